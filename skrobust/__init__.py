@@ -1,0 +1,31 @@
+"""Robust statistics for scikit-learn."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from skrobust.regression import EvolutionaryLMS, EvolutionaryLTA, EvolutionaryLTS
+
+__version__ = "0.1.0"
+
+__all__ = ["EvolutionaryLMS", "EvolutionaryLTA", "EvolutionaryLTS", "__version__"]
+
+_SUBPACKAGES = ("datasets", "metrics", "regression")
+_HOME_OF = {
+    "EvolutionaryLMS": "regression",
+    "EvolutionaryLTA": "regression",
+    "EvolutionaryLTS": "regression",
+}
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that ``import skrobust`` loads no compiler."""
+    if name in _SUBPACKAGES:
+        return _import_module(f"{__name__}.{name}")
+    if name in _HOME_OF:
+        return getattr(_import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES])

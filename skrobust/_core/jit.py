@@ -1,0 +1,39 @@
+"""The one decorator that compiles kernels."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Enough to vectorise reductions; NaN and infinity keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+    # Kernels are never passed as values, and the wrapper costs compile time.
+    "no_cfunc_wrapper": True,
+}
+
+
+def jit(function: Kernel) -> Kernel:
+    """Compile on first call, release the GIL, and cache on disk where possible."""
+    # numba names cache files after the function and misses edits to helpers in
+    # other files. With the package's fingerprint in the name, no edit is missed.
+    function.__qualname__ += f"_{_source_fingerprint()}"
+    try:
+        return cast(Kernel, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no writable cache directory
+        return cast(Kernel, numba.njit(**_OPTIONS)(function))
+
+
+@cache
+def _source_fingerprint() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]

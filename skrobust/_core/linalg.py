@@ -1,0 +1,57 @@
+"""Small dense linear algebra for kernels. Singular matrices are no error."""
+
+from skrobust._core.arrays import Floats
+from skrobust._core.jit import jit
+
+_SINGULAR_PIVOT = 1e-12
+
+
+@jit
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for j in range(a.size):
+        total += a[j] * b[j]
+    return total
+
+
+@jit
+def cholesky(gram: Floats, factor: Floats) -> None:
+    """Factor the leading block of `gram`, as large as `factor`, into L L'.
+
+    The diagonal holds reciprocals. It is zero for a column that depends on those
+    before it, and the solves below give that column's unknown the value zero.
+    """
+    size = factor.shape[0]
+    for j in range(size):
+        pivot = gram[j, j]
+        for k in range(j):
+            pivot -= factor[j, k] * factor[j, k]
+        # Measured against the first pivot too: a column may be all rounding error.
+        floor = _SINGULAR_PIVOT * (gram[j, j] + _SINGULAR_PIVOT * gram[0, 0])
+        inverse = pivot**-0.5 if pivot > floor else 0.0
+        factor[j, j] = inverse
+        for i in range(j + 1, size):
+            entry = gram[i, j]
+            for k in range(j):
+                entry -= factor[i, k] * factor[j, k]
+            factor[i, j] = entry * inverse
+
+
+@jit
+def solve_lower(factor: Floats, vector: Floats) -> None:
+    """Replace `vector` by the solution of L x = vector."""
+    for i in range(factor.shape[0]):
+        entry = vector[i]
+        for k in range(i):
+            entry -= factor[i, k] * vector[k]
+        vector[i] = entry * factor[i, i]
+
+
+@jit
+def solve_upper(factor: Floats, vector: Floats) -> None:
+    """Replace `vector` by the solution of L' x = vector."""
+    for i in range(factor.shape[0] - 1, -1, -1):
+        entry = vector[i] * factor[i, i]
+        vector[i] = entry
+        for k in range(i):
+            vector[k] -= factor[i, k] * entry

@@ -1,0 +1,90 @@
+"""Checks of estimators' arguments, with errors that name the argument."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+
+
+def check_count(name: str, value: Any, *, minimum: int = 1, also: tuple = ()) -> None:
+    """Accept an integer of at least `minimum`, or one of the values in `also`."""
+    if _is_one_of(value, also):
+        return
+    expected = _either(f"an integer of at least {minimum}", also)
+    if not _is_number(value, Integral):
+        raise TypeError(f"{name} must be {expected}, got {value!r}.")
+    if value < minimum:
+        raise ValueError(f"{name} must be {expected}, got {value!r}.")
+
+
+def check_positive(name: str, value: Any, *, also: tuple = ()) -> None:
+    """Accept a finite number above zero, or one of the values in `also`."""
+    if _is_one_of(value, also):
+        return
+    expected = _either("a finite positive number", also)
+    if not _is_number(value, Real):
+        raise TypeError(f"{name} must be {expected}, got {value!r}.")
+    if not 0 < value < math.inf:
+        raise ValueError(f"{name} must be {expected}, got {value!r}.")
+
+
+def check_share(name: str, value: Any) -> None:
+    if not _is_number(value, Real):
+        raise TypeError(f"{name} must be a number in [0, 1], got {value!r}.")
+    if not 0 <= value <= 1:
+        raise ValueError(f"{name} must be a number in [0, 1], got {value!r}.")
+
+
+def check_search_parameters(estimator: Any) -> None:
+    """Check the arguments that every random search takes."""
+    check_count("n_init", estimator.n_init)
+    check_positive("max_time", estimator.max_time, also=(None,))
+    if not isinstance(estimator.verbose, bool | np.bool_):
+        check_count("verbose", estimator.verbose, minimum=0)
+    n_jobs = estimator.n_jobs
+    if n_jobs is not None and not (_is_number(n_jobs, Integral) and n_jobs != 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
+    if not isinstance(estimator.random_state, np.random.RandomState):
+        also = (None,)
+        check_count("random_state", estimator.random_state, minimum=0, also=also)
+
+
+def resolve_h(h: Any, n_samples: int, *, default: int, minimum: int = 1) -> int:
+    """Turn `h` into a count of rows: a count as it is, a share rounded up."""
+    if h is None:
+        return default
+    expected = "h must be a count of rows, a share in (0, 1] or None"
+    if _is_number(h, Integral):
+        count = int(h)
+    elif not _is_number(h, Real):
+        raise TypeError(f"{expected}, got {h!r}.")
+    elif 0 < h <= 1:
+        # The share as it was typed: 0.07 of 100 rows is 7, not 7.000000000000001.
+        share = float(str(h)) if isinstance(h, np.floating) else float(h)
+        count = math.ceil(share * n_samples * (1 - 1e-14))
+    else:
+        raise ValueError(f"{expected}, got {h!r}.")
+    if not minimum <= count <= n_samples:
+        raise ValueError(
+            f"h={h} keeps {count} rows, but between {minimum} and "
+            f"n_samples={n_samples} must be kept."
+        )
+    return count
+
+
+def _is_number(value: Any, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _is_one_of(value: Any, options: tuple) -> bool:
+    return isinstance(value, str | None) and value in options
+
+
+def _either(first: str, others: tuple) -> str:
+    return " or ".join([first, *map(repr, others)])

@@ -1,0 +1,56 @@
+"""Order statistics inside kernels, where NumPy's own are slow."""
+
+import numpy as np
+
+from skrobust._core.arrays import Floats
+from skrobust._core.jit import jit
+
+
+@jit
+def kth_smallest(values: Floats, k: int, scratch: Floats) -> float:
+    """Return the value of rank `k` (from 1). `scratch` is as long, and may be `values`.
+
+    A quickselect without unpredictable branches: a vectorised pass counts, and a
+    second one copies the side that holds the answer. NaN counts as largest.
+    """
+    size = values.size
+    source = values
+    while size > 0:
+        pivot = _pivot(source, size, k)
+        below = at_most = 0
+        for i in range(size):
+            below += source[i] < pivot
+            at_most += source[i] <= pivot
+        if below < k <= at_most:
+            return pivot
+        copied = np.uint64(0)  # unsigned, so that no index is checked for wrapping
+        if pivot != pivot:
+            for i in range(size):
+                value = source[i]
+                scratch[copied] = value
+                copied += np.uint64(value == value)
+            if k > copied:
+                return pivot
+        elif k <= below:
+            for i in range(size):
+                value = source[i]
+                scratch[copied] = value
+                copied += np.uint64(value < pivot)
+        else:
+            k -= at_most
+            for i in range(size):
+                value = source[i]
+                scratch[copied] = value
+                copied += np.uint64(value > pivot)
+        size = np.intp(copied)
+        source = scratch
+    return np.nan
+
+
+@jit
+def _pivot(values: Floats, size: int, k: int) -> float:
+    """Median of three, from places that no ordinary ordering makes extreme."""
+    a = values[k - 1]
+    b = values[np.intp(0.382 * size)]
+    c = values[np.intp(0.618 * size)]
+    return max(min(a, b), min(max(a, b), c))

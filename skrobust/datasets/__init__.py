@@ -1,0 +1,25 @@
+"""Classic contaminated tables, and the simulations of the source papers."""
+
+from skrobust.datasets._classic import (
+    load_geyser,
+    load_hbk,
+    load_stackloss,
+    load_stars,
+    load_telephone,
+    load_wood,
+)
+from skrobust.datasets._regression import (
+    make_break_regression,
+    make_leverage_regression,
+)
+
+__all__ = [
+    "load_geyser",
+    "load_hbk",
+    "load_stackloss",
+    "load_stars",
+    "load_telephone",
+    "load_wood",
+    "make_break_regression",
+    "make_leverage_regression",
+]

@@ -1,0 +1,9 @@
+"""Linear regression that withstands up to half of the rows being outliers."""
+
+from skrobust.regression._evolutionary import (
+    EvolutionaryLMS,
+    EvolutionaryLTA,
+    EvolutionaryLTS,
+)
+
+__all__ = ["EvolutionaryLMS", "EvolutionaryLTA", "EvolutionaryLTS"]

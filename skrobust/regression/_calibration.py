@@ -1,0 +1,40 @@
+"""Small-sample corrections, fitted by ``benchmarks/calibrate_regression.py``."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from skrobust._core.arrays import Floats
+
+# In large samples the first cutoff is deliberately tight: the inliers then grow
+# outward and stop at a gap, where a wide start would take in near outliers.
+_LARGE_SAMPLE_FACTOR = 0.7
+
+FIRST_SCALE_WEIGHTS = {
+    "lts": (0.0, 0.0, 5.5, 0.0),
+    "lta": (0.0, 0.0, 5.5, 0.0),
+    "lms": (0.0, 0.0, 5.5, 0.0),
+}
+SCALE_BIAS = 0.5
+
+
+def first_scale_terms(n_samples: int, n_coefs: int, h: int) -> Floats:
+    """Measures of how far a fit can bend towards its h rows; all vanish with n."""
+    overfit = -np.log1p(-n_coefs / (h + 1))
+    trimmed = 1 - h / n_samples
+    return np.array(
+        [np.sqrt(overfit * trimmed), overfit * trimmed**2, overfit * trimmed, 1 / h]
+    )
+
+
+def first_scale(
+    hth_distance: float, n_samples: int, h: int, log_correction: float
+) -> float:
+    """The scale for the first choice of inliers, from the h-th smallest |residual|."""
+    normal_quantile = ndtri((1 + h / (n_samples + 1)) / 2)
+    return hth_distance / normal_quantile * _LARGE_SAMPLE_FACTOR * np.exp(log_correction)
+
+
+def log_correction(method: str, n_samples: int, n_coefs: int, h: int) -> float:
+    """Widens the first scale so that about 3% of clean normal rows end up flagged."""
+    terms = first_scale_terms(n_samples, n_coefs, h)
+    return max(0.0, float(terms @ FIRST_SCALE_WEIGHTS[method]))

@@ -1,0 +1,178 @@
+"""The coordinates in which every regression is solved.
+
+Columns are centred and scaled by medians and then decorrelated, so that no later
+step depends on units or offsets, and none meets collinear columns or an overflow.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from skrobust._core.arrays import Floats
+from skrobust._core.jit import jit
+
+_EPS = np.finfo(np.float64).eps
+_SAMPLE_ROWS = 4096
+_BLOCK_ROWS = 256
+_TASK_CELLS = 2**20
+_LARGEST = 1e50  # leaves room to multiply and square
+
+
+@dataclass(frozen=True)
+class Design:
+    """A regression problem in working coordinates.
+
+    Attributes
+    ----------
+    data : ndarray of shape (n_coefs + 1, n_samples)
+        One observation per column: 1 if there is an intercept, the decorrelated
+        features, then the response.
+    remoteness : ndarray of shape (n_samples,)
+        Each row's distance from the medians, over the scaled features.
+    centers, scales : ndarray of shape (n_features + 1,)
+        Of the features, then the response.
+    basis : ndarray of shape (n_features + 1, n_coefs)
+        Maps working coefficients to the intercept and slopes of the scaled columns.
+    """
+
+    data: Floats
+    remoteness: Floats
+    centers: Floats
+    scales: Floats
+    basis: Floats
+    has_intercept: bool
+
+    def to_original(self, coef: Floats) -> Floats:
+        """The intercept, then the slopes, in the user's units."""
+        parameters = self._unscale(self.basis @ coef) * self.scales[-1]
+        parameters[0] += self.centers[-1]
+        return parameters
+
+    def standard_errors(self, root: Floats) -> Floats:
+        """Those of `to_original`, for coefficients with covariance ``root @ root.T``."""
+        spread = self._unscale((self.basis @ root).T)
+        return np.hypot.reduce(spread, axis=0) * self.scales[-1]
+
+    def rounding_error(self, coef: Floats) -> Floats:
+        """For each row, the largest residual that floating point alone explains."""
+        weights = np.append(np.abs(self.basis[1:] @ coef), 1.0)
+        typical = weights @ (1 + np.abs(self.centers) / self.scales)
+        return 32 * _EPS * (typical + weights[:-1].sum() * self.remoteness)
+
+    def _unscale(self, scaled: Floats) -> Floats:
+        parameters = scaled / np.append(1.0, self.scales[:-1])
+        parameters[..., 0] -= scaled[..., 1:] @ (self.centers / self.scales)[:-1]
+        return parameters
+
+
+def make_design(X: Floats, y: Floats, fit_intercept: bool, n_jobs: int | None) -> Design:
+    n_samples, n_features = X.shape
+    # Any sample will do, unless it misses a direction, such as a rare category.
+    for step in (max(1, n_samples // max(_SAMPLE_ROWS, 8 * n_features)), 1):
+        sample = np.vstack([X[::step].T, y[::step]])
+        centers, scales = _centers_and_scales(sample, fit_intercept)
+        basis = _decorrelating_basis(sample, centers, scales, fit_intercept)
+        if step == 1 or basis.shape[1] == n_features + fit_intercept:
+            break
+    del sample
+
+    data, remoteness = np.empty((basis.shape[1] + 1, n_samples)), np.empty(n_samples)
+    task_rows = max(_BLOCK_ROWS, _TASK_CELLS // n_features)
+    firsts = range(0, n_samples, task_rows)
+    Parallel(n_jobs=n_jobs if len(firsts) > 2 else 1, require="sharedmem")(
+        delayed(_transform)(
+            _read_only(X[first : first + task_rows]),
+            _read_only(y[first : first + task_rows]),
+            *(centers, scales, basis, first, data, remoteness),
+        )
+        for first in firsts
+    )
+    return Design(data, remoteness, centers, scales, basis, fit_intercept)
+
+
+def _centers_and_scales(columns: Floats, center: bool) -> tuple[Floats, Floats]:
+    """Medians, and medians of the non-zero deviations, which are 1 for any dummy."""
+    n_columns, n_rows = columns.shape
+    middle = (n_rows - 1) // 2
+    centers = np.partition(columns, middle)[:, middle] * center
+    with np.errstate(over="ignore"):
+        deviations = np.abs(columns - centers[:, None])
+    deviations.sort()
+    n_zeros = (deviations == 0).sum(axis=1)
+    scales = deviations[np.arange(n_columns), (n_zeros + n_rows - 1) // 2]
+    scales = np.where(scales > 0, scales, np.where(centers != 0, np.abs(centers), 1.0))
+    limits = np.finfo(np.float64)
+    return centers, scales.clip(limits.tiny, limits.max)
+
+
+def _decorrelating_basis(
+    columns: Floats, centers: Floats, scales: Floats, fit_intercept: bool
+) -> Floats:
+    n_features, n_rows = len(columns) - 1, columns.shape[1]
+    with np.errstate(over="ignore"):
+        scaled = columns[:-1] - centers[:-1, None]
+        scaled /= scales[:-1, None]
+    scaled.clip(-_LARGEST, _LARGEST, out=scaled)
+    # Shrinking remote rows keeps the rank and takes away their influence.
+    weights = 3 / np.maximum(3, np.maximum(scaled.max(axis=0), -scaled.min(axis=0)))
+    scaled *= weights
+    means = scaled @ weights / (weights @ weights) * fit_intercept
+    for column, mean in zip(scaled, means, strict=True):
+        column -= mean * weights
+    triangle = np.linalg.qr(scaled.T, mode="r") / np.sqrt(n_rows)
+    _, spreads, directions = np.linalg.svd(triangle, full_matrices=False)
+
+    rounding = np.abs(directions) @ (np.abs(centers) / scales)[:-1]
+    real = spreads > _EPS * (rounding + 1000 * spreads[0])
+    slopes = directions[real].T / spreads[real]
+    basis = np.vstack([-means @ slopes, slopes])
+    if fit_intercept or not real.any():  # kernels need at least one unknown
+        basis = np.hstack([np.eye(n_features + 1, 1) * fit_intercept, basis])
+    return np.ascontiguousarray(basis)
+
+
+def _read_only(values: Floats) -> Floats:
+    """numba compiles writable and read-only input apart; this makes them one."""
+    view = values.view(np.ndarray)
+    view.flags.writeable = False
+    return view
+
+
+@jit
+def _transform(
+    X: Floats,
+    y: Floats,
+    centers: Floats,
+    scales: Floats,
+    basis: Floats,
+    offset: int,
+    data: Floats,
+    remoteness: Floats,
+) -> None:
+    """Write the working coordinates of these rows, from column `offset` on."""
+    n_rows, n_features = X.shape
+    n_coefs = basis.shape[1]
+    scaled = np.empty((_BLOCK_ROWS, n_features + 1))
+    rotated = np.empty((_BLOCK_ROWS, n_coefs))
+    for first in range(0, n_rows, _BLOCK_ROWS):
+        size = min(_BLOCK_ROWS, n_rows - first)
+        for b in range(size):
+            row = np.uint64(first + b)
+            squares = 0.0
+            scaled[b, 0] = 1.0
+            for j in range(n_features):
+                value = _scale(X[row, j], centers[j], scales[j])
+                scaled[b, j + 1] = value
+                squares += value * value
+            remoteness[offset + first + b] = np.sqrt(squares)
+            data[-1, offset + first + b] = _scale(y[row], centers[-1], scales[-1])
+        np.dot(scaled[:size], basis, rotated[:size])
+        for j in range(n_coefs):
+            for b in range(size):
+                data[j, np.uint64(offset + first + b)] = rotated[b, j]
+
+
+@jit
+def _scale(value: float, center: float, scale: float) -> float:
+    return min(max((value - center) / scale, -_LARGEST), _LARGEST)

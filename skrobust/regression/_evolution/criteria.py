@@ -1,0 +1,160 @@
+"""LTS, LTA and LMS as criteria of the evolutionary search."""
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust.regression._evolution.absolute import descend_absolute
+from skrobust.regression._evolution.concentration import (
+    concentrate,
+    concentrate_in_bands,
+    rows_near,
+)
+from skrobust.regression._evolution.exchange import descend_squares
+from skrobust.regression._evolution.minimax import narrow_strip
+from skrobust.regression._evolution.sample import Sample
+from skrobust.regression._subsets import measure
+
+_BAND_ROUNDS = 8
+
+
+class TrimmedSquares:
+    """The sum of the h smallest squared residuals."""
+
+    def objective(self, residuals: Floats, h: int) -> float:
+        return float(np.square(_smallest(residuals, h)).sum())
+
+    def patience(self, n_rows: int, n_coefs: int) -> int:
+        return int(np.clip(60_000 / (n_rows * (n_coefs + 4)), 32, 128))
+
+    def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
+        data, h = sample.data, sample.h
+        return descend_squares(data, h, brood, best, sample.subset, sample.stop)
+
+    def refine(self, sample: Sample, coef: Floats) -> None:
+        concentrate_in_bands(sample, coef)
+
+
+class TrimmedAbsolute:
+    """The sum of the h smallest absolute residuals."""
+
+    def objective(self, residuals: Floats, h: int) -> float:
+        return float(_smallest(residuals, h).sum())
+
+    def patience(self, n_rows: int, n_coefs: int) -> int:
+        return _rugged_patience(n_rows, n_coefs)
+
+    def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
+        data, h = sample.data, sample.h
+        _approach(sample, brood, best)
+        objectives = _smallest(sample.residuals(brood), h).sum(axis=1)
+        nothing_pinned = np.zeros(sample.n_coefs)
+        for b in _worth_polishing(sample, objectives):
+            coef, scale = brood[b].copy(), objectives[b] / h
+            descend_absolute(data, coef, h, scale, nothing_pinned, sample.stop)
+            objective = self.objective(sample.residuals(coef), h)
+            if objective < objectives[b]:
+                brood[b], objectives[b] = coef, objective
+        return objectives
+
+    def refine(self, sample: Sample, coef: Floats) -> None:
+        concentrate_in_bands(sample, coef)
+        data, h, distances = sample.data, sample.h, sample.subset.distances
+        residuals = sample.residuals(coef)
+        objective = self.objective(residuals, h)
+        for _ in range(_BAND_ROUNDS):
+            # Only rows near zero or near the cutoff change their part in the gradient.
+            cutoff = measure(data, coef, h, sample.subset)
+            band = rows_near(distances, 0, coef.size)
+            band |= rows_near(distances, cutoff, coef.size)
+            pinned = ~band & (distances < cutoff)
+            pull = data[:-1] @ (np.sign(residuals) * pinned)
+            band_data, band_h = data.compress(band, axis=1), h - int(pinned.sum())
+            moved = coef.copy()
+            descend_absolute(band_data, moved, band_h, cutoff, pull, sample.stop)
+            residuals = sample.residuals(moved)
+            previous, objective = objective, self.objective(residuals, h)
+            if not objective < previous * (1 - 1e-12):
+                return
+            coef[:] = moved
+
+
+class QuantileOfSquares:
+    """The h-th smallest squared residual."""
+
+    def objective(self, residuals: Floats, h: int) -> float:
+        return float(np.square(_smallest(residuals, h)[-1]))
+
+    def patience(self, n_rows: int, n_coefs: int) -> int:
+        return _rugged_patience(n_rows, n_coefs)
+
+    def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
+        data, h, subset = sample.data, sample.h, sample.subset
+        _approach(sample, brood, best)
+        if sample.has_intercept:
+            widths = _adjust_intercepts(sample, brood)
+        else:
+            widths = _smallest(sample.residuals(brood), h)[:, -1]
+        for b in _worth_polishing(sample, widths):
+            # Starting with a few rows to spare lets the descent choose which to drop.
+            n_held = min(sample.n_rows, h + int(sample.rng.random() * sample.n_coefs))
+            coef = brood[b].copy()
+            narrow_strip(data, coef, h, measure(data, coef, n_held, subset), sample.stop)
+            width = measure(data, coef, h, subset)
+            if width < widths[b]:
+                brood[b], widths[b] = coef, width
+        return widths**2
+
+    def refine(self, sample: Sample, coef: Floats) -> None:
+        concentrate_in_bands(sample, coef)
+        data, h, distances = sample.data, sample.h, sample.subset.distances
+        if sample.has_intercept:
+            _adjust_intercepts(sample, coef[None])
+        width = measure(data, coef, h, sample.subset)
+        # Only rows near the sides of the strip can come to hold it.
+        band = rows_near(distances, width, coef.size)
+        band_h = h - int((~band & (distances < width)).sum())
+        moved = coef.copy()
+        narrow_strip(data.compress(band, axis=1), moved, band_h, width, sample.stop)
+        if measure(data, moved, h, sample.subset) < width:
+            coef[:] = moved
+
+
+def _smallest(residuals: Floats, h: int) -> Floats:
+    """The h smallest absolute values along the last axis, the largest of them last."""
+    distances = np.abs(residuals)
+    distances.partition(h - 1)
+    return distances[..., :h]
+
+
+def _rugged_patience(n_rows: int, n_coefs: int) -> int:
+    """LTA and LMS have far more local optima than LTS: try as many as is cheap."""
+    return int(np.clip(120_000 / (n_rows * (n_coefs + 3)), 32, 400))
+
+
+def _approach(sample: Sample, brood: Floats, best: float) -> None:
+    """Concentration steps: far cheaper than the exact descents that follow."""
+    if best == np.inf:
+        concentrate(sample.data, sample.h, brood, 15, sample.subset, sample.stop)
+    else:  # the steps pull towards the LTS fit, so a quarter goes without
+        stepped = brood[len(brood) // 4 :]
+        concentrate(sample.data, sample.h, stepped, 2, sample.subset, sample.stop)
+
+
+def _worth_polishing(sample: Sample, objectives: Floats) -> Indices:
+    """The best eighth of a brood; more on small problems, where it costs little."""
+    share = np.clip(300 / (sample.n_rows * sample.n_coefs), 1 / 8, 1)
+    order = np.argsort(objectives, kind="stable")
+    chosen = order[: int(np.ceil(share * order.size))]
+    return chosen[objectives[chosen] > 0]
+
+
+def _adjust_intercepts(sample: Sample, brood: Floats) -> Floats:
+    """Centre each fit on its h closest residuals; return the half-widths."""
+    residuals = sample.residuals(brood)
+    residuals.sort()
+    widths = residuals[:, sample.h - 1 :] - residuals[:, : sample.n_rows - sample.h + 1]
+    narrowest = np.arange(len(brood)), widths.argmin(axis=1)
+    half_widths = widths[narrowest] / 2
+    brood[:, 0] += residuals[narrowest] + half_widths
+    # Judged where the fit now is: a huge intercept does not move by that exact amount.
+    return half_widths + np.spacing(np.abs(residuals[narrowest]))

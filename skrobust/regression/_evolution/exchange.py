@@ -1,0 +1,101 @@
+"""Local search for LTS: concentration, then exchanges of one row."""
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.jit import jit
+from skrobust._core.linalg import dot, solve_lower
+from skrobust._core.selection import kth_smallest
+from skrobust.regression._evolution.concentration import MAX_STEPS
+from skrobust.regression._subsets import (
+    Subset,
+    keep_nearest,
+    measure,
+    refit,
+    residual,
+    update_gram,
+)
+
+_CANDIDATES = 6  # rows on each side of the cutoff that are tried in exchanges
+_NEAR_MISS = 1.02  # exchanges seldom gain more than this factor
+_HOPE = 2.5  # nor do the remaining steps gain more than this many times the last
+
+
+@jit
+def descend_squares(
+    data: Floats, h: int, brood: Floats, best: float, subset: Subset, stop: Mask
+) -> Floats:
+    """Improve each row of `brood` while it may beat `best`; return the objectives."""
+    objectives = np.empty(len(brood))
+    for b in range(len(brood)):
+        coef = brood[b]
+        objective = np.inf
+        for step in range(MAX_STEPS + 1):
+            previous = objective
+            cutoff = measure(data, coef, h, subset)
+            objective = _trimmed_squares(subset.distances, h, cutoff)
+            behind = objective - _NEAR_MISS * best
+            if behind > _HOPE * (previous - objective) or not objective < previous:
+                break
+            if stop[0] or step == MAX_STEPS:
+                break
+            if keep_nearest(data, h, cutoff, subset) == 0 and step > 0:
+                is_known = abs(objective - best) <= 1e-12 * objective
+                if behind > 0 or is_known or not _exchange(data, h, coef, subset):
+                    break
+            refit(coef, subset)
+        objectives[b] = objective
+        best = min(best, objective)
+    return objectives
+
+
+@jit
+def _trimmed_squares(distances: Floats, h: int, cutoff: float) -> float:
+    total = 0.0
+    for i in range(distances.size):
+        capped = distances[i] if distances[i] < cutoff else cutoff
+        total += capped * capped
+    return total - (distances.size - h) * cutoff * cutoff
+
+
+@jit
+def _exchange(data: Floats, h: int, coef: Floats, subset: Subset) -> bool:
+    """Make the exchange near the cutoff that lowers the RSS most, if any does."""
+    distances, kept, rows = subset.distances, subset.kept, subset.changed
+    low = kth_smallest(distances, max(1, h - _CANDIDATES + 1), subset.scratch)
+    high = kth_smallest(distances, min(kept.size, h + _CANDIDATES), subset.scratch)
+
+    # In these coordinates, dot products are the entries of the hat matrix.
+    points = subset.block
+    leverages, residuals = subset.signed_block[:, 0], subset.signed_block[:, 1]
+    count = 0
+    for row in range(kept.size):
+        if (low <= distances[row]) & (distances[row] <= high) and count < len(points):
+            point = points[count, : coef.size]
+            for j in range(coef.size):
+                point[j] = data[j, row]
+            solve_lower(subset.factor, point)
+            rows[count], leverages[count] = row, dot(point, point)
+            residuals[count] = residual(data, coef, row)
+            count += 1
+
+    best, leaving, entering = -1e-10 * high**2, -1, -1
+    for i in range(count):
+        for j in range(count):
+            if kept[rows[i]] and not kept[rows[j]]:
+                cross = dot(points[i, : coef.size], points[j, : coef.size])
+                without, with_ = 1 - leverages[i], 1 + leverages[j]
+                determinant = without * with_ + cross**2
+                change = (
+                    residuals[j] ** 2 * without
+                    - residuals[i] ** 2 * with_
+                    + 2 * residuals[i] * residuals[j] * cross
+                ) / determinant
+                if determinant > 1e-8 and change < best:
+                    best, leaving, entering = change, rows[i], rows[j]
+    if leaving < 0:
+        return False
+    kept[leaving], kept[entering] = False, True
+    rows[0], rows[1] = leaving, entering
+    update_gram(data, np.intp(2), subset)
+    return True

@@ -1,0 +1,73 @@
+"""The whole search: independent runs, each from a sample of rows to all of them."""
+
+from functools import partial
+
+import numpy as np
+
+from skrobust._core.arrays import Mask
+from skrobust._core.restarts import Restarts
+from skrobust.regression._design import Design
+from skrobust.regression._evolution.engine import Budget, Criterion, Outcome, evolve, settle
+from skrobust.regression._evolution.open_directions import fit_open_directions
+from skrobust.regression._evolution.sample import draw_sample
+
+_SAMPLE_ROWS = 1500
+_GROWTH = 12
+_WORK_PER_RUN = 4e9  # rows × coefficients², summed over mutations
+
+
+def search(
+    design: Design,
+    h: int,
+    criterion: Criterion,
+    max_iter: int | None,
+    n_iter_no_change: int | None,
+    restarts: Restarts,
+) -> Outcome:
+    """Minimise `criterion`. A budget of None is chosen from the problem's size."""
+    n_coefs, n_samples = len(design.data) - 1, design.data.shape[1]
+    sizes = _sample_sizes(n_samples, n_coefs)
+    patience = n_iter_no_change or criterion.patience(sizes[0], n_coefs)
+    affordable = int(_WORK_PER_RUN / (sizes[0] * n_coefs**2))
+    budget = Budget(max_iter or max(1, min(affordable, 100 * patience)), patience)
+
+    results = restarts.run(partial(_run, design, h, criterion, budget, sizes))
+    outcomes = [outcome for outcome in results if outcome is not None]
+    best = min(outcomes, key=lambda outcome: outcome.objective)
+    limits = {outcome.exhausted if outcome else "max_time" for outcome in results}
+    return best._replace(
+        n_iter=max(outcome.n_iter for outcome in outcomes),
+        exhausted="max_time" if "max_time" in limits else best.exhausted,
+    )
+
+
+def _sample_sizes(n_samples: int, n_coefs: int) -> list[int]:
+    sizes = []
+    size = max(_SAMPLE_ROWS, 20 * n_coefs)
+    while 2 * size < n_samples:
+        sizes.append(size)
+        size *= _GROWTH
+    return [*sizes, n_samples]
+
+
+def _run(
+    design: Design,
+    h: int,
+    criterion: Criterion,
+    budget: Budget,
+    sizes: list[int],
+    rng: np.random.Generator,
+    stop: Mask,
+) -> Outcome:
+    # Planes through gross outliers overflow, and then lose like any bad fit.
+    with np.errstate(over="ignore", invalid="ignore"):
+        sample = draw_sample(design, h, sizes[0], rng, stop)
+        coef, _, n_iter, exhausted = evolve(sample, criterion, budget)
+        for size in sizes[1:]:
+            sample = draw_sample(design, h, size, rng, stop)
+            criterion.refine(sample, coef)
+        if len(sizes) > 1:
+            coef = settle(sample, criterion, coef)
+        coef = fit_open_directions(sample, criterion, coef)
+        objective = criterion.objective(sample.residuals(coef), h)
+    return Outcome(coef, objective, n_iter, "max_time" if stop[0] else exhausted)

@@ -1,0 +1,53 @@
+"""First guesses, for when random subsets of rows are hardly ever clean."""
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust.regression._evolution.sample import Sample
+from skrobust.regression._subsets import fit_rows
+
+_SPLITS = 4
+_KURTOSIS_STEPS = 16
+
+
+def make_starts(sample: Sample, limit: int) -> Floats:
+    """The flat fit, and least squares on sets of rows that are likely to be clean."""
+    h, remoteness = sample.h, sample.remoteness
+    central = np.argsort(np.hypot(remoteness, sample.data[-1]), kind="stable")
+    row_sets = [central[:h], np.argsort(remoteness, kind="stable")[:h], central]
+    if limit > len(row_sets) + 1:
+        for order in _split_orders(sample):
+            row_sets += [order[:h], order[-h:]]
+    starts = np.zeros((min(limit, len(row_sets) + 1), sample.n_coefs))
+    for coef, rows in zip(starts[1:], row_sets, strict=False):
+        sample.subset.changed[: rows.size] = rows
+        fit_rows(sample.data, rows.size, coef, sample.subset)
+    return starts
+
+
+def _split_orders(sample: Sample) -> Indices:
+    """The rows sorted along directions in which they fall into two groups.
+
+    Two large groups make the kurtosis small (Peña and Prieto, 2001). If they follow
+    different regressions, the least-squares residuals already lean that way, so the
+    descent starts near them. No affine map of the data changes these directions.
+    """
+    points = sample.data[int(sample.has_intercept) :]
+    lengths = np.sqrt(np.einsum("ji,ji->i", points, points))
+    radius = 2 * np.sort(lengths)[lengths.size // 2] + 1
+    points = points * (radius / np.maximum(lengths, radius))
+    points -= points.mean(axis=1, keepdims=True)
+    gram = points @ points.T
+    gram.flat[:: len(gram) + 1] += 1e-12 * gram.trace() + 1e-12
+    # Triangular whitening: the last coordinate is the least-squares residual.
+    points = np.linalg.inv(np.linalg.cholesky(gram / sample.n_rows)) @ points
+
+    directions = sample.rng.normal(0, 0.5 / np.sqrt(len(points)), (_SPLITS, len(points)))
+    directions[:, -1] += 1
+    for _ in range(_KURTOSIS_STEPS):
+        directions /= np.sqrt((directions * directions).sum(axis=1, keepdims=True))
+        scores = directions @ points
+        gradients = (scores * scores * scores) @ points.T / sample.n_rows
+        kurtosis = (gradients * directions).sum(axis=1, keepdims=True)
+        directions -= 0.5 * (gradients - kurtosis * directions)
+    return np.argsort(directions @ points)

@@ -1,0 +1,251 @@
+"""LTS, LTA and LMS regression. Saved models refer to this module by name."""
+
+from skrobust.regression._base import HighBreakdownRegressor
+from skrobust.regression._evolution.criteria import (
+    QuantileOfSquares,
+    TrimmedAbsolute,
+    TrimmedSquares,
+)
+
+
+class EvolutionaryLTS(HighBreakdownRegressor):
+    """Least trimmed squares: linear regression that survives many bad rows.
+
+    Minimises the sum of the `h` smallest squared residuals by evolutionary search.
+    Outliers may be in `y`, in `X` or in both. This is the one to try first.
+
+    Parameters
+    ----------
+    h : int, float or None, default=None
+        How many rows the objective keeps: a count, or a share in (0, 1], rounded
+        up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
+        intercept; it withstands the most outliers, almost half the rows.
+    reweight : bool, default=True
+        Whether `coef_` and `intercept_` are least squares on the inliers, which is
+        far more precise, or the raw fit.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept.
+    max_iter : int or "auto", default="auto"
+        The most mutations in one run. "auto" caps the work, which matters from
+        about a hundred features on.
+    n_iter_no_change : int or "auto", default="auto"
+        A run ends after this many mutations without a better fit. "auto" is 32, and
+        more on small problems, where they cost little.
+    max_time : float or None, default=None
+        Seconds after which the search returns its best fit so far. The result then
+        depends on the machine's speed.
+    n_init : int, default=4
+        The number of independent runs. The best is kept.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many runs go at once, through joblib. None is one; -1 is all cores.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The slopes that `predict` uses.
+    intercept_ : float
+        The intercept that `predict` uses.
+    raw_coef_ : ndarray of shape (n_features,)
+        The slopes that minimise the objective.
+    raw_intercept_ : float
+        The intercept that goes with them.
+    objective_ : float
+        The objective's value there, unscaled.
+    scale_ : float
+        The standard deviation of the regular rows' errors, if they are normal.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        True for the training rows judged regular: those within 2.24 times `scale_`
+        of their own least-squares fit.
+    h_ : int
+        The number of rows that the objective kept.
+    n_iter_ : int
+        The number of mutations in the longest run.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Rousseeuw (1984), Least median of squares regression.
+
+    Nunkesser (2009), Algorithms for Regression and Classification, chapter 6.
+
+    Examples
+    --------
+    >>> from skrobust import EvolutionaryLTS
+    >>> from skrobust.datasets import load_stars
+    >>> X, y = load_stars(return_X_y=True)
+    >>> model = EvolutionaryLTS(random_state=0).fit(X, y)
+    >>> round(model.objective_, 4)
+    0.8369
+    >>> model.inlier_mask_[[10, 19, 29, 33]]  # the four giants
+    array([False, False, False, False])
+    """
+
+    _method = "lts"
+    _criterion = TrimmedSquares()
+
+
+class EvolutionaryLTA(HighBreakdownRegressor):
+    """Least trimmed absolute deviations: the L1 counterpart of LTS.
+
+    Minimises the sum of the `h` smallest absolute residuals by evolutionary search.
+    The raw fit passes through as many rows as it has coefficients.
+
+    Parameters
+    ----------
+    h : int, float or None, default=None
+        How many rows the objective keeps: a count, or a share in (0, 1], rounded
+        up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
+        intercept; it withstands the most outliers, almost half the rows.
+    reweight : bool, default=True
+        Whether `coef_` and `intercept_` are least squares on the inliers, which is
+        far more precise, or the raw fit.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept.
+    max_iter : int or "auto", default="auto"
+        The most mutations in one run. "auto" caps the work, which matters from
+        about a hundred features on.
+    n_iter_no_change : int or "auto", default="auto"
+        A run ends after this many mutations without a better fit. "auto" is 32, and
+        more on small problems, where they cost little.
+    max_time : float or None, default=None
+        Seconds after which the search returns its best fit so far. The result then
+        depends on the machine's speed.
+    n_init : int, default=4
+        The number of independent runs. The best is kept.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many runs go at once, through joblib. None is one; -1 is all cores.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The slopes that `predict` uses.
+    intercept_ : float
+        The intercept that `predict` uses.
+    raw_coef_ : ndarray of shape (n_features,)
+        The slopes that minimise the objective.
+    raw_intercept_ : float
+        The intercept that goes with them.
+    objective_ : float
+        The objective's value there, unscaled.
+    scale_ : float
+        The standard deviation of the regular rows' errors, if they are normal.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        True for the training rows judged regular: those within 2.24 times `scale_`
+        of their own least-squares fit.
+    h_ : int
+        The number of rows that the objective kept.
+    n_iter_ : int
+        The number of mutations in the longest run.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Hössjer (1994), Rank-based estimates in the linear model with high breakdown point.
+
+    Nunkesser (2009), Algorithms for Regression and Classification, chapter 6.
+
+    Examples
+    --------
+    >>> from skrobust import EvolutionaryLTA
+    >>> from skrobust.datasets import load_stackloss
+    >>> X, y = load_stackloss(return_X_y=True)
+    >>> round(EvolutionaryLTA(random_state=0).fit(X, y).objective_, 4)
+    4.75
+    """
+
+    _method = "lta"
+    _criterion = TrimmedAbsolute()
+
+
+class EvolutionaryLMS(HighBreakdownRegressor):
+    """Least median of squares: the narrowest strip that holds half the rows.
+
+    Minimises the `h`-th smallest squared residual by evolutionary search. With
+    another `h` than the default, this is least quantile of squares (LQS).
+
+    Parameters
+    ----------
+    h : int, float or None, default=None
+        How many rows the objective keeps: a count, or a share in (0, 1], rounded
+        up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
+        intercept; it withstands the most outliers, almost half the rows.
+    reweight : bool, default=True
+        Whether `coef_` and `intercept_` are least squares on the inliers, which is
+        far more precise, or the raw fit.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept.
+    max_iter : int or "auto", default="auto"
+        The most mutations in one run. "auto" caps the work, which matters from
+        about a hundred features on.
+    n_iter_no_change : int or "auto", default="auto"
+        A run ends after this many mutations without a better fit. "auto" is 32, and
+        more on small problems, where they cost little.
+    max_time : float or None, default=None
+        Seconds after which the search returns its best fit so far. The result then
+        depends on the machine's speed.
+    n_init : int, default=4
+        The number of independent runs. The best is kept.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many runs go at once, through joblib. None is one; -1 is all cores.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The slopes that `predict` uses.
+    intercept_ : float
+        The intercept that `predict` uses.
+    raw_coef_ : ndarray of shape (n_features,)
+        The slopes that minimise the objective.
+    raw_intercept_ : float
+        The intercept that goes with them.
+    objective_ : float
+        The objective's value there, unscaled.
+    scale_ : float
+        The standard deviation of the regular rows' errors, if they are normal.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        True for the training rows judged regular: those within 2.24 times `scale_`
+        of their own least-squares fit.
+    h_ : int
+        The number of rows that the objective kept.
+    n_iter_ : int
+        The number of mutations in the longest run.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Rousseeuw (1984), Least median of squares regression.
+
+    Nunkesser (2009), Algorithms for Regression and Classification, chapter 6.
+
+    Examples
+    --------
+    >>> from skrobust import EvolutionaryLMS
+    >>> from skrobust.datasets import load_telephone
+    >>> X, y = load_telephone(return_X_y=True)
+    >>> EvolutionaryLMS(random_state=0).fit(X, y).raw_coef_.round(3)
+    array([0.115])
+    """
+
+    _method = "lms"
+    _criterion = QuantileOfSquares()

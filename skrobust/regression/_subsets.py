@@ -1,0 +1,183 @@
+"""Least squares on a subset of rows that changes a little at a time.
+
+`data` holds one observation per column: its design values, then its response.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.jit import jit
+from skrobust._core.linalg import cholesky, solve_lower, solve_upper
+from skrobust._core.selection import kth_smallest
+
+_BLOCK_ROWS = 128
+_MAX_CANCELLATION = 1e4
+
+
+class Subset(NamedTuple):
+    """The rows being fitted, their cross-products, and working memory."""
+
+    kept: Mask
+    gram: Floats
+    pinned: Floats  # the part of `gram` that comes from rows outside `data`
+    factor: Floats
+    distances: Floats  # absolute residuals
+    scratch: Floats
+    changed: Indices
+    block: Floats
+    signed_block: Floats
+    product: Floats
+    step: Floats
+
+
+def empty_subset(data: Floats) -> Subset:
+    width, n_rows = data.shape
+    return Subset(
+        kept=np.zeros(n_rows, dtype=bool),
+        gram=np.zeros((width, width)),
+        pinned=np.zeros((width, width)),
+        factor=np.empty((width - 1, width - 1)),
+        distances=np.empty(n_rows),
+        scratch=np.empty(n_rows),
+        changed=np.empty(n_rows, dtype=np.intp),
+        block=np.empty((_BLOCK_ROWS, width)),
+        signed_block=np.empty((_BLOCK_ROWS, width)),
+        product=np.empty((width, width)),
+        step=np.empty(width - 1),
+    )
+
+
+def keep_rows(data: Floats, rows: Mask, subset: Subset) -> int:
+    """Keep exactly these rows and return how many changed sides."""
+    changed = np.flatnonzero(rows != subset.kept)
+    subset.changed[: changed.size] = changed
+    subset.kept[:] = rows
+    update_gram(data, changed.size, subset)
+    return changed.size
+
+
+@jit
+def residual(data: Floats, coef: Floats, row: int) -> float:
+    value = data[-1, row]
+    for j in range(coef.size):
+        value -= coef[j] * data[j, row]
+    return value
+
+
+@jit
+def measure(data: Floats, coef: Floats, h: int, subset: Subset) -> float:
+    """Store the absolute residuals of `coef` and return the h-th smallest."""
+    distances, response = subset.distances, data[-1]
+    np.dot(coef, data[:-1], distances)
+    for i in range(distances.size):
+        distances[i] = abs(response[i] - distances[i])
+    return kth_smallest(distances, h, subset.scratch)
+
+
+@jit
+def keep_nearest(data: Floats, h: int, cutoff: float, subset: Subset) -> int:
+    """Keep the h rows within `cutoff` and return how many rows changed sides."""
+    distances, kept, changed = subset.distances, subset.kept, subset.changed
+    surplus = -h
+    for i in range(distances.size):
+        surplus += distances[i] <= cutoff
+    i = distances.size
+    while surplus > 0 and i > 0:  # the last rows lose a tie
+        i -= 1
+        if distances[i] == cutoff:
+            distances[i] = cutoff * (1 + 1e-15) + 1e-300
+            surplus -= 1
+    n_changed = np.uint64(0)
+    for i in range(distances.size):
+        keep = distances[i] <= cutoff
+        changed[n_changed] = i
+        n_changed += np.uint64(keep != kept[i])
+        kept[i] = keep
+    update_gram(data, np.intp(n_changed), subset)
+    return np.intp(n_changed)
+
+
+@jit
+def update_gram(data: Floats, n_changed: int, subset: Subset) -> None:
+    """Account for the first `n_changed` rows of `changed`, which have changed sides."""
+    gram, kept, changed = subset.gram, subset.kept, subset.changed
+    width = len(gram)
+    if 2 * n_changed < kept.size:
+        before = _trace(gram)
+        _accumulate(data, n_changed, subset)
+        # A huge row that leaves takes the precision of the others with it.
+        if before < _MAX_CANCELLATION * _trace(gram):
+            return
+    for j in range(width):
+        for k in range(width):
+            gram[j, k] = subset.pinned[j, k]
+    n_kept = np.uint64(0)
+    for i in range(kept.size):
+        changed[n_kept] = i
+        n_kept += np.uint64(kept[i])
+    _accumulate(data, np.intp(n_kept), subset)
+
+
+@jit
+def refit(coef: Floats, subset: Subset) -> None:
+    """Move `coef` to least squares on the kept rows.
+
+    Directions that the rows leave open keep their values.
+    """
+    gram, factor, step = subset.gram, subset.factor, subset.step
+    n_coefs = coef.size
+    for j in range(n_coefs):
+        gradient = gram[j, n_coefs]
+        for k in range(n_coefs):
+            gradient -= gram[j, k] * coef[k]
+        step[j] = gradient
+    cholesky(gram, factor)
+    solve_lower(factor, step)
+    solve_upper(factor, step)
+    for j in range(n_coefs):
+        coef[j] += step[j]
+
+
+@jit
+def fit_rows(data: Floats, n_rows: int, coef: Floats, subset: Subset) -> None:
+    """Move `coef` to least squares on the first `n_rows` rows listed in `changed`."""
+    kept, gram = subset.kept, subset.gram
+    for i in range(kept.size):
+        kept[i] = False
+    for k in range(n_rows):
+        kept[subset.changed[k]] = True
+    for j in range(len(gram)):
+        for k in range(len(gram)):
+            gram[j, k] = 0.0
+    _accumulate(data, n_rows, subset)
+    refit(coef, subset)
+
+
+@jit
+def _trace(gram: Floats) -> float:
+    total = 0.0
+    for j in range(len(gram)):
+        total += gram[j, j]
+    return total
+
+
+@jit
+def _accumulate(data: Floats, n_changed: int, subset: Subset) -> None:
+    gram, product = subset.gram, subset.product
+    block, signed_block = subset.block, subset.signed_block
+    width = len(gram)
+    for first in range(0, n_changed, _BLOCK_ROWS):
+        size = min(_BLOCK_ROWS, n_changed - first)
+        for b in range(size):
+            row = np.uint64(subset.changed[first + b])
+            sign = 1.0 if subset.kept[row] else -1.0
+            for j in range(width):
+                value = data[j, row]
+                block[b, j] = value
+                signed_block[b, j] = sign * value
+        np.dot(block[:size].T, signed_block[:size], product)
+        for j in range(width):
+            for k in range(width):
+                gram[j, k] += product[j, k]
