@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import skrobust
-from skrobust._core.blas import single_threaded_blas
+from skrobust._core.threads import single_threaded_blas
 from skrobust.regression import _calibration
 from skrobust.regression._design import make_design
 from skrobust.regression._reweighting import reweight

@@ -15,6 +15,9 @@ _OPTIONS = {
     "error_model": "numpy",
     # Enough to vectorise reductions; NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz"},
+    # Else each caller holds its own reordering of a callee, and which copy runs, and
+    # so the last digit, depends on what was loaded from the cache first.
+    "forceinline": True,
     # Kernels are never passed as values, and the wrapper costs compile time.
     "no_cfunc_wrapper": True,
 }

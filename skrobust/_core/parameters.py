@@ -55,10 +55,8 @@ def check_search_parameters(estimator: Any) -> None:
         check_count("random_state", estimator.random_state, minimum=0, also=also)
 
 
-def resolve_h(h: Any, n_samples: int, *, default: int, minimum: int = 1) -> int:
+def resolve_h(h: Any, n_samples: int, *, minimum: int = 1) -> int:
     """Turn `h` into a count of rows: a count as it is, a share rounded up."""
-    if h is None:
-        return default
     expected = "h must be a count of rows, a share in (0, 1] or None"
     if _is_number(h, Integral):
         count = int(h)

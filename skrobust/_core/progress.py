@@ -6,7 +6,9 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 
-def track(items: Iterable[Item], total: int, label: str, verbose: int) -> Iterable[Item]:
+def track(
+    items: Iterable[Item], total: int, label: str, verbose: int
+) -> Iterable[Item]:
     """Yield `items`, behind a progress bar if `verbose`."""
     if not verbose:
         return items

@@ -1,9 +1,8 @@
 """Seeded, independent runs of a random search, over joblib."""
 
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,7 +11,7 @@ from joblib import Parallel, delayed
 from sklearn.utils import check_random_state
 
 from skrobust._core.arrays import Mask
-from skrobust._core.blas import single_threaded_blas
+from skrobust._core.threads import in_background, single_threaded_blas
 from skrobust._core.progress import track
 
 Result = TypeVar("Result")
@@ -69,14 +68,14 @@ def _run_once(
         if not required:
             return None
         stop[0] = True
+
+    def work() -> Result:
+        with single_threaded_blas():
+            return search(np.random.default_rng(seed), stop)
+
     # Kernels see neither signals nor the clock, so this thread watches both for them.
-    worker = ThreadPoolExecutor(max_workers=1)
-    with single_threaded_blas():
-        try:
-            future = worker.submit(search, np.random.default_rng(seed), stop)
-            patience = min(deadline - time.time(), threading.TIMEOUT_MAX)
-            if wait([future], timeout=patience).not_done:
-                stop[0] = True
-            return future.result()
-        finally:
-            worker.shutdown(wait=False)
+    future = in_background(work)
+    while wait([future], timeout=np.clip(deadline - time.time(), 0.01, 0.5)).not_done:
+        if time.time() >= deadline:
+            stop[0] = True
+    return future.result()

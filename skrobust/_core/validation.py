@@ -36,18 +36,21 @@ def validate_regression(
             f"{type(estimator).__name__} requires y to be passed, "
             "but the target y is None."
         )
-    X, y = validate_features(estimator, X, reset=True), validate_vector(y, "y")
+    X, y = (
+        validate_features(estimator, X, reset=True),
+        validate_vector(y, "y", warn=True),
+    )
     check_consistent_length(X, y)
     return X, y
 
 
-def validate_vector(vector: Any, name: str) -> Floats:
-    """Return one column of numbers as finite float64."""
+def validate_vector(vector: Any, name: str, *, warn: bool = False) -> Floats:
+    """Return one column of numbers as finite float64; `warn` if it was a matrix."""
     require_numbers(vector, name)
     values = check_array(vector, ensure_2d=False, input_name=name, **_AS_FLOATS)
     if values.ndim != 1 and values.shape[1:] != (1,):
         raise ValueError(f"{name} should be a 1d array, got shape {values.shape}.")
-    values = column_or_1d(values, warn=True)
+    values = column_or_1d(values, warn=warn)
     require_finite(values, name)
     return values
 
@@ -75,7 +78,9 @@ def require_numbers(table: Any, name: str) -> None:
         raise TypeError(f"{name} is sparse, but dense data is required: use toarray().")
     for label, column in _suspect_columns(table, name):
         if column.dtype.kind in "mM":
-            raise TypeError(f"{label} holds dates or durations. Convert them to numbers.")
+            raise TypeError(
+                f"{label} holds dates or durations. Convert them to numbers."
+            )
         if column.dtype.kind not in "OSTU":
             continue
         for value in column.tolist():

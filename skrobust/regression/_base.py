@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.blas import single_threaded_blas
+from skrobust._core.threads import single_threaded_blas
 from skrobust._core.parameters import (
     check_count,
     check_flag,
@@ -142,9 +142,9 @@ class HighBreakdownRegressor(RegressorMixin, BaseEstimator):
                 f"{type(self).__name__} needs at least as many rows as coefficients: "
                 f"got n_samples={n_samples} for {n_coefs} coefficients."
             )
-        default = (n_samples + n_coefs + 1) // 2
-        fewest = min(n_coefs + 1, n_samples)
-        return resolve_h(self.h, n_samples, default=default, minimum=fewest)
+        if self.h is None:
+            return (n_samples + n_coefs + 1) // 2
+        return resolve_h(self.h, n_samples, minimum=min(n_coefs + 1, n_samples))
 
     def _search(self, design: Design, h: int) -> Outcome:
         max_iter, patience = (
@@ -191,7 +191,9 @@ def _describe_degeneracy(design: Design, fit: Reweighted) -> str | None:
     few = min(_FEW_ROWS_PER_COEF * fit.coef.size, n_samples // 4)
     # Counting in a part of the rows almost always settles it.
     for rows in (slice(4 * few + 1), slice(None)):
-        n_distinct = np.unique(design.data[-1, rows] + np.pi * design.remoteness[rows]).size
+        n_distinct = np.unique(
+            design.data[-1, rows] + np.pi * design.remoteness[rows]
+        ).size
         if n_distinct > few:
             return None
     return (

@@ -10,17 +10,17 @@ from skrobust._core.arrays import Floats
 _LARGE_SAMPLE_FACTOR = 0.7
 
 FIRST_SCALE_WEIGHTS = {
-    "lts": (0.0, 0.0, 5.5, 0.0),
-    "lta": (0.0, 0.0, 5.5, 0.0),
-    "lms": (0.0, 0.0, 5.5, 0.0),
+    "lts": (1.5, -7.167, 6.867, 2.051),
+    "lta": (1.158, -3.28, 4.335, 2.033),
+    "lms": (2.61, -10.404, 7.64, 1.343),
 }
-SCALE_BIAS = 0.5
+SCALE_BIAS = 0.58
 
 
 def first_scale_terms(n_samples: int, n_coefs: int, h: int) -> Floats:
     """Measures of how far a fit can bend towards its h rows; all vanish with n."""
     overfit = -np.log1p(-n_coefs / (h + 1))
-    trimmed = 1 - h / n_samples
+    trimmed = np.minimum(1 - h / n_samples, 2 / 3)  # as far as was simulated
     return np.array(
         [np.sqrt(overfit * trimmed), overfit * trimmed**2, overfit * trimmed, 1 / h]
     )
@@ -31,7 +31,9 @@ def first_scale(
 ) -> float:
     """The scale for the first choice of inliers, from the h-th smallest |residual|."""
     normal_quantile = ndtri((1 + h / (n_samples + 1)) / 2)
-    return hth_distance / normal_quantile * _LARGE_SAMPLE_FACTOR * np.exp(log_correction)
+    return (
+        hth_distance / normal_quantile * _LARGE_SAMPLE_FACTOR * np.exp(log_correction)
+    )
 
 
 def log_correction(method: str, n_samples: int, n_coefs: int, h: int) -> float:

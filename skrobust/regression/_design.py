@@ -66,7 +66,9 @@ class Design:
         return parameters
 
 
-def make_design(X: Floats, y: Floats, fit_intercept: bool, n_jobs: int | None) -> Design:
+def make_design(
+    X: Floats, y: Floats, fit_intercept: bool, n_jobs: int | None
+) -> Design:
     n_samples, n_features = X.shape
     # Any sample will do, unless it misses a direction, such as a rare category.
     for step in (max(1, n_samples // max(_SAMPLE_ROWS, 8 * n_features)), 1):

@@ -71,8 +71,6 @@ class EvolutionaryLTS(HighBreakdownRegressor):
 
     References
     ----------
-    Rousseeuw (1984), Least median of squares regression.
-
     Nunkesser (2009), Algorithms for Regression and Classification, chapter 6.
 
     Examples
@@ -154,8 +152,6 @@ class EvolutionaryLTA(HighBreakdownRegressor):
 
     References
     ----------
-    Hössjer (1994), Rank-based estimates in the linear model with high breakdown point.
-
     Nunkesser (2009), Algorithms for Regression and Classification, chapter 6.
 
     Examples
@@ -234,8 +230,6 @@ class EvolutionaryLMS(HighBreakdownRegressor):
 
     References
     ----------
-    Rousseeuw (1984), Least median of squares regression.
-
     Nunkesser (2009), Algorithms for Regression and Classification, chapter 6.
 
     Examples
@@ -243,8 +237,8 @@ class EvolutionaryLMS(HighBreakdownRegressor):
     >>> from skrobust import EvolutionaryLMS
     >>> from skrobust.datasets import load_telephone
     >>> X, y = load_telephone(return_X_y=True)
-    >>> EvolutionaryLMS(random_state=0).fit(X, y).raw_coef_.round(3)
-    array([0.115])
+    >>> EvolutionaryLMS(random_state=0).fit(X, y).coef_.round(2)
+    array([0.11])
     """
 
     _method = "lms"

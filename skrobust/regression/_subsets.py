@@ -103,21 +103,22 @@ def keep_nearest(data: Floats, h: int, cutoff: float, subset: Subset) -> int:
 def update_gram(data: Floats, n_changed: int, subset: Subset) -> None:
     """Account for the first `n_changed` rows of `changed`, which have changed sides."""
     gram, kept, changed = subset.gram, subset.kept, subset.changed
-    width = len(gram)
-    if 2 * n_changed < kept.size:
+    afresh = 2 * n_changed >= kept.size
+    while True:
+        if afresh:
+            for j in range(len(gram)):
+                for k in range(len(gram)):
+                    gram[j, k] = subset.pinned[j, k]
+            n_changed = 0
+            for i in range(kept.size):
+                changed[n_changed] = i
+                n_changed += kept[i]
         before = _trace(gram)
         _accumulate(data, n_changed, subset)
         # A huge row that leaves takes the precision of the others with it.
-        if before < _MAX_CANCELLATION * _trace(gram):
+        if afresh or before <= _MAX_CANCELLATION * _trace(gram):
             return
-    for j in range(width):
-        for k in range(width):
-            gram[j, k] = subset.pinned[j, k]
-    n_kept = np.uint64(0)
-    for i in range(kept.size):
-        changed[n_kept] = i
-        n_kept += np.uint64(kept[i])
-    _accumulate(data, np.intp(n_kept), subset)
+        afresh = True
 
 
 @jit
@@ -141,18 +142,16 @@ def refit(coef: Floats, subset: Subset) -> None:
 
 
 @jit
-def fit_rows(data: Floats, n_rows: int, coef: Floats, subset: Subset) -> None:
-    """Move `coef` to least squares on the first `n_rows` rows listed in `changed`."""
-    kept, gram = subset.kept, subset.gram
-    for i in range(kept.size):
-        kept[i] = False
-    for k in range(n_rows):
-        kept[subset.changed[k]] = True
-    for j in range(len(gram)):
-        for k in range(len(gram)):
-            gram[j, k] = 0.0
-    _accumulate(data, n_rows, subset)
-    refit(coef, subset)
+def fit_rows(data: Floats, row_sets: Indices, brood: Floats, subset: Subset) -> None:
+    """Move each fit in `brood` to least squares on the matching set of rows."""
+    kept = subset.kept
+    for b in range(len(row_sets)):
+        for i in range(kept.size):
+            kept[i] = False
+        for k in range(row_sets.shape[1]):
+            kept[row_sets[b, k]] = True
+        update_gram(data, kept.size, subset)
+        refit(brood[b], subset)
 
 
 @jit

@@ -98,7 +98,9 @@ class QuantileOfSquares:
             # Starting with a few rows to spare lets the descent choose which to drop.
             n_held = min(sample.n_rows, h + int(sample.rng.random() * sample.n_coefs))
             coef = brood[b].copy()
-            narrow_strip(data, coef, h, measure(data, coef, n_held, subset), sample.stop)
+            narrow_strip(
+                data, coef, h, measure(data, coef, n_held, subset), sample.stop
+            )
             width = measure(data, coef, h, subset)
             if width < widths[b]:
                 brood[b], widths[b] = coef, width

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Indices
 from skrobust.regression._evolution.mutation import mutate
 from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._evolution.starts import make_starts
@@ -48,14 +48,14 @@ class Outcome(NamedTuple):
 
 def evolve(sample: Sample, criterion: Criterion, budget: Budget) -> Outcome:
     """Mutate the best fit so far, a brood at a time, until it stops improving."""
-    brood = make_starts(sample, limit=max(2, budget.max_iter))
+    brood = make_starts(sample, limit=max(3, budget.max_iter))
     parent, best = brood[0], np.inf
     n_iter = last_gain = 0
     while True:
         coef, objective = _fittest(sample, criterion, brood, best)
         if objective < best * (1 - _MIN_GAIN) or n_iter == 0:
             parent, best, last_gain = coef, objective, n_iter
-            ranking = np.argsort(np.abs(sample.residuals(parent)))
+            ranking = _rank_rows(sample, parent)
         if n_iter - last_gain >= budget.n_iter_no_change or sample.stop[0]:
             return Outcome(parent, best, n_iter, None)
         if n_iter >= budget.max_iter:
@@ -66,8 +66,7 @@ def evolve(sample: Sample, criterion: Criterion, budget: Budget) -> Outcome:
             budget.max_iter - n_iter,
             last_gain + budget.n_iter_no_change - n_iter,
         )
-        uniforms = sample.rng.random((size, sample.n_coefs + 1))
-        brood = mutate(sample.data, sample.h, parent, ranking, uniforms, sample.subset)
+        brood = mutate(sample, parent, ranking, size)
         n_iter += size
 
 
@@ -98,3 +97,10 @@ def _fittest(
     objectives = np.fmin(criterion.improve(sample, brood, best), np.inf)  # NaN loses
     index = objectives.argmin()
     return brood[index], objectives[index]
+
+
+def _rank_rows(sample: Sample, coef: Floats) -> Indices:
+    """Nearest first. Optima have ties, which rounding error must not get to break."""
+    cutoff = measure(sample.data, coef, sample.h, sample.subset)
+    steps = np.rint(sample.subset.distances / (cutoff or 1) * 4096)
+    return np.argsort(steps, kind="stable")

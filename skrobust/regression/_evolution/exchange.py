@@ -13,7 +13,6 @@ from skrobust.regression._subsets import (
     measure,
     refit,
     residual,
-    update_gram,
 )
 
 _CANDIDATES = 6  # rows on each side of the cutoff that are tried in exchanges
@@ -62,8 +61,9 @@ def _trimmed_squares(distances: Floats, h: int, cutoff: float) -> float:
 def _exchange(data: Floats, h: int, coef: Floats, subset: Subset) -> bool:
     """Make the exchange near the cutoff that lowers the RSS most, if any does."""
     distances, kept, rows = subset.distances, subset.kept, subset.changed
-    low = kth_smallest(distances, max(1, h - _CANDIDATES + 1), subset.scratch)
-    high = kth_smallest(distances, min(kept.size, h + _CANDIDATES), subset.scratch)
+    low = high = 0.0
+    for rank in (max(1, h - _CANDIDATES + 1), min(kept.size, h + _CANDIDATES)):
+        low, high = high, kth_smallest(distances, rank, subset.scratch)
 
     # In these coordinates, dot products are the entries of the hat matrix.
     points = subset.block
@@ -96,6 +96,8 @@ def _exchange(data: Floats, h: int, coef: Floats, subset: Subset) -> bool:
     if leaving < 0:
         return False
     kept[leaving], kept[entering] = False, True
-    rows[0], rows[1] = leaving, entering
-    update_gram(data, np.intp(2), subset)
+    for j in range(len(data)):
+        for k in range(len(data)):
+            subset.gram[j, k] += data[j, entering] * data[k, entering]
+            subset.gram[j, k] -= data[j, leaving] * data[k, leaving]
     return True

@@ -4,51 +4,41 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.jit import jit
-from skrobust.regression._subsets import Subset, fit_rows
+from skrobust.regression._evolution.sample import Sample
+from skrobust.regression._subsets import fit_rows
 
-_POINT, _HYPERPLANE, _RESAMPLE_KEPT, _RESAMPLE = _KINDS = range(4)
-_N_KINDS = len(_KINDS)
+_N_KINDS = 4
+_POINT, _HYPERPLANE, _RESAMPLE_KEPT, _RESAMPLE = range(_N_KINDS)
 
 
-@jit
-def mutate(
-    data: Floats,
-    h: int,
-    parent: Floats,
-    ranking: Indices,
-    uniforms: Floats,
-    subset: Subset,
-) -> Floats:
-    """One offspring per row of `uniforms`, which has a column more than `parent`.
+def mutate(sample: Sample, parent: Floats, ranking: Indices, size: int) -> Floats:
+    """`ranking` lists the rows from the nearest to the parent's plane outward.
 
-    `ranking` lists the rows from the nearest to the parent's plane to the farthest.
-    The nearest stand for its genotype.
+    The nearest few stand for the parent's genotype.
     """
-    n_coefs, n_rows = parent.size, ranking.size
-    brood = np.empty((len(uniforms), n_coefs))
-    rows = subset.changed
-    for b in range(len(brood)):
-        kind, draws = int(uniforms[b, -1] * _N_KINDS), uniforms[b]
-        for i in range(n_rows):
-            rows[i] = ranking[i]
-        if kind == _POINT:
-            _swap_in(rows, int(draws[-2] * n_coefs), n_coefs - 1, n_rows, draws[0])
-        elif kind == _HYPERPLANE:
-            first = int(draws[0] * (n_rows - n_coefs + 1))
-            for k in range(n_coefs):
-                rows[k] = ranking[first + k]
-        else:
-            pool = h if kind == _RESAMPLE_KEPT else n_rows
-            for k in range(n_coefs):
-                _swap_in(rows, k, k, pool, draws[k])
-        for j in range(n_coefs):
-            brood[b, j] = parent[j]
-        fit_rows(data, n_coefs, brood[b], subset)
+    ranks = np.empty((size, parent.size), dtype=np.intp)
+    uniforms = sample.rng.random((size, parent.size + 2))
+    _draw_ranks(uniforms, sample.h, np.empty_like(ranking), ranks)
+    brood = parent[None].repeat(size, axis=0)
+    fit_rows(sample.data, ranking[ranks], brood, sample.subset)
     return brood
 
 
 @jit
-def _swap_in(rows: Indices, place: int, low: int, high: int, uniform: float) -> None:
-    """Swap the row at `place` with a random one at a place in [low, high)."""
-    other = low + int(uniform * (high - low))
-    rows[place], rows[other] = rows[other], rows[place]
+def _draw_ranks(uniforms: Floats, h: int, deck: Indices, ranks: Indices) -> None:
+    n_rows, n_coefs = deck.size, ranks.shape[1]
+    for b in range(len(ranks)):
+        kind = int(uniforms[b, -1] * _N_KINDS)
+        if kind in (_POINT, _HYPERPLANE):
+            others = int(uniforms[b, 0] * (n_rows - n_coefs + 1))
+            for k in range(n_coefs):
+                ranks[b, k] = k + others if kind == _HYPERPLANE else k
+            if kind == _POINT:
+                ranks[b, int(uniforms[b, 1] * n_coefs)] = n_coefs - 1 + others
+        else:
+            pool = h if kind == _RESAMPLE_KEPT else n_rows
+            for i in range(pool):
+                deck[i] = i
+            for k in range(n_coefs):
+                drawn = k + int(uniforms[b, k] * (pool - k))
+                ranks[b, k], deck[drawn] = deck[drawn], deck[k]

@@ -7,7 +7,13 @@ import numpy as np
 from skrobust._core.arrays import Mask
 from skrobust._core.restarts import Restarts
 from skrobust.regression._design import Design
-from skrobust.regression._evolution.engine import Budget, Criterion, Outcome, evolve, settle
+from skrobust.regression._evolution.engine import (
+    Budget,
+    Criterion,
+    Outcome,
+    evolve,
+    settle,
+)
 from skrobust.regression._evolution.open_directions import fit_open_directions
 from skrobust.regression._evolution.sample import draw_sample
 

@@ -11,24 +11,22 @@ _KURTOSIS_STEPS = 16
 
 
 def make_starts(sample: Sample, limit: int) -> Floats:
-    """The flat fit, and least squares on sets of rows that are likely to be clean."""
+    """The flat fit, least squares, and fits to sets of h rows that may be clean."""
     h, remoteness = sample.h, sample.remoteness
-    central = np.argsort(np.hypot(remoteness, sample.data[-1]), kind="stable")
-    row_sets = [central[:h], np.argsort(remoteness, kind="stable")[:h], central]
-    if limit > len(row_sets) + 1:
-        for order in _split_orders(sample):
-            row_sets += [order[:h], order[-h:]]
-    starts = np.zeros((min(limit, len(row_sets) + 1), sample.n_coefs))
-    for coef, rows in zip(starts[1:], row_sets, strict=False):
-        sample.subset.changed[: rows.size] = rows
-        fit_rows(sample.data, rows.size, coef, sample.subset)
-    return starts
+    orders = np.argsort([np.hypot(remoteness, sample.data[-1]), remoteness], kind="stable")
+    if limit > 4:
+        splits = _split_orders(sample)
+        orders = np.vstack([orders, splits, splits[:, ::-1]])
+    starts = np.zeros((len(orders) + 2, sample.n_coefs))
+    fit_rows(sample.data, orders[:1], starts[1:], sample.subset)
+    fit_rows(sample.data, orders[: limit - 2, :h].copy(), starts[2:], sample.subset)
+    return starts[:limit]
 
 
 def _split_orders(sample: Sample) -> Indices:
     """The rows sorted along directions in which they fall into two groups.
 
-    Two large groups make the kurtosis small (Peña and Prieto, 2001). If they follow
+    Two large groups make the kurtosis small. If they follow
     different regressions, the least-squares residuals already lean that way, so the
     descent starts near them. No affine map of the data changes these directions.
     """
@@ -42,7 +40,9 @@ def _split_orders(sample: Sample) -> Indices:
     # Triangular whitening: the last coordinate is the least-squares residual.
     points = np.linalg.inv(np.linalg.cholesky(gram / sample.n_rows)) @ points
 
-    directions = sample.rng.normal(0, 0.5 / np.sqrt(len(points)), (_SPLITS, len(points)))
+    directions = sample.rng.normal(
+        0, 0.5 / np.sqrt(len(points)), (_SPLITS, len(points))
+    )
     directions[:, -1] += 1
     for _ in range(_KURTOSIS_STEPS):
         directions /= np.sqrt((directions * directions).sum(axis=1, keepdims=True))

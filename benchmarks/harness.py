@@ -1,0 +1,117 @@
+"""Runs R and Python peers on the same data in the same run, on one thread each.
+
+Import this before NumPy. R needs Debian's r-cran-robustbase and r-cran-mass.
+"""
+
+import os
+
+for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_variable] = "1"
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+_END = "end of reply"
+
+
+class Timed(NamedTuple):
+    value: Any
+    seconds: float
+
+
+class R:
+    """One R process, kept alive so that its start-up is never timed."""
+
+    def __init__(self, *packages: str) -> None:
+        if shutil.which("R") is None:
+            sys.exit("This benchmark needs R: see docs/benchmarks.md.")
+        self._folder = tempfile.TemporaryDirectory()
+        self._process = subprocess.Popen(
+            ["R", "--vanilla", "--no-echo"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for package in packages:
+            self._send(f"suppressMessages(library({package}))")
+        self._send("set.seed(0)")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._process.communicate()
+        self._folder.cleanup()
+
+    def assign(self, **arrays: Any) -> None:
+        for name, value in arrays.items():
+            array, path = np.asarray(value, dtype=float), Path(self._folder.name, name)
+            array.T.tofile(path)
+            code = f"readBin('{path.as_posix()}', 'double', {array.size})"
+            if array.ndim == 2:
+                code = f"matrix({code}, {len(array)})"
+            self._send(f"{name} <- {code}")
+
+    def time(self, expression: str) -> Timed:
+        """Evaluate an expression that gives numbers, on R's own clock."""
+        path = Path(self._folder.name, "reply")
+        self._send(
+            f".start <- Sys.time(); .value <- {expression};"
+            ".seconds <- as.numeric(Sys.time() - .start, units = 'secs');"
+            f"writeBin(as.numeric(c(.seconds, .value)), '{path.as_posix()}')"
+        )
+        reply = np.fromfile(path)
+        return Timed(reply[1:], reply[0])
+
+    def _send(self, code: str) -> None:
+        print(f"{code}; cat('{_END}\\n')", file=self._process.stdin, flush=True)
+        if not any(line.strip() == _END for line in self._process.stdout):
+            raise RuntimeError(f"R failed on: {code}")
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> Timed:
+    start = time.perf_counter()
+    value = function(*arguments, **options)
+    return Timed(value, time.perf_counter() - start)
+
+
+def peak_bytes(function: Callable[..., Any], *arguments: Any, **options: Any) -> int:
+    """The most memory that the call holds at once, in NumPy's and kernels' arrays."""
+    tracemalloc.start()
+    try:
+        function(*arguments, **options)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence]) -> None:
+    """Print Markdown, a row at a time."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if seconds >= size or unit == "µs":
+            return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+    raise AssertionError
+
+
+def main(*sections: Callable[[], None]) -> None:
+    """Run the sections named on the command line, or all."""
+    by_name = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"Unknown sections {sorted(unknown)}; choose from {list(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

@@ -1,0 +1,42 @@
+"""Agreement between clusters."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_consistent_length
+
+from skrobust._core.arrays import Mask
+from skrobust._core.validation import validate_vector
+
+
+def cluster_similarity(a: ArrayLike, b: ArrayLike) -> float:
+    """Twice the rows that two clusters share, over the sum of their sizes.
+
+    This is s* of Hennig (2000).
+
+    Parameters
+    ----------
+    a, b : array-like of shape (n_samples,)
+        Masks: true or 1 for the cluster's rows.
+
+    Returns
+    -------
+    similarity : float
+        From 0 for disjoint clusters to 1 for equal ones, even if both are empty.
+
+    Examples
+    --------
+    >>> from skrobust.metrics import cluster_similarity
+    >>> cluster_similarity([1, 1, 1, 0], [0, 0, 1, 0])
+    0.5
+    """
+    a, b = _as_mask(a, "a"), _as_mask(b, "b")
+    check_consistent_length(a, b)
+    sizes = a.sum() + b.sum()
+    return float(2 * (a & b).sum() / sizes) if sizes else 1.0
+
+
+def _as_mask(mask: ArrayLike, name: str) -> Mask:
+    values = validate_vector(mask, name)
+    if not np.isin(values, (0, 1)).all():
+        raise ValueError(f"{name} must be a mask of booleans, not indices or labels.")
+    return values == 1

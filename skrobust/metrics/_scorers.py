@@ -1,0 +1,75 @@
+"""The scores by name, for model selection."""
+
+from collections.abc import Callable
+from inspect import signature
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import make_scorer
+from sklearn.pipeline import Pipeline
+
+from skrobust.metrics._classification import trimmed_log_loss
+from skrobust.metrics._regression import (
+    tau_scale_error,
+    trimmed_mean_squared_error,
+    trimmed_r2_score,
+)
+
+
+def get_scorer(scoring: str) -> Callable[..., float]:
+    """Return a scorer for the `scoring` argument of scikit-learn's tools.
+
+    Trimmed scores keep 75% of the rows. For another share, pass the score and its
+    `h` to :func:`sklearn.metrics.make_scorer`.
+
+    Parameters
+    ----------
+    scoring : str
+        "neg_trimmed_mean_squared_error", "trimmed_r2", "neg_tau_scale_error",
+        "neg_trimmed_log_loss", or "log_likelihood", which is the mean of the
+        estimator's ``score_samples(X, y)``.
+
+    Returns
+    -------
+    scorer : callable
+        ``scorer(estimator, X, y)``; higher is better.
+
+    Examples
+    --------
+    >>> from skrobust import EvolutionaryLTS
+    >>> from skrobust.datasets import load_telephone
+    >>> from skrobust.metrics import get_scorer
+    >>> X, y = load_telephone(return_X_y=True)
+    >>> model = EvolutionaryLTS(random_state=0).fit(X, y)
+    >>> round(get_scorer("trimmed_r2")(model, X, y), 1)
+    0.8
+    """
+    scorers = {
+        "neg_trimmed_mean_squared_error": make_scorer(
+            trimmed_mean_squared_error, greater_is_better=False
+        ),
+        "trimmed_r2": make_scorer(trimmed_r2_score),
+        "neg_tau_scale_error": make_scorer(tau_scale_error, greater_is_better=False),
+        "neg_trimmed_log_loss": _neg_trimmed_log_loss,
+        "log_likelihood": _log_likelihood,
+    }
+    if not isinstance(scoring, str) or scoring not in scorers:
+        raise ValueError(f"scoring must be one of {list(scorers)}, got {scoring!r}.")
+    return scorers[scoring]
+
+
+def _neg_trimmed_log_loss(estimator: Any, X: Any, y: Any) -> float:
+    # Unlike make_scorer, this passes the classes: a fold may lack some.
+    return -trimmed_log_loss(y, estimator.predict_proba(X), labels=estimator.classes_)
+
+
+def _log_likelihood(estimator: Any, X: Any, y: Any = None) -> float:
+    # The score_samples of searches and pipelines does not pass y on.
+    if hasattr(estimator, "best_estimator_"):
+        return _log_likelihood(estimator.best_estimator_, X, y)
+    if isinstance(estimator, Pipeline):
+        transformed = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        return _log_likelihood(estimator[-1], transformed, y)
+    takes_y = "y" in signature(estimator.score_samples).parameters
+    scores = estimator.score_samples(X, y) if takes_y else estimator.score_samples(X)
+    return float(np.mean(scores))

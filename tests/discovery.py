@@ -1,0 +1,65 @@
+"""Finds every public estimator, and handles them all alike."""
+
+import pkgutil
+import subprocess
+import sys
+import textwrap
+from importlib import import_module
+
+import numpy as np
+import pytest
+from sklearn.base import BaseEstimator, is_regressor
+
+import skrobust
+
+SUBPACKAGES = [
+    import_module(f"skrobust.{module.name}")
+    for module in pkgutil.iter_modules(skrobust.__path__)
+    if not module.name.startswith("_")
+]
+PUBLIC = {
+    name: getattr(package, name) for package in SUBPACKAGES for name in package.__all__
+}
+ESTIMATORS = [
+    member
+    for member in PUBLIC.values()
+    if isinstance(member, type) and issubclass(member, BaseEstimator)
+]
+
+
+def each(condition=lambda estimator: True):
+    """Run a test for each estimator class whose default instance meets `condition`."""
+    classes = [Estimator for Estimator in ESTIMATORS if condition(Estimator())]
+    assert classes
+    return pytest.mark.parametrize("Estimator", classes)
+
+
+def takes(argument):
+    return lambda estimator: argument in estimator.get_params()
+
+
+def seeded(Estimator, seed=0, **arguments):
+    if "random_state" in Estimator().get_params():
+        arguments["random_state"] = seed
+    return Estimator(**arguments)
+
+
+def make_data(n_samples=120, n_features=3, seed=0):
+    """A clean regression, whose X also serves estimators that ignore y."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n_samples, n_features))
+    return X, 1 + X @ np.arange(2.0, n_features + 2) + 0.5 * rng.normal(size=n_samples)
+
+
+def output(model, X):
+    """What a fitted estimator gives for these rows."""
+    return np.asarray(model.predict(X) if is_regressor(model) else model.transform(X))
+
+
+def run_python(code, *arguments, **options):
+    command = [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)]
+    done = subprocess.run(
+        command, capture_output=True, text=True, timeout=280, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -1,0 +1,18 @@
+"""Save one fit of each estimator: ``python -m tests.save_models`` before a release."""
+
+import pickle
+from pathlib import Path
+
+import skrobust
+from tests.discovery import ESTIMATORS, make_data, output, seeded
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / "saved_models" / skrobust.__version__
+    folder.mkdir(exist_ok=True)
+    X, y = make_data(40)
+    for Estimator in ESTIMATORS:
+        path = folder / f"{Estimator.__name__}.pickle"
+        if not path.exists():  # a saved model is never rewritten
+            model = seeded(Estimator).fit(X, y)
+            saved = {"model": model, "X": X, "output": output(model, X)}
+            path.write_bytes(pickle.dumps(saved | {"attributes": list(vars(model))}))

@@ -1,0 +1,144 @@
+"""What every public estimator owes its users."""
+
+import inspect
+import pickle
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal, assert_equal
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.estimator_checks import check_estimator
+
+import skrobust
+from tests.discovery import (
+    ESTIMATORS,
+    PUBLIC,
+    SUBPACKAGES,
+    each,
+    make_data,
+    output,
+    run_python,
+    seeded,
+    takes,
+)
+
+SAVED_MODELS = sorted((Path(__file__).parent / "saved_models").glob("*/*.pickle"))
+
+
+@each()
+@pytest.mark.filterwarnings("ignore::UserWarning")  # the checks use degenerate data
+def test_passes_scikit_learns_checks(Estimator):
+    results = check_estimator(Estimator())
+    not_passed = {r["check_name"] for r in results if r["status"] != "passed"}
+    assert not_passed <= {"check_array_api_input"}  # runs only with SCIPY_ARRAY_API
+
+
+def test_top_level_exports_every_estimator():
+    names = {Estimator.__name__ for Estimator in ESTIMATORS}
+    assert set(skrobust.__all__) == names | {"__version__"}
+    assert all(getattr(skrobust, name) is PUBLIC[name] for name in names)
+    with pytest.raises(AttributeError, match="Nothing"):
+        _ = skrobust.Nothing
+
+
+@pytest.mark.parametrize("package", SUBPACKAGES, ids=lambda package: package.__name__)
+def test_nothing_is_public_by_accident(package):
+    assert {name for name in vars(package) if name[0] != "_"} == set(package.__all__)
+
+
+def test_import_is_lazy():
+    code = "import skrobust, sys; print('numba' in sys.modules)"
+    assert run_python(code).strip() == "False"
+
+
+@each()
+def test_arguments_are_keyword_only(Estimator):
+    parameters = inspect.signature(Estimator).parameters.values()
+    positional = [p.name for p in parameters if p.kind != p.KEYWORD_ONLY]
+    assert positional in ([], ["n_components"], ["width"])
+
+
+@each()
+def test_arguments_and_attributes_are_documented(Estimator):
+    model = seeded(Estimator).fit(*make_data())
+    for name in vars(model):
+        assert name[0] == "_" or f"\n{name} : " in inspect.getdoc(Estimator), name
+
+
+@each()
+@pytest.mark.parametrize("bad", ["nonsense", -2.5, np.nan, [1, "a"]], ids=repr)
+def test_bad_arguments_are_named(Estimator, bad):
+    for name in Estimator().get_params():
+        with pytest.raises((TypeError, ValueError), match=name):
+            Estimator(**{name: bad}).fit(*make_data())
+
+
+@each()
+@pytest.mark.parametrize(
+    "Frame", [pd.DataFrame, pl.DataFrame], ids=["pandas", "polars"]
+)
+def test_data_frames(Estimator, Frame):
+    X, y = make_data()
+    frame = Frame(dict(zip("abc", X.T, strict=True)))
+    model = seeded(Estimator).fit(frame, y)
+    assert list(model.feature_names_in_) == ["a", "b", "c"]
+    assert_array_equal(output(model, frame), output(seeded(Estimator).fit(X, y), X))
+    with pytest.raises(ValueError, match="feature names"):
+        output(model, frame[["c", "b", "a"]])
+
+
+@each()
+def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
+    X, y = make_data(2000, 4)
+    saved = pickle.dumps(seeded(Estimator).fit(X, y))
+    assert len(saved) < X.nbytes / 4
+    assert b"numba" not in saved
+    assert saved.count(b"skrobust.") == 1
+
+
+@each(takes("n_jobs"))
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_result_does_not_depend_on_jobs(Estimator, backend):
+    X, y = make_data(4000, 6)
+    serial = vars(seeded(Estimator).fit(X, y))
+    with joblib.parallel_config(backend=backend):
+        parallel = vars(seeded(Estimator, n_jobs=2).fit(X, y))
+    assert_equal(parallel | {"n_jobs": None}, serial)
+
+
+@each(takes("verbose"))
+def test_progress_bar_only_when_verbose(Estimator, capsys):
+    seeded(Estimator).fit(*make_data())
+    assert capsys.readouterr() == ("", "")
+    seeded(Estimator, verbose=1).fit(*make_data())
+    assert "100%" in capsys.readouterr().err
+
+
+@each(takes("max_time"))
+@pytest.mark.parametrize(("name", "value"), [("max_iter", 1), ("max_time", 1e-9)])
+def test_exhausted_budget_warns_and_names_the_argument(Estimator, name, value):
+    X, y = make_data()
+    with pytest.warns(ConvergenceWarning, match=f"Increase {name}"):
+        model = seeded(Estimator, **{name: value}).fit(X, y)
+    assert np.isfinite(output(model, X)).all()
+
+
+@pytest.mark.parametrize(
+    "path", SAVED_MODELS, ids=lambda p: f"{p.parent.name}/{p.stem}"
+)
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_models_saved_by_a_release_still_work(path):
+    saved = pickle.loads(path.read_bytes())
+    model = saved["model"]
+    np.testing.assert_allclose(output(model, saved["X"]), saved["output"], rtol=1e-12)
+    assert set(vars(model)) >= set(model.get_params()) | set(saved["attributes"])
+    if hasattr(model, "summary"):
+        assert type(model).__name__ in model.summary()
+
+
+def test_every_estimator_has_a_saved_model():
+    assert {path.stem for path in SAVED_MODELS} == {E.__name__ for E in ESTIMATORS}

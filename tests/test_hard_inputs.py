@@ -1,0 +1,496 @@
+"""Inputs that break other libraries, for every estimator that they can reach."""
+
+import multiprocessing
+import os
+import pickle
+import shutil
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.base import is_regressor
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV
+from threadpoolctl import threadpool_info
+
+import skrobust
+from tests.discovery import (
+    ESTIMATORS,
+    each,
+    make_data,
+    output,
+    run_python,
+    seeded,
+    takes,
+)
+
+each_regressor = each(is_regressor)
+one_or_more_features = pytest.mark.parametrize("p", [1, 3])
+TRUE_COEF = np.array([2.0, 3.0, 4.0])
+
+
+def fit_predict(Estimator, X, y):
+    return output(seeded(Estimator).fit(X, y), X)
+
+
+# Units and extreme cells
+
+
+@each()
+@pytest.mark.parametrize(
+    ("factor", "offset"),
+    [(1e-8, 0), (1e8, 0), (1e-150, 0), (1e150, 0), ([1e-8, 1, 1e8], 0), (1, 1e9)],
+)
+def test_units_of_X_do_not_matter(Estimator, factor, offset):
+    X, y = make_data()
+    expected = fit_predict(Estimator, X, y)
+    assert_allclose(fit_predict(Estimator, X * factor + offset, y), expected, atol=1e-5)
+
+
+@each_regressor
+@one_or_more_features
+@pytest.mark.parametrize(("factor", "offset"), [(1e-8, 0), (1e8, 0), (1, 1e9)])
+def test_units_of_all_the_data_do_not_matter(Estimator, p, factor, offset):
+    X, y = make_data(n_features=p)
+    plain = seeded(Estimator).fit(X, y)
+    moved = seeded(Estimator).fit(X * factor + offset, y * factor + offset)
+    assert_allclose(moved.coef_, plain.coef_, rtol=1e-5)
+    assert_allclose(moved.scale_, plain.scale_ * factor, rtol=1e-5)
+    assert_array_equal(moved.inlier_mask_, plain.inlier_mask_)
+
+
+@each_regressor
+@one_or_more_features
+@pytest.mark.parametrize("value", [1e300, -1.7e308, 1e17, -9999])
+@pytest.mark.parametrize("column", [0, -1], ids=["X", "y"])
+def test_extreme_cell_is_an_ordinary_outlier(Estimator, p, value, column):
+    table = np.column_stack(make_data(n_features=p))
+    table[7, column] = 500
+    expected = seeded(Estimator).fit(table[:, :-1], table[:, -1])
+    table[7, column] = value
+    model = seeded(Estimator).fit(table[:, :-1], table[:, -1])
+    assert not model.inlier_mask_[7]
+    assert_array_equal(model.inlier_mask_, expected.inlier_mask_)
+    assert_allclose(model.scale_, expected.scale_, rtol=1e-10)
+    assert_allclose(model.objective_, expected.objective_, rtol=1e-2)
+
+
+# Exact fits and ties
+
+
+@each_regressor
+@one_or_more_features
+@pytest.mark.parametrize("n", [50, 5000])
+@pytest.mark.parametrize("share", [0, 0.02, 0.4])
+def test_noise_free_plane(Estimator, p, n, share):
+    X, noise = make_data(n, p)
+    off_plane = np.arange(n) < share * n
+    y = 0.1 + X @ TRUE_COEF[:p] + off_plane * (100 + noise)
+    with pytest.warns(UserWarning, match="lie on one hyperplane"):
+        model = seeded(Estimator).fit(X, y)
+    assert_allclose([model.coef_, model.raw_coef_], [TRUE_COEF[:p]] * 2, rtol=1e-13)
+    assert_allclose(model.intercept_, 0.1, rtol=1e-12)
+    assert model.scale_ == 0
+    assert_array_equal(model.inlier_mask_, ~off_plane)
+
+
+@each_regressor
+def test_noise_free_line_over_timestamps(Estimator):
+    X = 1.7e9 + 0.1 * np.arange(60.0)[:, None]
+    y = 0.3 * np.arange(60.0)
+    y[5] += 1
+    with pytest.warns(UserWarning, match="59 of 60 rows"):
+        model = seeded(Estimator).fit(X, y)
+    assert_allclose(model.coef_, 3, rtol=1e-6)
+
+
+@each_regressor
+@one_or_more_features
+@pytest.mark.parametrize("n_tied", [120, 70])
+@pytest.mark.parametrize("value", [0, 0.1])
+def test_constant_or_mostly_tied_y(Estimator, p, n_tied, value):
+    X, y = make_data(n_features=p)
+    y[:n_tied] = value
+    with pytest.warns(UserWarning, match="Tied values"):
+        model = seeded(Estimator).fit(X, y)
+    assert_allclose(model.predict(X), value, atol=1e-14)
+    assert model.scale_ == 0
+    assert_array_equal(model.inlier_mask_, np.arange(120) < n_tied)
+
+
+@each()
+@one_or_more_features
+@pytest.mark.parametrize("n_distinct", [1, 2, 4, 8])
+def test_a_few_rows_repeated(Estimator, p, n_distinct):
+    X, y = (np.repeat(part, 30, axis=0) for part in make_data(n_distinct, p))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert np.isfinite(fit_predict(Estimator, X, y)).all()
+    if is_regressor(Estimator()):
+        assert any("repeat" in str(warning.message) for warning in caught)
+
+
+# Dummies and collinear columns
+
+
+@each_regressor
+@pytest.mark.parametrize("n", [200, 20_000])
+def test_rare_dummy_for_every_seed(Estimator, n):
+    X, y = make_data(n)
+    dummy = np.isin(np.arange(n), [11, 57, 133])
+    X, y = np.column_stack([X, dummy]), y + 20 * dummy
+    y[150:190] += 30
+    for seed in range(10 if n == 200 else 2):
+        model = seeded(Estimator, seed).fit(X, y)
+        assert_allclose(model.coef_[:3], TRUE_COEF, atol=0.25)
+        assert_allclose(model.coef_[3], 20, atol=1.5)
+
+
+@each_regressor
+def test_many_categories_each_with_outliers(Estimator):
+    X, y = make_data(400)
+    levels = np.arange(400) % 20
+    effects = np.random.default_rng(1).normal(0, 10, 20)
+    X, clean = np.column_stack([X, np.eye(20)[levels]]), y + effects[levels]
+    y = clean + 25 * (np.arange(400) < 60)
+    for seed in range(3):
+        model = seeded(Estimator, seed).fit(X, y)
+        assert np.abs(model.predict(X) - clean).max() < 3
+
+
+def one_hot(X):
+    return np.column_stack([X, np.eye(4)[np.arange(len(X)) % 4]])
+
+
+def constant(X):
+    return np.column_stack([X, np.full(len(X), 0.1), np.zeros(len(X))])
+
+
+def duplicated(X):
+    return np.column_stack([X, X[:, 0]])
+
+
+def summed(X):
+    return np.column_stack([X, X[:, 0] / 3 + X[:, 1] * 1e3])
+
+
+@each_regressor
+@pytest.mark.parametrize("extend", [one_hot, constant, duplicated, summed])
+def test_collinear_columns_predict_as_linear_regression(Estimator, extend):
+    X, y = make_data()
+    X, fresh = extend(X), extend(make_data(seed=1)[0])
+    for seed in range(3):
+        model = seeded(Estimator, seed, reweight=True).fit(X, y)
+        inliers = model.inlier_mask_
+        assert inliers.mean() > 0.9
+        expected = LinearRegression().fit(X[inliers], y[inliers]).predict(fresh)
+        assert_allclose(model.predict(fresh), expected, atol=1e-8)
+    assert "collinear" in model.summary()
+
+
+@each_regressor
+@pytest.mark.parametrize("value", [0, 3])
+def test_only_constant_columns(Estimator, value):
+    _, y = make_data()
+    model = seeded(Estimator, reweight=True).fit(np.full((120, 1), value), y)
+    assert model.coef_ == 0
+    assert_allclose(model.intercept_, y[model.inlier_mask_].mean())
+
+
+@each_regressor
+def test_badly_conditioned_polynomial(Estimator):
+    t = np.linspace(1950, 2020, 200)
+    truth = ((t - 1985) / 10) ** 3
+    y = truth + np.random.default_rng(0).normal(0, 0.1, 200) + 50 * (t % 3 < 0.5)
+    X = t[:, None] ** [1, 2, 3, 4]
+    assert_allclose(fit_predict(Estimator, X, y), truth, atol=0.2)
+
+
+# Sizes
+
+
+@each()
+def test_no_rows(Estimator):
+    with pytest.raises(ValueError, match="0 sample"):
+        Estimator().fit(np.empty((0, 3)), np.empty(0))
+
+
+@each_regressor
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_fewer_rows_than_coefficients(Estimator, n):
+    with pytest.raises(ValueError, match=f"n_samples={n} for 4 coefficients"):
+        Estimator().fit(*make_data(n, 3))
+
+
+@each_regressor
+@one_or_more_features
+def test_as_many_rows_as_coefficients(Estimator, p):
+    X, y = make_data(p + 1, p)
+    with pytest.warns(UserWarning, match="too few rows"):
+        assert_allclose(fit_predict(Estimator, X, y), y)
+
+
+@each_regressor
+@one_or_more_features
+@pytest.mark.parametrize("spare", [1, 2, 3])
+def test_hardly_more_rows_than_coefficients(Estimator, p, spare):
+    model = seeded(Estimator).fit(*make_data(p + 1 + spare, p))
+    assert 0 < model.scale_ < np.inf
+    assert "nan" not in model.summary()
+
+
+@each(takes("h"))
+@pytest.mark.parametrize("h", [0, -1, 1, 121, 0.0, 1.5, 0.001, 60.0, True, np.inf])
+def test_h_out_of_range(Estimator, h):
+    with pytest.raises((ValueError, TypeError), match=r"^h[ =]"):
+        Estimator(h=h).fit(*make_data())
+
+
+@each_regressor
+def test_many_columns_hit_the_documented_cap(Estimator):
+    X, y = make_data(1500, 300)
+    y[:100] += 1e4
+    with pytest.warns(ConvergenceWarning, match="max_iter='auto'"):
+        model = seeded(Estimator, n_init=1).fit(X, y)
+    assert_allclose(model.coef_, np.arange(2, 302), atol=0.3)
+    assert not model.inlier_mask_[:100].any()
+
+
+@each_regressor
+@pytest.mark.parametrize(("n", "p"), [(30, 5), (60, 5), (200, 5), (30, 1)])
+def test_small_clean_samples_flag_near_the_nominal_share(Estimator, n, p):
+    models = [
+        seeded(Estimator, n_init=1, n_iter_no_change=16).fit(*make_data(n, p, seed))
+        for seed in range(6000 // n)
+    ]
+    assert 0.01 < np.mean([~model.inlier_mask_ for model in models]) < 0.05
+    assert np.mean([model.scale_ for model in models]) == pytest.approx(0.5, rel=0.05)
+
+
+# Missing values and things that are not numbers
+
+
+def frame_with(value, dtype):
+    frame = pd.DataFrame(make_data()[0], columns=["a", "dose", "c"])
+    frame["dose"] = frame["dose"].astype(dtype)
+    frame.loc[5, "dose"] = value
+    return frame
+
+
+@each(is_regressor)
+@pytest.mark.parametrize(
+    ("value", "dtype"),
+    [
+        (np.nan, float),
+        (pd.NA, "Float64"),
+        (pd.NA, "float64[pyarrow]"),
+        (pd.NA, object),
+        (None, object),
+    ],
+)
+def test_missing_values_are_named(Estimator, value, dtype):
+    frame, (X, y) = frame_with(value, dtype), make_data()
+    with pytest.raises(ValueError, match="'dose' of X contains NaN"):
+        Estimator().fit(frame, y)
+    with pytest.raises(ValueError, match="y contains NaN"):
+        Estimator().fit(X, frame["dose"])
+    with pytest.raises(ValueError, match="'dose' of X contains NaN"):
+        Estimator().fit(frame_with(0.0, float), y).predict(frame)
+
+
+@each()
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (frame_with(np.inf, float), "'dose' of X contains infinity, first at row 5"),
+        (frame_with(-np.inf, float).to_numpy(), "Column 1 of X contains infinity"),
+        (frame_with("1,5", object), "'dose' of X holds text, such as '1,5'"),
+        (frame_with("1.5", str), "'dose' of X holds text"),
+        (frame_with("n/a", object).to_numpy().tolist(), "Column 1 of X holds text"),
+        (pl.DataFrame({"dose": ["1.5"] * 120}), "'dose' of X holds text"),
+        (pd.DataFrame({"day": pd.date_range("2020", periods=120)}), "'day'.*dates"),
+        (
+            pd.DataFrame({"day": pd.date_range("2020", periods=120, tz="UTC")}),
+            "'day' of X",
+        ),
+        (np.ma.masked_greater(make_data()[0], 2), "masked"),
+        (sparse.csr_array(make_data()[0]), "sparse"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_unusable_cells_are_named(Estimator, table, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        Estimator().fit(table, make_data()[1])
+
+
+@each_regressor
+def test_unusable_y_is_named(Estimator):
+    X, y = make_data()
+    for bad in (np.ma.masked_greater(y, 2), y.astype(str), np.c_[y, y], y + np.inf):
+        with pytest.raises(ValueError, match=r"^y "):
+            Estimator().fit(X, bad)
+
+
+# Containers
+
+
+def read_only(X, folder):
+    X = X.copy()
+    X.flags.writeable = False
+    return X
+
+
+def memory_mapped(X, folder):
+    np.save(folder / "X.npy", X)
+    return np.load(folder / "X.npy", mmap_mode="r")
+
+
+def unaligned(X, folder):
+    return np.frombuffer(b"-" + X.tobytes(), offset=1).reshape(X.shape)
+
+
+def as_pandas(X):
+    return pd.DataFrame(X) if X.ndim == 2 else pd.Series(X)
+
+
+CONTAINERS = {
+    "float32": lambda X, _: X.astype(np.float32),
+    "int8": lambda X, _: X.astype(np.int8),
+    "big-endian": lambda X, _: X.astype(">f8"),
+    "object": lambda X, _: X.astype(object),
+    "list": lambda X, _: X.tolist(),
+    "Fortran": lambda X, _: np.asfortranarray(X),
+    "strided": lambda X, _: np.repeat(X, 2, axis=0)[::2],
+    "read-only": read_only,
+    "memory-mapped": memory_mapped,
+    "unaligned": unaligned,
+    "nothing masked": lambda X, _: np.ma.masked_invalid(X),
+    "nullable": lambda X, _: as_pandas(X).astype("Int64"),
+    "Arrow": lambda X, _: as_pandas(X).astype("float64[pyarrow]"),
+    "shuffled index": lambda X, _: as_pandas(X).set_axis(np.argsort(X.flat[: len(X)])),
+}
+
+
+def count_compilations():
+    import gc
+
+    from numba.core.dispatcher import Dispatcher
+
+    kernels = [o for o in gc.get_objects() if type(o).__mro__[1:2] == (Dispatcher,)]
+    assert kernels
+    return sum(len(kernel.signatures) for kernel in kernels)
+
+
+@each()
+def test_containers_give_the_same_fit_without_compiling(Estimator, tmp_path):
+    X, y = make_data()
+    X, y = (X * 20).round(), (y * 5).round()
+    expected = fit_predict(Estimator, X, y)
+    compiled = count_compilations()
+    for name, convert in CONTAINERS.items():
+        folders = [tmp_path / f"{name} {part}" for part in "Xy"]
+        for folder in folders:
+            folder.mkdir()
+        X_in, y_in = convert(X.copy(), folders[0]), convert(y.copy(), folders[1])
+        assert_allclose(
+            fit_predict(Estimator, X_in, y_in), expected, 1e-12, 0, err_msg=name
+        )
+        assert_array_equal(np.asarray(X_in, dtype=float), X, name)
+        assert_array_equal(np.asarray(y_in, dtype=float), y, name)
+    assert count_compilations() == compiled
+
+
+@each_regressor
+def test_boolean_columns(Estimator):
+    X, y = make_data()
+    assert_array_equal(
+        fit_predict(Estimator, X > 0, y), fit_predict(Estimator, (X > 0) * 1.0, y)
+    )
+
+
+@each(lambda estimator: hasattr(estimator, "summary"))
+def test_odd_column_names_stay_plain_text(Estimator):
+    X, y = make_data()
+    frame = pd.DataFrame(X, columns=["$a$ <b>", "'c' \"d\" {e}", "f\ng"])
+    lines = seeded(Estimator).fit(frame, y).summary().splitlines()
+    for name in ["$a$ <b>", "'c' \"d\" {e}", "f\\ng"]:
+        assert any(line.startswith(name) for line in lines)
+
+
+# Threads, processes and installs
+
+
+@each()
+def test_fits_from_several_threads(Estimator):
+    problems = [make_data(seed=seed) for seed in range(8)]
+    expected = [fit_predict(Estimator, *problem) for problem in problems]
+    before = [pool["num_threads"] for pool in threadpool_info()]
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lambda data: fit_predict(Estimator, *data), problems))
+    assert_array_equal(results, expected)
+    assert [pool["num_threads"] for pool in threadpool_info()] == before
+
+
+@each()
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_fit_after_a_fork(Estimator):
+    X, y = make_data()
+    expected = fit_predict(Estimator, X, y)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        result = pool.apply_async(fit_predict, (Estimator, X, y)).get(timeout=120)
+    assert_array_equal(result, expected)
+
+
+@each(takes("h"))
+def test_parallel_grid_search_gives_the_serial_result(Estimator):
+    scores = [
+        GridSearchCV(seeded(Estimator, n_jobs=n_jobs), {"h": [0.6, 0.9]}, n_jobs=n_jobs)
+        .fit(*make_data())
+        .cv_results_["mean_test_score"]
+        for n_jobs in (1, 2)
+    ]
+    assert_array_equal(*scores)
+
+
+def test_pickles_load_in_a_new_process(tmp_path):
+    X, y = make_data()
+    models = [seeded(Estimator).fit(X, y) for Estimator in ESTIMATORS]
+    saved = [(model, X, output(model, X)) for model in models]
+    (tmp_path / "saved").write_bytes(pickle.dumps(saved))
+    code = """
+        import pickle, sys
+        from tests.discovery import output
+        for model, X, expected in pickle.load(open(sys.argv[1], "rb")):
+            print((output(model, X) == expected).all())
+    """
+    printed = run_python(code, tmp_path / "saved", cwd=Path(__file__).parents[1])
+    assert printed.split() == ["True"] * len(ESTIMATORS)
+
+
+def test_runs_where_no_cache_can_be_written(tmp_path):
+    # Files in place of the cache folders stop even root from writing.
+    package = tmp_path / "skrobust"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(skrobust.__file__).parent, package, ignore=ignore)
+    for module in package.rglob("__init__.py"):
+        (module.parent / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    env = os.environ | dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home")
+    )
+    code = """
+        from skrobust import EvolutionaryLTS
+        from skrobust._core.selection import kth_smallest
+        from skrobust.datasets import load_stars
+        model = EvolutionaryLTS().fit(*load_stars(return_X_y=True))
+        print(kth_smallest.stats.cache_path, round(model.objective_, 4))
+    """
+    assert run_python(code, cwd=tmp_path, env=env).split() == ["None", "0.8369"]
