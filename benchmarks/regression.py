@@ -27,7 +27,9 @@ def sorted_squares(X: np.ndarray, y: np.ndarray, parameters: np.ndarray) -> np.n
     return np.sort((y - parameters[0] - X @ parameters[1:]) ** 2)
 
 
-def clean_start_optimum(X: np.ndarray, y: np.ndarray, rows: np.ndarray, h: int) -> float:
+def clean_start_optimum(
+    X: np.ndarray, y: np.ndarray, rows: np.ndarray, h: int
+) -> float:
     Z, objective = np.column_stack([np.ones(len(y)), X]), np.inf
     while True:
         squares = (y - Z @ np.linalg.lstsq(Z[rows], y[rows], rcond=None)[0]) ** 2
@@ -106,7 +108,9 @@ def recovery() -> None:
                     timed(Estimator(random_state=0).fit, X, y)
                     for Estimator in (*ESTIMATORS, RANSACRegressor)
                 ]
-                found.append([np.mean(m.inlier_mask_ != outliers) > 0.9 for m, _ in fits])
+                found.append(
+                    [np.mean(m.inlier_mask_ != outliers) > 0.9 for m, _ in fits]
+                )
                 seconds.append([fit.seconds for fit in fits])
             cells = zip(np.sum(found, axis=0), np.median(seconds, axis=0), strict=True)
             label = f"500 × {p}" + (", mapped" if is_mapped else "")
@@ -117,18 +121,28 @@ def recovery() -> None:
 
 def scaling() -> None:
     def rows() -> Iterator[list]:
-        small, large = (make_leverage_regression(n, 10, random_state=0) for n in (10**5, 10**6))
+        small, large = (
+            make_leverage_regression(n, 10, random_state=0) for n in (10**5, 10**6)
+        )
         for Estimator in ESTIMATORS:
             times = np.median(
                 [
-                    [timed(Estimator(random_state=seed).fit, *d).seconds for d in (small, large)]
+                    [
+                        timed(Estimator(random_state=seed).fit, *d).seconds
+                        for d in (small, large)
+                    ]
                     for seed in range(5)
                 ],
                 axis=0,
             )
             memory = peak_bytes(Estimator(random_state=0).fit, *large) / large[0].nbytes
             ratio = times[1] / times[0]
-            yield [Estimator.__name__, *map(duration, times), f"{ratio:.1f}×", f"{memory:.1f}×"]
+            yield [
+                Estimator.__name__,
+                *map(duration, times),
+                f"{ratio:.1f}×",
+                f"{memory:.1f}×",
+            ]
 
     header = ["", "100,000 × 10", "1,000,000 × 10", "Ratio", "Extra memory / X"]
     print_table("Many rows", header, rows())
@@ -136,13 +150,15 @@ def scaling() -> None:
 
 def threads() -> None:
     def rows() -> Iterator[list]:
-        for n, p in [(2000, 100), (100_000, 50), (2_000_000, 10)]:
+        for n, p in [(2500, 120), (300_000, 50), (2_000_000, 10)]:
             X, y = make_leverage_regression(n, p, random_state=0)
             models = [
                 [EvolutionaryLTS(random_state=seed, n_jobs=n_jobs) for n_jobs in (1, 2)]
                 for seed in range(5)
             ]
-            times = [[timed(model.fit, X, y).seconds for model in pair] for pair in models]
+            times = [
+                [timed(model.fit, X, y).seconds for model in pair] for pair in models
+            ]
             one, two = np.median(times, axis=0)
             yield [f"{n:,} × {p}", duration(one), duration(two), f"{one / two:.2f}×"]
 
@@ -165,7 +181,10 @@ def calibration() -> None:
     def rows() -> Iterator[list]:
         for n, p in product((30, 100, 1000), (1, 5)):
             cells = [clean_statistics(Estimator, n, p) for Estimator in ESTIMATORS]
-            yield [f"{n:,} × {p}", *("{:.3f}, {:.1%}, {:.1%}".format(*c) for c in cells)]
+            yield [
+                f"{n:,} × {p}",
+                *("{:.3f}, {:.1%}, {:.1%}".format(*c) for c in cells),
+            ]
 
     title = "Clean normal data: mean scale, share flagged, coverage of 95% intervals"
     print_table(title, ["Size", "LTS", "LTA", "LMS"], rows())

@@ -1,9 +1,10 @@
 """Seeded, independent runs of a random search, over joblib."""
 
+import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import wait
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from joblib import Parallel, delayed
 from sklearn.utils import check_random_state
 
 from skrobust._core.arrays import Mask
-from skrobust._core.threads import in_background, single_threaded_blas
+from skrobust._core.threads import interruptible, single_threaded_blas
 from skrobust._core.progress import track
 
 Result = TypeVar("Result")
@@ -28,12 +29,13 @@ class Restarts:
     max_time: float | None = None
     verbose: int = 0
 
-    def run(self, search: Run[Result]) -> list[Result | None]:
+    def run(self, search: Run[Result], *, long_kernels: bool) -> list[Result | None]:
         """Call ``search(rng, stop)`` once per seed; return the results in seed order.
 
         `stop` is an array of one flag that kernels can poll. It is raised at
         `max_time` and on Ctrl-C, and `search` then returns the best it has. Runs
-        that had no time to begin give None; the first always begins.
+        that had no time to begin give None; the first always begins. Set
+        `long_kernels` if one call of a kernel can take a tenth of a second.
         """
         seeds = check_random_state(self.random_state).randint(
             2**32, size=self.n_init, dtype=np.uint32
@@ -42,7 +44,7 @@ class Restarts:
         deadline = time.time() + (self.max_time or np.inf)
         flag = bytearray(1)
         tasks = (
-            delayed(_run_once)(search, seed, index == 0, deadline, flag)
+            delayed(_run_once)(search, seed, index == 0, deadline, flag, long_kernels)
             for index, seed in enumerate(seeds)
         )
         try:
@@ -61,21 +63,25 @@ class Restarts:
 
 
 def _run_once(
-    search: Run[Result], seed: int, required: bool, deadline: float, flag: bytearray
+    search: Run[Result],
+    seed: int,
+    required: bool,
+    deadline: float,
+    flag: bytearray,
+    long_kernels: bool,
 ) -> Result | None:
     stop = np.frombuffer(flag, dtype=bool)
-    if time.time() >= deadline:
+    remaining = deadline - time.time()
+    if remaining <= 0:
         if not required:
             return None
         stop[0] = True
-
-    def work() -> Result:
+    alarm = threading.Timer(remaining, stop.fill, [True])
+    if 0 < remaining < threading.TIMEOUT_MAX:
+        alarm.start()
+    try:
         with single_threaded_blas():
-            return search(np.random.default_rng(seed), stop)
-
-    # Kernels see neither signals nor the clock, so this thread watches both for them.
-    future = in_background(work)
-    while wait([future], timeout=np.clip(deadline - time.time(), 0.01, 0.5)).not_done:
-        if time.time() >= deadline:
-            stop[0] = True
-    return future.result()
+            work = partial(search, np.random.default_rng(seed), stop)
+            return interruptible(work, is_long=long_kernels)
+    finally:
+        alarm.cancel()

@@ -1,20 +1,24 @@
-"""Background work, and holding BLAS to one thread so that `n_jobs` alone counts."""
+"""Who gets which threads: `n_jobs` decides, and BLAS is held to one."""
 
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from functools import cache
+from contextvars import copy_context
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  kernels call SciPy's BLAS, which must load first
+from joblib import effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
 
+_BLOCK_CELLS = 2**17
 
-def in_background(work: Callable[[], Result]) -> Future[Result]:
+
+def _in_background(work: Callable[[], Result]) -> Future[Result]:
     """Like an executor's `submit`, which refuses once the main thread has ended."""
     future: Future[Result] = Future()
 
@@ -24,8 +28,51 @@ def in_background(work: Callable[[], Result]) -> Future[Result]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run).start()
+    threading.Thread(target=copy_context().run, args=[run]).start()
     return future
+
+
+def interruptible(work: Callable[[], Result], *, is_long: bool) -> Result:
+    """Call `work`, whose compiled steps would keep Ctrl-C waiting if `is_long`.
+
+    Only the main thread hears signals, and only between such steps, so it hands the
+    work on. That costs a millisecond.
+    """
+    if not is_long or threading.current_thread() is not threading.main_thread():
+        return work()
+
+    def limited() -> Result:
+        with single_threaded_blas():
+            return work()
+
+    future = _in_background(limited)
+    while wait([future], timeout=0.5).not_done:  # Windows cannot interrupt a wait
+        pass
+    return future.result()
+
+
+def map_row_blocks(
+    work: Callable[[slice], Result], shape: tuple[int, int], n_jobs: int | None
+) -> list[Result]:
+    """Apply `work` to slices of a table's rows that fit the cache, on threads.
+
+    The slices do not depend on `n_jobs`, so neither do sums over them. joblib's own
+    threads would add ten milliseconds to every call.
+    """
+    n_rows, n_columns = shape
+    size = max(_BLOCK_CELLS // n_columns, 2 * n_columns)
+    blocks = [slice(first, first + size) for first in range(0, n_rows, size)]
+    if len(blocks) < 8:
+        return [work(block) for block in blocks]
+    n_threads = min(effective_n_jobs(n_jobs), os.cpu_count() or 1)
+
+    def do_share(index: int) -> list[Result]:
+        first, last = (len(blocks) * i // n_threads for i in (index, index + 1))
+        with single_threaded_blas():
+            return [work(block) for block in blocks[first:last]]
+
+    others = [_in_background(partial(do_share, i)) for i in range(1, n_threads)]
+    return do_share(0) + [result for share in others for result in share.result()]
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from skrobust._core.parameters import (
 from skrobust._core.restarts import Restarts
 from skrobust._core.validation import validate_features, validate_regression
 from skrobust.regression._calibration import log_correction
-from skrobust.regression._design import Design, make_design
+from skrobust.regression._design import Design, make_design, residuals_of
 from skrobust.regression._evolution.engine import Criterion, Outcome
 from skrobust.regression._evolution.search import search
 from skrobust.regression._reweighting import Reweighted, reweight
@@ -83,9 +83,11 @@ class HighBreakdownRegressor(RegressorMixin, BaseEstimator):
             design = make_design(X, y, bool(self.fit_intercept), self.n_jobs)
             raw = self._search(design, h)
             correction = log_correction(self._method, y.size, raw.coef.size, h)
-            refined = reweight(design, raw.coef, h, correction)
+            refined = reweight(design, raw.coef, h, correction, self.n_jobs)
             self._store(design, h, raw, refined)
-            residuals = y - X @ self.raw_coef_ - self.raw_intercept_
+            residuals = residuals_of(
+                X, y, self.raw_coef_, self.raw_intercept_, self.n_jobs
+            )
             self.objective_ = self._criterion.objective(residuals, h)
 
         if raw.exhausted:

@@ -5,17 +5,17 @@ step depends on units or offsets, and none meets collinear columns or an overflo
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from skrobust._core.arrays import Floats
 from skrobust._core.jit import jit
+from skrobust._core.threads import interruptible, map_row_blocks
 
 _EPS = np.finfo(np.float64).eps
 _SAMPLE_ROWS = 4096
 _BLOCK_ROWS = 256
-_TASK_CELLS = 2**20
 _LARGEST = 1e50  # leaves room to multiply and square
 
 
@@ -54,11 +54,11 @@ class Design:
         spread = self._unscale((self.basis @ root).T)
         return np.hypot.reduce(spread, axis=0) * self.scales[-1]
 
-    def rounding_error(self, coef: Floats) -> Floats:
+    def rounding_error(self, coef: Floats, rows: slice) -> Floats:
         """For each row, the largest residual that floating point alone explains."""
         weights = np.append(np.abs(self.basis[1:] @ coef), 1.0)
         typical = weights @ (1 + np.abs(self.centers) / self.scales)
-        return 32 * _EPS * (typical + weights[:-1].sum() * self.remoteness)
+        return 32 * _EPS * (typical + weights[:-1].sum() * self.remoteness[rows])
 
     def _unscale(self, scaled: Floats) -> Floats:
         parameters = scaled / np.append(1.0, self.scales[:-1])
@@ -74,30 +74,42 @@ def make_design(
     for step in (max(1, n_samples // max(_SAMPLE_ROWS, 8 * n_features)), 1):
         sample = np.vstack([X[::step].T, y[::step]])
         centers, scales = _centers_and_scales(sample, fit_intercept)
-        basis = _decorrelating_basis(sample, centers, scales, fit_intercept)
+        basis = interruptible(
+            partial(_decorrelating_basis, sample, centers, scales, fit_intercept),
+            is_long=sample.size * n_features > 1e8,
+        )
         if step == 1 or basis.shape[1] == n_features + fit_intercept:
             break
     del sample
 
     data, remoteness = np.empty((basis.shape[1] + 1, n_samples)), np.empty(n_samples)
-    task_rows = max(_BLOCK_ROWS, _TASK_CELLS // n_features)
-    firsts = range(0, n_samples, task_rows)
-    Parallel(n_jobs=n_jobs if len(firsts) > 2 else 1, require="sharedmem")(
-        delayed(_transform)(
-            _read_only(X[first : first + task_rows]),
-            _read_only(y[first : first + task_rows]),
-            *(centers, scales, basis, first, data, remoteness),
-        )
-        for first in firsts
-    )
+
+    def transform(rows: slice) -> None:
+        block = _read_only(X[rows]), _read_only(y[rows])
+        _transform(*block, centers, scales, basis, rows.start, data, remoteness)
+
+    map_row_blocks(transform, X.shape, n_jobs)
     return Design(data, remoteness, centers, scales, basis, fit_intercept)
+
+
+def residuals_of(
+    X: Floats, y: Floats, coef: Floats, intercept: float, n_jobs: int | None
+) -> Floats:
+    residuals = np.empty(y.size)
+
+    def fill(rows: slice) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            residuals[rows] = y[rows] - (X[rows] @ coef + intercept)
+
+    map_row_blocks(fill, X.shape, n_jobs)
+    return residuals
 
 
 def _centers_and_scales(columns: Floats, center: bool) -> tuple[Floats, Floats]:
     """Medians, and medians of the non-zero deviations, which are 1 for any dummy."""
     n_columns, n_rows = columns.shape
     middle = (n_rows - 1) // 2
-    centers = np.partition(columns, middle)[:, middle] * center
+    centers = np.sort(columns)[:, middle] * center
     with np.errstate(over="ignore"):
         deviations = np.abs(columns - centers[:, None])
     deviations.sort()

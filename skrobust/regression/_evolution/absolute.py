@@ -17,7 +17,7 @@ from skrobust.regression._evolution.simplex import (
     identity,
     jittered_residuals,
 )
-from skrobust.regression._subsets import residual
+from skrobust.regression._evolution.subsets import residual
 
 
 @jit

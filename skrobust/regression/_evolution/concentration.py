@@ -5,7 +5,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.jit import jit
 from skrobust.regression._evolution.sample import Sample
-from skrobust.regression._subsets import (
+from skrobust.regression._evolution.subsets import (
     Subset,
     empty_subset,
     keep_nearest,

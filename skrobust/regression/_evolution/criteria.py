@@ -3,6 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.selection import order_statistic
 from skrobust.regression._evolution.absolute import descend_absolute
 from skrobust.regression._evolution.concentration import (
     concentrate,
@@ -12,7 +13,7 @@ from skrobust.regression._evolution.concentration import (
 from skrobust.regression._evolution.exchange import descend_squares
 from skrobust.regression._evolution.minimax import narrow_strip
 from skrobust.regression._evolution.sample import Sample
-from skrobust.regression._subsets import measure
+from skrobust.regression._evolution.subsets import measure
 
 _BAND_ROUNDS = 8
 
@@ -21,7 +22,7 @@ class TrimmedSquares:
     """The sum of the h smallest squared residuals."""
 
     def objective(self, residuals: Floats, h: int) -> float:
-        return float(np.square(_smallest(residuals, h)).sum())
+        return _trimmed_sum(np.square(residuals), h)
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
         return int(np.clip(60_000 / (n_rows * (n_coefs + 4)), 32, 128))
@@ -38,7 +39,7 @@ class TrimmedAbsolute:
     """The sum of the h smallest absolute residuals."""
 
     def objective(self, residuals: Floats, h: int) -> float:
-        return float(_smallest(residuals, h).sum())
+        return _trimmed_sum(np.abs(residuals), h)
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
         return _rugged_patience(n_rows, n_coefs)
@@ -46,7 +47,7 @@ class TrimmedAbsolute:
     def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
         data, h = sample.data, sample.h
         _approach(sample, brood, best)
-        objectives = _smallest(sample.residuals(brood), h).sum(axis=1)
+        objectives = np.sort(np.abs(sample.residuals(brood)))[:, :h].sum(axis=1)
         nothing_pinned = np.zeros(sample.n_coefs)
         for b in _worth_polishing(sample, objectives):
             coef, scale = brood[b].copy(), objectives[b] / h
@@ -82,7 +83,7 @@ class QuantileOfSquares:
     """The h-th smallest squared residual."""
 
     def objective(self, residuals: Floats, h: int) -> float:
-        return float(np.square(_smallest(residuals, h)[-1]))
+        return order_statistic(np.square(residuals), h)
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
         return _rugged_patience(n_rows, n_coefs)
@@ -93,7 +94,7 @@ class QuantileOfSquares:
         if sample.has_intercept:
             widths = _adjust_intercepts(sample, brood)
         else:
-            widths = _smallest(sample.residuals(brood), h)[:, -1]
+            widths = np.sort(np.abs(sample.residuals(brood)))[:, h - 1]
         for b in _worth_polishing(sample, widths):
             # Starting with a few rows to spare lets the descent choose which to drop.
             n_held = min(sample.n_rows, h + int(sample.rng.random() * sample.n_coefs))
@@ -121,11 +122,12 @@ class QuantileOfSquares:
             coef[:] = moved
 
 
-def _smallest(residuals: Floats, h: int) -> Floats:
-    """The h smallest absolute values along the last axis, the largest of them last."""
-    distances = np.abs(residuals)
-    distances.partition(h - 1)
-    return distances[..., :h]
+def _trimmed_sum(losses: Floats, h: int) -> float:
+    """Overwrites `losses`."""
+    cutoff = order_statistic(losses, h)
+    below = losses < cutoff
+    np.fmin(losses, min(cutoff, np.finfo(np.float64).max), out=losses)
+    return float(losses @ below + (h - np.count_nonzero(below)) * cutoff)
 
 
 def _rugged_patience(n_rows: int, n_coefs: int) -> int:

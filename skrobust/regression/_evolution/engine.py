@@ -8,7 +8,7 @@ from skrobust._core.arrays import Floats, Indices
 from skrobust.regression._evolution.mutation import mutate
 from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._evolution.starts import make_starts
-from skrobust.regression._subsets import measure
+from skrobust.regression._evolution.subsets import measure
 
 _MIN_GAIN = 1e-10  # smaller relative gains are rounding error
 _BROOD_SIZE = 16

@@ -7,7 +7,7 @@ from skrobust._core.jit import jit
 from skrobust._core.linalg import dot, solve_lower
 from skrobust._core.selection import kth_smallest
 from skrobust.regression._evolution.concentration import MAX_STEPS
-from skrobust.regression._subsets import (
+from skrobust.regression._evolution.subsets import (
     Subset,
     keep_nearest,
     measure,

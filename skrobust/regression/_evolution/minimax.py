@@ -17,7 +17,7 @@ from skrobust.regression._evolution.simplex import (
     identity,
     jittered_residuals,
 )
-from skrobust.regression._subsets import residual
+from skrobust.regression._evolution.subsets import residual
 
 _OUTSIDE, _INSIDE, _ON_SIDE = 0.0, 1.0, 2.0
 _INWARD, _OUTWARD = -1.0, 1.0

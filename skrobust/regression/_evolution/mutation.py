@@ -5,7 +5,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.jit import jit
 from skrobust.regression._evolution.sample import Sample
-from skrobust.regression._subsets import fit_rows
+from skrobust.regression._evolution.subsets import fit_rows
 
 _N_KINDS = 4
 _POINT, _HYPERPLANE, _RESAMPLE_KEPT, _RESAMPLE = range(_N_KINDS)

@@ -10,7 +10,7 @@ from skrobust._core.arrays import Floats
 from skrobust.regression._evolution.absolute import descend_absolute
 from skrobust.regression._evolution.engine import Criterion
 from skrobust.regression._evolution.sample import Sample
-from skrobust.regression._subsets import keep_nearest, measure
+from skrobust.regression._evolution.subsets import keep_nearest, measure
 
 _NULL = 1e-10
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust.regression._design import Design
-from skrobust.regression._subsets import Subset, empty_subset
+from skrobust.regression._evolution.subsets import Subset, empty_subset
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from skrobust.regression._evolution.open_directions import fit_open_directions
 from skrobust.regression._evolution.sample import draw_sample
 
 _SAMPLE_ROWS = 1500
-_GROWTH = 12
+_GROWTH = 60
 _WORK_PER_RUN = 4e9  # rows × coefficients², summed over mutations
 
 
@@ -37,7 +37,10 @@ def search(
     affordable = int(_WORK_PER_RUN / (sizes[0] * n_coefs**2))
     budget = Budget(max_iter or max(1, min(affordable, 100 * patience)), patience)
 
-    results = restarts.run(partial(_run, design, h, criterion, budget, sizes))
+    results = restarts.run(
+        partial(_run, design, h, criterion, budget, sizes),
+        long_kernels=n_samples * n_coefs**2 > 5e6,
+    )
     outcomes = [outcome for outcome in results if outcome is not None]
     best = min(outcomes, key=lambda outcome: outcome.objective)
     limits = {outcome.exhausted if outcome else "max_time" for outcome in results}
