@@ -1,13 +1,9 @@
 """Runs R and Python peers on the same data in the same run, on one thread each.
 
-Import this before NumPy. R needs Debian's r-cran-robustbase and r-cran-mass.
+R needs Debian's r-cran-robustbase and r-cran-mass.
 """
 
 import os
-
-for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ[_variable] = "1"
-
 import shutil
 import subprocess
 import sys
@@ -19,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 _END = "end of reply"
 
@@ -40,6 +37,7 @@ class R:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
+            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         )
         for package in packages:
             self._send(f"suppressMessages(library({package}))")
@@ -102,10 +100,8 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence]) -> 
 
 
 def duration(seconds: float) -> str:
-    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
-        if seconds >= size or unit == "µs":
-            return f"{float(f'{seconds / size:.3g}'):g} {unit}"
-    raise AssertionError
+    power = int(np.clip(-np.floor(np.log10(seconds) / 3), 0, 3))
+    return f"{seconds * 1000**power:.3g} {['s', 'ms', 'µs', 'ns'][power]}"
 
 
 def main(*sections: Callable[[], None]) -> None:
@@ -114,4 +110,5 @@ def main(*sections: Callable[[], None]) -> None:
     if unknown := set(sys.argv[1:]) - set(by_name):
         sys.exit(f"Unknown sections {sorted(unknown)}; choose from {list(by_name)}.")
     for name in sys.argv[1:] or by_name:
-        by_name[name]()
+        with threadpool_limits(1):
+            by_name[name]()

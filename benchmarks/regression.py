@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from itertools import product
 
-from harness import R, duration, main, peak_bytes, print_table, timed
-
-# isort: split
 import numpy as np
+from harness import R, duration, main, peak_bytes, print_table, timed
 from sklearn.linear_model import RANSACRegressor
 
 from skrobust import EvolutionaryLMS, EvolutionaryLTA, EvolutionaryLTS
@@ -168,7 +166,7 @@ def threads() -> None:
 def clean_statistics(Estimator: type, n: int, p: int) -> tuple[float, float, float]:
     """Mean scale, share flagged and coverage of the intervals; the truth is 1 and 0."""
     rng, results = np.random.default_rng([n, p]), []
-    for seed in range(1000 if n <= 100 else 400):
+    for seed in range(500 if n <= 100 else 200):
         X, y = rng.normal(size=(n, p)), rng.normal(size=n)
         model = Estimator(random_state=seed).fit(X, y)
         table = [line.split() for line in model.summary().splitlines()[2 : p + 3]]

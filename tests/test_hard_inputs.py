@@ -82,6 +82,25 @@ def test_extreme_cell_is_an_ordinary_outlier(Estimator, p, value, column):
     assert_allclose(model.objective_, expected.objective_, rtol=1e-2)
 
 
+@each_regressor
+@pytest.mark.parametrize("value", [1e300, 1e12, -9999])
+def test_sentinel_does_not_erase_a_weak_slope(Estimator, value):
+    for seed in range(10):
+        X, y = make_data(n_features=1, seed=seed)
+        y -= 1.75 * X[:, 0]
+        X[np.abs(y - 1).argmin()] = value
+        model = seeded(Estimator, reweight=True).fit(X, y)
+        assert not model.inlier_mask_[X[:, 0] == value]
+        assert model.coef_ == pytest.approx(0.25, abs=0.15)
+
+
+@each_regressor
+def test_remote_row_on_the_plane_is_not_taken_for_a_sentinel(Estimator):
+    X, y = make_data(n_features=1)
+    X[0], y[0] = 1000, 2001
+    assert seeded(Estimator, h=1.0).fit(X, y).inlier_mask_[0]
+
+
 # Exact fits and ties
 
 

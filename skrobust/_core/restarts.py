@@ -12,8 +12,8 @@ from joblib import Parallel, delayed
 from sklearn.utils import check_random_state
 
 from skrobust._core.arrays import Mask
-from skrobust._core.threads import interruptible, single_threaded_blas
 from skrobust._core.progress import track
+from skrobust._core.threads import interruptible, single_threaded_blas
 
 Result = TypeVar("Result")
 Run = Callable[[np.random.Generator, Mask], Result]

@@ -47,7 +47,7 @@ def kth_smallest(values: Floats, k: int, scratch: Floats) -> float:
                 value = source[i]
                 scratch[copied] = value
                 copied += np.uint64(value > pivot)
-        size = np.intp(copied)
+        size = int(np.intp(copied))
         source = scratch
     return np.nan
 

@@ -71,7 +71,7 @@ def require_finite(values: Floats, name: str, column_names: Any = None) -> None:
 
 
 def require_numbers(table: Any, name: str) -> None:
-    """Reject what conversion to float would misread, or fail on without saying where."""
+    """Reject what conversion to float would misread, or fail on and not say where."""
     if np.ma.is_masked(table):
         raise ValueError(f"{name} has masked values. Drop or impute them.")
     if issparse(table):

@@ -86,7 +86,8 @@ def load_stackloss(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
 
     Rows 0, 2, 3 and 20 are the usual suspects.
 
-    Source: Brownlee (1965), Statistical Theory and Methodology in Science and Engineering.
+    Source: Brownlee (1965), Statistical Theory and Methodology in Science and
+    Engineering.
 
     Parameters
     ----------

@@ -62,9 +62,9 @@ def trimmed_log_loss(
     unique_labels(y_true, classes)  # rejects strings against numbers
     if classes.size != proba.shape[1]:
         raise ValueError(
-            f"y_proba has {proba.shape[1]} classes, but the labels have {classes.size}. "
-            "Pass all the classes as labels."
+            f"y_proba has {proba.shape[1]} classes, but there are {classes.size} "
+            "labels. Pass all the classes as labels."
         )
-    observed = (proba * (y_true[:, None] == classes)).sum(axis=1)
+    observed = (proba * (np.reshape(y_true, (-1, 1)) == classes)).sum(axis=1)
     losses = -np.log(observed.clip(np.finfo(np.float64).eps, 1))
     return float(smallest(losses, h).mean())

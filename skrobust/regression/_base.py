@@ -10,7 +10,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.threads import single_threaded_blas
 from skrobust._core.parameters import (
     check_count,
     check_flag,
@@ -18,6 +17,7 @@ from skrobust._core.parameters import (
     resolve_h,
 )
 from skrobust._core.restarts import Restarts
+from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import validate_features, validate_regression
 from skrobust.regression._calibration import log_correction
 from skrobust.regression._design import Design, make_design, residuals_of

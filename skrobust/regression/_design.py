@@ -50,7 +50,7 @@ class Design:
         return parameters
 
     def standard_errors(self, root: Floats) -> Floats:
-        """Those of `to_original`, for coefficients with covariance ``root @ root.T``."""
+        """Of `to_original`, for coefficients with covariance ``root @ root.T``."""
         spread = self._unscale((self.basis @ root).T)
         return np.hypot.reduce(spread, axis=0) * self.scales[-1]
 
@@ -179,8 +179,13 @@ def _transform(
                 value = _scale(X[row, j], centers[j], scales[j])
                 scaled[b, j + 1] = value
                 squares += value * value
+            response = _scale(y[row], centers[-1], scales[-1])
+            if squares >= _LARGEST**2:  # clipped: make it a row that no fit can reach
+                for j in range(n_features):
+                    scaled[b, j + 1] = 0.0
+                squares, response = 0.0, _LARGEST
             remoteness[offset + first + b] = np.sqrt(squares)
-            data[-1, offset + first + b] = _scale(y[row], centers[-1], scales[-1])
+            data[-1, offset + first + b] = response
         np.dot(scaled[:size], basis, rotated[:size])
         for j in range(n_coefs):
             for b in range(size):

@@ -12,10 +12,10 @@ from skrobust._core.selection import kth_smallest
 from skrobust.regression._evolution.simplex import (
     FLAT,
     FREE,
-    MAX_PIVOTS_PER_UNKNOWN,
     exchange,
     identity,
     jittered_residuals,
+    max_pivots,
 )
 from skrobust.regression._evolution.subsets import residual
 
@@ -36,7 +36,7 @@ def descend_absolute(
     edges, pull, normal = identity(n_coefs), np.empty(n_coefs), np.empty(n_coefs)
     rows = np.full(n_coefs, FREE)
 
-    for _ in range(MAX_PIVOTS_PER_UNKNOWN * n_coefs):
+    for _ in range(max_pivots(data)):
         _signs_of_kept(residuals, h, signs, times)
         np.dot(data[:-1], signs, pull)
         for j in range(n_coefs):

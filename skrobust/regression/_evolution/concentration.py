@@ -14,8 +14,12 @@ from skrobust.regression._evolution.subsets import (
     refit,
 )
 
-MAX_STEPS = 500  # a guard against cycling on ties
 _MAX_ROUNDS = 30
+
+
+def max_steps(n_coefs: int) -> int:
+    """A guard against cycling, and with many features a cap of a second or so."""
+    return min(500, 4 + 2**32 // n_coefs**3)
 
 
 @jit
@@ -54,7 +58,9 @@ def concentrate_in_bands(sample: Sample, coef: Floats) -> None:
         band_subset.pinned[:] = subset.gram - band_subset.gram
         band_subset.gram[:] = subset.gram
         band_h = int(band_kept.sum())
-        concentrate(band_data, band_h, coef[None], MAX_STEPS, band_subset, stop)
+        concentrate(
+            band_data, band_h, coef[None], max_steps(coef.size), band_subset, stop
+        )
         kept = subset.kept.copy()
         kept[band] = band_subset.kept
         keep_rows(data, kept, subset)

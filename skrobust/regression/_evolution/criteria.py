@@ -8,6 +8,7 @@ from skrobust.regression._evolution.absolute import descend_absolute
 from skrobust.regression._evolution.concentration import (
     concentrate,
     concentrate_in_bands,
+    max_steps,
     rows_near,
 )
 from skrobust.regression._evolution.exchange import descend_squares
@@ -16,6 +17,7 @@ from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._evolution.subsets import measure
 
 _BAND_ROUNDS = 8
+_MAX_SPARE_ROWS = 20
 
 
 class TrimmedSquares:
@@ -28,8 +30,10 @@ class TrimmedSquares:
         return int(np.clip(60_000 / (n_rows * (n_coefs + 4)), 32, 128))
 
     def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
-        data, h = sample.data, sample.h
-        return descend_squares(data, h, brood, best, sample.subset, sample.stop)
+        data, h, n_steps = sample.data, sample.h, max_steps(sample.n_coefs)
+        return descend_squares(
+            data, h, brood, n_steps, best, sample.subset, sample.stop
+        )
 
     def refine(self, sample: Sample, coef: Floats) -> None:
         concentrate_in_bands(sample, coef)
@@ -97,11 +101,10 @@ class QuantileOfSquares:
             widths = np.sort(np.abs(sample.residuals(brood)))[:, h - 1]
         for b in _worth_polishing(sample, widths):
             # Starting with a few rows to spare lets the descent choose which to drop.
-            n_held = min(sample.n_rows, h + int(sample.rng.random() * sample.n_coefs))
-            coef = brood[b].copy()
-            narrow_strip(
-                data, coef, h, measure(data, coef, n_held, subset), sample.stop
-            )
+            spare = sample.rng.integers(min(sample.n_coefs + 2, _MAX_SPARE_ROWS))
+            coef, whims = brood[b].copy(), sample.rng.exponential(size=len(data))
+            width = measure(data, coef, min(sample.n_rows, h + int(spare)), subset)
+            narrow_strip(data, coef, h, width, whims, sample.stop)
             width = measure(data, coef, h, subset)
             if width < widths[b]:
                 brood[b], widths[b] = coef, width
@@ -117,7 +120,8 @@ class QuantileOfSquares:
         band = rows_near(distances, width, coef.size)
         band_h = h - int((~band & (distances < width)).sum())
         moved = coef.copy()
-        narrow_strip(data.compress(band, axis=1), moved, band_h, width, sample.stop)
+        band_data, no_whims = data.compress(band, axis=1), np.ones(len(data))
+        narrow_strip(band_data, moved, band_h, width, no_whims, sample.stop)
         if measure(data, moved, h, sample.subset) < width:
             coef[:] = moved
 
@@ -138,7 +142,8 @@ def _rugged_patience(n_rows: int, n_coefs: int) -> int:
 def _approach(sample: Sample, brood: Floats, best: float) -> None:
     """Concentration steps: far cheaper than the exact descents that follow."""
     if best == np.inf:
-        concentrate(sample.data, sample.h, brood, 15, sample.subset, sample.stop)
+        n_steps = min(15, max_steps(sample.n_coefs))
+        concentrate(sample.data, sample.h, brood, n_steps, sample.subset, sample.stop)
     else:  # the steps pull towards the LTS fit, so a quarter goes without
         stepped = brood[len(brood) // 4 :]
         concentrate(sample.data, sample.h, stepped, 2, sample.subset, sample.stop)

@@ -6,7 +6,6 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.jit import jit
 from skrobust._core.linalg import dot, solve_lower
 from skrobust._core.selection import kth_smallest
-from skrobust.regression._evolution.concentration import MAX_STEPS
 from skrobust.regression._evolution.subsets import (
     Subset,
     keep_nearest,
@@ -22,21 +21,27 @@ _HOPE = 2.5  # nor do the remaining steps gain more than this many times the las
 
 @jit
 def descend_squares(
-    data: Floats, h: int, brood: Floats, best: float, subset: Subset, stop: Mask
+    data: Floats,
+    h: int,
+    brood: Floats,
+    n_steps: int,
+    best: float,
+    subset: Subset,
+    stop: Mask,
 ) -> Floats:
     """Improve each row of `brood` while it may beat `best`; return the objectives."""
     objectives = np.empty(len(brood))
     for b in range(len(brood)):
         coef = brood[b]
         objective = np.inf
-        for step in range(MAX_STEPS + 1):
+        for step in range(n_steps + 1):
             previous = objective
             cutoff = measure(data, coef, h, subset)
             objective = _trimmed_squares(subset.distances, h, cutoff)
             behind = objective - _NEAR_MISS * best
             if behind > _HOPE * (previous - objective) or not objective < previous:
                 break
-            if stop[0] or step == MAX_STEPS:
+            if stop[0] or step == n_steps:
                 break
             if keep_nearest(data, h, cutoff, subset) == 0 and step > 0:
                 is_known = abs(objective - best) <= 1e-12 * objective

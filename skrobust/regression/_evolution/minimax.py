@@ -12,10 +12,10 @@ from skrobust._core.linalg import dot
 from skrobust.regression._evolution.simplex import (
     FLAT,
     FREE,
-    MAX_PIVOTS_PER_UNKNOWN,
     exchange,
     identity,
     jittered_residuals,
+    max_pivots,
 )
 from skrobust.regression._evolution.subsets import residual
 
@@ -24,11 +24,15 @@ _INWARD, _OUTWARD = -1.0, 1.0
 
 
 @jit
-def narrow_strip(data: Floats, coef: Floats, h: int, width: float, stop: Mask) -> None:
+def narrow_strip(
+    data: Floats, coef: Floats, h: int, width: float, whims: Floats, stop: Mask
+) -> None:
     """Move `coef` to the minimax fit of h rows, starting from those within `width`.
 
     Each time the strip is as narrow as its rows allow, it takes in the rows that it
     has swept over and, while it has more than h, lets go of the one that holds it most.
+    `whims` are positive weights on that choice, one per constraint, so that calls can
+    end in different optima.
     """
     n_coefs, n_rows = coef.size, data.shape[1]
     residuals = jittered_residuals(data, coef, width)
@@ -38,15 +42,15 @@ def narrow_strip(data: Floats, coef: Floats, h: int, width: float, stop: Mask) -
     rows, sides = np.full(n_coefs + 1, FREE), np.zeros(n_coefs + 1)
     n_held = _take_in(residuals, width, places)
 
-    for _ in range(MAX_PIVOTS_PER_UNKNOWN * n_coefs):
+    for _ in range(max_pivots(data)):
         if stop[0]:
             break
-        k, slope = _steepest_edge(edges, rows, _INWARD)
+        k, slope = _steepest_edge(edges, rows, _INWARD, whims)
         if slope < FLAT:
             n_held += _take_in(residuals, width * (1 - 1e-12), places)
             if n_held <= h:
                 break
-            k, slope = _steepest_edge(edges, rows, _OUTWARD)
+            k, slope = _steepest_edge(edges, rows, _OUTWARD, whims)
             n_held -= 1
             places[rows[k]] = _OUTSIDE
         elif rows[k] != FREE:
@@ -94,12 +98,16 @@ def _take_in(residuals: Floats, width: float, places: Floats) -> int:
 
 
 @jit
-def _steepest_edge(edges: Floats, rows: Indices, way: float) -> tuple[int, float]:
+def _steepest_edge(
+    edges: Floats, rows: Indices, way: float, whims: Floats
+) -> tuple[int, float]:
     """The edge that narrows the strip fastest, as a row moves `way`."""
     best, steepest = 0, -np.inf
     for k in range(rows.size):
         slope = edges[k, -1] / np.sqrt(dot(edges[k], edges[k]))
         slope = abs(slope) if rows[k] == FREE else way * slope
+        if way == _OUTWARD:
+            slope *= whims[k]
         if slope > steepest:
             best, steepest = k, slope
     return best, steepest

@@ -13,7 +13,12 @@ from skrobust._core.linalg import dot
 
 FREE = -1  # the row number of a placeholder constraint
 FLAT = 1e-9  # slopes below this are rounding error
-MAX_PIVOTS_PER_UNKNOWN = 200  # a guard against cycling; walks take far fewer
+
+
+@jit
+def max_pivots(data: Floats) -> int:
+    """A guard against cycling, and on large tables a cap of a second or so."""
+    return min(200 * len(data), 100 + 2**31 // data.size)
 
 
 @jit

@@ -95,8 +95,9 @@ def keep_nearest(data: Floats, h: int, cutoff: float, subset: Subset) -> int:
         changed[n_changed] = i
         n_changed += np.uint64(keep != kept[i])
         kept[i] = keep
-    update_gram(data, np.intp(n_changed), subset)
-    return np.intp(n_changed)
+    count = int(np.intp(n_changed))
+    update_gram(data, count, subset)
+    return count
 
 
 @jit

@@ -1,0 +1,91 @@
+"""One round of reweighting: find the rows within a cutoff, and fit them."""
+
+from functools import reduce
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.jit import jit
+from skrobust._core.threads import map_row_blocks
+from skrobust.regression._design import Design
+
+_BLOCK_ROWS = 128
+_ILL_CONDITIONED = 1e-8
+
+
+def flag_inliers(
+    design: Design, coef: Floats, cutoff: float, n_jobs: int | None
+) -> tuple[Mask, Floats, bool]:
+    """The inliers, the Gram matrix of their design and residuals, and exactness."""
+    data, inliers = design.data, np.empty(design.remoteness.size, dtype=bool)
+
+    def flag_block(rows: slice) -> tuple[Floats, bool]:
+        rounding, gram = design.rounding_error(coef, rows), np.zeros((len(data),) * 2)
+        # The slack keeps the row that defined the cutoff, however it is rounded here.
+        limit = cutoff * (1 + 1e-9)
+        is_exact = _flag_rows(data, coef, limit, rounding, rows.start, inliers, gram)
+        return gram, is_exact
+
+    grams, exact = zip(*map_row_blocks(flag_block, data.T.shape, n_jobs), strict=True)
+    return inliers, reduce(np.add, grams), all(exact)
+
+
+@jit
+def _flag_rows(
+    data: Floats,
+    coef: Floats,
+    cutoff: float,
+    rounding: Floats,
+    offset: int,
+    inliers: Mask,
+    gram: Floats,
+) -> bool:
+    width = len(data)
+    block, product = np.zeros((width, _BLOCK_ROWS)), np.empty((width, width))
+    weights, residuals = np.empty(_BLOCK_ROWS), np.empty(_BLOCK_ROWS)
+    n_inexact = 0
+    for first in range(0, rounding.size, _BLOCK_ROWS):
+        size, start = min(_BLOCK_ROWS, rounding.size - first), offset + first
+        for j in range(width):
+            for b in range(size):
+                block[j, b] = data[j, np.uint64(start + b)]
+        np.dot(coef, block[:-1], residuals)
+        for b in range(size):
+            block[-1, b] -= residuals[b]
+            distance = abs(block[-1, b])
+            is_exact = distance <= rounding[np.uint64(first + b)]
+            is_inlier = is_exact | (distance <= cutoff)
+            inliers[np.uint64(start + b)], weights[b] = is_inlier, is_inlier
+            n_inexact += is_inlier & (not is_exact)
+        for j in range(width):
+            for b in range(block.shape[1]):
+                block[j, b] *= weights[b] if b < size else 0.0
+        np.dot(block, block.T, product)
+        for j in range(width):
+            for k in range(width):
+                gram[j, k] += product[j, k]
+    return n_inexact == 0
+
+
+def least_squares(
+    data: Floats, inliers: Mask, coef: Floats, gram: Floats
+) -> tuple[Floats, float, Floats]:
+    """The step to the inliers' fit, its RSS, and a root of the inverse of X'X."""
+    values, vectors = np.linalg.eigh(gram[:-1, :-1])
+    if values[0] > _ILL_CONDITIONED * values[-1]:
+        root = vectors / np.sqrt(values)
+        explained = gram[-1, :-1] @ root
+        return root @ explained, max(0.0, gram[-1, -1] - explained @ explained), root
+    return least_squares_by_svd(data, inliers, coef)
+
+
+def least_squares_by_svd(
+    data: Floats, inliers: Mask, coef: Floats
+) -> tuple[Floats, float, Floats]:
+    points = data[:-1, inliers].T
+    residuals = data[-1, inliers] - points @ coef
+    left, values, right = np.linalg.svd(points, full_matrices=False)
+    spanned = values > 1e-14 * values[0]
+    root = right[spanned].T / values[spanned]
+    step = root @ (residuals @ left[:, spanned])
+    return step, float(np.square(residuals - points @ step).sum()), root
