@@ -9,12 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-import skrobust
+from skrobust import regression
 from skrobust._core.threads import single_threaded_blas
 from skrobust.regression import _calibration
 from skrobust.regression._design import make_design
 from skrobust.regression._reweighting import reweight
 
+ESTIMATORS = {
+    Estimator._method: Estimator
+    for Estimator in map(vars(regression).get, regression.__all__)
+}
 TARGET = 0.03
 ROWS_PER_CELL = 8000
 CORRECTIONS = np.array([0, 0.25, 0.5, 0.75, 1, 1.3, 1.7, 2.2, 3, 4])
@@ -31,9 +35,7 @@ def cells() -> Iterator[tuple[int, int, int]]:
 
 def needed_correction(method: str, n: int, p: int, h: int) -> tuple[float, float]:
     """The correction that flags the target share, and the mean scale it gives."""
-    model = getattr(skrobust, f"Evolutionary{method.upper()}")(
-        n_init=2, n_iter_no_change=32, random_state=0
-    )
+    model = ESTIMATORS[method](n_init=2, n_iter_no_change=32, random_state=0)
     rng = np.random.default_rng([n, p, h])
     fits = []
     for _ in range(max(80, ROWS_PER_CELL // n)):
@@ -70,5 +72,5 @@ def calibrate(method: str) -> None:
 
 if __name__ == "__main__":
     with single_threaded_blas():
-        for name in sys.argv[1:] or _calibration.FIRST_SCALE_WEIGHTS:
+        for name in sys.argv[1:] or ESTIMATORS:
             calibrate(name)

@@ -4,17 +4,32 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from skrobust.regression import EvolutionaryLMS, EvolutionaryLTA, EvolutionaryLTS
+    from skrobust.regression import (
+        EvolutionaryLMS,
+        EvolutionaryLTA,
+        EvolutionaryLTS,
+        LQDRegressor,
+    )
+    from skrobust.scale import QnScaler
 
 __version__ = "0.1.0"
 
-__all__ = ["EvolutionaryLMS", "EvolutionaryLTA", "EvolutionaryLTS", "__version__"]
+__all__ = [
+    "EvolutionaryLMS",
+    "EvolutionaryLTA",
+    "EvolutionaryLTS",
+    "LQDRegressor",
+    "QnScaler",
+    "__version__",
+]
 
-_SUBPACKAGES = ("datasets", "metrics", "regression")
+_SUBPACKAGES = ("datasets", "metrics", "regression", "scale")
 _HOME_OF = {
     "EvolutionaryLMS": "regression",
     "EvolutionaryLTA": "regression",
     "EvolutionaryLTS": "regression",
+    "LQDRegressor": "regression",
+    "QnScaler": "scale",
 }
 
 

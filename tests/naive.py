@@ -1,6 +1,7 @@
 """Slow, obvious versions of what the package computes."""
 
 from itertools import combinations, product
+from math import comb
 
 import numpy as np
 
@@ -60,3 +61,56 @@ def concentrated_lts(Z, y, h, rows):
         if lts_objective(residuals, h) >= objective:
             return objective
         objective, rows = lts_objective(residuals, h), np.argsort(residuals**2)[:h]
+
+
+def pair_distances(x):
+    i, j = np.triu_indices(len(x), 1)
+    return np.abs(x[i] - x[j])
+
+
+def qn(x):
+    if len(x) == 1:
+        return 0.0
+    return np.sort(pair_distances(x))[comb(len(x) // 2 + 1, 2) - 1]
+
+
+def sn(x):
+    inner = np.sort(np.abs(x[:, None] - x))[:, len(x) // 2]
+    return np.sort(inner)[(len(x) + 1) // 2 - 1]
+
+
+def hodges_lehmann(x):
+    i, j = np.triu_indices(len(x))
+    return np.median((x[i] + x[j]) / 2)
+
+
+def medcouple(x):
+    median = np.median(x)
+    above, below = x[x >= median] - median, median - x[x <= median]
+    scores = [(u - v) / (u + v) for u in above for v in below if u + v > 0]
+    n_tied = np.sum(x == median)
+    scores += [
+        np.sign(i + j + 1 - n_tied) for i in range(n_tied) for j in range(n_tied)
+    ]
+    return np.median(scores)
+
+
+def lqd_objective(residuals, h):
+    return np.sort(pair_distances(residuals))[comb(h, 2) - 1]
+
+
+def least_quantile_through_origin(x, y, k):
+    """The least k-th smallest |y - slope * x|: at a point where two of them meet."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sums, differences = (
+            (y[:, None] + y) / (x[:, None] + x),
+            (y[:, None] - y) / (x[:, None] - x),
+        )
+    slopes = np.unique([*sums.ravel(), *differences.ravel(), 0])
+    slopes = slopes[np.isfinite(slopes)]
+    return np.sort(np.abs(y - slopes[:, None] * x))[:, k - 1].min()
+
+
+def exhaustive_lqd(x, y, h):
+    i, j = np.triu_indices(len(x), 1)
+    return least_quantile_through_origin(x[i] - x[j], y[i] - y[j], comb(h, 2))

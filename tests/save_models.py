@@ -4,6 +4,7 @@ import pickle
 from pathlib import Path
 
 import skrobust
+from skrobust.scale import OnlineQn, OnlineSn
 from tests.discovery import ESTIMATORS, make_data, output, seeded
 
 if __name__ == "__main__":
@@ -16,3 +17,9 @@ if __name__ == "__main__":
             model = seeded(Estimator).fit(X, y)
             saved = {"model": model, "X": X, "output": output(model, X)}
             path.write_bytes(pickle.dumps(saved | {"attributes": list(vars(model))}))
+    for online in (OnlineQn(constant=2), OnlineSn(constant=2)):
+        path = folder / f"{type(online).__name__}.state"
+        for value in range(10):
+            online.insert(value**2)
+        if not path.exists():
+            path.write_bytes(pickle.dumps(online))

@@ -18,6 +18,7 @@ from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
+from sklearn.utils import get_tags
 from threadpoolctl import threadpool_info
 
 import skrobust
@@ -32,6 +33,7 @@ from tests.discovery import (
 )
 
 each_regressor = each(is_regressor)
+each_that_rejects_gaps = each(lambda model: not get_tags(model).input_tags.allow_nan)
 one_or_more_features = pytest.mark.parametrize("p", [1, 3])
 TRUE_COEF = np.array([2.0, 3.0, 4.0])
 
@@ -303,7 +305,7 @@ def frame_with(value, dtype):
     return frame
 
 
-@each(is_regressor)
+@each_that_rejects_gaps
 @pytest.mark.parametrize(
     ("value", "dtype"),
     [
@@ -339,7 +341,6 @@ def test_missing_values_are_named(Estimator, value, dtype):
             pd.DataFrame({"day": pd.date_range("2020", periods=120, tz="UTC")}),
             "'day' of X",
         ),
-        (np.ma.masked_greater(make_data()[0], 2), "masked"),
         (sparse.csr_array(make_data()[0]), "sparse"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -347,6 +348,13 @@ def test_missing_values_are_named(Estimator, value, dtype):
 def test_unusable_cells_are_named(Estimator, table, message):
     with pytest.raises((ValueError, TypeError), match=message):
         Estimator().fit(table, make_data()[1])
+
+
+@each_that_rejects_gaps
+def test_masked_cells_are_refused(Estimator):
+    X, y = make_data()
+    with pytest.raises(ValueError, match="X has masked values"):
+        Estimator().fit(np.ma.masked_greater(X, 2), y)
 
 
 @each_regressor

@@ -12,6 +12,11 @@ def check_flag(name: str, value: Any) -> None:
         raise TypeError(f"{name} must be True or False, got {value!r}.")
 
 
+def check_choice(name: str, value: Any, options: tuple[str, ...]) -> None:
+    if not _is_one_of(value, options):
+        raise ValueError(f"{name} must be one of {list(options)}, got {value!r}.")
+
+
 def check_count(name: str, value: Any, *, minimum: int = 1, also: tuple = ()) -> None:
     """Accept an integer of at least `minimum`, or one of the values in `also`."""
     if _is_one_of(value, also):

@@ -1,6 +1,5 @@
 """Turning users' tables into clean float64 arrays, or into errors that say why not."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,25 @@ from skrobust._core.arrays import Floats
 _AS_FLOATS = {"dtype": np.float64, "order": "C", "ensure_all_finite": False}
 
 
-def validate_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Floats:
+def validate_features(
+    estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool = False
+) -> Floats:
     """Return `X` as finite, C-ordered float64, which may share the input's memory."""
-    require_numbers(X, "X")
     with np.errstate(over="ignore"):  # extended precision overflows to infinity
-        values = validate_data(estimator, X, reset=reset, **_AS_FLOATS)
-    require_finite(values, "X", getattr(X, "columns", None))
+        table = as_numbers(X, "X", allow_nan=allow_nan)
+        values = validate_data(estimator, table, reset=reset, **_AS_FLOATS)
+    require_finite(values, "X", getattr(X, "columns", None), allow_nan=allow_nan)
+    return values
+
+
+def validate_table(X: Any, n_columns: int, *, allow_nan: bool = False) -> Floats:
+    """As `validate_features`, for a table that is not of the training features."""
+    values = check_array(as_numbers(X, "X", allow_nan=allow_nan), **_AS_FLOATS)
+    if values.shape[1] != n_columns:
+        raise ValueError(
+            f"X has {values.shape[1]} columns, but {n_columns} are needed."
+        )
+    require_finite(values, "X", getattr(X, "columns", None), allow_nan=allow_nan)
     return values
 
 
@@ -46,7 +58,7 @@ def validate_regression(
 
 def validate_vector(vector: Any, name: str, *, warn: bool = False) -> Floats:
     """Return one column of numbers as finite float64; `warn` if it was a matrix."""
-    require_numbers(vector, name)
+    vector = as_numbers(vector, name)
     values = check_array(vector, ensure_2d=False, input_name=name, **_AS_FLOATS)
     if values.ndim != 1 and values.shape[1:] != (1,):
         raise ValueError(f"{name} should be a 1d array, got shape {values.shape}.")
@@ -55,11 +67,13 @@ def validate_vector(vector: Any, name: str, *, warn: bool = False) -> Floats:
     return values
 
 
-def require_finite(values: Floats, name: str, column_names: Any = None) -> None:
-    finite = np.isfinite(values)
-    if finite.all():
+def require_finite(
+    values: Floats, name: str, column_names: Any = None, *, allow_nan: bool = False
+) -> None:
+    usable = ~np.isinf(values) if allow_nan else np.isfinite(values)
+    if usable.all():
         return
-    place = np.unravel_index(finite.argmin(), values.shape)
+    place = np.unravel_index(usable.argmin(), values.shape)
     kind = "NaN or a missing value" if np.isnan(values[place]) else "infinity"
     if values.ndim == 2:
         column = int(place[1])
@@ -70,57 +84,61 @@ def require_finite(values: Floats, name: str, column_names: Any = None) -> None:
     )
 
 
-def require_numbers(table: Any, name: str) -> None:
-    """Reject what conversion to float would misread, or fail on and not say where."""
-    if np.ma.is_masked(table):
-        raise ValueError(f"{name} has masked values. Drop or impute them.")
+def is_missing(value: Any) -> bool:
+    """Whether this is one of the objects, other than NaN, that stand for no value."""
+    return value is None or value is np.ma.masked or type(value).__name__ == "NAType"
+
+
+def as_numbers(table: Any, name: str, *, allow_nan: bool = False) -> Any:
+    """The table, in a form that converts to float safely, with NaN for what is missing.
+
+    What that conversion would misread, or fail on without saying where, is an error.
+    """
     if issparse(table):
         raise TypeError(f"{name} is sparse, but dense data is required: use toarray().")
-    for label, column in _suspect_columns(table, name):
-        if column.dtype.kind in "mM":
-            raise TypeError(
-                f"{label} holds dates or durations. Convert them to numbers."
-            )
-        if column.dtype.kind not in "OSTU":
-            continue
-        for value in column.tolist():
-            if isinstance(value, str | bytes):
-                raise ValueError(
-                    f"{label} holds text, such as {value!r}. Convert it to numbers, "
-                    "or encode it."
-                )
-            if value is None or type(value).__name__ == "NAType":
-                raise ValueError(
-                    f"{label} contains NaN or a missing value. "
-                    "Drop or impute such values."
-                )
-        try:
-            column.astype(np.float64)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise TypeError(f"{label} cannot be read as numbers: {error}") from None
-
-
-def _suspect_columns(table: Any, name: str) -> Iterable[tuple[str, np.ndarray]]:
+    if np.ma.is_masked(table):
+        if not allow_nan:
+            raise ValueError(f"{name} has masked values. Drop or impute them.")
+        return np.where(table.mask, np.nan, as_numbers(table.data, name))
     if hasattr(table, "iloc") and hasattr(table, "columns"):  # pandas
-        return [
-            (_column(name, table.columns[j]), np.asarray(table.iloc[:, j]))
-            for j, dtype in enumerate(table.dtypes)
-            if dtype.kind not in "biuf"
+        others = [
+            j for j, dtype in enumerate(table.dtypes) if dtype.kind not in "biufc"
         ]
+        table = table.copy(deep=False) if others else table
+        for j in others:
+            label = _column(name, table.columns[j])
+            table.isetitem(j, _read_column(np.asarray(table.iloc[:, j]), label))
+        return table
     if hasattr(table, "get_columns"):  # polars
-        return [
-            (_column(name, series.name), series.to_numpy())
-            for series in table.get_columns()
-            if not series.dtype.is_numeric()
-        ]
+        for series in table.get_columns():
+            if not series.dtype.is_numeric():
+                _read_column(series.to_numpy(), _column(name, series.name))
+        return table
     values = np.asarray(table)
     if values.dtype.kind in "biufc":
-        return []
-    if isinstance(table, list | tuple):  # one string turns all the cells into strings
-        values = np.asarray(table, dtype=object)
-    if values.ndim == 2:
-        return [(_column(name, j), column) for j, column in enumerate(values.T)]
-    return [(name, values.ravel())]
+        return table
+    if isinstance(table, list | tuple) and values.dtype.kind in "SU":
+        values = np.asarray(table, dtype=object)  # one string had made strings of all
+    if values.ndim != 2:
+        return _read_column(values.ravel(), name).reshape(values.shape)
+    columns = [_read_column(c, _column(name, j)) for j, c in enumerate(values.T)]
+    return np.reshape(columns, values.shape[::-1]).T
+
+
+def _read_column(column: np.ndarray, label: str) -> Floats:
+    if column.dtype.kind in "mM":
+        raise TypeError(f"{label} holds dates or durations. Convert them to numbers.")
+    cells = column.tolist()
+    for cell in cells:
+        if isinstance(cell, str | bytes):
+            raise ValueError(
+                f"{label} holds text, such as {cell!r}. Convert it to numbers, "
+                "or encode it."
+            )
+    try:
+        return np.array([np.nan if is_missing(c) else float(c) for c in cells])
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"{label} cannot be read as numbers: {error}") from None
 
 
 def _column(table_name: str, key: Any) -> str:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import unique_labels
 
-from skrobust._core.validation import require_numbers
+from skrobust._core.validation import as_numbers
 from skrobust.metrics._trimming import DEFAULT_SHARE, smallest
 
 
@@ -49,7 +49,7 @@ def trimmed_log_loss(
     y_true = column_or_1d(
         check_array(y_true, ensure_2d=False, dtype=None, input_name="y_true")
     )
-    require_numbers(y_proba, "y_proba")
+    y_proba = as_numbers(y_proba, "y_proba")
     proba = check_array(
         y_proba, ensure_2d=False, dtype=np.float64, input_name="y_proba"
     )

@@ -5,5 +5,6 @@ from skrobust.regression._evolutionary import (
     EvolutionaryLTA,
     EvolutionaryLTS,
 )
+from skrobust.regression._lqd import LQDRegressor
 
-__all__ = ["EvolutionaryLMS", "EvolutionaryLTA", "EvolutionaryLTS"]
+__all__ = ["EvolutionaryLMS", "EvolutionaryLTA", "EvolutionaryLTS", "LQDRegressor"]

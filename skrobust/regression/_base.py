@@ -35,30 +35,15 @@ class HighBreakdownRegressor(RegressorMixin, BaseEstimator):
     _method: ClassVar[str]
     _criterion: ClassVar[Criterion]
 
-    def __init__(
-        self,
-        *,
-        h: int | float | None = None,
-        reweight: bool = True,
-        fit_intercept: bool = True,
-        max_iter: int | str = "auto",
-        n_iter_no_change: int | str = "auto",
-        max_time: float | None = None,
-        n_init: int = 4,
-        random_state: int | np.random.RandomState | None = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.h = h
-        self.reweight = reweight
-        self.fit_intercept = fit_intercept
-        self.max_iter = max_iter
-        self.n_iter_no_change = n_iter_no_change
-        self.max_time = max_time
-        self.n_init = n_init
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    h: int | float | None
+    reweight: bool
+    max_iter: int | str
+    n_iter_no_change: int | str
+    max_time: float | None
+    n_init: int
+    random_state: int | np.random.RandomState | None
+    n_jobs: int | None
+    verbose: int
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit the model and flag the outliers.
@@ -80,11 +65,11 @@ class HighBreakdownRegressor(RegressorMixin, BaseEstimator):
         h = self._resolve_h(*X.shape)
 
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            design = make_design(X, y, bool(self.fit_intercept), self.n_jobs)
+            design = make_design(X, y, self._has_intercept(), self.n_jobs)
             raw = self._search(design, h)
             correction = log_correction(self._method, y.size, raw.coef.size, h)
             refined = reweight(design, raw.coef, h, correction, self.n_jobs)
-            self._store(design, h, raw, refined)
+            self._store(design, h, self._finish_raw(design, raw, refined), refined)
             residuals = residuals_of(
                 X, y, self.raw_coef_, self.raw_intercept_, self.n_jobs
             )
@@ -93,7 +78,7 @@ class HighBreakdownRegressor(RegressorMixin, BaseEstimator):
         if raw.exhausted:
             warnings.warn(
                 f"The search was cut short by {raw.exhausted}="
-                f"{getattr(self, raw.exhausted)!r} after {raw.n_iter} mutations, so a "
+                f"{getattr(self, raw.exhausted)!r} after {raw.n_iter} iterations, so a "
                 f"better fit may exist. Increase {raw.exhausted}.",
                 ConvergenceWarning,
                 stacklevel=2,
@@ -132,13 +117,15 @@ class HighBreakdownRegressor(RegressorMixin, BaseEstimator):
 
     def _check_parameters(self) -> None:
         check_flag("reweight", self.reweight)
-        check_flag("fit_intercept", self.fit_intercept)
         check_count("max_iter", self.max_iter, also=("auto",))
         check_count("n_iter_no_change", self.n_iter_no_change, also=("auto",))
         check_search_parameters(self)
 
+    def _has_intercept(self) -> bool:
+        return True
+
     def _resolve_h(self, n_samples: int, n_features: int) -> int:
-        n_coefs = n_features + bool(self.fit_intercept)
+        n_coefs = n_features + self._has_intercept()
         if n_samples < n_coefs:
             raise ValueError(
                 f"{type(self).__name__} needs at least as many rows as coefficients: "
@@ -157,6 +144,10 @@ class HighBreakdownRegressor(RegressorMixin, BaseEstimator):
             self.n_init, self.random_state, self.n_jobs, self.max_time, self.verbose
         )
         return search(design, h, self._criterion, max_iter, patience, restarts)
+
+    def _finish_raw(self, design: Design, raw: Outcome, refined: Reweighted) -> Outcome:
+        """Settle whatever the objective leaves open, now that the inliers are known."""
+        return raw
 
     def _store(self, design: Design, h: int, raw: Outcome, refined: Reweighted) -> None:
         parameters = design.to_original(refined.coef)

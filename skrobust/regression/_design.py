@@ -180,10 +180,11 @@ def _transform(
                 scaled[b, j + 1] = value
                 squares += value * value
             response = _scale(y[row], centers[-1], scales[-1])
-            if squares >= _LARGEST**2:  # clipped: make it a row that no fit can reach
+            if max(squares, response**2) >= _LARGEST**2:
+                # Clipped: make it a row that no fit reaches and no other row is near.
                 for j in range(n_features):
                     scaled[b, j + 1] = 0.0
-                squares, response = 0.0, _LARGEST
+                squares, response = 0.0, _LARGEST * (1 + offset + first + b)
             remoteness[offset + first + b] = np.sqrt(squares)
             data[-1, offset + first + b] = response
         np.dot(scaled[:size], basis, rotated[:size])

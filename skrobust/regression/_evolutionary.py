@@ -1,14 +1,54 @@
 """LTS, LTA and LMS regression. Saved models refer to this module by name."""
 
+import numpy as np
+
+from skrobust._core.parameters import check_flag
 from skrobust.regression._base import HighBreakdownRegressor
+from skrobust.regression._design import Design
 from skrobust.regression._evolution.criteria import (
     QuantileOfSquares,
     TrimmedAbsolute,
     TrimmedSquares,
 )
+from skrobust.regression._evolution.engine import Outcome
+from skrobust.regression._exact.stabbing import least_quantile_slope
 
 
-class EvolutionaryLTS(HighBreakdownRegressor):
+class _EvolutionaryRegressor(HighBreakdownRegressor):
+    def __init__(
+        self,
+        *,
+        h: int | float | None = None,
+        reweight: bool = True,
+        fit_intercept: bool = True,
+        max_iter: int | str = "auto",
+        n_iter_no_change: int | str = "auto",
+        max_time: float | None = None,
+        n_init: int = 4,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.h = h
+        self.reweight = reweight
+        self.fit_intercept = fit_intercept
+        self.max_iter = max_iter
+        self.n_iter_no_change = n_iter_no_change
+        self.max_time = max_time
+        self.n_init = n_init
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_flag("fit_intercept", self.fit_intercept)
+
+    def _has_intercept(self) -> bool:
+        return bool(self.fit_intercept)
+
+
+class EvolutionaryLTS(_EvolutionaryRegressor):
     """Least trimmed squares: linear regression that survives many bad rows.
 
     Minimises the sum of the `h` smallest squared residuals by evolutionary search.
@@ -89,7 +129,7 @@ class EvolutionaryLTS(HighBreakdownRegressor):
     _criterion = TrimmedSquares()
 
 
-class EvolutionaryLTA(HighBreakdownRegressor):
+class EvolutionaryLTA(_EvolutionaryRegressor):
     """Least trimmed absolute deviations: the L1 counterpart of LTS.
 
     Minimises the sum of the `h` smallest absolute residuals by evolutionary search.
@@ -167,11 +207,12 @@ class EvolutionaryLTA(HighBreakdownRegressor):
     _criterion = TrimmedAbsolute()
 
 
-class EvolutionaryLMS(HighBreakdownRegressor):
+class EvolutionaryLMS(_EvolutionaryRegressor):
     """Least median of squares: the narrowest strip that holds half the rows.
 
     Minimises the `h`-th smallest squared residual by evolutionary search. With
-    another `h` than the default, this is least quantile of squares (LQS).
+    another `h` than the default, this is least quantile of squares (LQS). For one
+    feature and no intercept the fit is exact, and needs no random search.
 
     Parameters
     ----------
@@ -243,3 +284,9 @@ class EvolutionaryLMS(HighBreakdownRegressor):
 
     _method = "lms"
     _criterion = QuantileOfSquares()
+
+    def _search(self, design: Design, h: int) -> Outcome:
+        if self.fit_intercept or self.n_features_in_ > 1:
+            return super()._search(design, h)
+        slope, width, n_iter = least_quantile_slope(design.data[0], design.data[1], h)
+        return Outcome(np.array([slope]), width**2, n_iter, None)

@@ -2,11 +2,17 @@
 
 import numpy as np
 
-from skrobust._core.arrays import Floats, Indices
+from skrobust._core.arrays import Floats
 from skrobust._core.selection import order_statistic
 from skrobust.regression._evolution.absolute import descend_absolute
+from skrobust.regression._evolution.broods import (
+    adjust_intercepts,
+    approach,
+    rugged_patience,
+    spare_constraints,
+    worth_polishing,
+)
 from skrobust.regression._evolution.concentration import (
-    concentrate,
     concentrate_in_bands,
     max_steps,
     rows_near,
@@ -17,7 +23,6 @@ from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._evolution.subsets import measure
 
 _BAND_ROUNDS = 8
-_MAX_SPARE_ROWS = 20
 
 
 class TrimmedSquares:
@@ -46,14 +51,14 @@ class TrimmedAbsolute:
         return _trimmed_sum(np.abs(residuals), h)
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
-        return _rugged_patience(n_rows, n_coefs)
+        return rugged_patience(n_rows, n_coefs)
 
     def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
         data, h = sample.data, sample.h
-        _approach(sample, brood, best)
+        approach(sample, brood, best)
         objectives = np.sort(np.abs(sample.residuals(brood)))[:, :h].sum(axis=1)
         nothing_pinned = np.zeros(sample.n_coefs)
-        for b in _worth_polishing(sample, objectives):
+        for b in worth_polishing(sample, objectives):
             coef, scale = brood[b].copy(), objectives[b] / h
             descend_absolute(data, coef, h, scale, nothing_pinned, sample.stop)
             objective = self.objective(sample.residuals(coef), h)
@@ -90,20 +95,19 @@ class QuantileOfSquares:
         return order_statistic(np.square(residuals), h)
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
-        return _rugged_patience(n_rows, n_coefs)
+        return rugged_patience(n_rows, n_coefs)
 
     def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
         data, h, subset = sample.data, sample.h, sample.subset
-        _approach(sample, brood, best)
+        approach(sample, brood, best)
         if sample.has_intercept:
-            widths = _adjust_intercepts(sample, brood)
+            widths = adjust_intercepts(sample, brood)
         else:
             widths = np.sort(np.abs(sample.residuals(brood)))[:, h - 1]
-        for b in _worth_polishing(sample, widths):
-            # Starting with a few rows to spare lets the descent choose which to drop.
-            spare = sample.rng.integers(min(sample.n_coefs + 2, _MAX_SPARE_ROWS))
+        for b in worth_polishing(sample, widths):
+            spare = spare_constraints(sample)
             coef, whims = brood[b].copy(), sample.rng.exponential(size=len(data))
-            width = measure(data, coef, min(sample.n_rows, h + int(spare)), subset)
+            width = measure(data, coef, min(sample.n_rows, h + spare), subset)
             narrow_strip(data, coef, h, width, whims, sample.stop)
             width = measure(data, coef, h, subset)
             if width < widths[b]:
@@ -114,7 +118,7 @@ class QuantileOfSquares:
         concentrate_in_bands(sample, coef)
         data, h, distances = sample.data, sample.h, sample.subset.distances
         if sample.has_intercept:
-            _adjust_intercepts(sample, coef[None])
+            adjust_intercepts(sample, coef[None])
         width = measure(data, coef, h, sample.subset)
         # Only rows near the sides of the strip can come to hold it.
         band = rows_near(distances, width, coef.size)
@@ -132,38 +136,3 @@ def _trimmed_sum(losses: Floats, h: int) -> float:
     below = losses < cutoff
     np.fmin(losses, min(cutoff, np.finfo(np.float64).max), out=losses)
     return float(losses @ below + (h - np.count_nonzero(below)) * cutoff)
-
-
-def _rugged_patience(n_rows: int, n_coefs: int) -> int:
-    """LTA and LMS have far more local optima than LTS: try as many as is cheap."""
-    return int(np.clip(120_000 / (n_rows * (n_coefs + 3)), 32, 400))
-
-
-def _approach(sample: Sample, brood: Floats, best: float) -> None:
-    """Concentration steps: far cheaper than the exact descents that follow."""
-    if best == np.inf:
-        n_steps = min(15, max_steps(sample.n_coefs))
-        concentrate(sample.data, sample.h, brood, n_steps, sample.subset, sample.stop)
-    else:  # the steps pull towards the LTS fit, so a quarter goes without
-        stepped = brood[len(brood) // 4 :]
-        concentrate(sample.data, sample.h, stepped, 2, sample.subset, sample.stop)
-
-
-def _worth_polishing(sample: Sample, objectives: Floats) -> Indices:
-    """The best eighth of a brood; more on small problems, where it costs little."""
-    share = np.clip(300 / (sample.n_rows * sample.n_coefs), 1 / 8, 1)
-    order = np.argsort(objectives, kind="stable")
-    chosen = order[: int(np.ceil(share * order.size))]
-    return chosen[objectives[chosen] > 0]
-
-
-def _adjust_intercepts(sample: Sample, brood: Floats) -> Floats:
-    """Centre each fit on its h closest residuals; return the half-widths."""
-    residuals = sample.residuals(brood)
-    residuals.sort()
-    widths = residuals[:, sample.h - 1 :] - residuals[:, : sample.n_rows - sample.h + 1]
-    narrowest = np.arange(len(brood)), widths.argmin(axis=1)
-    half_widths = widths[narrowest] / 2
-    brood[:, 0] += residuals[narrowest] + half_widths
-    # Judged where the fit now is: a huge intercept does not move by that exact amount.
-    return half_widths + np.spacing(np.abs(residuals[narrowest]))

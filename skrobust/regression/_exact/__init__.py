@@ -1,0 +1,1 @@
+"""Exact solvers for one slope (Nunkesser, 2009, chapter 5)."""

@@ -1,0 +1,176 @@
+"""Least quartile difference regression. Saved models refer to this module by name."""
+
+from functools import partial
+
+import numpy as np
+
+from skrobust._core.arrays import Mask
+from skrobust._core.parameters import check_choice, check_positive
+from skrobust._core.restarts import Restarts
+from skrobust.regression._base import HighBreakdownRegressor
+from skrobust.regression._design import Design
+from skrobust.regression._evolution.broods import adjust_intercepts
+from skrobust.regression._evolution.engine import Outcome
+from skrobust.regression._evolution.pairwise import QuartileOfDifferences
+from skrobust.regression._evolution.sample import draw_sample
+from skrobust.regression._exact.branching import least_quartile_slope
+from skrobust.regression._reweighting import Reweighted
+
+_QUICK_EXACT_ROWS = 50_000
+
+
+class LQDRegressor(HighBreakdownRegressor):
+    """Least quartile difference regression: high breakdown at 67% efficiency.
+
+    Minimises the C(`h`, 2)-th smallest distance between two residuals, which for the
+    default `h` is their Qn. With one feature the optimum is exact.
+
+    Parameters
+    ----------
+    h : int, float or None, default=None
+        How many rows' pairs the objective keeps: a count, or a share in (0, 1],
+        rounded up. None is ``(n_samples + n_features + 2) // 2``, which withstands
+        the most outliers, almost half the rows.
+    solver : {"auto", "exact", "approx", "evolution"}, default="auto"
+        "exact" and "approx" need one feature and use no randomness; "evolution" is
+        a random search for any number. "auto" is "exact" for one feature and up to
+        50,000 rows, and otherwise "evolution".
+    eps : float, default=0.01
+        With "approx", the objective is at most ``1 + eps`` times the optimum.
+    reweight : bool, default=False
+        Whether `coef_` and `intercept_` are least squares on the inliers, or the raw
+        fit.
+    max_iter : int or "auto", default="auto"
+        The most mutations in one run of the evolution. "auto" caps the work, which matters from
+        about a hundred features on.
+    n_iter_no_change : int or "auto", default="auto"
+        A run ends after this many mutations without a better fit. "auto" is 32, and
+        more on small problems, where they cost little.
+    max_time : float or None, default=None
+        Seconds after which the search returns its best fit so far. The result then
+        depends on the machine's speed.
+    n_init : int, default=4
+        The number of independent runs of the evolution. The best is kept.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many runs go at once, through joblib. None is one; -1 is all cores.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The slopes that `predict` uses.
+    intercept_ : float
+        The intercept that `predict` uses.
+    raw_coef_ : ndarray of shape (n_features,)
+        The slopes that minimise the objective.
+    raw_intercept_ : float
+        The objective ignores the intercept: this is the inliers' mean residual.
+    objective_ : float
+        The objective's value there, unscaled.
+    scale_ : float
+        The standard deviation of the regular rows' errors, if they are normal.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        True for the training rows judged regular: those within 2.24 times `scale_`
+        of their own least-squares fit.
+    h_ : int
+        The number of rows that the objective kept.
+    solver_ : str
+        The solver that ran.
+    n_iter_ : int
+        The intervals of slopes examined, or the mutations in the longest run.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Nunkesser (2009), Algorithms for Regression and Classification, chapters 5 and 6.
+
+    Examples
+    --------
+    >>> from skrobust import LQDRegressor
+    >>> model = LQDRegressor(h=3).fit([[0], [1], [3], [7]], [0.15, 0.8, 2.7, 7.4])
+    >>> model.coef_.round(6), round(model.objective_, 6), model.solver_
+    (array([0.85]), 0.2, 'exact')
+    """
+
+    _method = "lqd"
+    _criterion = QuartileOfDifferences()
+
+    def __init__(
+        self,
+        *,
+        h: int | float | None = None,
+        solver: str = "auto",
+        eps: float = 0.01,
+        reweight: bool = False,
+        max_iter: int | str = "auto",
+        n_iter_no_change: int | str = "auto",
+        max_time: float | None = None,
+        n_init: int = 4,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.h = h
+        self.solver = solver
+        self.eps = eps
+        self.reweight = reweight
+        self.max_iter = max_iter
+        self.n_iter_no_change = n_iter_no_change
+        self.max_time = max_time
+        self.n_init = n_init
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("solver", self.solver, ("auto", "exact", "approx", "evolution"))
+        check_positive("eps", self.eps)
+
+    def _search(self, design: Design, h: int) -> Outcome:
+        n_samples, n_features = design.remoteness.size, design.centers.size - 1
+        self.solver_ = self._choose_solver(n_samples, n_features)
+        if self.solver_ == "evolution":
+            return super()._search(design, h)
+        eps = float(self.eps) if self.solver_ == "approx" else 0.0
+        once = Restarts(1, 0, n_jobs=1, max_time=self.max_time, verbose=self.verbose)
+        [outcome] = once.run(
+            partial(_solve, design, h, eps), long_kernels=n_samples > 10**6
+        )
+        assert outcome is not None  # the first run always begins
+        return outcome
+
+    def _choose_solver(self, n_samples: int, n_features: int) -> str:
+        if self.solver == "auto":
+            is_quick = n_features == 1 and n_samples <= _QUICK_EXACT_ROWS
+            return "exact" if is_quick else "evolution"
+        if self.solver != "evolution" and n_features > 1:
+            raise ValueError(
+                f"solver={self.solver!r} needs one feature, but X has {n_features}. "
+                "Use solver='evolution'."
+            )
+        return self.solver
+
+    def _finish_raw(self, design: Design, raw: Outcome, refined: Reweighted) -> Outcome:
+        coef = raw.coef.copy()
+        coef[0] += (design.data[-1] - coef @ design.data[:-1])[refined.inliers].mean()
+        return raw._replace(coef=coef)
+
+
+def _solve(
+    design: Design, h: int, eps: float, rng: np.random.Generator, stop: Mask
+) -> Outcome:
+    data = design.data
+    coef, objective, n_iter = np.zeros(len(data) - 1), np.nan, 1
+    if coef.size == 2:  # else the feature is constant
+        coef[1], objective, n_iter = least_quartile_slope(
+            data[1], data[2], h, eps, stop
+        )
+    adjust_intercepts(draw_sample(design, h, data.shape[1], rng, stop), coef[None])
+    return Outcome(coef, objective, n_iter, "max_time" if stop[0] else None)

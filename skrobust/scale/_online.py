@@ -1,0 +1,144 @@
+"""Scales of a stream. Saved objects refer to this module by name."""
+
+import math
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skrobust._core.validation import is_missing
+from skrobust.scale._factors import (
+    QN_CONSTANT,
+    SN_CONSTANT,
+    Consistency,
+    qn_factor,
+    sn_factor,
+)
+from skrobust.scale._qn_window import QnWindow
+from skrobust.scale._sn_window import SnWindow
+from skrobust.scale._window import Window
+
+
+class _OnlineScale:
+    _kind: ClassVar[type[Window]]
+
+    def __init__(self, consistency: Consistency) -> None:
+        self._consistency = consistency
+        self._window = self._kind.holding(np.empty(0))
+
+    def insert(self, v: float) -> None:
+        """Add a value. A missing one is skipped, as in the rolling functions."""
+        value = _as_value(v)
+        if self._window.size + 1 >= self._window.capacity:
+            self._window = self._kind.holding(self._window.ordered)
+        self._window.step(entering=value)
+
+    def remove(self, v: float) -> None:
+        """Take out one copy of a value that is held. A missing one is skipped."""
+        value, ordered = _as_value(v), self._window.ordered
+        place = ordered.searchsorted(value)
+        if not math.isnan(value) and (place == ordered.size or ordered[place] != value):
+            raise ValueError(f"{v!r} cannot be removed: it is not among the values.")
+        self._window.step(leaving=value)
+        if self._window.capacity > 8 * self._window.size + 64:
+            self._window = self._kind.holding(self._window.ordered)
+
+    @property
+    def value(self) -> float:
+        """The scale of the values now held, or NaN if there are none."""
+        size = len(self)
+        return float(
+            self._consistency.apply(self._window.step(is_wanted=size > 0), size)
+        )
+
+    def __len__(self) -> int:
+        return self._window.size
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self)} values>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "constant": self._consistency.constant,
+            "finite_correction": self._consistency.finite_correction,
+            "values": self._window.ordered.copy(),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        arguments = {name: state[name] for name in ("constant", "finite_correction")}
+        self.__init__(**arguments)  # type: ignore[misc]
+        self._window = self._kind.holding(state["values"])
+
+
+class OnlineQn(_OnlineScale):
+    """Qn of a collection that values enter and leave in any order.
+
+    An update looks only at the distances near the one that is Qn. Memory is linear in
+    the values held.
+
+    Parameters
+    ----------
+    constant : float, default=2.21914
+        The factor that makes it estimate the standard deviation of normal data.
+    finite_correction : bool, default=True
+        Whether to remove the bias of small normal samples as well.
+
+    Examples
+    --------
+    >>> from skrobust.scale import OnlineQn, qn
+    >>> scale = OnlineQn()
+    >>> for value in [1, 2, 4, 7, 11]:
+    ...     scale.insert(value)
+    >>> scale.remove(4)
+    >>> len(scale), scale.value == qn([1, 2, 7, 11])
+    (4, True)
+    """
+
+    _kind = QnWindow
+
+    def __init__(
+        self, *, constant: float = QN_CONSTANT, finite_correction: bool = True
+    ) -> None:
+        super().__init__(Consistency(qn_factor, constant, finite_correction))
+
+
+class OnlineSn(_OnlineScale):
+    """Sn of a collection that values enter and leave in any order.
+
+    An update moves each value's inner median along by a place or so. Time and memory
+    are linear in the values held.
+
+    Parameters
+    ----------
+    constant : float, default=1.1926
+        The factor that makes it estimate the standard deviation of normal data.
+    finite_correction : bool, default=True
+        Whether to remove the bias of small normal samples as well.
+
+    Examples
+    --------
+    >>> from skrobust.scale import OnlineSn, sn
+    >>> scale = OnlineSn()
+    >>> for value in [1, 2, 4, 7, 11]:
+    ...     scale.insert(value)
+    >>> scale.remove(4)
+    >>> len(scale), scale.value == sn([1, 2, 7, 11])
+    (4, True)
+    """
+
+    _kind = SnWindow
+
+    def __init__(
+        self, *, constant: float = SN_CONSTANT, finite_correction: bool = True
+    ) -> None:
+        super().__init__(Consistency(sn_factor, constant, finite_correction))
+
+
+def _as_value(v: Any) -> float:
+    if is_missing(v):
+        return math.nan
+    if not isinstance(v, Real | np.bool_):
+        raise TypeError(f"v must be one real number, got {v!r}.")
+    if math.isinf(v):
+        raise ValueError(f"v must be finite, got {v!r}.")
+    return float(v)

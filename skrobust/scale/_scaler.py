@@ -1,0 +1,157 @@
+"""Scaling columns by Qn or Sn. Saved models refer to this module by name."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats
+from skrobust._core.parameters import check_choice, check_flag
+from skrobust._core.sorting import sort
+from skrobust._core.validation import validate_features, validate_table
+from skrobust.scale._offline import qn, sn
+
+_METHODS = {"qn": qn, "sn": sn}
+
+
+class QnScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Centre each column on its median and divide it by its Qn or Sn.
+
+    It stands in for :class:`sklearn.preprocessing.RobustScaler`, whose interquartile
+    range breaks down at a quarter of outliers instead of a half. Normal columns come
+    out with unit variance. Missing values are ignored in `fit` and kept in
+    `transform`.
+
+    Parameters
+    ----------
+    method : {"qn", "sn"}, default="qn"
+        The scale: :func:`qn` is more precise, :func:`sn` faster.
+    with_centering : bool, default=True
+        Whether to subtract the medians.
+    with_scaling : bool, default=True
+        Whether to divide by the scales.
+
+    Attributes
+    ----------
+    center_ : ndarray of shape (n_features,) or None
+        The medians; None without centring.
+    scale_ : ndarray of shape (n_features,) or None
+        The scales; None without scaling. Where ties make a scale 0 it is set to 1,
+        with a warning.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    Examples
+    --------
+    >>> from skrobust import QnScaler
+    >>> QnScaler().fit_transform([[1], [2], [4], [7], [9999]]).round(1).ravel().tolist()
+    [-0.5, -0.4, 0.0, 0.5, 1778.8]
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "qn",
+        with_centering: bool = True,
+        with_scaling: bool = True,
+    ) -> None:
+        self.method = method
+        self.with_centering = with_centering
+        self.with_scaling = with_scaling
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Find each column's median and scale.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Numbers, which may be missing.
+        y : ignored
+            Accepted for pipelines.
+
+        Returns
+        -------
+        self : object
+            The fitted transformer.
+        """
+        check_choice("method", self.method, tuple(_METHODS))
+        check_flag("with_centering", self.with_centering)
+        check_flag("with_scaling", self.with_scaling)
+        X = validate_features(self, X, reset=True, allow_nan=True)
+        self.center_ = (
+            np.array([_median(c) for c in X.T]) if self.with_centering else None
+        )
+        self.scale_ = self._find_scales(X) if self.with_scaling else None
+        return self
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Centre and scale.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Numbers, which may be missing.
+
+        Returns
+        -------
+        X_new : ndarray of shape (n_samples, n_features)
+            A scaled copy.
+        """
+        center, scale = self._center_and_scale()
+        return (
+            validate_features(self, X, reset=False, allow_nan=True) - center
+        ) / scale
+
+    def inverse_transform(self, X: ArrayLike) -> Floats:
+        """Undo `transform`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Scaled data.
+
+        Returns
+        -------
+        X_original : ndarray of shape (n_samples, n_features)
+            A copy in the original units.
+        """
+        center, scale = self._center_and_scale()
+        return validate_table(X, self.n_features_in_, allow_nan=True) * scale + center
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _find_scales(self, X: Floats) -> Floats:
+        scales = _METHODS[self.method](X, nan_policy="omit")
+        names = self.get_feature_names_out()
+        if np.isinf(scales).any():
+            raise ValueError(f"The scales of {list(names[np.isinf(scales)])} overflow.")
+        if (degenerate := ~(scales > 0)).any():
+            warnings.warn(
+                f"Columns {list(names[degenerate])} have too many tied or missing "
+                f"values for {self.method} to be positive, and are left unscaled.",
+                stacklevel=3,
+            )
+        return np.where(degenerate, 1.0, scales)
+
+    def _center_and_scale(self) -> tuple[Floats | float, Floats | float]:
+        check_is_fitted(self, "scale_")
+        return (
+            0.0 if self.center_ is None else self.center_,
+            1.0 if self.scale_ is None else self.scale_,
+        )
+
+
+def _median(column: Floats) -> float:
+    present = sort(column[~np.isnan(column)])
+    if present.size == 0:
+        return 0.0
+    return present[(present.size - 1) // 2] / 2 + present[present.size // 2] / 2

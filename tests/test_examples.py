@@ -1,0 +1,23 @@
+import runpy
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+FINDINGS = {
+    "quickstart": "star 33: log temperature 3.49, log light 6.29, a giant",
+    "telephone": "1963 1964 1965 1966 1967 1968 1969 1970",
+    "volatility": "Qn: median error 10%",
+}
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_example_prints_its_finding_and_saves_a_picture(
+    path, tmp_path, monkeypatch, capsys
+):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path))
+    assert FINDINGS[path.stem] in capsys.readouterr().out
+    assert (tmp_path / f"{path.stem}.png").stat().st_size > 10_000
