@@ -41,8 +41,8 @@ class LQDRegressor(HighBreakdownRegressor):
         Whether `coef_` and `intercept_` are least squares on the inliers, or the raw
         fit.
     max_iter : int or "auto", default="auto"
-        The most mutations in one run of the evolution. "auto" caps the work, which matters from
-        about a hundred features on.
+        The most mutations in one run of the evolution. "auto" caps the work, which
+        matters from about a hundred features on.
     n_iter_no_change : int or "auto", default="auto"
         A run ends after this many mutations without a better fit. "auto" is 32, and
         more on small problems, where they cost little.

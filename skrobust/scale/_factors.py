@@ -5,6 +5,7 @@ The small-sample factors are those of R's robustbase 0.95.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,3 +54,13 @@ class Consistency:
         with np.errstate(over="ignore"):
             scaled = np.multiply(raw, float(self.constant))
             return scaled * self.factor(counts) if self.finite_correction else scaled
+
+    def apply_to_one(self, raw: float, count: int) -> float:
+        """As `apply`, without the tens of microseconds that arrays cost."""
+        factor = _one_factor(self.factor, count) if self.finite_correction else 1.0
+        return raw * float(self.constant) * factor
+
+
+@lru_cache
+def _one_factor(factor: Callable[[ArrayLike], Floats], count: int) -> float:
+    return float(factor(count))

@@ -46,10 +46,8 @@ class _OnlineScale:
     @property
     def value(self) -> float:
         """The scale of the values now held, or NaN if there are none."""
-        size = len(self)
-        return float(
-            self._consistency.apply(self._window.step(is_wanted=size > 0), size)
-        )
+        raw = self._window.step(is_wanted=len(self) > 0)
+        return self._consistency.apply_to_one(raw, len(self))
 
     def __len__(self) -> int:
         return self._window.size

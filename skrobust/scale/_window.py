@@ -42,7 +42,7 @@ class Window(ABC):
     ) -> float:
         cells = np.array([entering, leaving, math.nan])
         self.slide(cells[:1], cells[1:2], np.array([is_wanted]), cells[2:])
-        return cells[2]
+        return float(cells[2])
 
 
 @jit

@@ -79,6 +79,16 @@ def test_lms_through_the_origin_is_exact(kind, n, seed, share):
     assert_allclose(objective, optimum, rtol=1e-9, atol=1e-11)
 
 
+def test_lms_through_the_origin_on_a_curve_needs_few_steps():
+    x = np.arange(3000.0)
+    model = EvolutionaryLMS(fit_intercept=False).fit(x[:, None], x**2)
+    nearby = model.raw_coef_ + np.linspace(-50, 50, 401)
+    assert model.objective_ <= min(
+        naive.lms_objective(x * (x - s), 1501) for s in nearby
+    ) * (1 + 1e-12)
+    assert model.n_iter_ < 50
+
+
 @pytest.mark.parametrize(
     ("name", "h", "objective"),
     [("stars", 25, 0.2377777778), ("telephone", 13, 0.1204761905)],

@@ -91,20 +91,25 @@ def least_quantile_slope(x: Floats, y: Floats, h: int) -> tuple[float, float, in
     moves = x != 0
     steepness, fixed = np.abs(x[moves]), np.abs(y[~moves])
     zeros = y[moves] / x[moves]
-    slope, best, n_iter = 0.0, order_statistic(np.abs(y), h), 0
-    while True:
+    slope, best, out_of_reach = 0.0, order_statistic(np.abs(y), h), 0.0
+    n_iter = 0
+    while (level := level_below(best, slope)) >= 0:
         n_iter += 1
-        level = level_below(best, slope)
-        if level < 0:
-            return slope, best, n_iter
+        # Stepping from optimum to optimum is usually quick; bisection makes it sure.
+        is_bisecting = n_iter > 8 and n_iter % 2 == 0 and out_of_reach < level
+        if is_bisecting:
+            level = (out_of_reach + level) / 2
         candidate = deepest_slope(
             Crossings(zeros - level / steepness, steepness),
             Crossings(zeros + level / steepness, steepness),
             h - int(np.count_nonzero(fixed <= level)),
         )
-        if candidate is None:
-            return slope, best, n_iter
-        objective = order_statistic(np.abs(y - candidate * x), h)
-        if not objective < best:
-            return slope, best, n_iter
-        slope, best = candidate, objective
+        if candidate is not None:
+            objective = order_statistic(np.abs(y - candidate * x), h)
+            if objective < best:
+                slope, best = candidate, objective
+                continue
+        if not is_bisecting:
+            break
+        out_of_reach = level
+    return slope, best, max(n_iter, 1)
