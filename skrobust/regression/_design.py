@@ -11,6 +11,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.jit import jit
+from skrobust._core.scaling import centers_and_scales
 from skrobust._core.threads import interruptible, map_row_blocks
 
 _EPS = np.finfo(np.float64).eps
@@ -73,7 +74,7 @@ def make_design(
     # Any sample will do, unless it misses a direction, such as a rare category.
     for step in (max(1, n_samples // max(_SAMPLE_ROWS, 8 * n_features)), 1):
         sample = np.vstack([X[::step].T, y[::step]])
-        centers, scales = _centers_and_scales(sample, fit_intercept)
+        centers, scales = centers_and_scales(sample, fit_intercept)
         basis = interruptible(
             partial(_decorrelating_basis, sample, centers, scales, fit_intercept),
             is_long=sample.size * n_features > 1e8,
@@ -103,21 +104,6 @@ def residuals_of(
 
     map_row_blocks(fill, X.shape, n_jobs)
     return residuals
-
-
-def _centers_and_scales(columns: Floats, center: bool) -> tuple[Floats, Floats]:
-    """Medians, and medians of the non-zero deviations, which are 1 for any dummy."""
-    n_columns, n_rows = columns.shape
-    middle = (n_rows - 1) // 2
-    centers = np.sort(columns)[:, middle] * center
-    with np.errstate(over="ignore"):
-        deviations = np.abs(columns - centers[:, None])
-    deviations.sort()
-    n_zeros = (deviations == 0).sum(axis=1)
-    scales = deviations[np.arange(n_columns), (n_zeros + n_rows - 1) // 2]
-    scales = np.where(scales > 0, scales, np.where(centers != 0, np.abs(centers), 1.0))
-    limits = np.finfo(np.float64)
-    return centers, scales.clip(limits.tiny, limits.max)
 
 
 def _decorrelating_basis(

@@ -6,6 +6,9 @@ from skrobust._core.arrays import Floats, Indices
 from skrobust.regression._evolution.concentration import concentrate, max_steps
 from skrobust.regression._evolution.sample import Sample
 
+_SHARE_WITH_WHIMS = 0.15
+_SMALL_CELLS = 1000
+
 
 def rugged_patience(n_rows: int, n_coefs: int) -> int:
     """These criteria have far more local optima than LTS: try as many as is cheap."""
@@ -16,10 +19,11 @@ def approach(sample: Sample, brood: Floats, best: float) -> None:
     """Concentration steps: far cheaper than the exact descents that follow."""
     if best == np.inf:
         n_steps = min(15, max_steps(sample.n_coefs))
-        concentrate(sample.data, sample.h, brood, n_steps, sample.subset, sample.stop)
     else:  # the steps pull towards the LTS fit, so a quarter goes without
-        stepped = brood[len(brood) // 4 :]
-        concentrate(sample.data, sample.h, stepped, 2, sample.subset, sample.stop)
+        brood = brood[len(brood) // 4 :]
+        is_small = sample.data.size <= _SMALL_CELLS
+        n_steps = int(sample.rng.integers(2, 9)) if is_small else 2
+    concentrate(sample.data, sample.h, brood, n_steps, sample.subset, sample.stop)
 
 
 def worth_polishing(sample: Sample, objectives: Floats, cost: float = 1) -> Indices:
@@ -42,6 +46,13 @@ def adjust_intercepts(sample: Sample, brood: Floats) -> Floats:
     return half_widths + np.spacing(np.abs(residuals[narrowest]))
 
 
-def spare_constraints(sample: Sample) -> int:
-    """A minimax descent that starts with some too many can choose which to drop."""
-    return int(sample.rng.integers(min(sample.n_coefs + 2, 20)))
+def draw_descent(sample: Sample, n_constraints: int) -> tuple[int, Floats]:
+    """How many rows too many a minimax descent starts with, and its whims.
+
+    Dropping the row that holds the strip most is usually best, but always ends in the
+    same optima.
+    """
+    spare = int(sample.rng.integers(min(sample.n_coefs + 2, 20)))
+    if sample.rng.random() < _SHARE_WITH_WHIMS:
+        return spare, sample.rng.exponential(size=n_constraints)
+    return spare, np.ones(n_constraints)

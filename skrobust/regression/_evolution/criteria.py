@@ -9,7 +9,7 @@ from skrobust.regression._evolution.broods import (
     adjust_intercepts,
     approach,
     rugged_patience,
-    spare_constraints,
+    draw_descent,
     worth_polishing,
 )
 from skrobust.regression._evolution.concentration import (
@@ -105,8 +105,8 @@ class QuantileOfSquares:
         else:
             widths = np.sort(np.abs(sample.residuals(brood)))[:, h - 1]
         for b in worth_polishing(sample, widths):
-            spare = spare_constraints(sample)
-            coef, whims = brood[b].copy(), sample.rng.exponential(size=len(data))
+            spare, whims = draw_descent(sample, len(data))
+            coef = brood[b].copy()
             width = measure(data, coef, min(sample.n_rows, h + spare), subset)
             narrow_strip(data, coef, h, width, whims, sample.stop)
             width = measure(data, coef, h, subset)

@@ -15,7 +15,7 @@ from skrobust.regression._evolution.broods import (
     adjust_intercepts,
     approach,
     rugged_patience,
-    spare_constraints,
+    draw_descent,
     worth_polishing,
 )
 from skrobust.regression._evolution.concentration import concentrate_in_bands
@@ -140,8 +140,7 @@ def _minimax_on_pairs(sample: Sample, coef: Floats, cutoff: float) -> Floats:
     pairs = sample.data[1:].take(order[upper], axis=1) - sample.data[1:].take(
         order[lower], axis=1
     )
-    spare = spare_constraints(sample)
+    spare, whims = draw_descent(sample, coef.size)
     width = np.sort(ordered[upper] - ordered[lower])[min(n_held + spare, n_pairs) - 1]
-    whims = sample.rng.exponential(size=coef.size)
     narrow_strip(pairs, moved[1:], n_held, width, whims, sample.stop)
     return moved
