@@ -4,6 +4,10 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from skrobust.classify import BetaLDA, BetaQDA
+    from skrobust.cluster import BetaFeatureAgglomeration, BetaGaussianMixture
+    from skrobust.covariance import BetaCovariance, BetaCovarianceCV
+    from skrobust.decomposition import BetaCCA, BetaFactorAnalysis, BetaPCA
     from skrobust.regression import (
         EvolutionaryLMS,
         EvolutionaryLTA,
@@ -15,6 +19,15 @@ if _TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BetaCCA",
+    "BetaCovariance",
+    "BetaCovarianceCV",
+    "BetaFactorAnalysis",
+    "BetaFeatureAgglomeration",
+    "BetaGaussianMixture",
+    "BetaLDA",
+    "BetaPCA",
+    "BetaQDA",
     "EvolutionaryLMS",
     "EvolutionaryLTA",
     "EvolutionaryLTS",
@@ -23,14 +36,23 @@ __all__ = [
     "__version__",
 ]
 
-_SUBPACKAGES = ("datasets", "metrics", "regression", "scale")
 _HOME_OF = {
+    "BetaCCA": "decomposition",
+    "BetaCovariance": "covariance",
+    "BetaCovarianceCV": "covariance",
+    "BetaFactorAnalysis": "decomposition",
+    "BetaFeatureAgglomeration": "cluster",
+    "BetaGaussianMixture": "cluster",
+    "BetaLDA": "classify",
+    "BetaPCA": "decomposition",
+    "BetaQDA": "classify",
     "EvolutionaryLMS": "regression",
     "EvolutionaryLTA": "regression",
     "EvolutionaryLTS": "regression",
     "LQDRegressor": "regression",
     "QnScaler": "scale",
 }
+_SUBPACKAGES = {"datasets", "metrics", *_HOME_OF.values()}
 
 
 def __getattr__(name: str) -> object:

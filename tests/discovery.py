@@ -8,7 +8,7 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from sklearn.base import BaseEstimator, is_regressor
+from sklearn.base import BaseEstimator, is_classifier, is_regressor
 
 import skrobust
 
@@ -51,9 +51,19 @@ def make_data(n_samples=120, n_features=3, seed=0):
     return X, 1 + X @ np.arange(2.0, n_features + 2) + 0.5 * rng.normal(size=n_samples)
 
 
+def data_for(Estimator, *arguments, **options):
+    """`make_data`, with y cut into three classes for a classifier."""
+    X, y = make_data(*arguments, **options)
+    return X, np.digitize(y, [-1, 3]) * 1.0 if is_classifier(Estimator()) else y
+
+
 def output(model, X):
-    """What a fitted estimator gives for these rows."""
-    return np.asarray(model.predict(X) if is_regressor(model) else model.transform(X))
+    """What a fitted estimator gives for these rows, in the most detail."""
+    if is_classifier(model):
+        return model.predict_proba(X)
+    if is_regressor(model):
+        return model.predict(X)
+    return model.transform(X) if hasattr(model, "transform") else model.score_samples(X)
 
 
 def run_python(code, *arguments, **options):

@@ -114,3 +114,19 @@ def least_quantile_through_origin(x, y, k):
 def exhaustive_lqd(x, y, h):
     i, j = np.triu_indices(len(x), 1)
     return least_quantile_through_origin(x[i] - x[j], y[i] - y[j], comb(h, 2))
+
+
+def bisected_least_quantile(x, y, k):
+    """As `least_quantile_through_origin`, for more rows: bisection on the level."""
+    low, high, moves = 0.0, np.abs(y).max(), x != 0
+    zeros, widths = y[moves] / x[moves], 1 / np.abs(x[moves])
+    for _ in range(70):
+        level = (low + high) / 2
+        entries, exits = (
+            np.sort(zeros - level * widths),
+            np.sort(zeros + level * widths),
+        )
+        depths = np.arange(1, entries.size + 1) - exits.searchsorted(entries)
+        is_reached = depths.max(initial=0) + np.sum(np.abs(y[~moves]) <= level) >= k
+        low, high = (low, level) if is_reached else (level, high)
+    return high

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import skrobust
 from skrobust.scale import OnlineQn, OnlineSn
-from tests.discovery import ESTIMATORS, make_data, output, seeded
+from tests.discovery import ESTIMATORS, data_for, output, seeded
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / "saved_models" / skrobust.__version__
     folder.mkdir(exist_ok=True)
-    X, y = make_data(40)
     for Estimator in ESTIMATORS:
         path = folder / f"{Estimator.__name__}.pickle"
         if not path.exists():  # a saved model is never rewritten
+            X, y = data_for(Estimator, 40)
             model = seeded(Estimator).fit(X, y)
             saved = {"model": model, "X": X, "output": output(model, X)}
             path.write_bytes(pickle.dumps(saved | {"attributes": list(vars(model))}))

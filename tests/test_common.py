@@ -18,8 +18,8 @@ from tests.discovery import (
     ESTIMATORS,
     PUBLIC,
     SUBPACKAGES,
+    data_for,
     each,
-    make_data,
     output,
     run_python,
     seeded,
@@ -64,7 +64,7 @@ def test_arguments_are_keyword_only(Estimator):
 
 @each()
 def test_arguments_and_attributes_are_documented(Estimator):
-    model = seeded(Estimator).fit(*make_data())
+    model = seeded(Estimator).fit(*data_for(Estimator))
     for name in vars(model):
         assert name[0] == "_" or f"\n{name} : " in inspect.getdoc(Estimator), name
 
@@ -74,7 +74,7 @@ def test_arguments_and_attributes_are_documented(Estimator):
 def test_bad_arguments_are_named(Estimator, bad):
     for name in Estimator().get_params():
         with pytest.raises((TypeError, ValueError), match=name):
-            Estimator(**{name: bad}).fit(*make_data())
+            Estimator(**{name: bad}).fit(*data_for(Estimator))
 
 
 @each()
@@ -82,7 +82,7 @@ def test_bad_arguments_are_named(Estimator, bad):
     "Frame", [pd.DataFrame, pl.DataFrame], ids=["pandas", "polars"]
 )
 def test_data_frames(Estimator, Frame):
-    X, y = make_data()
+    X, y = data_for(Estimator)
     frame = Frame(dict(zip("abc", X.T, strict=True)))
     model = seeded(Estimator).fit(frame, y)
     assert list(model.feature_names_in_) == ["a", "b", "c"]
@@ -93,7 +93,7 @@ def test_data_frames(Estimator, Frame):
 
 @each()
 def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
-    X, y = make_data(2000, 4)
+    X, y = data_for(Estimator, 2000, 12)
     saved = pickle.dumps(seeded(Estimator).fit(X, y))
     assert len(saved) < X.nbytes / 4
     assert b"numba" not in saved
@@ -103,7 +103,7 @@ def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
 @each(takes("n_jobs"))
 @pytest.mark.parametrize("backend", ["threading", "loky"])
 def test_result_does_not_depend_on_jobs(Estimator, backend):
-    X, y = make_data(4000, 6)
+    X, y = data_for(Estimator, 4000, 6)
     serial = vars(seeded(Estimator).fit(X, y))
     with joblib.parallel_config(backend=backend):
         parallel = vars(seeded(Estimator, n_jobs=2).fit(X, y))
@@ -112,19 +112,27 @@ def test_result_does_not_depend_on_jobs(Estimator, backend):
 
 @each(takes("verbose"))
 def test_progress_bar_only_when_verbose(Estimator, capsys):
-    seeded(Estimator).fit(*make_data())
+    seeded(Estimator).fit(*data_for(Estimator))
     assert capsys.readouterr() == ("", "")
-    seeded(Estimator, verbose=1).fit(*make_data())
+    seeded(Estimator, verbose=1).fit(*data_for(Estimator))
     assert "100%" in capsys.readouterr().err
 
 
 @each(takes("max_time"))
 @pytest.mark.parametrize(("name", "value"), [("max_iter", 1), ("max_time", 1e-9)])
 def test_exhausted_budget_warns_and_names_the_argument(Estimator, name, value):
-    X, y = make_data()
+    X, y = data_for(Estimator)
     with pytest.warns(ConvergenceWarning, match=f"Increase {name}"):
         model = seeded(Estimator, **{name: value}).fit(X, y)
     assert np.isfinite(output(model, X)).all()
+
+
+@each(lambda estimator: {"max_iter", "tol"} <= set(estimator.get_params()))
+def test_unfinished_iteration_warns_and_names_the_argument(Estimator):
+    X, y = data_for(Estimator)
+    X[:10] *= 30
+    with pytest.warns(ConvergenceWarning, match="Increase max_iter"):
+        seeded(Estimator, max_iter=1, tol=1e-12).fit(X, y)
 
 
 @pytest.mark.parametrize(

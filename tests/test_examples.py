@@ -6,6 +6,9 @@ import pytest
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 FINDINGS = {
+    "outlier_detection": "BetaCovariance flags 100 of 100",
+    "source_separation": "FastICA: the worst source is matched with correlation 1.00",
+    "wine": "BetaLDA: 96% right",
     "quickstart": "star 33: log temperature 3.49, log light 6.29, a giant",
     "telephone": "1963 1964 1965 1966 1967 1968 1969 1970",
     "volatility": "Qn: median error 10%",

@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn.base import is_regressor
+from sklearn.base import is_classifier, is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
@@ -24,6 +24,7 @@ from threadpoolctl import threadpool_info
 import skrobust
 from tests.discovery import (
     ESTIMATORS,
+    data_for,
     each,
     make_data,
     output,
@@ -32,7 +33,8 @@ from tests.discovery import (
     takes,
 )
 
-each_regressor = each(is_regressor)
+each_regressor = each(lambda model: is_regressor(model) and hasattr(model, "summary"))
+each_beta_estimator = each(lambda model: type(model).__name__.startswith("Beta"))
 each_that_rejects_gaps = each(lambda model: not get_tags(model).input_tags.allow_nan)
 one_or_more_features = pytest.mark.parametrize("p", [1, 3])
 TRUE_COEF = np.array([2.0, 3.0, 4.0])
@@ -40,6 +42,16 @@ TRUE_COEF = np.array([2.0, 3.0, 4.0])
 
 def fit_predict(Estimator, X, y):
     return output(seeded(Estimator).fit(X, y), X)
+
+
+def unit_free_fit(Estimator, X, y):
+    """Some outputs are in the units of X by definition."""
+    model = seeded(Estimator).fit(X, y)
+    if isinstance(model, skrobust.BetaPCA | skrobust.BetaFeatureAgglomeration):
+        return model.weights_
+    if isinstance(model, skrobust.BetaGaussianMixture):
+        return np.diff(model.score_samples(X))
+    return output(model, X)
 
 
 # Units and extreme cells
@@ -51,9 +63,11 @@ def fit_predict(Estimator, X, y):
     [(1e-8, 0), (1e8, 0), (1e-150, 0), (1e150, 0), ([1e-8, 1, 1e8], 0), (1, 1e9)],
 )
 def test_units_of_X_do_not_matter(Estimator, factor, offset):
-    X, y = make_data()
-    expected = fit_predict(Estimator, X, y)
-    assert_allclose(fit_predict(Estimator, X * factor + offset, y), expected, atol=1e-5)
+    X, y = data_for(Estimator)
+    expected = unit_free_fit(Estimator, X, y)
+    assert_allclose(
+        unit_free_fit(Estimator, X * factor + offset, y), expected, atol=1e-5
+    )
 
 
 @each_regressor
@@ -103,6 +117,17 @@ def test_remote_row_on_the_plane_is_not_taken_for_a_sentinel(Estimator):
     assert seeded(Estimator, h=1.0).fit(X, y).inlier_mask_[0]
 
 
+@each_beta_estimator
+@pytest.mark.parametrize("value", [1e300, -1.7e308, 1e17, -9999])
+def test_extreme_cell_costs_other_rows_no_precision(Estimator, value):
+    X, y = data_for(Estimator)
+    others = np.delete(X, 7, axis=0)
+    X[7, 0] = np.sign(value) * 500
+    expected = output(seeded(Estimator).fit(X, y), others)
+    X[7, 0] = value
+    assert_allclose(output(seeded(Estimator).fit(X, y), others), expected, atol=1e-3)
+
+
 # Exact fits and ties
 
 
@@ -146,7 +171,15 @@ def test_constant_or_mostly_tied_y(Estimator, p, n_tied, value):
     assert_array_equal(model.inlier_mask_, np.arange(120) < n_tied)
 
 
-@each()
+@each_beta_estimator
+@pytest.mark.parametrize("n_distinct", [1, 2, 4, 8])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_repeated_rows_give_a_finite_fit(Estimator, n_distinct):
+    X, y = data_for(Estimator)
+    assert np.isfinite(fit_predict(Estimator, X[np.arange(120) % n_distinct], y)).all()
+
+
+@each_regressor
 @one_or_more_features
 @pytest.mark.parametrize("n_distinct", [1, 2, 4, 8])
 def test_a_few_rows_repeated(Estimator, p, n_distinct):
@@ -154,8 +187,7 @@ def test_a_few_rows_repeated(Estimator, p, n_distinct):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert np.isfinite(fit_predict(Estimator, X, y)).all()
-    if is_regressor(Estimator()):
-        assert any("repeat" in str(warning.message) for warning in caught)
+    assert any("repeat" in str(warning.message) for warning in caught)
 
 
 # Dummies and collinear columns
@@ -216,6 +248,25 @@ def test_collinear_columns_predict_as_linear_regression(Estimator, extend):
     assert "collinear" in model.summary()
 
 
+def rare_dummy(X):
+    return np.column_stack([X, np.arange(len(X)) % 50 == 3])
+
+
+@each_beta_estimator
+@pytest.mark.parametrize("extend", [one_hot, constant, duplicated, summed, rare_dummy])
+@pytest.mark.filterwarnings("ignore:.*(hyperplane|mostly tied)")
+def test_degenerate_columns_leave_the_others_well_fitted(Estimator, extend):
+    X, y = data_for(Estimator, 200)
+    model = seeded(Estimator).fit(extend(X), y)
+    assert np.isfinite(output(model, extend(X))).all()
+    if is_classifier(model):
+        assert model.score(extend(X), y) > 0.85
+    elif hasattr(model, "inlier_mask_"):
+        assert model.inlier_mask_.mean() > 0.9
+    else:
+        assert model.weights_.sum() ** 2 / np.sum(model.weights_**2) > 150
+
+
 @each_regressor
 @pytest.mark.parametrize("value", [0, 3])
 def test_only_constant_columns(Estimator, value):
@@ -265,6 +316,28 @@ def test_hardly_more_rows_than_coefficients(Estimator, p, spare):
     model = seeded(Estimator).fit(*make_data(p + 1 + spare, p))
     assert 0 < model.scale_ < np.inf
     assert "nan" not in model.summary()
+
+
+@each_beta_estimator
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 7])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_very_few_rows_give_a_fit_or_a_clear_error(Estimator, n):
+    X, y = make_data(n)[0], np.arange(n) % 2
+    if n < (4 if Estimator is skrobust.BetaCovarianceCV else 2):
+        with pytest.raises(ValueError, match=f"n_samples={n}|one class"):
+            Estimator().fit(X, y)
+    else:
+        assert np.isfinite(fit_predict(Estimator, X, y)).all()
+
+
+@each_beta_estimator
+@pytest.mark.parametrize(("n", "p"), [(400, 150), (60, 600)])
+def test_many_columns_do_not_overflow(Estimator, n, p):
+    X, y = make_data(n, p)[0] * 1e4, np.arange(n) % 2
+    options = {"n_components": 2} if "n_components" in Estimator().get_params() else {}
+    if Estimator in (skrobust.BetaLDA, skrobust.BetaCCA, skrobust.BetaGaussianMixture):
+        options = {}
+    assert np.isfinite(output(seeded(Estimator, **options).fit(X, y), X)).all()
 
 
 @each(takes("h"))
@@ -317,13 +390,14 @@ def frame_with(value, dtype):
     ],
 )
 def test_missing_values_are_named(Estimator, value, dtype):
-    frame, (X, y) = frame_with(value, dtype), make_data()
+    frame, (X, y) = frame_with(value, dtype), data_for(Estimator)
     with pytest.raises(ValueError, match="'dose' of X contains NaN"):
         Estimator().fit(frame, y)
-    with pytest.raises(ValueError, match="y contains NaN"):
-        Estimator().fit(X, frame["dose"])
+    if get_tags(Estimator()).target_tags.required:
+        with pytest.raises(ValueError, match="y contains NaN"):
+            Estimator().fit(X, frame["dose"])
     with pytest.raises(ValueError, match="'dose' of X contains NaN"):
-        Estimator().fit(frame_with(0.0, float), y).predict(frame)
+        output(Estimator().fit(frame_with(0.0, float), y), frame)
 
 
 @each()
@@ -417,15 +491,19 @@ def count_compilations():
 
 @each()
 def test_containers_give_the_same_fit_without_compiling(Estimator, tmp_path):
-    X, y = make_data()
+    X, y = data_for(Estimator)
     X, y = (X * 20).round(), (y * 5).round()
     expected = fit_predict(Estimator, X, y)
     compiled = count_compilations()
     for name, convert in CONTAINERS.items():
+        keeps_y = (
+            is_classifier(Estimator()) and name == "object"
+        )  # not labels to sklearn
         folders = [tmp_path / f"{name} {part}" for part in "Xy"]
         for folder in folders:
             folder.mkdir()
         X_in, y_in = convert(X.copy(), folders[0]), convert(y.copy(), folders[1])
+        y_in = y if keeps_y else y_in
         assert_allclose(
             fit_predict(Estimator, X_in, y_in), expected, 1e-12, 0, err_msg=name
         )
@@ -456,7 +534,7 @@ def test_odd_column_names_stay_plain_text(Estimator):
 
 @each()
 def test_fits_from_several_threads(Estimator):
-    problems = [make_data(seed=seed) for seed in range(8)]
+    problems = [data_for(Estimator, seed=seed) for seed in range(8)]
     expected = [fit_predict(Estimator, *problem) for problem in problems]
     before = [pool["num_threads"] for pool in threadpool_info()]
     with ThreadPoolExecutor(4) as pool:
@@ -469,7 +547,7 @@ def test_fits_from_several_threads(Estimator):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_fit_after_a_fork(Estimator):
-    X, y = make_data()
+    X, y = data_for(Estimator)
     expected = fit_predict(Estimator, X, y)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         result = pool.apply_async(fit_predict, (Estimator, X, y)).get(timeout=120)
@@ -488,8 +566,8 @@ def test_parallel_grid_search_gives_the_serial_result(Estimator):
 
 
 def test_pickles_load_in_a_new_process(tmp_path):
-    X, y = make_data()
-    models = [seeded(Estimator).fit(X, y) for Estimator in ESTIMATORS]
+    X, _ = make_data()
+    models = [seeded(Estimator).fit(*data_for(Estimator)) for Estimator in ESTIMATORS]
     saved = [(model, X, output(model, X)) for model in models]
     (tmp_path / "saved").write_bytes(pickle.dumps(saved))
     code = """

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -32,6 +33,13 @@ def jit(function: Kernel) -> Kernel:
         return cast(Kernel, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no writable cache directory
         return cast(Kernel, numba.njit(**_OPTIONS)(function))
+
+
+def read_only(values: np.ndarray) -> np.ndarray:
+    """numba compiles writable and read-only input apart; this makes them one."""
+    view = values.view(np.ndarray)
+    view.flags.writeable = False
+    return view
 
 
 @cache

@@ -1,7 +1,10 @@
-"""Small dense linear algebra for kernels. Singular matrices are no error."""
+"""Small dense linear algebra. Singular matrices are no error."""
+
+import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.jit import jit
+from skrobust._core.threads import interruptible
 
 _SINGULAR_PIVOT = 1e-12
 
@@ -55,3 +58,22 @@ def solve_upper(factor: Floats, vector: Floats) -> None:
         vector[i] = entry
         for k in range(i):
             vector[k] -= factor[i, k] * entry
+
+
+def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """NumPy's, but Ctrl-C need not wait for a large one."""
+    is_long = matrix.size * min(matrix.shape) > 1e8
+    return interruptible(
+        lambda: np.linalg.svd(matrix, full_matrices=False), is_long=is_long
+    )
+
+
+def leading_signs(rows: Floats) -> Floats:
+    """The sign of each row's largest entry."""
+    largest = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
+    return np.where(largest < 0, -1.0, 1.0)
+
+
+def with_fixed_signs(rows: Floats) -> Floats:
+    """Directions whose arbitrary signs no longer depend on rounding."""
+    return rows * leading_signs(rows)[:, None]

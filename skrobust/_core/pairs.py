@@ -149,13 +149,13 @@ def count_beyond(
             else:
                 low = row + 1
         rows[lane] = low
+    last_row, last_column = np.uint64(n_rows - 1), np.uint64(n_columns - 1)
     for step in range(n_steps):
-        for lane in range(rows.size):
-            row = rows[lane]
-            count = lane * n_steps + step - row
-            if row < n_rows:
-                column = np.uint64(max(n_columns - 1 - count, 0))
-                entry = _entry(a[np.uint64(row)], b[column], is_ratio)
-                is_done = (count >= n_columns) | (entry <= limit)
-                counts[np.uint64(n_rows + (row - n_rows) * is_done)] = count
-                rows[lane] = row + is_done
+        for lane in range(_LANES):
+            i = np.uint64(rows[lane])
+            count = np.uint64(lane * n_steps + step) - i
+            j = last_column - np.minimum(count, last_column)
+            entry = _entry(float(a[np.minimum(i, last_row)]), b[j], is_ratio)
+            is_done = ((count > last_column) | (entry <= limit)) & (i <= last_row)
+            counts[i if is_done else np.uint64(n_rows)] = count
+            rows[lane] = i + np.uint64(is_done)

@@ -39,6 +39,14 @@ def check_positive(name: str, value: Any, *, also: tuple = ()) -> None:
         raise ValueError(f"{name} must be {expected}, got {value!r}.")
 
 
+def check_non_negative(name: str, value: Any, *, also: tuple = ()) -> None:
+    if not _is_one_of(value, also) and not (
+        _is_number(value, Real) and 0 <= value < math.inf
+    ):
+        expected = _either("a finite number of at least 0", also)
+        raise ValueError(f"{name} must be {expected}, got {value!r}.")
+
+
 def check_share(name: str, value: Any) -> None:
     if not _is_number(value, Real):
         raise TypeError(f"{name} must be a number in [0, 1], got {value!r}.")
@@ -49,7 +57,7 @@ def check_share(name: str, value: Any) -> None:
 def check_search_parameters(estimator: Any) -> None:
     """Check the arguments that every random search takes."""
     check_count("n_init", estimator.n_init)
-    check_positive("max_time", estimator.max_time, also=(None,))
+    check_positive("max_time", getattr(estimator, "max_time", None), also=(None,))
     if not isinstance(estimator.verbose, bool | np.bool_):
         check_count("verbose", estimator.verbose, minimum=0)
     n_jobs = estimator.n_jobs
@@ -79,6 +87,15 @@ def resolve_h(h: Any, n_samples: int, *, minimum: int = 1) -> int:
             f"n_samples={n_samples} must be kept."
         )
     return count
+
+
+def resolve_n_components(n_components: Any, most: int) -> int:
+    check_count("n_components", n_components, also=(None,))
+    if n_components is not None and n_components > most:
+        raise ValueError(
+            f"n_components={n_components}, but these data allow at most {most}."
+        )
+    return most if n_components is None else int(n_components)
 
 
 def _is_number(value: Any, kind: type) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import (
     check_array,
     check_consistent_length,
@@ -12,7 +13,7 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Indices
 
 _AS_FLOATS = {"dtype": np.float64, "order": "C", "ensure_all_finite": False}
 
@@ -43,17 +44,52 @@ def validate_regression(
     estimator: BaseEstimator, X: Any, y: Any
 ) -> tuple[Floats, Floats]:
     """Validate training data with one numeric response."""
-    if y is None:
-        raise ValueError(
-            f"{type(estimator).__name__} requires y to be passed, "
-            "but the target y is None."
-        )
+    require_target(estimator, y)
     X, y = (
         validate_features(estimator, X, reset=True),
         validate_vector(y, "y", warn=True),
     )
     check_consistent_length(X, y)
     return X, y
+
+
+def validate_classification(
+    estimator: BaseEstimator, X: Any, y: Any
+) -> tuple[Floats, np.ndarray, Indices]:
+    """Return `X`, the sorted classes, and each row's place among them."""
+    require_target(estimator, y)
+    X = validate_features(estimator, X, reset=True)
+    labels = column_or_1d(np.asarray(y), warn=True)
+    check_consistent_length(X, labels)
+    cells = labels.tolist() if labels.dtype.kind == "O" else []
+    if np.ma.is_masked(y) or any(is_missing(cell) or cell != cell for cell in cells):
+        raise ValueError("y contains NaN or a missing label. Drop such rows.")
+    if labels.dtype.kind == "f":
+        require_finite(labels, "y")
+    check_classification_targets(labels)
+    classes, codes = np.unique(labels, return_inverse=True)
+    if classes.size < 2:
+        raise ValueError(
+            f"y has only one class, {classes.tolist()[0]!r}; two are needed."
+        )
+    return X, classes, codes
+
+
+def require_target(estimator: BaseEstimator, y: Any) -> None:
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, "
+            "but the target y is None."
+        )
+
+
+def validate_targets(y: Any) -> Floats:
+    """Return one or several columns of numbers as finite float64."""
+    values = check_array(
+        as_numbers(y, "y"), ensure_2d=False, input_name="y", **_AS_FLOATS
+    )
+    require_finite(values, "y", getattr(y, "columns", None))
+    return values
 
 
 def validate_vector(vector: Any, name: str, *, warn: bool = False) -> Floats:
@@ -65,6 +101,20 @@ def validate_vector(vector: Any, name: str, *, warn: bool = False) -> Floats:
     values = column_or_1d(values, warn=warn)
     require_finite(values, name)
     return values
+
+
+def require_rows(estimator: BaseEstimator, X: Floats, minimum: int) -> None:
+    if len(X) < minimum:
+        raise ValueError(
+            f"{type(estimator).__name__} needs at least {minimum} rows here, "
+            f"got n_samples={len(X)}."
+        )
+
+
+def feature_names(estimator: BaseEstimator, chosen: np.ndarray) -> list:
+    """The names of the chosen features, or their numbers if they have none."""
+    names = getattr(estimator, "feature_names_in_", np.arange(chosen.size))
+    return names[chosen].tolist()
 
 
 def require_finite(

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.jit import jit
+from skrobust._core.jit import jit, read_only
 from skrobust._core.scaling import centers_and_scales
 from skrobust._core.threads import interruptible, map_row_blocks
 
@@ -58,7 +58,8 @@ class Design:
     def rounding_error(self, coef: Floats, rows: slice) -> Floats:
         """For each row, the largest residual that floating point alone explains."""
         weights = np.append(np.abs(self.basis[1:] @ coef), 1.0)
-        typical = weights @ (1 + np.abs(self.centers) / self.scales)
+        offsets = 1 + np.abs(self.centers) / self.scales
+        typical = weights @ offsets if self.has_intercept else 1.0
         return 32 * _EPS * (typical + weights[:-1].sum() * self.remoteness[rows])
 
     def _unscale(self, scaled: Floats) -> Floats:
@@ -86,7 +87,7 @@ def make_design(
     data, remoteness = np.empty((basis.shape[1] + 1, n_samples)), np.empty(n_samples)
 
     def transform(rows: slice) -> None:
-        block = _read_only(X[rows]), _read_only(y[rows])
+        block = read_only(X[rows]), read_only(y[rows])
         _transform(*block, centers, scales, basis, rows.start, data, remoteness)
 
     map_row_blocks(transform, X.shape, n_jobs)
@@ -130,13 +131,6 @@ def _decorrelating_basis(
     if fit_intercept or not real.any():  # kernels need at least one unknown
         basis = np.hstack([np.eye(n_features + 1, 1) * fit_intercept, basis])
     return np.ascontiguousarray(basis)
-
-
-def _read_only(values: Floats) -> Floats:
-    """numba compiles writable and read-only input apart; this makes them one."""
-    view = values.view(np.ndarray)
-    view.flags.writeable = False
-    return view
 
 
 @jit

@@ -1,5 +1,7 @@
 """LQD, and the exact LMS through the origin that shares its decision problem."""
 
+from math import comb
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -64,8 +66,7 @@ def test_branching_agrees_with_listing_all_pairs(kind, most_listed, monkeypatch)
         x, y = make_line(kind, 250, seed)
         model = LQDRegressor().fit(x[:, None], y)
         i, j = np.triu_indices(250, 1)
-        on_pairs = EvolutionaryLMS(h=126 * 125 // 2, fit_intercept=False)
-        optimum = on_pairs.fit((x[i] - x[j])[:, None], y[i] - y[j]).objective_ ** 0.5
+        optimum = naive.bisected_least_quantile(x[i] - x[j], y[i] - y[j], comb(126, 2))
         assert_allclose(model.objective_, optimum, rtol=1e-9, atol=1e-11)
 
 
@@ -77,6 +78,26 @@ def test_lms_through_the_origin_is_exact(kind, n, seed, share):
     objective = model.fit(x[:, None], y).objective_ ** 0.5
     optimum = naive.least_quantile_through_origin(x, y, model.h_)
     assert_allclose(objective, optimum, rtol=1e-9, atol=1e-11)
+
+
+@pytest.mark.parametrize("n", [30, 50, 80])
+def test_rounding_error_of_remote_rows_hides_no_optimum(n):
+    i, j = np.triu_indices(n, 1)
+    for seed in range(40):
+        x, y = make_line("heavy", n, seed)
+        dx, dy, k = x[i] - x[j], y[i] - y[j], comb((n + 3) // 2, 2)
+        on_pairs = EvolutionaryLMS(h=k, fit_intercept=False).fit(dx[:, None], dy)
+        found = [LQDRegressor().fit(x[:, None], y).objective_, on_pairs.objective_**0.5]
+        assert_allclose(found, naive.bisected_least_quantile(dx, dy, k), rtol=1e-9)
+
+
+def test_lms_through_the_origin_with_x_of_all_magnitudes():
+    x, y = np.power(make_line("steep", 38, 2149), 3)
+    i, j = np.triu_indices(38, 1)
+    x, y = x[i] - x[j], y[i] - y[j]
+    model = EvolutionaryLMS(h=190, fit_intercept=False).fit(x[:, None], y)
+    assert model.scale_ > 0
+    assert_allclose(model.objective_**0.5, naive.bisected_least_quantile(x, y, 190))
 
 
 def test_lms_through_the_origin_on_a_curve_needs_few_steps():

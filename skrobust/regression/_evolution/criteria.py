@@ -8,8 +8,8 @@ from skrobust.regression._evolution.absolute import descend_absolute
 from skrobust.regression._evolution.broods import (
     adjust_intercepts,
     approach,
-    rugged_patience,
     draw_descent,
+    rugged_patience,
     worth_polishing,
 )
 from skrobust.regression._evolution.concentration import (

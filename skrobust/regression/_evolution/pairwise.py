@@ -14,8 +14,8 @@ from skrobust._core.sorting import sort, sort_with_order
 from skrobust.regression._evolution.broods import (
     adjust_intercepts,
     approach,
-    rugged_patience,
     draw_descent,
+    rugged_patience,
     worth_polishing,
 )
 from skrobust.regression._evolution.concentration import concentrate_in_bands

@@ -3,12 +3,11 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.jit import jit
+from skrobust._core.splits import lower_kurtosis
 from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._evolution.subsets import fit_rows
 
 _SPLITS = 4
-_KURTOSIS_STEPS = 20
 
 
 def make_starts(sample: Sample, limit: int) -> Floats:
@@ -47,30 +46,4 @@ def _split_orders(sample: Sample) -> Indices:
         0, 0.5 / np.sqrt(len(points)), (_SPLITS, len(points))
     )
     directions[:, -1] += 1
-    scores = np.empty((_SPLITS, sample.n_rows))
-    _lower_kurtosis(points, directions, scores, np.empty_like(directions))
-    return np.argsort(scores)
-
-
-@jit
-def _lower_kurtosis(
-    points: Floats, directions: Floats, scores: Floats, gradients: Floats
-) -> None:
-    """Gradient descent on the sphere. Leaves the cubed projections in `scores`."""
-    size, n_rows = points.shape
-    for _ in range(_KURTOSIS_STEPS):
-        np.dot(directions, points, scores)
-        for d in range(len(scores)):
-            for i in range(n_rows):
-                scores[d, i] *= scores[d, i] * scores[d, i]
-        np.dot(scores, points.T, gradients)
-        for d in range(len(scores)):
-            squared_length = moment = 0.0
-            for j in range(size):
-                squared_length += directions[d, j] * directions[d, j]
-                moment += directions[d, j] * gradients[d, j]
-            rate = 0.5 / (n_rows * squared_length)
-            for j in range(size):
-                tangent = gradients[d, j] - moment / squared_length * directions[d, j]
-                directions[d, j] -= rate * tangent
-                directions[d, j] /= np.sqrt(squared_length)
+    return np.argsort(lower_kurtosis(points, directions))

@@ -73,8 +73,9 @@ class _Search:
     def examine(self, low: float, high: float) -> list[Interval]:
         """Settle the interval, or return its halves."""
         sorted_ends = [self._sort(low), self._sort(high)]
+        least_slope, n_false_alarms = min(abs(low), abs(high)), 0
         while True:
-            level = level_below(self.best / (1 + self.eps), min(abs(low), abs(high)))
+            level = level_below(self.best / (1 + self.eps), least_slope, n_false_alarms)
             if level < 0:
                 return []
             # Towards an infinite slope, a pair stays apart if it does not close in.
@@ -95,8 +96,10 @@ class _Search:
             leaving = self._crossings(right, left, _inverse(places), level, n_leaving)
             depth = left.n_apart - self.most_apart
             slope = deepest_slope(*keep_promising(entering, leaving, depth, low, high))
-            if slope is None or not self._offer(slope, sort(self.y - slope * self.x)):
+            if slope is None:
                 return []
+            is_better = self._offer(slope, sort(self.y - slope * self.x))
+            n_false_alarms = 0 if is_better else n_false_alarms + 1
 
     def _sort(self, slope: float) -> tuple[Indices, Floats]:
         """The rows by residual, and those residuals. Neighbours share an end."""

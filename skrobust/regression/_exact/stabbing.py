@@ -22,9 +22,14 @@ class Crossings(NamedTuple):
     steepness: Floats
 
 
-def level_below(objective: float, slope: float) -> float:
-    """The level at which a fit is better by more than rounding error."""
-    return objective * (1 - 1e-13) - 8 * _EPS * (1 + abs(slope))
+def level_below(objective: float, slope: float, n_false_alarms: int = 0) -> float:
+    """The level at which a fit is better by more than rounding error.
+
+    Remote rows have more of that. It shows when a slope that seems to reach the level
+    does not, and might hide one that does; so each such alarm lowers the level.
+    """
+    rounding = 1e-13 * objective + 8 * _EPS * (1 + abs(slope))
+    return objective - rounding * 8.0**n_false_alarms
 
 
 def deepest_slope(entering: Crossings, leaving: Crossings, depth: int) -> float | None:
@@ -44,7 +49,9 @@ def deepest_slope(entering: Crossings, leaving: Crossings, depth: int) -> float 
     low, high = entries[deepest], exits[min(n_exits[deepest], exits.size - 1)]
     falling = entering.steepness[entering.slopes == low].min()
     rising = leaving.steepness[leaving.slopes == high].min()
-    return float(low + (high - low) * rising / (falling + rising or 1))
+    if falling + rising == 0:
+        return float(low)
+    return float((falling * low + rising * high) / (falling + rising))
 
 
 def keep_promising(
@@ -92,8 +99,9 @@ def least_quantile_slope(x: Floats, y: Floats, h: int) -> tuple[float, float, in
     steepness, fixed = np.abs(x[moves]), np.abs(y[~moves])
     zeros = y[moves] / x[moves]
     slope, best, out_of_reach = 0.0, order_statistic(np.abs(y), h), 0.0
-    n_iter = 0
-    while (level := level_below(best, slope)) >= 0:
+    n_iter = n_false_alarms = 0
+    # A small residual has slope * x near y, so its rounding does not grow with slope.
+    while (level := level_below(best, 0.0, n_false_alarms)) >= 0:
         n_iter += 1
         # Stepping from optimum to optimum is usually quick; bisection makes it sure.
         is_bisecting = n_iter > 8 and n_iter % 2 == 0 and out_of_reach < level
@@ -104,12 +112,12 @@ def least_quantile_slope(x: Floats, y: Floats, h: int) -> tuple[float, float, in
             Crossings(zeros + level / steepness, steepness),
             h - int(np.count_nonzero(fixed <= level)),
         )
-        if candidate is not None:
-            objective = order_statistic(np.abs(y - candidate * x), h)
-            if objective < best:
-                slope, best = candidate, objective
-                continue
-        if not is_bisecting:
-            break
-        out_of_reach = level
+        if candidate is None:
+            if not is_bisecting:
+                break
+            out_of_reach = level
+        elif (objective := order_statistic(np.abs(y - candidate * x), h)) < best:
+            slope, best, n_false_alarms = candidate, objective, 0
+        else:
+            n_false_alarms += 1
     return slope, best, max(n_iter, 1)

@@ -1,0 +1,119 @@
+"""What the Gaussian Bayes classifiers share: classes, priors, costs and decisions."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats
+from skrobust._core.parameters import check_share
+from skrobust._core.threads import single_threaded_blas
+from skrobust._core.validation import (
+    validate_classification,
+    validate_features,
+    validate_vector,
+)
+from skrobust.covariance._engine.gaussian import measure_units
+from skrobust.covariance._engine.moments import Moments, robust_moments
+from skrobust.covariance._engine.search import check_beta_parameters, sample_rows
+
+
+class GaussianBayes(ClassifierMixin, BaseEstimator):
+    priors: ArrayLike | None
+    costs: ArrayLike | None
+    shrinkage: float | str | None
+    _cutoffs: Floats
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit to `X`, of shape (n_samples, n_features), and its labels `y`."""
+        check_beta_parameters(self)
+        if self.shrinkage is not None and not (
+            isinstance(self.shrinkage, str) and self.shrinkage == "auto"
+        ):
+            check_share("shrinkage", self.shrinkage)
+        X, self.classes_, codes = validate_classification(self, X, y)
+        counts = np.bincount(codes)
+        self.priors_ = self._validate_priors(counts)
+        self._costs = self._validate_costs(counts.size)
+
+        classes = [
+            robust_moments(self, X[codes == k], f"The fit of class {label!r}")
+            for k, label in enumerate(self.classes_.tolist())
+        ]
+        self.means_ = np.array([moments.location for moments in classes])
+        self.beta_ = np.array([moments.fit.beta for moments in classes])
+        self.n_iter_ = max(moments.fit.n_iter for moments in classes)
+        with single_threaded_blas():
+            units = measure_units(sample_rows(X)).scales
+            self._fit_covariances(classes, units)
+        return self
+
+    def decision_function(self, X: ArrayLike) -> Floats:
+        """Return the log-posteriors, up to a constant; for two classes, log-odds."""
+        scores = self._scores(X)
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict_log_proba(self, X: ArrayLike) -> Floats:
+        """Return the logarithms of `predict_proba`."""
+        return log_softmax(self._scores(X), axis=1)
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """Return the classes' posterior probabilities, which ignore `costs`."""
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """Return the most probable class, or with `costs` the least costly one."""
+        log_proba = self.predict_log_proba(X)
+        if self._costs is None:
+            return self.classes_[log_proba.argmax(axis=1)]
+        return self.classes_[(np.exp(log_proba) @ self._costs).argmin(axis=1)]
+
+    def is_outlier(self, X: ArrayLike) -> np.ndarray:
+        """Return True for rows outside the region that holds 97.5% of each class."""
+        check_is_fitted(self, "means_")
+        distances = self._distances(validate_features(self, X, reset=False))
+        return np.all(distances > self._cutoffs, axis=1)
+
+    def _scores(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self, "means_")
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            likelihoods = self._log_likelihoods(validate_features(self, X, reset=False))
+            return np.fmax(likelihoods, -1e300).clip(max=1e300) + np.log(self.priors_)
+
+    def _fit_covariances(self, classes: list[Moments], units: Floats) -> None:
+        raise NotImplementedError
+
+    def _distances(self, X: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _log_likelihoods(self, X: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _shrinkage_for(self, dof: int, is_singular: bool) -> float:
+        """The diagonal's weight in a covariance with `dof` degrees of freedom."""
+        if not isinstance(self.shrinkage, str):
+            return float(self.shrinkage or 0)
+        p = self.n_features_in_
+        return p / (p + dof) if is_singular or dof < 2 * p else 0.0
+
+    def _validate_priors(self, counts: np.ndarray) -> Floats:
+        if self.priors is None:
+            return counts / counts.sum()
+        priors = validate_vector(np.atleast_1d(self.priors), "priors")
+        if priors.size != counts.size or (priors < 0).any() or priors.sum() == 0:
+            raise ValueError(
+                f"priors must be {counts.size} non-negative numbers, one per class "
+                f"and not all 0, got {self.priors!r}."
+            )
+        return priors / priors.sum()
+
+    def _validate_costs(self, n_classes: int) -> Any:
+        if self.costs is None:
+            return None
+        costs = validate_vector(np.ravel(self.costs), "costs")
+        if np.shape(self.costs) != (n_classes, n_classes):
+            raise ValueError(f"costs must have shape ({n_classes}, {n_classes}).")
+        return costs.reshape(n_classes, n_classes).copy()

@@ -1,0 +1,6 @@
+"""Clusters of rows, and of features, in the presence of outliers."""
+
+from skrobust.cluster._agglomeration import BetaFeatureAgglomeration
+from skrobust.cluster._mixture import BetaGaussianMixture
+
+__all__ = ["BetaFeatureAgglomeration", "BetaGaussianMixture"]

@@ -1,0 +1,294 @@
+"""The robust Gaussian mixture. Saved models refer to this module by name."""
+
+import warnings
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp, softmax
+from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.parameters import (
+    check_choice,
+    check_count,
+    check_positive,
+    check_search_parameters,
+)
+from skrobust._core.restarts import Restarts
+from skrobust._core.threads import single_threaded_blas
+from skrobust._core.validation import require_rows, validate_features
+from skrobust.cluster._weighted_em import (
+    Mixture,
+    Settings,
+    best_run,
+    distances_and_log_joint,
+    log_noise_density,
+    run_em,
+    seeded_run,
+    whiteners_of,
+)
+from skrobust.covariance._engine.gaussian import measure_units, standardize
+from skrobust.covariance._engine.search import check_beta_parameters, sample_rows
+from skrobust.covariance._engine.tuning import automatic_beta, own_row_cutoff
+
+
+class BetaGaussianMixture(DensityMixin, BaseEstimator):
+    """A Gaussian mixture whose components ignore the rows far from them.
+
+    Parameters
+    ----------
+    n_components : int, default=1
+        The number of components.
+    beta : float or "auto", default="auto"
+        As in :class:`~skrobust.covariance.BetaCovariance`. 0 gives the classical
+        estimator.
+    covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
+        As in :class:`sklearn.mixture.GaussianMixture`.
+    reg_covar : float, default=1e-6
+        Added to each variance, in units of the column's robust variance.
+    max_iter : int, default=500
+        The most EM iterations.
+    tol : float, default=1e-3
+        They end when no weight, whitened mean or covariance changes by more.
+    n_init : int, default=4
+        The number of runs, each from several trimmed k-means. The best is kept.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many runs go at once, through joblib.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_components,)
+        The components' shares of the regular rows; 0 for one that died.
+    means_ : ndarray of shape (n_components, n_features)
+        Their means.
+    covariances_ : ndarray
+        Their covariances, shaped by `covariance_type` as in scikit-learn.
+    precisions_ : ndarray
+        Their inverses, in the same shape.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        False for the training rows that `is_outlier` flags.
+    converged_ : bool
+        Whether EM converged.
+    beta_ : float
+        The β that was used.
+    n_iter_ : int
+        The iterations that were run.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrobust import BetaGaussianMixture
+    >>> from skrobust.datasets import load_geyser
+    >>> durations = np.append(load_geyser().target, [60, 99])[:, None]
+    >>> model = BetaGaussianMixture(2, random_state=0).fit(durations)
+    >>> np.sort(model.means_.ravel()).round(), model.inlier_mask_[-2:]
+    (array([2., 4.]), array([False, False]))
+    """
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        *,
+        beta: float | str = "auto",
+        covariance_type: str = "full",
+        reg_covar: float = 1e-6,
+        max_iter: int = 500,
+        tol: float = 1e-3,
+        n_init: int = 4,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.beta = beta
+        self.covariance_type = covariance_type
+        self.reg_covar = reg_covar
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_init = n_init
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
+        self._check_parameters()
+        X = validate_features(self, X, reset=True)
+        require_rows(self, X, max(2, self.n_components))
+        n, p = X.shape
+        centers, scales, floors = measure_units(sample_rows(X))
+        if self.covariance_type == "spherical":  # spheres are in the user's units
+            scales, floors = np.full(p, np.median(scales)), 0 * floors
+        beta = (
+            automatic_beta(n / self.n_components, p)
+            if isinstance(self.beta, str)
+            else self.beta
+        )
+        settings = Settings(
+            int(self.n_components),
+            self.covariance_type,
+            float(beta),
+            self.reg_covar,
+            floors,
+            int(self.max_iter),
+            self.tol,
+        )
+
+        points = standardize(X, centers, scales)
+        restarts = Restarts(
+            self.n_init, self.random_state, self.n_jobs, verbose=self.verbose
+        )
+        runs = restarts.run(
+            partial(seeded_run, sample_rows(points), settings), long_kernels=False
+        )
+        start = best_run([run for run in runs if run is not None]).mixture
+        with single_threaded_blas():
+            run = run_em(points, start, settings, np.zeros(1, dtype=bool))
+            self._store(run.mixture, centers, scales)
+        self.beta_, self.n_iter_, self.converged_ = (
+            settings.beta,
+            run.n_iter,
+            bool(run.converged),
+        )
+        self._cutoffs = np.array(
+            [own_row_cutoff(n * w, p, settings.beta) for w in self.weights_]
+        )
+        self.inlier_mask_ = ~self._is_outlier(X)
+        self._warn(run.is_dead)
+        return self
+
+    def fit_predict(self, X: ArrayLike, y: Any = None) -> Indices:
+        """Fit, and return `predict` of the same rows."""
+        return self.fit(X).predict(X)
+
+    def predict(self, X: ArrayLike) -> Indices:
+        """Return each row's likeliest component, for outliers too."""
+        return self._evaluate(self._validate(X))[1].argmax(axis=0)
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """Return the components' posterior probabilities."""
+        return softmax(self._evaluate(self._validate(X))[1], axis=0).T
+
+    def is_outlier(self, X: ArrayLike) -> Mask:
+        """Return True for rows outside each component's 97.5% region."""
+        return self._is_outlier(self._validate(X))
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """Return the rows' log-densities."""
+        return logsumexp(self._evaluate(self._validate(X))[1], axis=0)
+
+    def score(self, X: ArrayLike, y: Any = None) -> float:
+        """Return the mean of `score_samples`, which outliers in `X` dominate."""
+        return float(self.score_samples(X).mean())
+
+    def bic(self, X: ArrayLike) -> float:
+        """Return the Bayesian information criterion; lower is better.
+
+        Unless β is 0, each row's density is at least that of a uniform noise.
+        """
+        deviance, n = self._deviance(X)
+        return deviance + self._count_parameters() * np.log(n)
+
+    def aic(self, X: ArrayLike) -> float:
+        """Return Akaike's criterion, with the likelihood of `bic`; lower is better."""
+        return self._deviance(X)[0] + 2 * self._count_parameters()
+
+    def sample(self, n_samples: int = 1) -> tuple[Floats, Indices]:
+        """Return random rows from the mixture, and their components."""
+        check_is_fitted(self, "means_")
+        check_count("n_samples", n_samples)
+        rng = check_random_state(self.random_state)
+        labels = np.repeat(
+            np.arange(self.weights_.size), rng.multinomial(n_samples, self.weights_)
+        )
+        rows = rng.standard_normal((n_samples, self.n_features_in_))
+        for k, whitener in enumerate(self._whiteners):
+            white = rows[labels == k]
+            rows[labels == k] = (
+                white / whitener
+                if whitener.ndim == 1
+                else white @ np.linalg.inv(whitener)
+            )
+        return rows + self.means_[labels], labels
+
+    def _check_parameters(self) -> None:
+        check_count("n_components", self.n_components)
+        check_choice(
+            "covariance_type",
+            self.covariance_type,
+            ("full", "tied", "diag", "spherical"),
+        )
+        check_positive("reg_covar", self.reg_covar)
+        check_beta_parameters(self)
+        check_search_parameters(self)
+
+    def _store(self, mixture: Mixture, centers: Floats, scales: Floats) -> None:
+        whiteners, log_dets = whiteners_of(mixture.covariances)
+        self._log_dets = log_dets + 2 * np.log(scales).sum()
+        self.weights_, self.means_ = mixture.weights, centers + mixture.means * scales
+        if whiteners.ndim == 2:
+            self._whiteners = whiteners / scales
+            covariances, precisions = (
+                mixture.covariances * scales**2,
+                self._whiteners**2,
+            )
+        else:
+            self._whiteners = whiteners / scales[:, None]
+            covariances = mixture.covariances * scales * scales[:, None]
+            precisions = self._whiteners @ self._whiteners.transpose(0, 2, 1)
+        part: Any = {"tied": 0, "spherical": np.s_[:, 0]}.get(self.covariance_type, ...)
+        self.covariances_, self.precisions_ = covariances[part], precisions[part]
+        self._log_noise = float(log_noise_density(scales.size) - np.log(scales).sum())
+
+    def _warn(self, is_dead: Mask) -> None:
+        if is_dead.any():
+            warnings.warn(
+                f"Components {np.flatnonzero(is_dead).tolist()} lost all their rows "
+                "and have weight 0. Lower n_components or beta.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        if not self.converged_:
+            warnings.warn(
+                f"EM did not converge in {self.n_iter_} iterations. "
+                "Increase max_iter or tol.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+    def _validate(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self, "means_")
+        return validate_features(self, X, reset=False)
+
+    def _evaluate(self, X: Floats) -> tuple[Floats, Floats]:
+        return distances_and_log_joint(
+            X, self.weights_, self.means_, self._whiteners, self._log_dets
+        )
+
+    def _is_outlier(self, X: Floats) -> Mask:
+        is_beyond = self._evaluate(X)[0] > self._cutoffs[:, None]
+        return np.all(is_beyond[self.weights_ > 0], axis=0)
+
+    def _deviance(self, X: ArrayLike) -> tuple[float, int]:
+        scores = self.score_samples(X)
+        scores = np.maximum(scores, self._log_noise) if self.beta_ > 0 else scores
+        return float(-2 * scores.sum()), scores.size
+
+    def _count_parameters(self) -> int:
+        k, p = self.means_.shape
+        triangle = p * (p + 1) // 2
+        shapes = {"full": k * triangle, "tied": triangle, "diag": k * p, "spherical": k}
+        return shapes[self.covariance_type] + k * p + k - 1

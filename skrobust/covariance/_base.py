@@ -1,0 +1,195 @@
+"""What both covariance estimators do with a fit."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, OutlierMixin, TransformerMixin
+from sklearn.covariance import EmpiricalCovariance
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats
+from skrobust._core.linalg import thin_svd
+from skrobust._core.parameters import (
+    check_choice,
+    check_count,
+    check_non_negative,
+    check_positive,
+)
+from skrobust._core.validation import (
+    feature_names,
+    require_rows,
+    validate_features,
+    validate_table,
+)
+from skrobust.covariance._engine.gaussian import (
+    Gaussian,
+    full_log_det,
+    in_original_units,
+    squared_distances,
+    whiten,
+)
+from skrobust.covariance._engine.iteration import Fit, beta_weights
+from skrobust.covariance._engine.likelihood import HeldOutLikelihood
+from skrobust.covariance._engine.search import (
+    covariance_of,
+    fit_gaussian,
+)
+from skrobust.covariance._engine.tuning import training_cutoff
+
+# scikit-learn expects a detector to flag some rows even of light-tailed data.
+_LEAST_FLAGGED = 0.005
+
+
+class BaseBetaCovariance(
+    OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, EmpiricalCovariance
+):
+    init: Any
+    covariance_type: str
+    contamination: float | str
+    score_beta: float
+    max_iter: int
+    tol: float
+
+    def mahalanobis(self, X: ArrayLike) -> Floats:
+        """Return the rows' squared Mahalanobis distances from the fit."""
+        return squared_distances(self._validate(X), self.location_, self._whitener)
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """Return minus the squared distances: the lower, the more outlying."""
+        return -self.mahalanobis(X)
+
+    def decision_function(self, X: ArrayLike) -> Floats:
+        """Return `score_samples` less `offset_`, which is negative for outliers."""
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """Return 1 for regular rows and -1 for outliers."""
+        return np.where(self.decision_function(X) >= 0, 1, -1)
+
+    def score(self, X: ArrayLike, y: Any = None) -> float:
+        """Return the β-likelihood at `score_beta`, on a log scale; higher is better."""
+        likelihood = HeldOutLikelihood(self._validate(X), self.score_beta)
+        return likelihood.of(self.location_, self._whitener, self._log_det)
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Whiten the rows, keeping each column as close to its original as can be."""
+        return whiten(self._validate(X), self.location_, self._whitener)
+
+    def inverse_transform(self, X: ArrayLike) -> Floats:
+        """Undo `transform`."""
+        check_is_fitted(self, "location_")
+        white = validate_table(X, self.n_features_in_)
+        return whiten(white, np.zeros(1), self._root) + self.location_
+
+    def get_precision(self) -> Floats:
+        """Return `precision_`."""
+        check_is_fitted(self, "location_")
+        return self.precision_
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.location_.size
+
+    def _validate(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self, "location_")
+        return validate_features(self, X, reset=False)
+
+    def _validate_training(self, X: ArrayLike) -> Floats:
+        check_choice("covariance_type", self.covariance_type, ("auto", "full", "diag"))
+        check_positive("contamination", self.contamination, also=("auto",))
+        if not isinstance(self.contamination, str) and self.contamination > 0.5:
+            raise ValueError(
+                f"contamination must be at most 0.5, got {self.contamination}."
+            )
+        check_non_negative("score_beta", self.score_beta)
+        check_count("max_iter", self.max_iter)
+        check_positive("tol", self.tol)
+        X = validate_features(self, X, reset=True)
+        require_rows(self, X, X.shape[1] + 1 if self.covariance_type == "full" else 2)
+        return X
+
+    def _fit_gaussian(self, X: Floats, beta: float | str) -> Fit:
+        init = _validate_init(self.init, X.shape[1])
+        return fit_gaussian(
+            X,
+            beta,
+            self.max_iter,
+            self.tol,
+            covariance_type=self.covariance_type,
+            init=init,
+        )
+
+    def _store(self, X: Floats, fit: Fit) -> None:
+        self.covariance_ = covariance_of(X, fit)
+        deviations = np.sqrt(self.covariance_.diagonal())
+        self.correlation_ = (self.covariance_ / deviations / deviations[:, None]).clip(
+            -1, 1
+        )
+        self._whitener, self._root = _symmetric_whitener(fit.gaussian, deviations)
+        self._log_det = full_log_det(fit.gaussian)
+        with np.errstate(over="ignore"):
+            square = (
+                np.diag(self._whitener) if fit.gaussian.is_diagonal else self._whitener
+            )
+            self.precision_ = (
+                square**2 if fit.gaussian.is_diagonal else square @ square.T
+            )
+
+        self.location_, self.dist_ = fit.gaussian.location.copy(), fit.distances
+        self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
+        self.weights_ = beta_weights(fit.distances, fit.beta)
+        finite = np.minimum(fit.distances, 1e300)
+        if isinstance(self.contamination, str):
+            farthest = np.quantile(finite, 1 - _LEAST_FLAGGED, method="higher")
+            cutoff = min(
+                training_cutoff(fit),
+                farthest if len(X) > 1 / _LEAST_FLAGGED else np.inf,
+            )
+        else:
+            cutoff = np.quantile(finite, 1 - self.contamination)
+        self.offset_ = -float(cutoff) * (1 + 1e-9)  # predict rounds differently
+        self.support_ = fit.distances <= -self.offset_
+
+        if fit.is_floored.any():
+            warnings.warn(
+                f"Columns {feature_names(self, fit.is_floored)} are mostly tied. Their "
+                "variances were kept from vanishing, and their rare values count as "
+                "remote.",
+                stacklevel=3,
+            )
+        if fit.rank < X.shape[1]:
+            warnings.warn(
+                f"Most rows lie on a hyperplane of dimension {fit.rank}: columns are "
+                "constant or collinear, or rows repeated. Rows off it are outliers.",
+                stacklevel=3,
+            )
+
+
+def _symmetric_whitener(
+    gaussian: Gaussian, deviations: Floats
+) -> tuple[Floats, Floats]:
+    """The inverse root of the correlation, after scaling; and its inverse."""
+    whitener, root = in_original_units(gaussian), gaussian.root * gaussian.scales
+    if gaussian.is_diagonal:
+        return whitener, root
+    left, _, right = thin_svd(root / deviations)
+    return whitener @ left @ right, (left @ right).T @ root
+
+
+def _validate_init(init: Any, p: int) -> str | tuple[Floats, Floats]:
+    if isinstance(init, str):
+        check_choice("init", init, ("auto", "median"))
+        return init
+    try:
+        location, covariance = (np.array(part, dtype=np.float64) for part in init)
+        if location.shape != (p,) or covariance.shape != (p, p):
+            raise ValueError(f"the shapes must be ({p},) and ({p}, {p})")
+        if not np.isfinite(np.vstack([location, np.linalg.cholesky(covariance)])).all():
+            raise ValueError("the values must be finite")
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"init must be 'auto', 'median' or a (location, covariance) pair: {error}"
+        ) from error
+    return location, covariance

@@ -1,0 +1,266 @@
+"""The β-covariance estimators. Saved models refer to this module by name."""
+
+from contextlib import suppress
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.model_selection import KFold, check_cv
+
+from skrobust._core.arrays import Floats
+from skrobust._core.parameters import (
+    check_choice,
+    check_non_negative,
+)
+from skrobust._core.validation import (
+    require_rows,
+    validate_vector,
+)
+from skrobust.covariance._base import BaseBetaCovariance
+from skrobust.covariance._engine.gaussian import (
+    CovarianceOverflow,
+    full_log_det,
+    in_original_units,
+)
+from skrobust.covariance._engine.likelihood import HeldOutLikelihood
+from skrobust.covariance._engine.search import (
+    MAX_ITER,
+    TOL,
+    warn_of_trouble,
+)
+
+
+class BetaCovariance(BaseBetaCovariance):
+    """Robust location and covariance, and an outlier detector.
+
+    Each row counts with the weight ``exp(-beta * d**2 / 2)``, where d is its
+    Mahalanobis distance, so outliers count for nothing. It stands in for
+    :class:`sklearn.covariance.MinCovDet` and
+    :class:`sklearn.covariance.EllipticEnvelope`, and uses no randomness.
+
+    Parameters
+    ----------
+    beta : float or "auto", default="auto"
+        How fast the weights fall. 0 gives the sample covariance; larger values reject
+        nearer outliers, at a cost in precision. "auto" goes by the size of `X`. A value
+        at which the estimate collapses is lowered, with a warning.
+    init : "auto", "median" or (location, covariance), default="auto"
+        Where the iteration starts. "auto" tries several starts and keeps the tightest
+        fit of a majority; "median" is the medians with robust column scales.
+    covariance_type : {"auto", "full", "diag"}, default="auto"
+        Whether distances use the whole covariance or its diagonal. "auto" is "full"
+        with over twice as many rows as columns.
+    contamination : float or "auto", default="auto"
+        The share of training rows to flag, up to 0.5. "auto" flags by distance, and so
+        2.5% of clean normal rows, but at least one row in 200.
+    score_beta : float, default=0.1
+        The fixed β of the held-out likelihood that `score` returns.
+    max_iter : int, default=500
+        The most iterations.
+    tol : float, default=1e-6
+        The iteration ends when no whitened mean or covariance changes by more.
+
+    Attributes
+    ----------
+    location_ : ndarray of shape (n_features,)
+        The robust mean.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The robust covariance.
+    precision_ : ndarray of shape (n_features, n_features)
+        Its inverse, or that of its diagonal if the distances use only that.
+    correlation_ : ndarray of shape (n_features, n_features)
+        The robust correlation.
+    weights_ : ndarray of shape (n_samples,)
+        The training rows' β-weights.
+    dist_ : ndarray of shape (n_samples,)
+        Their squared distances.
+    support_ : ndarray of shape (n_samples,)
+        True for those that are not flagged.
+    beta_ : float
+        The β that was used.
+    offset_ : float
+        Minus the squared distance beyond which rows are flagged.
+    n_iter_ : int
+        The iterations from the chosen start.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Mollah and Bhattacharjee (2018), Minimum β-Divergence Estimators of Multivariate
+    Location and Scatter Parameters.
+
+    Examples
+    --------
+    >>> from skrobust import BetaCovariance
+    >>> from skrobust.datasets import load_hbk
+    >>> BetaCovariance().fit_predict(load_hbk().data)[:16]
+    array([-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1,  1,  1])
+    """
+
+    def __init__(
+        self,
+        *,
+        beta: float | str = "auto",
+        init: Any = "auto",
+        covariance_type: str = "auto",
+        contamination: float | str = "auto",
+        score_beta: float = 0.1,
+        max_iter: int = MAX_ITER,
+        tol: float = TOL,
+    ) -> None:
+        self.beta = beta
+        self.init = init
+        self.covariance_type = covariance_type
+        self.contamination = contamination
+        self.score_beta = score_beta
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
+        check_non_negative("beta", self.beta, also=("auto",))
+        X = self._validate_training(X)
+        fit = self._fit_gaussian(X, self.beta)
+        warn_of_trouble(fit, self.beta)
+        self._store(X, fit)
+        return self
+
+
+class BetaCovarianceCV(BaseBetaCovariance):
+    """:class:`BetaCovariance`, with `beta` chosen by held-out β-likelihood.
+
+    Parameters
+    ----------
+    betas : array-like or "auto", default="auto"
+        The candidates. "auto" is 0 to 1.5 times the automatic value.
+    cv : int, splitter or iterable, default=5
+        An int is that many folds, shuffled the same way every time.
+    init : "auto", "median" or (location, covariance), default="auto"
+        Where the iteration starts. "auto" tries several starts and keeps the tightest
+        fit of a majority; "median" is the medians with robust column scales.
+    covariance_type : {"auto", "full", "diag"}, default="auto"
+        Whether distances use the whole covariance or its diagonal. "auto" is "full"
+        with over twice as many rows as columns.
+    contamination : float or "auto", default="auto"
+        The share of training rows to flag, up to 0.5. "auto" flags by distance, and so
+        2.5% of clean normal rows, but at least one row in 200.
+    score_beta : float, default=0.1
+        The fixed β of the held-out likelihood that chooses, and that `score` returns.
+    max_iter : int, default=500
+        The most iterations.
+    tol : float, default=1e-6
+        The iteration ends when no whitened mean or covariance changes by more.
+
+    Attributes
+    ----------
+    location_ : ndarray of shape (n_features,)
+        The robust mean.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The robust covariance.
+    precision_ : ndarray of shape (n_features, n_features)
+        Its inverse, or that of its diagonal if the distances use only that.
+    correlation_ : ndarray of shape (n_features, n_features)
+        The robust correlation.
+    weights_ : ndarray of shape (n_samples,)
+        The training rows' β-weights.
+    dist_ : ndarray of shape (n_samples,)
+        Their squared distances.
+    support_ : ndarray of shape (n_samples,)
+        True for those that are not flagged.
+    beta_ : float
+        The β that was used.
+    offset_ : float
+        Minus the squared distance beyond which rows are flagged.
+    n_iter_ : int
+        The iterations from the chosen start.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+    cv_results_ : dict of ndarray
+        "betas", "mean_test_score", "std_test_score" and each "split<k>_test_score".
+
+    Examples
+    --------
+    >>> from skrobust import BetaCovarianceCV
+    >>> from skrobust.datasets import load_hbk
+    >>> BetaCovarianceCV().fit(load_hbk().data).support_[:14].sum().item()
+    0
+    """
+
+    def __init__(
+        self,
+        *,
+        betas: ArrayLike | str = "auto",
+        cv: Any = 5,
+        init: Any = "auto",
+        covariance_type: str = "auto",
+        contamination: float | str = "auto",
+        score_beta: float = 0.1,
+        max_iter: int = MAX_ITER,
+        tol: float = TOL,
+    ) -> None:
+        self.betas = betas
+        self.cv = cv
+        self.init = init
+        self.covariance_type = covariance_type
+        self.contamination = contamination
+        self.score_beta = score_beta
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Choose `beta` and fit to `X`; `y` is only passed to the splitter."""
+        X = self._validate_training(X)
+        require_rows(self, X, 4)
+        betas = self._candidates(X)
+        folds = self._split(X, y)
+        scores = np.array(
+            [self._score_fold(X[train], X[test], betas) for train, test in folds]
+        )
+        with np.errstate(invalid="ignore"):  # a candidate that overflows scores -inf
+            means, deviations = scores.mean(axis=0), scores.std(axis=0)
+        self.cv_results_ = {
+            "betas": betas,
+            "mean_test_score": means,
+            "std_test_score": deviations,
+        } | {f"split{k}_test_score": row for k, row in enumerate(scores)}
+        best = float(betas[means.argmax()])
+        fit = self._fit_gaussian(X, best)
+        warn_of_trouble(fit, "auto" if isinstance(self.betas, str) else best)
+        self._store(X, fit)
+        return self
+
+    def _candidates(self, X: Floats) -> Floats:
+        if isinstance(self.betas, str):
+            check_choice("betas", self.betas, ("auto",))
+            return self._fit_gaussian(X, "auto").beta * np.array([0, 0.25, 0.5, 1, 1.5])
+        betas = validate_vector(np.atleast_1d(self.betas), "betas")
+        if (betas < 0).any():
+            raise ValueError(f"betas must not be negative, got {self.betas!r}.")
+        return betas.copy()
+
+    def _split(self, X: Floats, y: Any) -> list:
+        try:
+            is_count = isinstance(self.cv, int | np.integer)
+            splitter = (
+                KFold(min(self.cv, len(X)), shuffle=True, random_state=0)
+                if is_count
+                else check_cv(self.cv)
+            )
+            return [(train, test) for train, test in splitter.split(X, y)]
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"cv={self.cv!r} cannot split X: {error}") from error
+
+    def _score_fold(self, train: Floats, test: Floats, betas: Floats) -> Floats:
+        likelihood = HeldOutLikelihood(test, self.score_beta)
+        scores = np.full(betas.size, -np.inf)
+        for k, beta in enumerate(betas):
+            with suppress(CovarianceOverflow):
+                gaussian = self._fit_gaussian(train, beta).gaussian
+                whitener, log_det = in_original_units(gaussian), full_log_det(gaussian)
+                scores[k] = likelihood.of(gaussian.location, whitener, log_det)
+        return scores

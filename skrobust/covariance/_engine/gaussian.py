@@ -1,0 +1,110 @@
+"""A normal distribution, held as the map that whitens it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from skrobust._core.arrays import Floats
+from skrobust._core.scaling import centers_and_scales
+
+# Added to every variance, in robust units, so that nothing is quite singular.
+RIDGE = 1e-13
+_TIED_FLOOR = 0.5
+_CLIP = 5
+
+
+class CovarianceOverflow(ValueError):
+    def __str__(self) -> str:
+        return (
+            "The covariance is beyond the range of float64. Rescale X, or use a larger "
+            "beta if a few extreme values are the cause."
+        )
+
+
+class Units(NamedTuple):
+    """Robust centres and scales of the columns, and their least variances in those."""
+
+    centers: Floats
+    scales: Floats
+    floors: Floats
+
+
+class Gaussian(NamedTuple):
+    """With z = (x - location) / scales, `z @ whitener` is standard normal.
+
+    `root` is the inverse of `whitener`. Both are vectors if the distances use only the
+    diagonal.
+    """
+
+    location: Floats
+    scales: Floats
+    whitener: Floats
+    root: Floats
+    log_det: float  # of the covariance of z
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.whitener.ndim == 1
+
+
+def measure_units(X: Floats) -> Units:
+    centers, scales = centers_and_scales(X.T)
+    scales = np.minimum(scales, np.finfo(np.float64).max / 2) / 0.6745
+    # The weights would squeeze a mostly tied column, such as a dummy, to no variance.
+    floors = np.zeros_like(scales)
+    is_tied = 2 * np.count_nonzero(centers == X, axis=0) >= len(X)
+    if is_tied.any():
+        tied = standardize(X[:, is_tied], centers[is_tied], scales[is_tied])
+        floors[is_tied] = _TIED_FLOOR * tied.clip(-_CLIP, _CLIP).var(axis=0)
+    return Units(centers, scales, floors)
+
+
+def standardize(X: Floats, centers: Floats, scales: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        scaled = X - centers
+        scaled /= scales
+    return scaled.clip(-1e100, 1e100, out=scaled)
+
+
+def from_moments(location: Floats, scales: Floats, covariance: Floats) -> Gaussian:
+    """`covariance` is in units of `scales`, and a vector if diagonal."""
+    if covariance.ndim == 1:
+        root = np.sqrt(covariance + RIDGE)
+        return Gaussian(location, scales, 1 / root, root, 2 * np.log(root).sum())
+    root, whitener, log_det = factorize(covariance + RIDGE * np.eye(len(covariance)))
+    return Gaussian(location, scales, whitener, root, log_det)
+
+
+def factorize(matrix: Floats) -> tuple[Floats, Floats, float]:
+    """U with U'U = `matrix`, its inverse, and the log-determinant of `matrix`."""
+    upper, failed = lapack.dpotrf(matrix)
+    for jitter in 10.0 ** np.arange(-14, 1, 2) if failed else ():  # nearly singular
+        upper, failed = lapack.dpotrf(matrix + np.diag(jitter * matrix.diagonal()))
+        if not failed:
+            break
+    log_det = 2 * np.log(upper.diagonal()).sum()
+    if failed or not np.isfinite(log_det):
+        raise CovarianceOverflow
+    return upper, lapack.dtrtri(upper)[0], log_det
+
+
+def in_original_units(gaussian: Gaussian) -> Floats:
+    """The whitener of x - location."""
+    return np.ascontiguousarray((gaussian.whitener.T / gaussian.scales).T)
+
+
+def full_log_det(gaussian: Gaussian) -> float:
+    return gaussian.log_det + 2 * np.log(gaussian.scales).sum()
+
+
+def whiten(X: Floats, location: Floats, whitener: Floats) -> Floats:
+    centered = X - location
+    return centered * whitener if whitener.ndim == 1 else centered @ whitener
+
+
+def squared_distances(X: Floats, location: Floats, whitener: Floats) -> Floats:
+    """Infinite where they overflow."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        white = whiten(X, location, whitener)
+        return np.fmin(np.einsum("ij,ij->i", white, white), np.inf)

@@ -1,0 +1,179 @@
+"""Equations (10) to (12), to a fixed point.
+
+Each step works in the coordinates that whiten the last estimate. That keeps its digits
+however correlated the columns are, and makes the size of a step affine invariant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._core.arrays import Floats
+from skrobust._core.jit import jit, read_only
+from skrobust._core.threads import map_row_blocks
+from skrobust.covariance._engine.gaussian import (
+    RIDGE,
+    CovarianceOverflow,
+    Gaussian,
+    factorize,
+    from_moments,
+    in_original_units,
+)
+
+_BLOCK_ROWS = 128
+
+
+class Fit(NamedTuple):
+    gaussian: Gaussian
+    beta: float
+    distances: Floats  # squared
+    rank: int
+    is_floored: np.ndarray  # per column
+    n_iter: int
+    converged: bool
+
+    def shares(self) -> Floats:
+        """The β-weights, scaled to sum to 1."""
+        weights = beta_weights(self.distances - self.distances.min(), self.beta)
+        return weights / weights.sum()
+
+
+def beta_weights(distances: Floats, beta: float) -> Floats:
+    return np.exp(-beta / 2 * distances) if beta else np.ones_like(distances)
+
+
+def iterate(
+    X: Floats, start: Gaussian, floors: Floats, beta: float, max_iter: int, tol: float
+) -> Fit:
+    """Return the last estimate whose distances were computed."""
+    step = _diagonal_step if start.is_diagonal else _full_step
+    gaussian, distances = start, np.full(len(X), float(X.shape[1]))
+    for n_iter in range(1, max_iter + 2):
+        with np.errstate(over="ignore", invalid="ignore"):
+            moved, change, n_null, is_floored = step(
+                X, gaussian, floors, beta, distances
+            )
+        if change <= tol or n_iter > max_iter:
+            break
+        gaussian = moved
+    rank = max(0, round(X.shape[1] - n_null))
+    return Fit(
+        gaussian,
+        beta,
+        distances,
+        rank,
+        is_floored,
+        min(n_iter, max_iter),
+        change <= tol,
+    )
+
+
+def _full_step(
+    X: Floats, gaussian: Gaussian, floors: Floats, beta: float, distances: Floats
+) -> tuple[Gaussian, float, float, np.ndarray]:
+    """The next estimate, its change, the dimensions without spread, floored columns."""
+    location, scales, whitener, root, log_det = gaussian
+    moments = _weighted_moments(X, gaussian, beta, distances)
+    mean = moments[-1, :-1]
+    scatter = (1 + beta) * (moments[:-1, :-1] - mean[:, None] * mean)
+    lifts = floors
+    if floors.any():
+        lifts = np.maximum(floors - np.einsum("ij,ij->j", root, scatter @ root), 0)
+    scatter += (whitener.T * (lifts + RIDGE)) @ whitener
+    upper, inverse, growth = factorize(scatter)
+    moved = Gaussian(
+        location + mean @ root * scales,
+        scales,
+        whitener @ inverse,
+        upper @ root,
+        log_det + growth,
+    )
+    # The move that was made: far from the origin, a smaller one is lost to rounding.
+    shift = (moved.location - location) / scales @ whitener
+    scatter.flat[:: len(scatter) + 1] -= 1
+    change = max(np.abs(scatter).max(), np.abs(shift).max())
+    return moved, change, RIDGE * np.vdot(whitener, whitener), lifts > 0
+
+
+def _weighted_moments(
+    X: Floats, gaussian: Gaussian, beta: float, distances: Floats
+) -> Floats:
+    """Weighted mean products of whitened rows, extended by 1; fills `distances`."""
+    whitener = in_original_units(gaussian)
+
+    def of_block(rows: slice) -> Floats:
+        block = read_only(X[rows])
+        return _sum_products(
+            block, gaussian.location, whitener, beta, nearest, distances[rows]
+        )
+
+    # Weights count from the nearest row, as last seen, lest they all underflow.
+    for _ in range(2):
+        nearest = min(distances.min(), 1e300)
+        sums = sum(
+            map_row_blocks(of_block, X.shape, 1), np.zeros((X.shape[1] + 1,) * 2)
+        )
+        if 1e-100 < sums[-1, -1] < 1e100:
+            break
+    return sums / sums[-1, -1]
+
+
+@jit
+def _sum_products(
+    X: Floats,
+    location: Floats,
+    whitener: Floats,
+    beta: float,
+    nearest: float,
+    distances: Floats,
+) -> Floats:
+    n_rows, p = X.shape
+    centered, white = np.empty((_BLOCK_ROWS, p)), np.empty((_BLOCK_ROWS, p))
+    weighted, product = np.empty((_BLOCK_ROWS, p + 1)), np.empty((p + 1, p + 1))
+    sums = np.zeros((p + 1, p + 1))
+    for first in range(0, n_rows, _BLOCK_ROWS):
+        size = min(_BLOCK_ROWS, n_rows - first)
+        for b in range(size):
+            for j in range(p):
+                centered[b, j] = X[np.uint64(first + b), j] - location[j]
+        np.dot(centered[:size], whitener, white[:size])
+        for b in range(size):
+            distance = 0.0
+            for j in range(p):
+                distance += white[b, j] * white[b, j]
+            distance = distance if distance < np.inf else np.inf
+            distances[np.uint64(first + b)] = distance
+            exponent = beta * (nearest - distance) / 4 if beta > 0 else 0.0
+            # Weights too small to count would become slow subnormal numbers.
+            root = np.exp(exponent) if exponent > -300 else 0.0
+            for j in range(p):
+                weighted[b, j] = root * white[b, j] if root > 0 else 0.0
+            weighted[b, p] = root
+        np.dot(weighted[:size].T, weighted[:size], product)
+        for j in range(p + 1):
+            for k in range(p + 1):
+                sums[j, k] += product[j, k]
+    return sums
+
+
+def _diagonal_step(
+    X: Floats, gaussian: Gaussian, floors: Floats, beta: float, distances: Floats
+) -> tuple[Gaussian, float, float, np.ndarray]:
+    location, scales, whitener, root, _ = gaussian
+    white = X - location
+    white *= in_original_units(gaussian)
+    np.fmin(np.einsum("ij,ij->i", white, white), np.inf, out=distances)
+    shares = beta_weights(distances - distances.min(), beta)
+    shares /= shares.sum()
+    white[shares == 0] = 0
+    mean = shares @ white
+    white -= mean
+    variances = (1 + beta) * (shares @ np.square(white, out=white)) * root**2
+    if not np.isfinite(variances).all():
+        raise CovarianceOverflow
+    moved = from_moments(
+        location + mean * root * scales, scales, np.maximum(variances, floors)
+    )
+    shift = (moved.location - location) / scales * whitener
+    change = max(np.abs((moved.root * whitener) ** 2 - 1).max(), np.abs(shift).max())
+    return moved, change, RIDGE * np.vdot(whitener, whitener), variances < floors

@@ -1,0 +1,34 @@
+"""The held-out criterion of section 2.1, in logs."""
+
+import numpy as np
+from scipy.special import chdtri, logsumexp
+
+from skrobust._core.arrays import Floats
+from skrobust._core.parameters import check_non_negative
+from skrobust.covariance._engine.gaussian import squared_distances
+from skrobust.covariance._engine.search import fit_gaussian
+
+_FEWEST_TO_SCREEN = 10
+
+
+class HeldOutLikelihood:
+    """The β-likelihood of some rows; at β = 0, their mean log-likelihood.
+
+    At a small β it would reward a fit that stretches to cover a far cluster. So plain
+    outliers among these rows get weight 0, as any fit that rejects them gives anyway.
+    """
+
+    def __init__(self, X: Floats, beta: float) -> None:
+        check_non_negative("score_beta", beta)
+        self.X, self.beta, self.n_rows = X, beta, len(X)
+        if beta > 0 and len(X) >= _FEWEST_TO_SCREEN:
+            own = fit_gaussian(X)
+            self.X = X[own.distances <= 3 * chdtri(max(own.rank, 1), 1e-4)]
+
+    def of(self, location: Floats, whitener: Floats, log_det: float) -> float:
+        distances, beta = squared_distances(self.X, location, whitener), self.beta
+        normalizer = (log_det + location.size * np.log(2 * np.pi)) / (2 * (1 + beta))
+        if beta == 0:
+            return float(-distances.mean() / 2 - normalizer)
+        log_mean_weight = logsumexp(-beta / 2 * distances) - np.log(self.n_rows)
+        return float(log_mean_weight / beta - normalizer)

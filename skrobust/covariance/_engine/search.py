@@ -1,0 +1,185 @@
+"""From data to the right fixed point: starts, the choice among them, and collapse."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from skrobust._core.arrays import Floats
+from skrobust._core.parameters import check_count, check_non_negative, check_positive
+from skrobust._core.threads import interruptible, single_threaded_blas
+from skrobust.covariance._engine.gaussian import (
+    CovarianceOverflow,
+    Gaussian,
+    Units,
+    from_moments,
+    in_original_units,
+    measure_units,
+    squared_distances,
+)
+from skrobust.covariance._engine.iteration import Fit, iterate
+from skrobust.covariance._engine.starts import half_sample_starts, median_start
+from skrobust.covariance._engine.tuning import (
+    automatic_beta,
+    automatic_diagonal_beta,
+    count_regular,
+)
+
+MAX_ITER, TOL = 500, 1e-6
+_SAMPLE_ROWS = 3000
+_TRIAL_STEPS, _TRIAL_TOL = 40, 0.01
+_RETREATS = np.append(0.6 ** np.arange(8), 0)
+
+
+def check_beta_parameters(estimator: Any) -> None:
+    check_non_negative("beta", estimator.beta, also=("auto",))
+    check_count("max_iter", estimator.max_iter)
+    check_positive("tol", estimator.tol)
+
+
+def fit_gaussian(
+    X: Floats,
+    beta: float | str = "auto",
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    *,
+    covariance_type: str = "auto",
+    init: str | tuple[Floats, Floats] = "auto",
+) -> Fit:
+    """The minimum β-divergence fit. β is lowered for as long as it collapses."""
+    n, p = X.shape
+    is_full = n > 2 * p or (beta == 0 and n > p)
+    is_diagonal = covariance_type == "diag" or (
+        covariance_type == "auto" and not is_full
+    )
+    sample = sample_rows(X)
+
+    with single_threaded_blas():
+        units = measure_units(sample)
+        starts = _make_starts(sample, units, init, is_diagonal, beta == 0)
+        if isinstance(beta, str):
+            beta = _choose_beta(sample, starts[0], n)
+        needs_majority = isinstance(init, str)
+        for tried in float(beta) * _RETREATS:
+            start = _best_start(sample, starts, units, tried, needs_majority)
+            if start is not None:
+                fit = iterate(X, start, units.floors, tried, max_iter, tol)
+                if not _has_collapsed(fit, needs_majority):
+                    break
+    return fit
+
+
+def sample_rows(X: Floats) -> Floats:
+    """Enough rows for starts: at random, since every k-th could follow a period."""
+    size = max(_SAMPLE_ROWS, 60 * X.shape[1])
+    if len(X) <= 2 * size:
+        return X
+    return X[np.sort(np.random.default_rng(0).choice(len(X), size, replace=False))]
+
+
+def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> None:
+    if not isinstance(beta, str) and fit.beta < beta:
+        warnings.warn(
+            f"{subject} collapses onto a few rows with beta={beta}, so "
+            f"beta={fit.beta:.3g} was used. Lower beta, or leave it at 'auto'.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    if not fit.converged:
+        warnings.warn(
+            f"{subject} did not converge in {fit.n_iter} iterations. "
+            "Increase max_iter or tol.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def weighted_rows(X: Floats, shares: Floats, location: Floats, beta: float) -> Floats:
+    """Rows R such that R'R is the covariance of equation (11)."""
+    with np.errstate(over="ignore"):
+        rows = X - location
+    rows[shares == 0] = 0
+    rows *= np.sqrt((1 + beta) * shares)[:, None]
+    return rows
+
+
+def covariance_of(X: Floats, fit: Fit) -> Floats:
+    """The full covariance, even if the distances used only its diagonal."""
+    location, scales, _, root, _ = fit.gaussian
+    if fit.gaussian.is_diagonal:
+        rows = weighted_rows(X, fit.shares(), location, fit.beta)
+        rows /= scales
+        scaled = rows.T @ rows
+        np.fill_diagonal(scaled, root**2)
+    else:
+        scaled = root.T @ root
+    with np.errstate(over="ignore"):
+        covariance = scaled * scales * scales[:, None]
+    if not np.isfinite(covariance).all() or not covariance.diagonal().all():
+        raise CovarianceOverflow
+    return covariance / 2 + covariance.T / 2
+
+
+def _make_starts(
+    X: Floats, units: Units, init: Any, is_diagonal: bool, is_classical: bool
+) -> list[Gaussian]:
+    if not isinstance(init, str):
+        location, covariance = init
+        scaled = covariance / units.scales / units.scales[:, None]
+        return [
+            from_moments(
+                location, units.scales, scaled.diagonal() if is_diagonal else scaled
+            )
+        ]
+    starts = [median_start(units, is_diagonal)]
+    if init == "auto" and not is_diagonal and not is_classical:
+        is_long = X.size * X.shape[1] > 1e8
+        starts += interruptible(partial(half_sample_starts, X, units), is_long=is_long)
+    return starts
+
+
+def _choose_beta(X: Floats, start: Gaussian, n: int) -> float:
+    if not start.is_diagonal:
+        return automatic_beta(n, X.shape[1])
+    distances = squared_distances(X, start.location, in_original_units(start))
+    return automatic_diagonal_beta(distances, X.shape[1])
+
+
+def _best_start(
+    X: Floats, starts: list[Gaussian], units: Units, beta: float, needs_majority: bool
+) -> Gaussian | None:
+    """The start that leads to the tightest fit of most rows; None if all collapse.
+
+    The divergence itself is no guide: it can prefer a fit that spans a far cluster.
+    """
+    if len(starts) == 1 or beta == 0:
+        return starts[0]
+    fits = [
+        iterate(X, start, units.floors, beta, _TRIAL_STEPS, _TRIAL_TOL)
+        for start in starts
+    ]
+    sound = [fit for fit in fits if not _has_collapsed(fit, needs_majority)]
+    if not sound:
+        return None
+    # Fits that are alike within the trial's tolerance are one fit: take the first.
+    costs = np.array([_cost(fit) for fit in sound])
+    return sound[int((costs <= costs.min() + 0.05).argmax())].gaussian
+
+
+def _cost(fit: Fit) -> float:
+    """A regular row's deviance, with the gain from overfitting taken back."""
+    n_regular, p = count_regular(fit), fit.gaussian.location.size
+    share = n_regular / fit.distances.size
+    return fit.gaussian.log_det - 2 * np.log(share) + p * (p + 3) / n_regular
+
+
+def _has_collapsed(fit: Fit, needs_majority: bool) -> bool:
+    if fit.beta == 0:
+        return False
+    n, p = fit.distances.size, fit.gaussian.location.size
+    n_regular, shares = count_regular(fit), fit.shares()
+    n_coefs = 1 if fit.gaussian.is_diagonal else p
+    is_thin = 1 / float(shares @ shares) < min(n_coefs + 2, n / 2)
+    return is_thin or (2 * n_regular <= n and (needs_majority or fit.rank < p))

@@ -1,0 +1,90 @@
+"""What the decompositions share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats
+from skrobust._core.linalg import thin_svd
+from skrobust._core.validation import require_rows, validate_features
+from skrobust.covariance._engine.moments import Moments, robust_moments
+from skrobust.covariance._engine.search import check_beta_parameters
+
+
+class BetaDecomposition(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+):
+    mean_: Floats
+
+    def _fit_moments(self, X: Floats) -> Moments:
+        check_beta_parameters(self)
+        require_rows(self, X, 2)
+        moments = robust_moments(self, X)
+        self.weights_ = moments.shares / moments.shares.max()
+        self.beta_, self.n_iter_ = float(moments.fit.beta), moments.fit.n_iter
+        return moments
+
+    def _center(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self, "mean_")
+        return validate_features(self, X, reset=False) - self.mean_
+
+
+class LowRankGaussian(BetaDecomposition):
+    """A normal model whose covariance is a few loadings plus independent noise."""
+
+    components_: Floats
+
+    def get_covariance(self) -> Floats:
+        """Return the model's covariance, of shape (n_features, n_features)."""
+        loadings, noise = self._loadings_and_noise()
+        return loadings.T @ loadings + np.diag(noise)
+
+    def get_precision(self) -> Floats:
+        """Return the inverse of `get_covariance`."""
+        basis, variances, deviations = self._whitened_by_noise()
+        inner = np.eye(deviations.size) - (basis.T * (1 - 1 / variances)) @ basis
+        return inner / deviations / deviations[:, None]
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """Return the rows' log-likelihoods under the model."""
+        basis, variances, deviations = self._whitened_by_noise()
+        log_det = np.log(variances).sum() + 2 * np.log(deviations).sum()
+        with np.errstate(over="ignore", invalid="ignore"):
+            white = self._center(X) / deviations
+            scores = white @ basis.T
+            distances = np.square(white - scores @ basis).sum(axis=1) + np.square(
+                scores
+            ) @ (1 / variances)
+        return (
+            -(
+                np.fmin(distances, np.inf)
+                + log_det
+                + deviations.size * np.log(2 * np.pi)
+            )
+            / 2
+        )
+
+    def score(self, X: ArrayLike, y: Any = None) -> float:
+        """Return the mean of `score_samples`, which outliers in `X` dominate."""
+        return float(self.score_samples(X).mean())
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_)
+
+    def _loadings_and_noise(self) -> tuple[Floats, Floats]:
+        raise NotImplementedError
+
+    def _whitened_by_noise(self) -> tuple[Floats, Floats, Floats]:
+        """Axes and variances of the loadings' span, and the noise's deviations."""
+        loadings, noise = self._loadings_and_noise()
+        deviations = np.sqrt(noise)
+        _, spreads, basis = thin_svd(loadings / deviations)
+        return basis, 1 + spreads**2, deviations

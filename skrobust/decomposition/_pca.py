@@ -1,0 +1,162 @@
+"""Robust principal components. Saved models refer to this module by name."""
+
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats
+from skrobust._core.linalg import thin_svd, with_fixed_signs
+from skrobust._core.parameters import check_flag, resolve_n_components
+from skrobust._core.validation import validate_features, validate_table
+from skrobust.covariance._engine.search import MAX_ITER, TOL
+from skrobust.decomposition._base import LowRankGaussian
+
+
+class BetaPCA(LowRankGaussian):
+    """Principal components of the robust covariance.
+
+    With more features than rows, no matrix of features by features is formed.
+
+    Parameters
+    ----------
+    n_components : int, float or None, default=None
+        How many to keep: a count, the share of variance in (0, 1) to explain, or all.
+    beta : float or "auto", default="auto"
+        As in :class:`~skrobust.covariance.BetaCovariance`. 0 gives the classical
+        estimator.
+    whiten : bool, default=False
+        Whether `transform` scales the components to unit variance.
+    max_iter : int, default=500
+        The most iterations of the robust covariance.
+    tol : float, default=1e-6
+        They end when no whitened mean or covariance changes by more.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_features)
+        The principal axes.
+    explained_variance_ : ndarray of shape (n_components,)
+        The variance along each.
+    explained_variance_ratio_ : ndarray of shape (n_components,)
+        Their shares of the total.
+    singular_values_ : ndarray of shape (n_components,)
+        Those of centred data with these variances.
+    mean_ : ndarray of shape (n_features,)
+        The robust mean.
+    n_components_ : int
+        The number kept.
+    n_samples_ : int
+        The number of training rows.
+    noise_variance_ : float
+        The mean variance of the components left out.
+    weights_ : ndarray of shape (n_samples,)
+        The training rows' weights, relative to the largest.
+    beta_ : float
+        The β that was used.
+    n_iter_ : int
+        The iterations that were run.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    Examples
+    --------
+    >>> from skrobust import BetaPCA
+    >>> from skrobust.datasets import load_hbk
+    >>> X = load_hbk().data
+    >>> model = BetaPCA(2).fit(X)
+    >>> distances = model.score_distances(X)
+    >>> bool(distances[:14].min() > 3 * distances[14:].max())
+    True
+    """
+
+    def __init__(
+        self,
+        n_components: int | float | None = None,
+        *,
+        beta: float | str = "auto",
+        whiten: bool = False,
+        max_iter: int = MAX_ITER,
+        tol: float = TOL,
+    ) -> None:
+        self.n_components = n_components
+        self.beta = beta
+        self.whiten = whiten
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
+        check_flag("whiten", self.whiten)
+        X = validate_features(self, X, reset=True)
+        moments = self._fit_moments(X)
+        _, spreads, axes = thin_svd(moments.root)
+        n = self.n_samples_ = len(X)
+        variances = spreads**2 * (n / (n - 1))
+        ratios = variances / (variances.sum() or 1)
+        k = self.n_components_ = self._count_components(ratios)
+
+        self.mean_, self.components_ = moments.location, with_fixed_signs(axes[:k])
+        self.explained_variance_, self.explained_variance_ratio_ = (
+            variances[:k],
+            ratios[:k],
+        )
+        self.singular_values_ = spreads[:k] * np.sqrt(n)
+        self.noise_variance_ = (
+            float(variances[k:].mean()) if k < variances.size else 0.0
+        )
+        return self
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Return the rows' scores on the components."""
+        scores = self._center(X) @ self.components_.T
+        return scores / self._deviations() if self.whiten else scores
+
+    def inverse_transform(self, X: ArrayLike) -> Floats:
+        """Return the points in the components' span that have these scores."""
+        check_is_fitted(self, "components_")
+        scores = validate_table(X, self.n_components_)
+        scores = scores * self._deviations() if self.whiten else scores
+        return scores @ self.components_ + self.mean_
+
+    def score_distances(self, X: ArrayLike) -> Floats:
+        """Return the rows' Mahalanobis distances within the components' span."""
+        scores = self._center(X) @ self.components_.T
+        return np.hypot.reduce(scores / self._deviations(), axis=1, initial=0)
+
+    def orthogonal_distances(self, X: ArrayLike) -> Floats:
+        """Return the rows' Euclidean distances from the components' span."""
+        centered = self._center(X)
+        residuals = centered - centered @ self.components_.T @ self.components_
+        return np.hypot.reduce(residuals, axis=1, initial=0)
+
+    def _count_components(self, ratios: Floats) -> int:
+        share = self.n_components
+        if (
+            isinstance(share, Real)
+            and not isinstance(share, Integral)
+            and 0 < share < 1
+        ):
+            return min(
+                int(ratios.cumsum().searchsorted(share, "right")) + 1, ratios.size
+            )
+        return resolve_n_components(self.n_components, ratios.size)
+
+    def _least_variance(self) -> float:
+        """Variances below this are rounding error, and must not be divided by."""
+        return self.explained_variance_[0] * 1e-30 or 1.0
+
+    def _deviations(self) -> Floats:
+        return np.sqrt(np.maximum(self.explained_variance_, self._least_variance()))
+
+    def _loadings_and_noise(self) -> tuple[Floats, Floats]:
+        check_is_fitted(self, "components_")
+        variances, p = self.explained_variance_, self.mean_.size
+        noise = variances[-1] if self.n_components_ == p else self.noise_variance_
+        noise = max(noise, self._least_variance())
+        spreads = np.sqrt(np.maximum(variances - noise, 0))
+        return spreads[:, None] * self.components_, np.full(p, noise)

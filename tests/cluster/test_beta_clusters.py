@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster.hierarchy import linkage
+from sklearn.cluster import FeatureAgglomeration
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import GaussianMixture
+
+from skrobust import BetaFeatureAgglomeration, BetaGaussianMixture
+
+CENTERS = np.array([[0, 0], [7, 1], [3, 8]])
+each_shape = pytest.mark.parametrize("shape", ["full", "tied", "diag", "spherical"])
+
+
+def blobs(sizes=(200, 200, 200), share=0.0, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.permutation(CENTERS.repeat(sizes, axis=0)) + rng.normal(
+        size=(sum(sizes), 2)
+    )
+    n_bad = round(share * len(X))
+    X[:n_bad] = rng.uniform(-60, 60, (n_bad, 2))
+    return X
+
+
+def worst_miss(model):
+    return np.linalg.norm(CENTERS[:, None] - model.means_, axis=2).min(axis=1).max()
+
+
+@each_shape
+def test_beta_zero_is_the_gaussian_mixture(shape):
+    X, options = (
+        blobs(),
+        {"covariance_type": shape, "tol": 1e-10, "reg_covar": 1e-12, "random_state": 0},
+    )
+    model = BetaGaussianMixture(3, beta=0, **options).fit(X)
+    classical = GaussianMixture(3, **options).fit(X)
+    assert_allclose(model.score_samples(X), classical.score_samples(X), atol=1e-4)
+    assert_allclose([model.bic(X), model.aic(X)], [classical.bic(X), classical.aic(X)])
+    for name in ("weights_", "means_", "covariances_", "precisions_"):
+        ours, theirs = getattr(model, name), getattr(classical, name)
+        assert_allclose(np.sort(ours, axis=0), np.sort(theirs, axis=0), atol=1e-4)
+
+
+@each_shape
+@pytest.mark.parametrize("sizes", [(200, 200, 200), (400, 130, 70)])
+def test_outliers_ruin_the_mixture_but_not_its_twin(shape, sizes):
+    for seed in range(3):
+        X = blobs(sizes, 0.15, seed)
+        model = BetaGaussianMixture(3, covariance_type=shape, random_state=seed).fit(X)
+        assert (
+            worst_miss(
+                GaussianMixture(3, covariance_type=shape, random_state=seed).fit(X)
+            )
+            > 2
+        )
+        assert worst_miss(model) < 0.5
+        assert_allclose(np.sort(model.weights_), np.sort(sizes) / 600, atol=0.04)
+        assert model.inlier_mask_[:90].mean() < 0.05
+        assert 0.93 < model.inlier_mask_[90:].mean() < 0.995
+        assert_array_equal(model.is_outlier(X), ~model.inlier_mask_)
+
+
+def test_bic_finds_the_count_despite_outliers():
+    X = blobs(share=0.15)
+    scores = [BetaGaussianMixture(k, random_state=0).fit(X).bic(X) for k in range(1, 6)]
+    assert np.argmin(scores) + 1 == 3
+
+
+@each_shape
+def test_samples_follow_the_fit(shape):
+    model = BetaGaussianMixture(3, covariance_type=shape, random_state=0).fit(
+        blobs() * [1, 1.3]
+    )
+    X, labels = model.sample(6000)
+    assert_allclose(
+        [X[labels == k].mean(axis=0) for k in range(3)], model.means_, atol=0.1
+    )
+    assert 0.01 < model.is_outlier(X).mean() < 0.04
+
+
+def test_dead_component_keeps_the_shapes():
+    X = np.repeat([[0.0, 1], [5, 5]], 20, axis=0)
+    with pytest.warns(ConvergenceWarning, match="lost all their rows"):
+        model = BetaGaussianMixture(3, random_state=0).fit(X)
+    assert model.means_.shape == (3, 2)
+    assert_allclose(np.sort(model.weights_), [0, 0.5, 0.5])
+    assert np.isfinite(model.predict_proba(X)).all()
+
+
+def grouped_features(n, p):
+    rng, groups = np.random.default_rng(0), np.arange(p) % 3
+    return rng.normal(size=(n, 3))[:, groups] + rng.normal(0, 0.6, (n, p)), groups
+
+
+@pytest.mark.parametrize("method", ["average", "complete", "single"])
+@pytest.mark.parametrize("shape", [(100, 9), (20, 60)])
+def test_beta_zero_clusters_on_the_sample_correlation(method, shape):
+    X, _ = grouped_features(*shape)
+    model = BetaFeatureAgglomeration(n_clusters=3, beta=0, linkage=method).fit(X)
+    assert_allclose(model.distances_, linkage(X.T, method, "correlation")[:, 2])
+    pooled = model.transform(X)
+    assert_allclose(pooled[:, 1], X[:, model.labels_ == 1].mean(axis=1))
+    assert_array_equal(model.inverse_transform(pooled), pooled[:, model.labels_])
+
+
+@pytest.mark.parametrize("shape", [(200, 12), (40, 300)])
+def test_outliers_ruin_agglomeration_but_not_its_twin(shape):
+    X, groups = grouped_features(*shape)
+    n_bad = round(0.15 * len(X))
+    X[:n_bad] = np.random.default_rng(1).normal(0, 15, X[:n_bad].shape)
+    classical = FeatureAgglomeration(3, metric="correlation", linkage="average").fit(X)
+    assert adjusted_rand_score(classical.labels_, groups) < 0.3
+    model = BetaFeatureAgglomeration(n_clusters=None, distance_threshold=0.6).fit(X)
+    assert adjusted_rand_score(model.labels_, groups) == 1
