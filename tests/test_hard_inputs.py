@@ -179,6 +179,19 @@ def test_repeated_rows_give_a_finite_fit(Estimator, n_distinct):
     assert np.isfinite(fit_predict(Estimator, X[np.arange(120) % n_distinct], y)).all()
 
 
+@each_beta_estimator
+@pytest.mark.parametrize("kind", ["hyperplane", "repeats"])
+def test_degenerate_rows_are_named(Estimator, kind):
+    X, y = data_for(Estimator, 300)
+    if kind == "hyperplane":
+        X[30:, 2] = X[30:, 0] - X[30:, 1]
+        X[:30, 2] += 20
+    else:
+        X, y = X[np.arange(300) % 2], np.arange(300) % 2
+    with pytest.warns(UserWarning, match="hyperplane|tied"):
+        assert np.isfinite(fit_predict(Estimator, X, y)).all()
+
+
 @each_regressor
 @one_or_more_features
 @pytest.mark.parametrize("n_distinct", [1, 2, 4, 8])
@@ -332,12 +345,23 @@ def test_very_few_rows_give_a_fit_or_a_clear_error(Estimator, n):
 
 @each_beta_estimator
 @pytest.mark.parametrize(("n", "p"), [(400, 150), (60, 600)])
+@pytest.mark.filterwarnings("ignore:Components .* hyperplane")
 def test_many_columns_do_not_overflow(Estimator, n, p):
     X, y = make_data(n, p)[0] * 1e4, np.arange(n) % 2
     options = {"n_components": 2} if "n_components" in Estimator().get_params() else {}
     if Estimator in (skrobust.BetaLDA, skrobust.BetaCCA, skrobust.BetaGaussianMixture):
         options = {}
     assert np.isfinite(output(seeded(Estimator, **options).fit(X, y), X)).all()
+
+
+@each_beta_estimator
+def test_very_many_columns_fit_or_are_refused(Estimator):
+    X, y = make_data(8, 25_000)[0], np.arange(8) % 2
+    if Estimator.__module__.startswith("skrobust.decomposition"):
+        assert np.isfinite(output(Estimator(1).fit(X, y), X)).all()
+    else:
+        with pytest.raises(ValueError, match="n_features=25000"):
+            Estimator().fit(X, y)
 
 
 @each(takes("h"))

@@ -13,18 +13,28 @@ from skrobust._core.jit import jit
 from skrobust._core.selection import kth_smallest
 
 _LANES = 8
+_THINNING = 32
+NO_GUESSES = (np.nan, np.nan)
 
 
 def kth_difference(ordered: Floats, k: int) -> float:
     """The k-th smallest difference between two of the sorted values."""
-    return select_difference(ordered, k, np.empty(ordered.size), _ranges(ordered))
+    guesses = NO_GUESSES
+    if ordered.size > 1000 * _THINNING:
+        # A thinned sample brackets the answer as closely as two rounds would.
+        thinned = ordered[_THINNING // 2 :: _THINNING].copy()
+        rank, m = k // _THINNING**2 - thinned.size // 2, thinned.size
+        ranks = np.clip([rank - m // 2, rank + m // 2], 1, m * (m - 1) // 2)
+        guesses = (kth_difference(thinned, ranks[0]), kth_difference(thinned, ranks[1]))
+    negated = np.empty(ordered.size)
+    return select_difference(ordered, k, guesses, negated, _ranges(ordered))
 
 
 def kth_entry(a: Floats, b: Floats, first: ArrayLike, k: int, is_ratio: bool) -> float:
     """The k-th smallest entry among columns ``first[i]`` and later of each row i."""
     ranges = _ranges(a)
     ranges[0, :-1] = first
-    return _select(a, b, ranges, k, is_ratio)
+    return _select(a, b, ranges, k, is_ratio, NO_GUESSES)
 
 
 def _ranges(a: Floats) -> Indices:
@@ -34,22 +44,33 @@ def _ranges(a: Floats) -> Indices:
 
 @jit
 def select_difference(
-    ordered: Floats, k: int, negated: Floats, ranges: Indices
+    ordered: Floats,
+    k: int,
+    guesses: tuple[float, float],
+    negated: Floats,
+    ranges: Indices,
 ) -> float:
     """`kth_difference` for kernels, given its working memory."""
     n = ordered.size
     for i in range(n):
         negated[i], ranges[0, i] = -ordered[n - 1 - i], n - i
     # A literal False would make numba compile the selection once more.
-    return abs(_select(ordered, negated, ranges, k, bool(np.bool_(False))))
+    return abs(_select(ordered, negated, ranges, k, bool(np.bool_(False)), guesses))
 
 
 @jit
-def _select(a: Floats, b: Floats, ranges: Indices, k: int, is_ratio: bool) -> float:
+def _select(
+    a: Floats,
+    b: Floats,
+    ranges: Indices,
+    k: int,
+    is_ratio: bool,
+    guesses: tuple[float, float],
+) -> float:
     """As in Johnson and Mizoguchi's algorithm, each row keeps a range of candidates.
 
     Two pivots from a sample bracket the answer, so a few rounds leave few enough
-    to list.
+    to list. `guesses`, if not NaN, are the first round's pivots.
     """
     n_rows, n_candidates = a.size, 0
     left, right, ends = ranges[0], ranges[1], ranges[2]
@@ -75,6 +96,8 @@ def _select(a: Floats, b: Floats, ranges: Indices, k: int, is_ratio: bool) -> fl
             pivot = kth_smallest(sample[:size], rank, scratch)
             if is_last:
                 return pivot
+            if not np.isnan(guesses[0]):
+                pivot = guesses[0] if side < 0 else guesses[1]
             # Try the comparison that cuts on this side; the other tells a tie.
             inclusive = side < 0
             for _ in range(2):
@@ -98,6 +121,7 @@ def _select(a: Floats, b: Floats, ranges: Indices, k: int, is_ratio: bool) -> fl
                 inclusive = not inclusive
             else:
                 return pivot
+        guesses = NO_GUESSES
 
 
 @jit

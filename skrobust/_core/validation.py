@@ -15,6 +15,7 @@ from sklearn.utils.validation import (
 
 from skrobust._core.arrays import Floats, Indices
 
+_MOST_CELLS = 10**8
 _AS_FLOATS = {"dtype": np.float64, "order": "C", "ensure_all_finite": False}
 
 
@@ -108,6 +109,16 @@ def require_rows(estimator: BaseEstimator, X: Floats, minimum: int) -> None:
         raise ValueError(
             f"{type(estimator).__name__} needs at least {minimum} rows here, "
             f"got n_samples={len(X)}."
+        )
+
+
+def require_room(estimator: BaseEstimator, n_features: int, count: int = 1) -> None:
+    """Refuse a fit that stores `count` feature-by-feature matrices beyond reason."""
+    if count * n_features**2 > _MOST_CELLS:
+        raise ValueError(
+            f"{type(estimator).__name__} would store {count} × {n_features}² numbers, "
+            f"and the limit is {_MOST_CELLS:.0e}. Reduce n_features={n_features} "
+            "first, for instance with BetaPCA."
         )
 
 

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from skrobust._core.arrays import Floats
 from skrobust._core.linalg import thin_svd, with_fixed_signs
 from skrobust._core.parameters import check_choice, resolve_n_components
-from skrobust._core.validation import validate_features
+from skrobust._core.validation import require_room, validate_features
 from skrobust.classify._bayes import GaussianBayes
 from skrobust.covariance._engine.gaussian import (
     Gaussian,
@@ -116,6 +116,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
 
     def _fit_covariances(self, classes: list[Moments], units: Floats) -> None:
         n_classes, p = self.means_.shape
+        require_room(self, p)
         n_components = resolve_n_components(self.n_components, min(n_classes - 1, p))
         dof = sum(moments.shares.size - 1 for moments in classes)
         pooled = np.zeros((p, p))
@@ -239,6 +240,8 @@ class BetaQDA(GaussianBayes):
 
     def _fit_covariances(self, classes: list[Moments], units: Floats) -> None:
         check_choice("covariance_type", self.covariance_type, ("full", "diag"))
+        if self.covariance_type == "full":
+            require_room(self, units.size, len(classes))
         variances = np.array(
             [np.square(moments.root / units).sum(axis=0) for moments in classes]
         )

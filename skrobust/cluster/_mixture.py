@@ -21,9 +21,10 @@ from skrobust._core.parameters import (
 )
 from skrobust._core.restarts import Restarts
 from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import require_rows, validate_features
+from skrobust._core.validation import require_room, require_rows, validate_features
 from skrobust.cluster._weighted_em import (
     Mixture,
+    Run,
     Settings,
     best_run,
     distances_and_log_joint,
@@ -129,6 +130,8 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         X = validate_features(self, X, reset=True)
         require_rows(self, X, max(2, self.n_components))
         n, p = X.shape
+        if self.covariance_type in ("full", "tied"):
+            require_room(self, p, self.n_components)
         centers, scales, floors = measure_units(sample_rows(X))
         if self.covariance_type == "spherical":  # spheres are in the user's units
             scales, floors = np.full(p, np.median(scales)), 0 * floors
@@ -167,7 +170,7 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
             [own_row_cutoff(n * w, p, settings.beta) for w in self.weights_]
         )
         self.inlier_mask_ = ~self._is_outlier(X)
-        self._warn(run.is_dead)
+        self._warn(run)
         return self
 
     def fit_predict(self, X: ArrayLike, y: Any = None) -> Indices:
@@ -253,7 +256,16 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         self.covariances_, self.precisions_ = covariances[part], precisions[part]
         self._log_noise = float(log_noise_density(scales.size) - np.log(scales).sum())
 
-    def _warn(self, is_dead: Mask) -> None:
+    def _warn(self, run: Run) -> None:
+        is_dead, shapes = run.is_dead, run.mixture.covariances
+        variances = shapes if shapes.ndim == 2 else np.linalg.eigvalsh(shapes)
+        is_flat = (variances.min(axis=1) < 1.01 * self.reg_covar) & ~is_dead
+        if is_flat.any():
+            warnings.warn(
+                f"Components {np.flatnonzero(is_flat).tolist()} lie on a hyperplane: "
+                "columns are constant or collinear, or rows few or repeated.",
+                stacklevel=3,
+            )
         if is_dead.any():
             warnings.warn(
                 f"Components {np.flatnonzero(is_dead).tolist()} lost all their rows "

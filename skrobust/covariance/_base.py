@@ -19,6 +19,7 @@ from skrobust._core.parameters import (
 )
 from skrobust._core.validation import (
     feature_names,
+    require_room,
     require_rows,
     validate_features,
     validate_table,
@@ -108,6 +109,7 @@ class BaseBetaCovariance(
         check_positive("tol", self.tol)
         X = validate_features(self, X, reset=True)
         require_rows(self, X, X.shape[1] + 1 if self.covariance_type == "full" else 2)
+        require_room(self, X.shape[1])
         return X
 
     def _fit_gaussian(self, X: Floats, beta: float | str) -> Fit:
@@ -124,46 +126,45 @@ class BaseBetaCovariance(
     def _store(self, X: Floats, fit: Fit) -> None:
         self.covariance_ = covariance_of(X, fit)
         deviations = np.sqrt(self.covariance_.diagonal())
-        self.correlation_ = (self.covariance_ / deviations / deviations[:, None]).clip(
-            -1, 1
-        )
+        correlation = self.covariance_ / deviations / deviations[:, None]
+        self.correlation_ = correlation.clip(-1, 1)
         self._whitener, self._root = _symmetric_whitener(fit.gaussian, deviations)
         self._log_det = full_log_det(fit.gaussian)
         with np.errstate(over="ignore"):
-            square = (
-                np.diag(self._whitener) if fit.gaussian.is_diagonal else self._whitener
-            )
-            self.precision_ = (
-                square**2 if fit.gaussian.is_diagonal else square @ square.T
-            )
+            if fit.gaussian.is_diagonal:
+                self.precision_ = np.diag(self._whitener**2)
+            else:
+                self.precision_ = self._whitener @ self._whitener.T
 
         self.location_, self.dist_ = fit.gaussian.location.copy(), fit.distances
         self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
         self.weights_ = beta_weights(fit.distances, fit.beta)
-        finite = np.minimum(fit.distances, 1e300)
-        if isinstance(self.contamination, str):
-            farthest = np.quantile(finite, 1 - _LEAST_FLAGGED, method="higher")
-            cutoff = min(
-                training_cutoff(fit),
-                farthest if len(X) > 1 / _LEAST_FLAGGED else np.inf,
-            )
-        else:
-            cutoff = np.quantile(finite, 1 - self.contamination)
-        self.offset_ = -float(cutoff) * (1 + 1e-9)  # predict rounds differently
+        self.offset_ = -self._cutoff(fit) * (1 + 1e-9)  # predict rounds differently
         self.support_ = fit.distances <= -self.offset_
+        self._warn_of_degeneracy(fit)
 
+    def _cutoff(self, fit: Fit) -> float:
+        distances = np.minimum(fit.distances, 1e300)
+        if not isinstance(self.contamination, str):
+            return float(np.quantile(distances, 1 - self.contamination))
+        if distances.size <= 1 / _LEAST_FLAGGED:
+            return training_cutoff(fit)
+        farthest = np.quantile(distances, 1 - _LEAST_FLAGGED, method="higher")
+        return min(training_cutoff(fit), float(farthest))
+
+    def _warn_of_degeneracy(self, fit: Fit) -> None:
         if fit.is_floored.any():
             warnings.warn(
                 f"Columns {feature_names(self, fit.is_floored)} are mostly tied. Their "
                 "variances were kept from vanishing, and their rare values count as "
                 "remote.",
-                stacklevel=3,
+                stacklevel=4,
             )
-        if fit.rank < X.shape[1]:
+        if fit.rank < self.location_.size:
             warnings.warn(
                 f"Most rows lie on a hyperplane of dimension {fit.rank}: columns are "
                 "constant or collinear, or rows repeated. Rows off it are outliers.",
-                stacklevel=3,
+                stacklevel=4,
             )
 
 

@@ -230,7 +230,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
         } | {f"split{k}_test_score": row for k, row in enumerate(scores)}
         best = float(betas[means.argmax()])
         fit = self._fit_gaussian(X, best)
-        warn_of_trouble(fit, "auto" if isinstance(self.betas, str) else best)
+        warn_of_trouble(fit, "auto" if isinstance(self.betas, str) and best else best)
         self._store(X, fit)
         return self
 

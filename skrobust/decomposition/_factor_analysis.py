@@ -15,7 +15,7 @@ from skrobust.covariance._engine.moments import deviations_of
 from skrobust.covariance._engine.search import MAX_ITER, TOL
 from skrobust.decomposition._base import LowRankGaussian
 
-_GAIN_PER_ROW = 1e-5  # of log-likelihood, below which the factors have converged
+_GAIN_PER_CELL = 1e-6  # of log-likelihood, below which the factors have converged
 _STEPS_PER_ITER = 20
 
 
@@ -88,7 +88,7 @@ class BetaFactorAnalysis(LowRankGaussian):
         rows = moments.root / deviations * np.sqrt(len(moments.root))
         classical = FactorAnalysis(
             resolve_n_components(self.n_components, min(rows.shape)),
-            tol=_GAIN_PER_ROW * 2 * len(rows),
+            tol=_GAIN_PER_CELL * 2 * rows.size,
             max_iter=_STEPS_PER_ITER * int(self.max_iter),
             svd_method="lapack",
             rotation=self.rotation,

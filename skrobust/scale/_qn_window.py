@@ -12,7 +12,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.jit import jit
-from skrobust._core.pairs import select_difference
+from skrobust._core.pairs import NO_GUESSES, select_difference
 from skrobust.scale._window import Window, close_gap, open_gap, place_of
 
 _REACH_PER_VALUE = 4  # ranks stored on each side of Qn
@@ -110,7 +110,7 @@ def _refill(ordered: Floats, k: int, buffer: _Buffer) -> None:
     negated, ranges = np.empty(n), np.empty((3, n + 1), np.intp)
     for end in range(2):
         rank = min(max(k + (2 * end - 1) * reach, 1), n * (n - 1) // 2)
-        limits[2 * end] = select_difference(ordered, rank, negated, ranges)
+        limits[2 * end] = select_difference(ordered, rank, NO_GUESSES, negated, ranges)
         limits[2 * end + 1] = np.nextafter(limits[2 * end], np.inf)
     for c in range(_IS_VALID):
         counts[c] = 0

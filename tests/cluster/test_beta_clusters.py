@@ -61,6 +61,7 @@ def test_outliers_ruin_the_mixture_but_not_its_twin(shape, sizes):
         assert_array_equal(model.is_outlier(X), ~model.inlier_mask_)
 
 
+@pytest.mark.filterwarnings("ignore:Components .* hyperplane")  # with too many
 def test_bic_finds_the_count_despite_outliers():
     X = blobs(share=0.15)
     scores = [BetaGaussianMixture(k, random_state=0).fit(X).bic(X) for k in range(1, 6)]
@@ -79,6 +80,7 @@ def test_samples_follow_the_fit(shape):
     assert 0.01 < model.is_outlier(X).mean() < 0.04
 
 
+@pytest.mark.filterwarnings("ignore:Components .* hyperplane")
 def test_dead_component_keeps_the_shapes():
     X = np.repeat([[0.0, 1], [5, 5]], 20, axis=0)
     with pytest.warns(ConvergenceWarning, match="lost all their rows"):

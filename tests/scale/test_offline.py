@@ -167,3 +167,12 @@ def test_bad_input(function, x, options, message):
 def test_bad_consistency(bad):
     with pytest.raises((TypeError, ValueError), match=next(iter(bad))):
         qn([1, 2], **bad)
+
+
+@pytest.mark.parametrize("decimals", [0, 2, 9])
+def test_long_samples_give_a_difference_of_the_right_rank(decimals):
+    x = np.sort(random_sample(0, 100_000, decimals) * 10**decimals).round()
+    value, places = qn(x, **RAW), np.arange(1, x.size + 1)
+    n_below = np.maximum(x.searchsorted(x + value) - places, 0).sum()
+    n_at_most = (x.searchsorted(x + value, "right") - places).sum()
+    assert n_below < comb(50_001, 2) <= n_at_most

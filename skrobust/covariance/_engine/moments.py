@@ -1,12 +1,13 @@
 """The robust mean and covariance, for estimators that are built on them."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.linalg import thin_svd
-from skrobust.covariance._engine.gaussian import CovarianceOverflow
+from skrobust.covariance._engine.gaussian import RIDGE, CovarianceOverflow
 from skrobust.covariance._engine.iteration import Fit
 from skrobust.covariance._engine.search import (
     fit_gaussian,
@@ -30,6 +31,12 @@ def robust_moments(estimator: Any, X: Floats, subject: str = "The fit") -> Momen
     """Uses the estimator's `beta`, `max_iter` and `tol`. Never forms p × p if p > n."""
     fit = fit_gaussian(X, estimator.beta, estimator.max_iter, estimator.tol)
     warn_of_trouble(fit, estimator.beta, subject)
+    if _is_degenerate(fit):
+        warnings.warn(
+            f"{subject} rests on a hyperplane of dimension {fit.rank}, which holds "
+            "most rows: they are tied or repeated. Rows off it count as outliers.",
+            stacklevel=3,
+        )
     location, scales, _, root, _ = fit.gaussian
     shares, beta = fit.shares(), fit.beta
     if fit.gaussian.is_diagonal:
@@ -52,6 +59,15 @@ def deviations_of(moments: Moments) -> Floats:
     gaussian = moments.fit.gaussian
     scaled = np.linalg.norm(moments.root / gaussian.scales, axis=0)
     return np.maximum(scaled, 1e-7) * gaussian.scales
+
+
+def _is_degenerate(fit: Fit) -> bool:
+    """Collinear columns alone are harmless; not so if rows are lost or repeated."""
+    if fit.rank == fit.gaussian.location.size:
+        return False
+    is_off_plane = fit.distances.max() > 1e-4 / RIDGE
+    first = fit.distances[:1000]
+    return bool(is_off_plane or 4 * np.unique(first).size <= first.size)
 
 
 def _also_weigh_by_components(X: Floats, fit: Fit) -> tuple[Floats, float]:

@@ -30,7 +30,7 @@ from skrobust.covariance._engine.tuning import (
 MAX_ITER, TOL = 500, 1e-6
 _SAMPLE_ROWS = 3000
 _TRIAL_STEPS, _TRIAL_TOL = 40, 0.01
-_RETREATS = np.append(0.6 ** np.arange(8), 0)
+_RETREATS = 0.6 ** np.arange(7)
 
 
 def check_beta_parameters(estimator: Any) -> None:
@@ -62,7 +62,8 @@ def fit_gaussian(
         if isinstance(beta, str):
             beta = _choose_beta(sample, starts[0], n)
         needs_majority = isinstance(init, str)
-        for tried in float(beta) * _RETREATS:
+        betas, safe = float(beta) * _RETREATS, automatic_beta(n, p) * _RETREATS
+        for tried in [*betas, *safe[safe < betas[-1]], 0.0]:
             start = _best_start(sample, starts, units, tried, needs_majority)
             if start is not None:
                 fit = iterate(X, start, units.floors, tried, max_iter, tol)
@@ -84,6 +85,13 @@ def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> No
         warnings.warn(
             f"{subject} collapses onto a few rows with beta={beta}, so "
             f"beta={fit.beta:.3g} was used. Lower beta, or leave it at 'auto'.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    if isinstance(beta, str) and fit.beta == 0:
+        warnings.warn(
+            f"{subject} found no ellipsoid that holds most rows, so beta=0 was used "
+            "and the result is not robust.",
             ConvergenceWarning,
             stacklevel=3,
         )
