@@ -91,6 +91,16 @@ def test_data_frames(Estimator, Frame):
         output(model, frame[["c", "b", "a"]])
 
 
+@each(lambda estimator: hasattr(estimator, "transform"))
+def test_transformers_name_their_output(Estimator):
+    X, y = data_for(Estimator)
+    frame = pd.DataFrame(X, columns=list("abc"), index=np.arange(len(X))[::-1])
+    model = seeded(Estimator).set_output(transform="pandas")
+    transformed = model.fit_transform(frame, y)
+    assert list(transformed) == list(model.get_feature_names_out())
+    assert transformed.index.equals(frame.index)
+
+
 @each()
 def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
     X, y = data_for(Estimator, 2000, 12)

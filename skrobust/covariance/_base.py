@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, OutlierMixin, TransformerMixin
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    OutlierMixin,
+    TransformerMixin,
+)
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted
 
@@ -44,7 +49,7 @@ _LEAST_FLAGGED = 0.005
 
 
 class BaseBetaCovariance(
-    OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, EmpiricalCovariance
+    OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 ):
     init: Any
     covariance_type: str
@@ -88,6 +93,19 @@ class BaseBetaCovariance(
         """Return `precision_`."""
         check_is_fitted(self, "location_")
         return self.precision_
+
+    def error_norm(
+        self,
+        comp_cov: ArrayLike,
+        norm: str = "frobenius",
+        scaling: bool = True,
+        squared: bool = True,
+    ) -> float:
+        """As :meth:`sklearn.covariance.EmpiricalCovariance.error_norm`."""
+        check_is_fitted(self, "location_")
+        classical = EmpiricalCovariance()
+        classical.covariance_ = self.covariance_
+        return float(classical.error_norm(comp_cov, norm, scaling, squared))
 
     @property
     def _n_features_out(self) -> int:

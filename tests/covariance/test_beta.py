@@ -37,6 +37,7 @@ def test_beta_zero_is_the_sample_covariance():
     assert_allclose(model.correlation_, np.corrcoef(X.T), atol=1e-10)
     assert_allclose(model.mahalanobis(X), classical.mahalanobis(X))
     assert_allclose(model.score(X), classical.score(X))
+    assert_allclose(model.error_norm(np.eye(13)), classical.error_norm(np.eye(13)))
 
 
 @pytest.mark.parametrize("beta", ["auto", 0.05, 0.3])
