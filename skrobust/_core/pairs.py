@@ -77,9 +77,8 @@ def _select(
     for i in range(n_rows):
         right[i] = b.size
         n_candidates += b.size - left[i]
-    sample_size = 64 + int(
-        2.5 * (n_rows + b.size) ** (2 / 3)
-    )  # enough for three rounds
+    # Enough for three rounds.
+    sample_size = 64 + int(2.5 * (n_rows + b.size) ** (2 / 3))
     sample = np.empty(n_rows + b.size + 2 * sample_size)
 
     while True:
@@ -108,12 +107,8 @@ def _select(
                     ends[i] = max(min(b.size - ends[i], right[i]), left[i])
                     count += ends[i] - left[i]
                 if inclusive and count < k:
-                    left, ends, k, n_candidates = (
-                        ends,
-                        left,
-                        k - count,
-                        n_candidates - count,
-                    )
+                    left, ends = ends, left
+                    k, n_candidates = k - count, n_candidates - count
                     break
                 if not inclusive and count >= k:
                     right, ends, n_candidates = ends, right, count

@@ -47,11 +47,15 @@ def check_non_negative(name: str, value: Any, *, also: tuple = ()) -> None:
         raise ValueError(f"{name} must be {expected}, got {value!r}.")
 
 
-def check_share(name: str, value: Any) -> None:
+def check_share(name: str, value: Any, *, also: tuple = ()) -> None:
+    """Accept a number in [0, 1], or one of the values in `also`."""
+    if _is_one_of(value, also):
+        return
+    expected = _either("a number in [0, 1]", also)
     if not _is_number(value, Real):
-        raise TypeError(f"{name} must be a number in [0, 1], got {value!r}.")
+        raise TypeError(f"{name} must be {expected}, got {value!r}.")
     if not 0 <= value <= 1:
-        raise ValueError(f"{name} must be a number in [0, 1], got {value!r}.")
+        raise ValueError(f"{name} must be {expected}, got {value!r}.")
 
 
 def check_search_parameters(estimator: Any) -> None:

@@ -30,10 +30,7 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to `X`, of shape (n_samples, n_features), and its labels `y`."""
         check_beta_parameters(self)
-        if self.shrinkage is not None and not (
-            isinstance(self.shrinkage, str) and self.shrinkage == "auto"
-        ):
-            check_share("shrinkage", self.shrinkage)
+        check_share("shrinkage", self.shrinkage, also=("auto", None))
         X, self.classes_, codes = validate_classification(self, X, y)
         counts = np.bincount(codes)
         self.priors_ = self._validate_priors(counts)

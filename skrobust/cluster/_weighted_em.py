@@ -12,6 +12,7 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.selection import order_statistic
 from skrobust.covariance._engine.gaussian import factorize, squared_distances
 from skrobust.covariance._engine.iteration import beta_weights
+from skrobust.covariance._engine.search import weighted_rows
 
 _SEEDINGS, _LLOYD_STEPS = 4, 8
 
@@ -129,7 +130,7 @@ def _moments(
             continue
         shares = pull / (totals[k] or 1)
         means.append(shares @ X)
-        rows = (X - means[-1]) * np.sqrt((1 + settings.beta) * shares)[:, None]
+        rows = weighted_rows(X, shares, means[-1], settings.beta)
         variances = (
             np.maximum(np.einsum("ij,ij->j", rows, rows), settings.floors)
             + settings.ridge
@@ -177,9 +178,8 @@ def _trimmed_k_means(
     best, best_labels = np.inf, np.zeros(len(X), dtype=np.intp)
     for _ in range(_SEEDINGS):
         centers = points[rng.integers(len(X), size=1)]
-        while (
-            len(centers) < k
-        ):  # as k-means++, but the farthest rows get no extra chance
+        # As k-means++, but the farthest rows get no extra chance.
+        while len(centers) < k:
             gaps = distances_to(centers).min(axis=0)
             chances = np.minimum(gaps, order_statistic(gaps, h)) + 1e-300
             centers = np.vstack(
