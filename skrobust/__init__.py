@@ -52,7 +52,7 @@ _HOME_OF = {
     "LQDRegressor": "regression",
     "QnScaler": "scale",
 }
-_SUBPACKAGES = {"datasets", "metrics", *_HOME_OF.values()}
+_SUBPACKAGES = {"datasets", "metrics", "plot", *_HOME_OF.values()}
 
 
 def __getattr__(name: str) -> object:

@@ -12,7 +12,7 @@ class Report(str):
 
 def format_table(rows: Sequence[Sequence[str]]) -> str:
     """Align the first column left and the others right, one line per row."""
-    cells = [[_one_line(cell) for cell in row] for row in rows]
+    cells = [[one_line(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join([label.ljust(widths[0]), *map(str.rjust, others, widths[1:])])
@@ -20,5 +20,5 @@ def format_table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

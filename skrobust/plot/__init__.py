@@ -1,0 +1,3 @@
+"""Pictures of fitted estimators. They need matplotlib."""
+
+__all__: list[str] = []
