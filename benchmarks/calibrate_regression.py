@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from skrobust import regression
+from skrobust._core.design import make_design
 from skrobust._core.threads import single_threaded_blas
 from skrobust.regression import _calibration
-from skrobust.regression._design import make_design
 from skrobust.regression._reweighting import reweight
 
 ESTIMATORS = {

@@ -58,9 +58,9 @@ def check_share(name: str, value: Any, *, also: tuple = ()) -> None:
         raise ValueError(f"{name} must be {expected}, got {value!r}.")
 
 
-def check_search_parameters(estimator: Any) -> None:
+def check_search_parameters(estimator: Any, *, also_n_init: tuple = ()) -> None:
     """Check the arguments that every random search takes."""
-    check_count("n_init", estimator.n_init)
+    check_count("n_init", estimator.n_init, also=also_n_init)
     check_positive("max_time", getattr(estimator, "max_time", None), also=(None,))
     if not isinstance(estimator.verbose, bool | np.bool_):
         check_count("verbose", estimator.verbose, minimum=0)
@@ -72,9 +72,9 @@ def check_search_parameters(estimator: Any) -> None:
         check_count("random_state", estimator.random_state, minimum=0, also=also)
 
 
-def resolve_h(h: Any, n_samples: int, *, minimum: int = 1) -> int:
+def resolve_h(h: Any, n_samples: int, *, minimum: int = 1, name: str = "h") -> int:
     """Turn `h` into a count of rows: a count as it is, a share rounded up."""
-    expected = "h must be a count of rows, a share in (0, 1] or None"
+    expected = f"{name} must be a count of rows or a share in (0, 1]"
     if _is_number(h, Integral):
         count = int(h)
     elif not _is_number(h, Real):
@@ -87,7 +87,7 @@ def resolve_h(h: Any, n_samples: int, *, minimum: int = 1) -> int:
         raise ValueError(f"{expected}, got {h!r}.")
     if not minimum <= count <= n_samples:
         raise ValueError(
-            f"h={h} keeps {count} rows, but between {minimum} and "
+            f"{name}={h} keeps {count} rows, but between {minimum} and "
             f"n_samples={n_samples} must be kept."
         )
     return count

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -37,19 +37,25 @@ class Restarts:
         that had no time to begin give None; the first always begins. Set
         `long_kernels` if one call of a kernel can take a tenth of a second.
         """
+        return self.run_each([search] * self.n_init, long_kernels=long_kernels)
+
+    def run_each(
+        self, searches: Sequence[Run[Result]], *, long_kernels: bool
+    ) -> list[Result | None]:
+        """As `run`, for these searches in place of `n_init` alike."""
         seeds = check_random_state(self.random_state).randint(
-            2**32, size=self.n_init, dtype=np.uint32
+            2**32, size=len(searches), dtype=np.uint32
         )
         # The wall clock, because runs may be in other processes.
         deadline = time.time() + (self.max_time or np.inf)
         flag = bytearray(1)
         tasks = (
             delayed(_run_once)(search, seed, index == 0, deadline, flag, long_kernels)
-            for index, seed in enumerate(seeds)
+            for index, (search, seed) in enumerate(zip(searches, seeds, strict=True))
         )
         try:
             results = self._parallel()(tasks)
-            return list(track(results, self.n_init, "Runs", self.verbose))
+            return list(track(results, len(searches), "Runs", self.verbose))
         finally:
             flag[0] = True  # joblib leaves threads running after an interrupt
 

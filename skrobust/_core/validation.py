@@ -42,12 +42,12 @@ def validate_table(X: Any, n_columns: int, *, allow_nan: bool = False) -> Floats
 
 
 def validate_regression(
-    estimator: BaseEstimator, X: Any, y: Any
+    estimator: BaseEstimator, X: Any, y: Any, *, reset: bool = True
 ) -> tuple[Floats, Floats]:
-    """Validate training data with one numeric response."""
+    """Validate features with one numeric response."""
     require_target(estimator, y)
     X, y = (
-        validate_features(estimator, X, reset=True),
+        validate_features(estimator, X, reset=reset),
         validate_vector(y, "y", warn=True),
     )
     check_consistent_length(X, y)
@@ -120,6 +120,12 @@ def require_room(estimator: BaseEstimator, n_features: int, count: int = 1) -> N
             f"and the limit is {_MOST_CELLS:.0e}. Reduce n_features={n_features} "
             "first, for instance with BetaPCA."
         )
+
+
+def column_labels(estimator: Any) -> list[str]:
+    """What to call the features in a report or a picture."""
+    default = (f"x{j}" for j in range(estimator.n_features_in_))
+    return list(getattr(estimator, "feature_names_in_", default))
 
 
 def feature_names(estimator: BaseEstimator, chosen: np.ndarray) -> list:

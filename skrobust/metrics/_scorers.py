@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 from sklearn.metrics import make_scorer
-from sklearn.pipeline import Pipeline
 
+from skrobust._core.wrappers import unwrap
 from skrobust.metrics._classification import trimmed_log_loss
 from skrobust.metrics._regression import (
     tau_scale_error,
@@ -65,11 +65,7 @@ def _neg_trimmed_log_loss(estimator: Any, X: Any, y: Any) -> float:
 
 def _log_likelihood(estimator: Any, X: Any, y: Any = None) -> float:
     # The score_samples of searches and pipelines does not pass y on.
-    if hasattr(estimator, "best_estimator_"):
-        return _log_likelihood(estimator.best_estimator_, X, y)
-    if isinstance(estimator, Pipeline):
-        transformed = estimator[:-1].transform(X) if len(estimator) > 1 else X
-        return _log_likelihood(estimator[-1], transformed, y)
+    estimator, X = unwrap(estimator, X)
     takes_y = "y" in signature(estimator.score_samples).parameters
     scores = estimator.score_samples(X, y) if takes_y else estimator.score_samples(X)
     return float(np.mean(scores))

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.design import Design, make_design, residuals_of
 from skrobust._core.parameters import (
     check_count,
     check_flag,
@@ -20,13 +21,10 @@ from skrobust._core.restarts import Restarts
 from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import validate_features, validate_regression
 from skrobust.regression._calibration import log_correction
-from skrobust.regression._design import Design, make_design, residuals_of
 from skrobust.regression._evolution.engine import Criterion, Outcome
 from skrobust.regression._evolution.search import search
 from skrobust.regression._reweighting import Reweighted, reweight
 from skrobust.regression._summary import regression_summary
-
-_FEW_ROWS_PER_COEF = 5
 
 
 class HighBreakdownRegressor(RegressorMixin, BaseEstimator):
@@ -181,15 +179,4 @@ def _describe_degeneracy(design: Design, fit: Reweighted) -> str | None:
             "scale_ is 0 and every other row is flagged. Tied values of y, repeated "
             "rows and too few rows all cause this; a larger h may avoid it."
         )
-    few = min(_FEW_ROWS_PER_COEF * fit.coef.size, n_samples // 4)
-    # Counting in a part of the rows almost always settles it.
-    for rows in (slice(4 * few + 1), slice(None)):
-        n_distinct = np.unique(
-            design.data[-1, rows] + np.pi * design.remoteness[rows]
-        ).size
-        if n_distinct > few:
-            return None
-    return (
-        f"The {n_samples} rows are repeats of about {n_distinct} distinct ones, so "
-        "which are flagged as outliers says little."
-    )
+    return design.describe_repeats()

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from skrobust._core.design import Design
 from skrobust._core.parameters import check_flag
 from skrobust.regression._base import HighBreakdownRegressor
-from skrobust.regression._design import Design
 from skrobust.regression._evolution.criteria import (
     QuantileOfSquares,
     TrimmedAbsolute,

@@ -5,9 +5,9 @@ from functools import reduce
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.design import Design
 from skrobust._core.jit import jit
 from skrobust._core.threads import map_row_blocks
-from skrobust.regression._design import Design
 
 _BLOCK_ROWS = 128
 _ILL_CONDITIONED = 1e-8

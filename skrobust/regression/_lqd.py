@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from skrobust._core.arrays import Mask
+from skrobust._core.design import Design
 from skrobust._core.parameters import check_choice, check_positive
 from skrobust._core.restarts import Restarts
 from skrobust.regression._base import HighBreakdownRegressor
-from skrobust.regression._design import Design
 from skrobust.regression._evolution.broods import adjust_intercepts
 from skrobust.regression._evolution.engine import Outcome
 from skrobust.regression._evolution.pairwise import QuartileOfDifferences

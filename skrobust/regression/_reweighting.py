@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import chdtr, ndtri
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.design import Design, residuals_of
 from skrobust._core.selection import order_statistic
 from skrobust._core.threads import interruptible
 from skrobust.regression._calibration import SCALE_BIAS, first_scale
-from skrobust.regression._design import Design, residuals_of
 from skrobust.regression._inliers import (
     flag_inliers,
     least_squares,

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from skrobust._core.text import Report, format_table
+from skrobust._core.validation import column_labels
 
 
 def regression_summary(model: Any, fit: dict[str, Any]) -> Report:
     """`fit` describes least squares on the inliers, with the intercept first."""
     n_samples, n_inliers = model.inlier_mask_.size, int(model.inlier_mask_.sum())
-    default_names = [f"x{j}" for j in range(model.n_features_in_)]
-    names = ["intercept", *getattr(model, "feature_names_in_", default_names)]
+    names = ["intercept", *column_labels(model)]
     estimates, errors = fit["parameters"], fit["standard_errors"]
     margins = stdtrit(max(n_inliers - fit["rank"], 1), 0.975) * errors
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust.regression._design import Design
+from skrobust._core.design import Design
 from skrobust.regression._evolution.subsets import Subset, empty_subset
 
 

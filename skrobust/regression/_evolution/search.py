@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from skrobust._core.arrays import Mask
+from skrobust._core.design import Design
 from skrobust._core.restarts import Restarts
-from skrobust.regression._design import Design
 from skrobust.regression._evolution.engine import (
     Budget,
     Criterion,

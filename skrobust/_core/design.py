@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.jit import jit, read_only
 from skrobust._core.scaling import centers_and_scales
 from skrobust._core.threads import interruptible, map_row_blocks
@@ -17,6 +17,7 @@ from skrobust._core.threads import interruptible, map_row_blocks
 _EPS = np.finfo(np.float64).eps
 _SAMPLE_ROWS = 4096
 _BLOCK_ROWS = 256
+_FEW_ROWS_PER_COEF = 5
 _LARGEST = 1e50  # leaves room to multiply and square
 
 
@@ -61,6 +62,29 @@ class Design:
         offsets = 1 + np.abs(self.centers) / self.scales
         typical = weights @ offsets if self.has_intercept else 1.0
         return 32 * _EPS * (typical + weights[:-1].sum() * self.remoteness[rows])
+
+    def resolution(self) -> Floats:
+        """For each row of `data`, the differences that are only rounding."""
+        offsets = 64 * _EPS * np.abs(self.centers) / self.scales
+        return 1e-12 + np.append(offsets[:-1] @ np.abs(self.basis[1:]), offsets[-1])
+
+    def within_reach(self) -> Mask:
+        """The rows that had no value too large to work with."""
+        return self.data[-1] < _LARGEST
+
+    def describe_repeats(self) -> str | None:
+        """A warning, if the rows are copies of a few."""
+        n_coefs, n_samples = len(self.data) - 1, self.remoteness.size
+        few = min(_FEW_ROWS_PER_COEF * n_coefs, n_samples // 4)
+        # Counting in a part of the rows almost always settles it.
+        for rows in (slice(4 * few + 1), slice(None)):
+            keys = self.data[-1, rows] + np.pi * self.remoteness[rows]
+            if (n_distinct := np.unique(keys).size) > few:
+                return None
+        return (
+            f"The {n_samples} rows are repeats of about {n_distinct} distinct ones, so "
+            "which are flagged as outliers says little."
+        )
 
     def _unscale(self, scaled: Floats) -> Floats:
         parameters = scaled / np.append(1.0, self.scales[:-1])
