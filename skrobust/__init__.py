@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from skrobust.classify import BetaLDA, BetaQDA
-    from skrobust.cluster import BetaFeatureAgglomeration, BetaGaussianMixture
+    from skrobust.cluster import (
+        BetaFeatureAgglomeration,
+        BetaGaussianMixture,
+        FixedPointClusterRegression,
+    )
     from skrobust.covariance import BetaCovariance, BetaCovarianceCV
     from skrobust.decomposition import BetaCCA, BetaFactorAnalysis, BetaPCA
     from skrobust.regression import (
@@ -31,6 +35,7 @@ __all__ = [
     "EvolutionaryLMS",
     "EvolutionaryLTA",
     "EvolutionaryLTS",
+    "FixedPointClusterRegression",
     "LQDRegressor",
     "QnScaler",
     "__version__",
@@ -49,6 +54,7 @@ _HOME_OF = {
     "EvolutionaryLMS": "regression",
     "EvolutionaryLTA": "regression",
     "EvolutionaryLTS": "regression",
+    "FixedPointClusterRegression": "cluster",
     "LQDRegressor": "regression",
     "QnScaler": "scale",
 }

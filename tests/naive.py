@@ -130,3 +130,18 @@ def bisected_least_quantile(x, y, k):
         is_reached = depths.max(initial=0) + np.sum(np.abs(y[~moves]) <= level) >= k
         low, high = (low, level) if is_reached else (level, high)
     return high
+
+
+def fixed_point_step(X, y, rows, c):
+    """Least squares on `rows`, and the rows that are no outliers to it."""
+    design = np.column_stack([np.ones(len(y)), X])
+    coef, _, rank, _ = np.linalg.lstsq(design[rows], y[rows], rcond=None)
+    squares = (y - design @ coef) ** 2
+    variance = squares[rows].sum() / (rows.sum() - rank)
+    return coef, variance, squares <= max(c * variance, 1e-24)
+
+
+def fixed_point(X, y, rows, c):
+    while not np.array_equal(following := fixed_point_step(X, y, rows, c)[2], rows):
+        rows = following
+    return rows

@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
@@ -33,7 +33,9 @@ from tests.discovery import (
     takes,
 )
 
-each_regressor = each(lambda model: is_regressor(model) and hasattr(model, "summary"))
+each_regressor = each(
+    lambda model: type(model).__module__.startswith("skrobust.regression")
+)
 each_beta_estimator = each(lambda model: type(model).__name__.startswith("Beta"))
 each_that_rejects_gaps = each(lambda model: not get_tags(model).input_tags.allow_nan)
 one_or_more_features = pytest.mark.parametrize("p", [1, 3])
@@ -259,6 +261,16 @@ def test_collinear_columns_predict_as_linear_regression(Estimator, extend):
         expected = LinearRegression().fit(X[inliers], y[inliers]).predict(fresh)
         assert_allclose(model.predict(fresh), expected, atol=1e-8)
     assert "collinear" in model.summary()
+
+
+@pytest.mark.parametrize("extend", [one_hot, constant, duplicated, summed])
+def test_collinear_columns_leave_one_fixed_point_cluster(extend):
+    X, y = make_data(400)
+    X, fresh = extend(X), extend(make_data(seed=1)[0])
+    model = seeded(skrobust.FixedPointClusterRegression).fit(X, y)
+    (rows,) = model.memberships_
+    expected = LinearRegression().fit(X[rows], y[rows]).predict(fresh)
+    assert_allclose(model.predict(fresh), expected, atol=1e-8)
 
 
 def rare_dummy(X):

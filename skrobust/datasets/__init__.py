@@ -8,6 +8,7 @@ from skrobust.datasets._classic import (
     load_telephone,
     load_wood,
 )
+from skrobust.datasets._regimes import make_constellation, make_mixture_regression
 from skrobust.datasets._regression import (
     make_break_regression,
     make_leverage_regression,
@@ -21,5 +22,7 @@ __all__ = [
     "load_telephone",
     "load_wood",
     "make_break_regression",
+    "make_constellation",
     "make_leverage_regression",
+    "make_mixture_regression",
 ]

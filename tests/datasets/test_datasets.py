@@ -55,3 +55,28 @@ def test_break_design():
 def test_bad_arguments_are_named(bad):
     with pytest.raises((TypeError, ValueError), match=next(iter(bad))):
         datasets.make_break_regression(**bad)
+
+
+@pytest.mark.parametrize(
+    ("name", "n_features", "counts", "first_line"),
+    [
+        ("square-p2", 2, [0, 24, 24], 0.01),
+        ("square-p1", 1, [0, 24, 24], 0.01),
+        ("3+noise", 1, [10, 40, 20, 30], 0.1),
+        ("2+noise", 1, [3, 40, 30], 0.02),
+    ],
+)
+def test_constellations(name, n_features, counts, first_line):
+    X, y, labels = datasets.make_constellation(name, return_labels=True, random_state=0)
+    assert X.shape == (sum(counts), n_features)
+    assert np.bincount(labels + 1).tolist() == counts
+    assert np.std((y - X[:, 0])[labels == 0]) == pytest.approx(first_line, rel=0.3)
+
+
+def test_mixture_regression():
+    X, y, labels = datasets.make_mixture_regression(return_labels=True, random_state=0)
+    assert np.bincount(labels + 1).tolist() == [200, 600, 600, 600]
+    for k in range(3):
+        design = np.column_stack([X[labels == k], np.ones(600)])
+        squares = np.linalg.lstsq(design, y[labels == k], rcond=None)[1]
+        assert np.sqrt(squares / 600) == pytest.approx(0.1, rel=0.1)

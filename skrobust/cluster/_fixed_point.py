@@ -1,0 +1,338 @@
+"""Fixed point clusters for linear regression."""
+
+import warnings
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_softmax
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    RegressorMixin,
+    TransformerMixin,
+)
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.design import Design, make_design
+from skrobust._core.threads import single_threaded_blas
+from skrobust._core.validation import (
+    require_rows,
+    validate_features,
+    validate_regression,
+)
+from skrobust.cluster._strips.arguments import check_arguments, find_clusters
+from skrobust.cluster._strips.grouping import find_overall
+from skrobust.cluster._strips.iteration import CENTER, PLANE, members
+from skrobust.cluster._strips.plausibility import (
+    describe_regions,
+    log_cauchy,
+    log_normal,
+    log_region_densities,
+)
+from skrobust.cluster._strips.summary import cluster_summary
+from skrobust.cluster._strips.tuning import variance_share
+
+_EXACT_FIT_SCALE = 1e-3  # of the response's scale, where a density needs one
+
+
+class FixedPointClusterRegression(
+    ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin, BaseEstimator
+):
+    """Find every linear relation in the data, without being told how many there are.
+
+    A fixed point cluster is a set of rows that are exactly the non-outliers of their
+    own least-squares fit. Clusters may overlap, and rows may belong to none.
+
+    Parameters
+    ----------
+    c : float or "auto", default="auto"
+        A row is a member if its squared residual is at most `c` times the cluster's
+        variance. Must exceed 3; larger values ask for better separated clusters.
+        "auto" is 6.635, or more where few rows per feature would give chance clusters.
+    min_size : float or int, default=0.2
+        The share, or the count, of rows in the smallest cluster that should be found
+        reliably. Somewhat smaller clusters are reported too.
+    min_found : int, default=3
+        The runs that must end in a cluster, or in similar ones, for it to be reported.
+    similarity : float, default=0.85
+        Clusters with this :func:`~skrobust.metrics.cluster_similarity` form a group,
+        of which one is reported.
+    n_init : int or "auto", default="auto"
+        The number of runs. "auto" derives it from `min_size` and `min_found`.
+    init : {"auto", "random"} or array-like of shape (n_starts, n_samples), \
+            default="auto"
+        Where runs start. "random" is the procedure of Hennig (2000), for up to four
+        features. "auto" also starts from competing trimmed fits. Boolean masks of rows
+        are the only starts, and whatever they lead to is reported.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible.
+    n_jobs : int or None, default=None
+        The number of joblib workers. It does not change the result.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    memberships_ : ndarray of shape (n_clusters, n_samples)
+        Each cluster's training rows. The cluster found most often comes first.
+    coef_ : ndarray of shape (n_clusters, n_features)
+        Each cluster's slopes.
+    intercept_ : ndarray of shape (n_clusters,)
+        Each cluster's intercept.
+    variance_ : ndarray of shape (n_clusters,)
+        The members' residual variance, 0 for an exact fit.
+    scale_ : ndarray of shape (n_clusters,)
+        The standard deviation of normal errors, allowing for the strip's truncation.
+    n_found_ : ndarray of shape (n_clusters,)
+        The runs that ended in each cluster's group.
+    is_overall_ : ndarray of shape (n_clusters,)
+        True for a cluster that spans all the others: an artefact of the method.
+    labels_ : ndarray of shape (n_samples,)
+        The most plausible cluster of those that hold the row, the overall one aside,
+        or -1.
+    n_clusters_ : int
+        The number of clusters, with the overall one.
+    c_ : float
+        The value of `c` used.
+    n_init_ : int
+        The number of runs made.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The features' names, if `X` had names.
+
+    References
+    ----------
+    Hennig (2000), Regression Fixed Point Clusters: Motivation, Consistency and
+    Simulations.
+
+    Examples
+    --------
+    >>> from skrobust import FixedPointClusterRegression
+    >>> from skrobust.datasets import make_constellation
+    >>> X, y = make_constellation("2+noise", random_state=0)
+    >>> model = FixedPointClusterRegression(random_state=0).fit(X, y)
+    >>> model.predict([[0.5], [1], [4], [5]]).round(1)  # y = x, then y = 2
+    array([0.5, 1. , 2. , 2. ])
+    """
+
+    def __init__(
+        self,
+        *,
+        c: float | str = "auto",
+        min_size: float | int = 0.2,
+        min_found: int = 3,
+        similarity: float = 0.85,
+        n_init: int | str = "auto",
+        init: str | ArrayLike = "auto",
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.c = c
+        self.min_size = min_size
+        self.min_found = min_found
+        self.similarity = similarity
+        self.n_init = n_init
+        self.init = init
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Find the clusters.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Finite numbers, in any units. One constant column clusters `y` alone.
+        y : array-like of shape (n_samples,)
+            The response.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        check_arguments(self)
+        X, y = validate_regression(self, X, y)
+        require_rows(self, X, X.shape[1] + 2)
+
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            design = make_design(X, y, True, self.n_jobs)
+            self.c_, clusters = find_clusters(self, design)
+            self.n_init_, self.n_found_ = clusters.n_runs, clusters.counts
+            self._store_strips(design, clusters.strips)
+            self._store_plausibility(design, X, y)
+
+        if clusters.shortfall:
+            warnings.warn(clusters.shortfall, ConvergenceWarning, stacklevel=2)
+        if degeneracy := design.describe_repeats() or self._describe_exact_fit():
+            warnings.warn(degeneracy, stacklevel=2)
+        return self
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Predict with every cluster.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to predict.
+
+        Returns
+        -------
+        predictions : ndarray of shape (n_samples, n_clusters)
+            One column per cluster.
+        """
+        check_is_fitted(self, "coef_")
+        return self._predict_each(validate_features(self, X, reset=False)).T
+
+    def predict(self, X: ArrayLike) -> Floats:
+        """Predict with the cluster that is most plausible at each row's features.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to predict.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,)
+            The predictions.
+        """
+        check_is_fitted(self, "coef_")
+        X = validate_features(self, X, reset=False)
+        return self._predict_each(X)[self._log_chances(X).argmax(axis=0), range(len(X))]
+
+    def predict_cluster(self, X: ArrayLike, y: ArrayLike) -> Indices:
+        """Assign rows to clusters, as `labels_` does for the training rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows' features.
+        y : array-like of shape (n_samples,)
+            Their responses.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            The most plausible cluster whose strip holds the row, or -1.
+        """
+        check_is_fitted(self, "coef_")
+        X, y = validate_regression(self, X, y, reset=False)
+        residuals = self._residuals(X, y)
+        return self._assign(
+            X, residuals, np.abs(residuals) <= self._half_widths[:, None]
+        )
+
+    def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
+        """The log-density of `y` given `X`, under the clusters plus broad noise.
+
+        It is comparable across `c`: pass ``get_scorer("log_likelihood")`` to a search.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows' features.
+        y : array-like of shape (n_samples,) or None, default=None
+            Their responses. None stands for ``predict(X)``, and so tells how sharp
+            each prediction is.
+
+        Returns
+        -------
+        log_densities : ndarray of shape (n_samples,)
+            Always finite.
+        """
+        check_is_fitted(self, "coef_")
+        X, y = validate_regression(
+            self, X, self.predict(X) if y is None else y, reset=False
+        )
+        share, center, scale = self._noise
+        clusters = log_softmax(self._log_chances(X), axis=0)
+        clusters += self._log_fits(self._residuals(X, y))
+        return np.logaddexp(
+            np.log1p(-share) + np.logaddexp.reduce(clusters, axis=0),
+            np.log(share) + log_cauchy(y - center, scale),
+        )
+
+    def summary(self) -> str:
+        """Describe the clusters, one per column.
+
+        Returns
+        -------
+        table : str
+            Their sizes, findings, scales and coefficients by feature name.
+        """
+        check_is_fitted(self, "coef_")
+        return cluster_summary(self)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_clusters_
+
+    def _store_strips(self, design: Design, strips: Floats) -> None:
+        parameters = np.array([design.to_original(s[PLANE, :-1]) for s in strips])
+        unit = design.scales[-1]
+        deviations = np.sqrt(strips[:, CENTER, -1]) * unit
+        if not np.isfinite(parameters).all() or not np.isfinite(deviations**2).all():
+            raise ValueError("The clusters' fits overflow float64. Rescale X or y.")
+        self.intercept_, self.coef_ = parameters[:, 0].copy(), parameters[:, 1:].copy()
+        self.variance_ = deviations**2
+        self.scale_ = deviations / np.sqrt(variance_share(self.c_))
+        self.memberships_ = np.array([members(design.data, s) for s in strips])
+        self.is_overall_ = find_overall(self.memberships_)
+        self.n_clusters_ = len(strips)
+        self._half_widths = strips[:, PLANE, -1] * unit
+        self._scales = np.where(deviations > 0, self.scale_, _EXACT_FIT_SCALE * unit)
+
+    def _store_plausibility(self, design: Design, X: Floats, y: Floats) -> None:
+        projection = design.basis[1:, 1:] / design.scales[:-1, None]
+        self._regions = describe_regions(X, self.memberships_, projection)
+        self.labels_ = self._assign(X, self._residuals(X, y), self.memberships_)
+        # The overall cluster stands for the rows that only it explains.
+        left = self.labels_ < 0
+        counts = np.bincount(self.labels_[~left], minlength=self.n_clusters_)
+        counts[self.is_overall_] = self.memberships_[self.is_overall_][:, left].sum()
+        self._log_shares = np.log(counts + 0.5)
+        noise_share = (len(y) - counts.sum() + 1) / (len(y) + 2)
+        self._noise = noise_share, design.centers[-1], design.scales[-1]
+
+    def _describe_exact_fit(self) -> str | None:
+        n_exact = self.memberships_[self.scale_ == 0].sum(axis=1).max(initial=0)
+        if 2 * n_exact <= self.labels_.size:
+            return None
+        return (
+            f"Exact fit: {n_exact} of {self.labels_.size} rows lie on one hyperplane, "
+            "so that cluster's scale_ is 0. Tied values of y can cause this."
+        )
+
+    def _predict_each(self, X: Floats) -> Floats:
+        return self.coef_ @ X.T + self.intercept_[:, None]
+
+    def _residuals(self, X: Floats, y: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return y - self._predict_each(X)
+
+    def _log_chances(self, X: Floats) -> Floats:
+        return self._log_shares[:, None] + log_region_densities(X, self._regions)
+
+    def _log_fits(self, residuals: Floats) -> Floats:
+        return log_normal(residuals, self._scales[:, None])
+
+    def _assign(self, X: Floats, residuals: Floats, inside: Mask) -> Indices:
+        inside = inside & ~self.is_overall_[:, None]
+        labels = np.where(inside.any(axis=0), inside.argmax(axis=0), -1)
+        shared = np.flatnonzero(inside.sum(axis=0) > 1)
+        plausibility = (
+            np.log(self.memberships_.sum(axis=1, keepdims=True))
+            + log_region_densities(X[shared], self._regions)
+            + self._log_fits(residuals[:, shared])
+        )
+        labels[shared] = np.where(inside[:, shared], plausibility, -np.inf).argmax(
+            axis=0
+        )
+        return labels

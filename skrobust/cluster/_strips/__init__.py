@@ -1,0 +1,1 @@
+"""Fixed point clusters: the rows within a strip around their own regression."""
