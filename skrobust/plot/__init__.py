@@ -1,3 +1,17 @@
 """Pictures of fitted estimators. They need matplotlib."""
 
-__all__: list[str] = []
+from skrobust.plot._ellipse import ToleranceEllipseDisplay
+from skrobust.plot._outlier_maps import (
+    DistanceDistanceDisplay,
+    PCAOutlierMapDisplay,
+    RegressionOutlierMapDisplay,
+)
+from skrobust.plot._strips import FixedPointClusterDisplay
+
+__all__ = [
+    "DistanceDistanceDisplay",
+    "FixedPointClusterDisplay",
+    "PCAOutlierMapDisplay",
+    "RegressionOutlierMapDisplay",
+    "ToleranceEllipseDisplay",
+]

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+from sklearn.utils.validation import check_is_fitted
+
 from skrobust._core.text import one_line
+from skrobust._core.wrappers import unwrap
 
 
 def axes_or_new(ax: Any, **figure_options: Any) -> Any:
@@ -20,3 +23,13 @@ def axes_or_new(ax: Any, **figure_options: Any) -> Any:
 def plain(name: object) -> str:
     """A user's name or value, which matplotlib must not read as mathematics."""
     return one_line(str(name)).replace("$", r"\$")
+
+
+def fitted_model(estimator: Any, X: Any, *kinds: type) -> tuple[Any, Any]:
+    """The estimator, out of any search or pipeline, and `X` as it receives it."""
+    model, X = unwrap(estimator, X)
+    if not isinstance(model, kinds):
+        names = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"estimator must be a {names}, got {type(model).__name__}.")
+    check_is_fitted(model)
+    return model, X

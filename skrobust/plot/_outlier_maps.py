@@ -1,0 +1,225 @@
+"""Two distances per row, each against its cutoff."""
+
+import warnings
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtri, ndtri
+
+from skrobust._core.arrays import Floats
+from skrobust._core.validation import validate_regression
+from skrobust.covariance import BetaCovariance, BetaCovarianceCV
+from skrobust.covariance._engine.tuning import FLAGGED_SHARE
+from skrobust.decomposition import BetaPCA
+from skrobust.plot._axes import axes_or_new, fitted_model
+from skrobust.regression import (
+    EvolutionaryLMS,
+    EvolutionaryLTA,
+    EvolutionaryLTS,
+    LQDRegressor,
+)
+from skrobust.scale import qn
+
+_REGRESSORS = EvolutionaryLTS, EvolutionaryLTA, EvolutionaryLMS, LQDRegressor
+_FARTHEST = 1e100  # matplotlib's transforms overflow before float64 does
+_MARKS = [("0.45", "."), ("C0", "^"), ("C1", "s"), ("C3", "x")]
+
+
+class _OutlierMap:
+    _axis_labels: ClassVar[tuple[str, str]]
+    # Within both cutoffs, beyond the horizontal one, the vertical one, and both.
+    _kinds: ClassVar[tuple[str, str, str, str]]
+
+    def __init__(
+        self, x: ArrayLike, y: ArrayLike, cutoffs: tuple[float, float]
+    ) -> None:
+        self.x, self.y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        self.cutoffs = cutoffs
+
+    def plot(self, ax: Any = None, *, n_labels: int = 5) -> Self:
+        """Draw the map.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or None, default=None
+            Where to draw. None makes a new figure.
+        n_labels : int, default=5
+            At most this many of the farthest outliers show their row numbers, from 0.
+
+        Returns
+        -------
+        display : object
+            This display, with `ax_` and `figure_`.
+        """
+        ax = self.ax_ = axes_or_new(ax)
+        self.figure_ = ax.figure
+        points = np.column_stack([self.x, self.y]).clip(-_FARTHEST, _FARTHEST)
+        kinds = (np.abs(points) > self.cutoffs) @ [1, 2]
+        for kind in np.unique(kinds):
+            color, marker = _MARKS[kind]
+            label = f"{self._kinds[kind]} ({np.sum(kinds == kind)})"
+            ax.scatter(*points[kinds == kind].T, 24, color, marker=marker, label=label)
+
+        line = {"color": "0.3", "linestyle": "--", "linewidth": 0.8}
+        ax.axvline(self.cutoffs[0], **line)
+        for sign in (1, -1) if self.y.min() < 0 else (1,):
+            ax.axhline(sign * self.cutoffs[1], **line)
+        for values, cutoff, set_scale in zip(
+            points.T, self.cutoffs, (ax.set_xscale, ax.set_yscale), strict=True
+        ):
+            if np.abs(values).max() > 50 * cutoff > 0:  # else the rest is one dot
+                set_scale("symlog", linthresh=cutoff)
+        ax.margins(0.08)  # room for the numbers
+        ax.set(xlabel=self._axis_labels[0], ylabel=self._axis_labels[1])
+        ax.legend()
+        remoteness = np.hypot(*(points / np.maximum(self.cutoffs, 1 / _FARTHEST)).T)
+        farthest = np.argsort(-remoteness)[:n_labels]
+        _number_rows(ax, points, farthest[kinds[farthest] > 0])
+        return self
+
+
+def _number_rows(ax: Any, points: Floats, rows: np.ndarray) -> None:
+    """A number that would be printed over another is left out."""
+    taken = np.empty((0, 2))
+    for row in rows:
+        place = ax.transData.transform(points[row]) * 72 / ax.figure.dpi
+        if not (np.abs(taken - place) < (18, 9)).all(axis=1).any():
+            taken = np.vstack([taken, place])
+            ax.annotate(
+                str(row), points[row], (5, 2), textcoords="offset points", size="small"
+            )
+
+
+class RegressionOutlierMapDisplay(_OutlierMap):
+    """Standardised residuals against the robust distances of the features.
+
+    Parameters
+    ----------
+    x : array-like of shape (n_samples,)
+        The robust distances.
+    y : array-like of shape (n_samples,)
+        The residuals over their scale.
+    cutoffs : tuple of two floats
+        The limits of regular `x`, and of regular absolute `y`.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    _axis_labels = "Robust distance of the features", "Standardised residual"
+    _kinds = "Regular", "Good leverage", "Vertical outlier", "Bad leverage"
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        ax: Any = None,
+        n_labels: int = 5,
+    ) -> Self:
+        """Draw the rows of `X` and `y` under a fitted regression of this package.
+
+        It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
+        """
+        model, X = fitted_model(estimator, X, *_REGRESSORS)
+        X, y = validate_regression(model, X, y, reset=False)
+        with np.errstate(over="ignore", invalid="ignore"):
+            residuals = np.nan_to_num(
+                y - X @ model.coef_ - model.intercept_, nan=np.inf
+            )
+            # After an exact fit, all that exceeds rounding is outlying.
+            residuals /= model.scale_ or 1e-9 * (np.median(np.abs(y)) or 1)
+        with warnings.catch_warnings(action="ignore"):  # dummies are degenerate there
+            features = BetaCovariance().fit(X)
+        cutoffs = np.sqrt(-features.offset_), np.sqrt(chdtri(1, FLAGGED_SHARE))
+        return cls(np.sqrt(features.dist_), residuals, cutoffs).plot(
+            ax, n_labels=n_labels
+        )
+
+
+class DistanceDistanceDisplay(_OutlierMap):
+    """Robust against classical Mahalanobis distances, which outliers can mask.
+
+    Parameters
+    ----------
+    x : array-like of shape (n_samples,)
+        The classical distances.
+    y : array-like of shape (n_samples,)
+        The robust distances.
+    cutoffs : tuple of two floats
+        The limits of regular `x` and `y`.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    _axis_labels = "Classical distance", "Robust distance"
+    _kinds = "Regular", "Classical flag only", "Masked outlier", "Flagged by both"
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: ArrayLike, *, ax: Any = None, n_labels: int = 5
+    ) -> Self:
+        """Draw the rows of `X` under a fitted `BetaCovariance` or `BetaCovarianceCV`.
+
+        It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
+        """
+        model, X = fitted_model(estimator, X, BetaCovariance, BetaCovarianceCV)
+        with warnings.catch_warnings(action="ignore"):  # the robust fit has warned
+            classical = BetaCovariance(beta=0).fit(X)
+        cutoffs = np.sqrt(-classical.offset_), np.sqrt(-model.offset_)
+        distances = np.sqrt([classical.dist_, model.mahalanobis(X)])
+        return cls(distances[0], distances[1], cutoffs).plot(ax, n_labels=n_labels)
+
+
+class PCAOutlierMapDisplay(_OutlierMap):
+    """Distances from the principal components' span, against distances within it.
+
+    Parameters
+    ----------
+    x : array-like of shape (n_samples,)
+        The score distances.
+    y : array-like of shape (n_samples,)
+        The orthogonal distances.
+    cutoffs : tuple of two floats
+        The limits of regular `x` and `y`.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    _axis_labels = "Score distance", "Orthogonal distance"
+    _kinds = "Regular", "Good leverage", "Orthogonal outlier", "Bad leverage"
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: ArrayLike, *, ax: Any = None, n_labels: int = 5
+    ) -> Self:
+        """Draw the rows of `X` under a fitted `BetaPCA`.
+
+        It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
+        """
+        model, X = fitted_model(estimator, X, BetaPCA)
+        within, across = model.score_distances(X), model.orthogonal_distances(X)
+        if model.n_components_ == model.n_features_in_:
+            across = np.zeros_like(across)  # only rounding is left
+        # Cube roots of squared distances are nearly normal.
+        roots = across ** (2 / 3)
+        limit = np.median(roots) + ndtri(1 - FLAGGED_SHARE) * float(qn(roots))
+        cutoffs = np.sqrt(chdtri(model.n_components_, FLAGGED_SHARE)), limit**1.5
+        return cls(within, across, cutoffs).plot(ax, n_labels=n_labels)
