@@ -140,6 +140,28 @@ def constellations() -> None:
     print_table("Fixed point clusters: constellations", header, rows())
 
 
+def differences() -> None:
+    """Where the published similarities are over 0.05 away, fixreg is the arbiter."""
+
+    def row(r: R, name: str) -> Sequence:
+        figures = []
+        for seed in range(50):
+            X, y, labels = make_constellation(
+                name, return_labels=True, random_state=seed
+            )
+            fits = (
+                fixreg(r, X, y, 10).value,
+                fit(X, y, seed, c=10, init="random").memberships_,
+            )
+            figures.append([recovery(memberships, labels) for memberships in fits])
+        return name, 10, *map(describe, np.mean(figures, axis=0))
+
+    with R("fpc") as r:
+        header = ["Data", "c", "fixreg", '`init="random"`']
+        rows = (row(r, name) for name in ("square-p1", "3+noise"))
+        print_table("Fixed point clusters: constellations beside fixreg", header, rows)
+
+
 def mean_clusters(n: int, p: int, n_sets: int, **options: Any) -> float:
     seeds = range(100, 100 + n_sets)  # not those that calibrated c
     return float(np.mean([count_clusters(n, p, seed, **options) for seed in seeds]))
@@ -189,4 +211,4 @@ def planes() -> None:
 
 
 if __name__ == "__main__":
-    main(speed, scaling, geyser, constellations, homogeneous, planes)
+    main(speed, scaling, geyser, constellations, differences, homogeneous, planes)

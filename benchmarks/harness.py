@@ -1,9 +1,10 @@
 """Runs R and Python peers on the same data in the same run, on one thread each.
 
-R needs Debian's r-cran-robustbase and r-cran-mass.
+Each script prints its tables; with --write it also puts them into docs/benchmarks.md.
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -18,6 +19,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 _END = "end of reply"
+_PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 
 class Timed(NamedTuple):
@@ -93,10 +95,22 @@ def peak_bytes(function: Callable[..., Any], *arguments: Any, **options: Any) ->
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence]) -> None:
-    """Print Markdown, a row at a time."""
-    print(f"\n### {title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    """Print Markdown, a row at a time. On the page, a comment with the title leads."""
+    lines = [f"| {' | '.join(header)} |", f"{'|---' * len(header)}|"]
+    print(f"\n<!-- {title} -->", *lines, sep="\n")
     for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
+        lines.append(f"| {' | '.join(map(str, row))} |")
+        print(lines[-1], flush=True)
+    if "--write" in sys.argv:
+        _rewrite_table(f"<!-- {title} -->\n", "\n".join(lines) + "\n")
+
+
+def _rewrite_table(marker: str, table: str) -> None:
+    before, found, after = _PAGE.read_text("utf-8").partition(marker)
+    if not found:
+        sys.exit(f"{_PAGE.name} has no line {marker}")
+    rest = re.sub(r"\A(\|.*\n)*", "", after)
+    _PAGE.write_text(before + marker + table + rest, "utf-8")
 
 
 def duration(seconds: float) -> str:
@@ -107,8 +121,9 @@ def duration(seconds: float) -> str:
 def main(*sections: Callable[[], None]) -> None:
     """Run the sections named on the command line, or all."""
     by_name = {section.__name__: section for section in sections}
-    if unknown := set(sys.argv[1:]) - set(by_name):
+    names = [argument for argument in sys.argv[1:] if argument != "--write"]
+    if unknown := set(names) - set(by_name):
         sys.exit(f"Unknown sections {sorted(unknown)}; choose from {list(by_name)}.")
-    for name in sys.argv[1:] or by_name:
+    for name in names or by_name:
         with threadpool_limits(1):
             by_name[name]()

@@ -4,12 +4,11 @@ import inspect
 import pickle
 from pathlib import Path
 
-import joblib
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_array_equal, assert_equal
+from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -108,16 +107,6 @@ def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
     assert len(saved) < X.nbytes / 4
     assert b"numba" not in saved
     assert saved.count(b"skrobust.") == 1
-
-
-@each(takes("n_jobs"))
-@pytest.mark.parametrize("backend", ["threading", "loky"])
-def test_result_does_not_depend_on_jobs(Estimator, backend):
-    X, y = data_for(Estimator, 4000, 6)
-    serial = vars(seeded(Estimator).fit(X, y))
-    with joblib.parallel_config(backend=backend):
-        parallel = vars(seeded(Estimator, n_jobs=2).fit(X, y))
-    assert_equal(parallel | {"n_jobs": None}, serial)
 
 
 @each(takes("verbose"))

@@ -1,0 +1,57 @@
+"""The same result from one job, threads, processes and a Dask cluster."""
+
+import joblib
+import pytest
+from dask.distributed import Client, LocalCluster, get_task_stream
+from numpy.testing import assert_array_equal, assert_equal
+from sklearn.model_selection import GridSearchCV
+
+from skrobust import EvolutionaryLTS
+from tests.discovery import data_for, each, make_data, seeded, takes
+
+pytestmark = pytest.mark.xdist_group("backends")  # so that workers start once
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        LocalCluster(n_workers=2, processes=True, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def fit_on_dask(client, model, *data):
+    """The fitted model, and the workers that finished tasks for it."""
+    with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
+        model.fit(*data)
+    return model, {task["worker"] for task in stream.data if task["status"] == "OK"}
+
+
+@each(takes("n_jobs"))
+def test_result_does_not_depend_on_the_back_end(Estimator, client):
+    data = data_for(Estimator, 4000, 6)
+    serial = vars(seeded(Estimator).fit(*data))
+    for backend in ("threading", "loky"):
+        with joblib.parallel_config(backend=backend):
+            model = seeded(Estimator, n_jobs=2).fit(*data)
+        assert_equal(vars(model) | {"n_jobs": None}, serial, backend)
+    model, workers = fit_on_dask(client, seeded(Estimator), *data)
+    assert_equal(vars(model), serial, "dask")
+    assert workers
+
+
+def test_dask_workers_do_all_the_searching(client, monkeypatch):
+    data = make_data()
+    search = GridSearchCV(seeded(EvolutionaryLTS, n_init=8), {"h": [0.6, 0.75, 0.9]})
+    scores = search.fit(*data).cv_results_["mean_test_score"]
+    coef = search.best_estimator_.coef_
+    monkeypatch.setattr("skrobust._core.restarts.interruptible", None)  # here only
+    with pytest.raises(TypeError, match="not callable"):
+        seeded(EvolutionaryLTS).fit(*data)
+
+    search, workers = fit_on_dask(client, search, *data)
+    assert_array_equal(search.cv_results_["mean_test_score"], scores)
+    assert_array_equal(search.best_estimator_.coef_, coef)
+    assert workers == set(client.nthreads())
