@@ -1,17 +1,37 @@
 PYTHON ?= python3
+BENCH ?= regression lqd scale covariance clusters variants logit gpas
+PYTEST = -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-oldest lint docs pictures bench installs clean
 
 demo: .venv-plot/installed
 	.venv-plot/bin/python examples/quickstart.py
 
 test: .venv-test/installed
-	.venv-test/bin/python -m pytest --numprocesses auto --maxprocesses 4
+	.venv-test/bin/python $(PYTEST)
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/python $(PYTEST)
 
 lint: .venv-lint/installed
 	.venv-lint/bin/ruff check .
 	.venv-lint/bin/ruff format --check .
 	.venv-lint/bin/mypy
+
+docs: .venv-docs/installed
+	rm -rf docs/_build docs/generated
+	.venv-docs/bin/sphinx-build --quiet --fail-on-warning --keep-going docs docs/_build
+
+pictures: .venv-plot/installed
+	cd docs/images && for example in ../../examples/*.py; do \
+		../../.venv-plot/bin/python $$example || exit 1; done
+
+bench: .venv-bench/installed
+	for name in $(BENCH); do \
+		.venv-bench/bin/python benchmarks/$$name.py --write || exit 1; done
+
+installs:
+	PYTHON=$(PYTHON) .ci/installs
 
 # One virtual environment per extra.
 .venv-%/installed: pyproject.toml
@@ -19,6 +39,13 @@ lint: .venv-lint/installed
 	$(@D)/bin/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 
+# Every lower bound in pyproject.toml, taken literally.
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	grep -oE '"[][a-z-]+>=[0-9.]+"' $< | sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(@D)/pins
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/pins --editable ".[test]"
+	touch $@
+
 clean:
-	rm -rf .venv-* build dist
+	rm -rf .venv-* build dist docs/_build docs/gallery docs/generated
 	find . -name __pycache__ -prune -exec rm -rf {} +

@@ -45,7 +45,8 @@ def fixreg(r: R, X: np.ndarray, y: np.ndarray, c: float, options: str = "") -> T
     r.assign(X=X, y=y)
     call = f"fixreg(X, y, ca={c}, countmode=1e9, ind.storage=TRUE{options})"
     seconds = r.time(f"{{f <- suppressWarnings({call}); 0}}").seconds
-    return Timed(r.time("unlist(fpclusters(f))").value.reshape(-1, len(y)), seconds)
+    masks = r.time("unlist(f$g[f$sfpc[f$sto[seq_len(f$stn)]]])").value
+    return Timed(masks.reshape(-1, len(y)), seconds)
 
 
 def recovery(memberships: np.ndarray, labels: np.ndarray) -> list[float]:
@@ -199,13 +200,15 @@ def planes() -> None:
             X, y, labels = make_mixture_regression(
                 n, p, n_components=k, return_labels=True, random_state=seed
             )
-            worst.append(min(recovery(fit(X, y, seed).memberships_, labels)[:-1]))
-        return f"{n:,} × {p}", k, f"{np.sum(np.array(worst) >= 0.9)}/{n_sets}"
+            fits = fit(X, y, seed), fit(X, y, init=labels == np.arange(k)[:, None])
+            worst.append([min(recovery(m.memberships_, labels)[:-1]) for m in fits])
+        successes = np.sum(np.array(worst) >= 0.9, axis=0)
+        return f"{n:,} × {p}", k, *(f"{count}/{n_sets}" for count in successes)
 
     cases = [(2000, 10, 3, 100), (2000, 10, 4, 20), (500, 10, 3, 20), (3000, 30, 3, 10)]
     print_table(
         "Fixed point clusters: planes",
-        ["Data", "Planes", "All recovered with similarity 0.9"],
+        ["Data", "Planes", "Defaults", "Started at the true rows"],
         (row(*case) for case in cases),
     )
 

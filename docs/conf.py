@@ -1,5 +1,7 @@
 """Sphinx's settings for the manual: `make docs`."""
 
+from typing import Any
+
 import skrobust
 
 project = "skrobust"
@@ -33,3 +35,16 @@ sphinx_gallery_conf = {
     "show_signature": False,
     "within_subsection_order": "FileNameSortKey",
 }
+
+
+def keep_inherited_text(app: Any, env: Any, node: Any, text: Any) -> Any:
+    """Docstrings inherited from scikit-learn link into its own manual."""
+    return (
+        text
+        if "docstring of sklearn." in (node.source or node.parent.source or "")
+        else None
+    )
+
+
+def setup(app: Any) -> None:
+    app.connect("missing-reference", keep_inherited_text)
