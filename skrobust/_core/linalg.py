@@ -4,7 +4,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.jit import jit
-from skrobust._core.threads import interruptible
+from skrobust._core.threads import interruptible, single_threaded_blas
 
 _SINGULAR_PIVOT = 1e-12
 
@@ -63,9 +63,10 @@ def solve_upper(factor: Floats, vector: Floats) -> None:
 def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """NumPy's, but Ctrl-C need not wait for a large one."""
     is_long = matrix.size * min(matrix.shape) > 1e8
-    return interruptible(
-        lambda: np.linalg.svd(matrix, full_matrices=False), is_long=is_long
-    )
+    with single_threaded_blas():
+        return interruptible(
+            lambda: np.linalg.svd(matrix, full_matrices=False), is_long=is_long
+        )
 
 
 def leading_signs(rows: Floats) -> Floats:

@@ -72,11 +72,11 @@ def _select(
     Two pivots from a sample bracket the answer, so a few rounds leave few enough
     to list. `guesses`, if not NaN, are the first round's pivots.
     """
-    n_rows, n_candidates = a.size, 0
+    n_rows, n_candidates = a.size, a.size * b.size
     left, right, ends = ranges[0], ranges[1], ranges[2]
     for i in range(n_rows):
         right[i] = b.size
-        n_candidates += b.size - left[i]
+        n_candidates -= left[i]
     # Enough for three rounds.
     sample_size = 64 + int(2.5 * (n_rows + b.size) ** (2 / 3))
     sample = np.empty(n_rows + b.size + 2 * sample_size)

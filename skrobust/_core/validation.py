@@ -84,24 +84,21 @@ def require_target(estimator: BaseEstimator, y: Any) -> None:
         )
 
 
-def validate_targets(y: Any) -> Floats:
+def validate_targets(y: Any, name: str = "y") -> Floats:
     """Return one or several columns of numbers as finite float64."""
     values = check_array(
-        as_numbers(y, "y"), ensure_2d=False, input_name="y", **_AS_FLOATS
+        as_numbers(y, name), ensure_2d=False, input_name=name, **_AS_FLOATS
     )
-    require_finite(values, "y", getattr(y, "columns", None))
+    require_finite(values, name, getattr(y, "columns", None))
     return values
 
 
 def validate_vector(vector: Any, name: str, *, warn: bool = False) -> Floats:
     """Return one column of numbers as finite float64; `warn` if it was a matrix."""
-    vector = as_numbers(vector, name)
-    values = check_array(vector, ensure_2d=False, input_name=name, **_AS_FLOATS)
+    values = validate_targets(vector, name)
     if values.ndim != 1 and values.shape[1:] != (1,):
         raise ValueError(f"{name} should be a 1d array, got shape {values.shape}.")
-    values = column_or_1d(values, warn=warn)
-    require_finite(values, name)
-    return values
+    return column_or_1d(values, warn=warn)
 
 
 def require_rows(estimator: BaseEstimator, X: Floats, minimum: int) -> None:
