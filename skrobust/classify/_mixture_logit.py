@@ -1,0 +1,294 @@
+"""Sparse mixtures of multinomial logits. Saved models refer to this module by name."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logit
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+
+from skrobust._core.arrays import Indices
+from skrobust._core.parameters import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_non_negative,
+    check_positive,
+    check_search_parameters,
+    resolve_h,
+    resolve_n_components,
+)
+from skrobust._core.restarts import Restarts
+from skrobust._core.threads import single_threaded_blas
+from skrobust.classify._logit.descent import Run, descend
+from skrobust.classify._logit.design import Design, Table, find_units
+from skrobust.classify._logit.fitted import FittedMixture
+from skrobust.classify._logit.objective import Mixture, Objective
+from skrobust.classify._logit.search import Search, first_best
+from skrobust.classify._logit.tables import validate_training
+
+_DEFAULT_H = 0.9
+_MOST_CELLS = 2 * 10**8
+_DEAD_ROWS = 0.1
+
+
+class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
+    """A sparse mixture of multinomial logits that tolerates wrong labels.
+
+    Each row belongs to one of `n_components` hidden groups, with a logistic regression
+    each. The fit minimises the mean negative log-likelihood plus, for each component,
+    ``weight * (alpha * sum(abs(b)) + l2 / 2 * sum(b**2))``, where `b` is its `coef_`
+    times the features' standard deviations. So `X`, dense or sparse, needs no scaling.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of hidden groups. 1 gives a robust logistic regression.
+    corruption : {"flip", "output", "parameter"} or None, default="flip"
+        "flip" has labels moved to another class at a rate that it estimates. "output"
+        fits only the best `h` rows. "parameter" lets each row buy a shift of its own
+        class's logit. None trusts every label.
+    alpha : float or "auto", default="auto"
+        The ℓ₁ penalty. "auto" is ``log(1 + n_features) / n_samples``, which is mild:
+        choose it by cross-validation to select features.
+    l2 : float or "auto", default="auto"
+        The ridge, which keeps separable fits finite. "auto" is ``0.1 / n_samples``.
+    h : int, float, "auto" or None, default=None
+        The rows that "output" keeps: a count, or a share. None is 0.9, and "auto"
+        chooses by held-out error.
+    shift_alpha : float, default=0.9
+        What a unit shift adds to its row's loss under "parameter". With one component,
+        labels less probable than ``1 - shift_alpha`` are shifted.
+    n_init : int, default=4
+        The number of random starts. One component needs only one.
+    max_iter : int, default=300
+        The most iterations from the best start.
+    tol : float, default=1e-6
+        They end when no optimality condition is violated by more.
+    warm_start : bool, default=False
+        Whether to continue from the last fit, in place of the random starts.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible.
+    n_jobs : int or None, default=None
+        How many starts run at once. It does not change the result.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    weights_ : ndarray of shape (n_components,)
+        The components' shares of the rows, largest first.
+    coef_ : ndarray of shape (n_components, n_classes, n_features)
+        The slopes of the logits, in the units of `X`. Two classes have opposite ones.
+    intercept_ : ndarray of shape (n_components, n_classes)
+        Their intercepts, which are not penalised.
+    noise_rate_ : float
+        The estimated share of wrong labels under "flip", else 0.
+    shifts_ : ndarray of shape (n_samples, n_components), or None
+        Under "parameter", what is added to the logit of each training row's class.
+    h_ : int
+        The number of rows that were kept: all, unless under "output".
+    outlier_scores_ : ndarray of shape (n_samples,)
+        Minus the log-probability of each training label. Higher is more suspect.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        False for rows that are more likely flipped than not, trimmed, or shifted.
+    alpha_ : float
+        The ℓ₁ penalty that was used.
+    objective_ : float
+        The value that was minimised.
+    converged_ : bool
+        Whether the iterations ended before `max_iter` was used up.
+    n_iter_ : int
+        The iterations that were run from the best start.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Sabbaghi, Eskandari and Navabpoor (2021), A Robust High-Dimensional Estimation of
+    Multinomial Mixture Models.
+
+    Examples
+    --------
+    >>> from skrobust import MultinomialMixtureLogit
+    >>> from skrobust.datasets import make_mixture_classification
+    >>> X, y = make_mixture_classification(contamination=0.1, random_state=1)
+    >>> model = MultinomialMixtureLogit(random_state=0).fit(X, y)
+    >>> model.weights_.round(1), round(model.noise_rate_, 1)
+    (array([0.6, 0.4]), 0.1)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        corruption: str | None = "flip",
+        alpha: float | str = "auto",
+        l2: float | str = "auto",
+        h: int | float | str | None = None,
+        shift_alpha: float = 0.9,
+        n_init: int = 4,
+        max_iter: int = 300,
+        tol: float = 1e-6,
+        warm_start: bool = False,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.corruption = corruption
+        self.alpha = alpha
+        self.l2 = l2
+        self.h = h
+        self.shift_alpha = shift_alpha
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit to dense or sparse features `X` and labels `y`."""
+        self._check_parameters()
+        table, classes, codes = validate_training(self, X, y)
+        self._check_size(table, classes.size)
+        # Classes are numbered as they first appear, so that their names cannot matter.
+        order = np.unique(codes, return_index=True)[1].argsort()
+        design = Design(table, order.argsort()[codes], order.size, find_units(table))
+        restarts = Restarts(
+            self.n_init, self.random_state, self.n_jobs, verbose=self.verbose
+        )
+        search = Search(self.n_components, self.corruption is not None, restarts)
+        with single_threaded_blas():
+            objective = self._objective(design, search)
+            runs = []
+            if self.warm_start and hasattr(self, "coef_"):
+                runs.append(self._resume(objective, classes, order))
+            if not runs or runs[0].mixture.is_redundant():
+                start = search.best_start(objective)
+                runs.append(descend(objective, start, self.max_iter, self.tol))
+            self.classes_ = classes
+            self._store(first_best(runs), objective, order)
+        self._warn(codes)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _check_parameters(self) -> None:
+        check_count("n_components", self.n_components)
+        if self.corruption is not None:
+            check_choice("corruption", self.corruption, ("flip", "output", "parameter"))
+        check_non_negative("alpha", self.alpha, also=("auto",))
+        check_non_negative("l2", self.l2, also=("auto",))
+        check_positive("shift_alpha", self.shift_alpha)
+        check_count("max_iter", self.max_iter)
+        check_non_negative("tol", self.tol)
+        check_flag("warm_start", self.warm_start)
+        check_search_parameters(self)
+
+    def _check_size(self, X: Table, n_classes: int) -> None:
+        resolve_n_components(self.n_components, most=X.shape[0])
+        if int(self.n_components) * n_classes * sum(X.shape) > _MOST_CELLS:
+            raise ValueError(
+                f"n_components={self.n_components} and {n_classes} classes need too "
+                f"much memory for X of shape {X.shape}: their product with the rows "
+                f"plus the columns must be at most {_MOST_CELLS:.0e}."
+            )
+
+    def _objective(self, design: Design, search: Search) -> Objective:
+        n, p = design.X.shape
+        objective = Objective(
+            design,
+            alpha=float(np.log1p(p) / n if self.alpha == "auto" else self.alpha),
+            l2=0.1 / n if self.l2 == "auto" else float(self.l2),
+            flips=self.corruption == "flip",
+        )
+        is_auto = isinstance(self.h, str) and self.h == "auto"
+        h = _DEFAULT_H if self.h is None or is_auto else self.h
+        n_trimmed = n - resolve_h(h, n, minimum=2)
+        if self.corruption == "parameter":
+            return replace(objective, shift_price=float(self.shift_alpha))
+        if self.corruption == "output":
+            n_trimmed = search.best_n_trimmed(objective) if is_auto else n_trimmed
+            return replace(objective, n_trimmed=n_trimmed)
+        return objective
+
+    def _resume(self, objective: Objective, classes: np.ndarray, order: Indices) -> Run:
+        n, p = objective.design.X.shape
+        shape = (self.n_components, classes.size, p)
+        if self.coef_.shape != shape or classes.tolist() != self.classes_.tolist():
+            raise ValueError(
+                "warm_start=True needs the n_components, classes and number of "
+                "features of the last fit."
+            )
+        coef = objective.design.units.from_raw(self.coef_, self.intercept_)[:, order]
+        start = Mixture(
+            np.diff(coef, axis=1) if order.size == 2 else coef,
+            self._log_weights.ravel(),
+            logit(self._noise) if self._noise else objective.likely_noise_logit,
+        )
+        shifts = None
+        if self.shifts_ is not None and len(self.shifts_) == n:
+            shifts = self.shifts_.T
+        return descend(objective, start, self.max_iter, self.tol, shifts=shifts)
+
+    def _store(self, run: Run, objective: Objective, order: Indices) -> None:
+        mixture, design = run.mixture, objective.design
+        ranking = np.argsort(-mixture.weights, kind="stable")
+        coef, intercept = design.units.to_raw(mixture.by_class())
+        intercept -= intercept.mean(axis=1, keepdims=True)
+        places = np.ix_(ranking, order.argsort())
+        self.coef_, self.intercept_ = coef[places], intercept[places]
+        self.weights_ = mixture.weights[ranking]
+        noise = mixture.noise if objective.flips else 0.0
+        self.noise_rate_ = noise * (1 - 1 / order.size)
+        self.shifts_ = None if run.shifts is None else run.shifts[ranking].T.copy()
+        self._shift_price = objective.shift_price
+        self.h_, self.alpha_ = objective.n_kept, objective.alpha
+        self.objective_ = run.value
+        self.converged_, self.n_iter_ = run.converged, run.n_iter
+
+        self.outlier_scores_ = self._clean_losses(design.X, order[design.codes])
+        fits = np.exp(-self.outlier_scores_)
+        if run.kept is not None:
+            self.inlier_mask_ = run.kept
+        elif run.shifts is not None:
+            self.inlier_mask_ = run.shifts.max(axis=0) == 0
+        else:
+            as_flipped = self.noise_rate_ * (1 - fits) / (order.size - 1)
+            self.inlier_mask_ = (1 - self.noise_rate_) * fits >= as_flipped
+
+    def _warn(self, codes: Indices) -> None:
+        if (dead := np.flatnonzero(self.weights_ * codes.size < _DEAD_ROWS)).size:
+            warnings.warn(
+                f"Components {dead.tolist()} lost all their rows. Lower n_components.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        if self.h_ < codes.size:
+            lost = np.delete(self.classes_, codes[self.inlier_mask_])
+            if lost.size:
+                warnings.warn(
+                    f"All rows of classes {lost.tolist()} were trimmed. Increase h, "
+                    "or use corruption='flip'.",
+                    stacklevel=3,
+                )
+        if not self.converged_:
+            warnings.warn(
+                f"EM did not converge in {self.n_iter_} iterations. "
+                "Increase max_iter or tol.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
