@@ -22,12 +22,14 @@ from skrobust._core.parameters import (
     resolve_n_components,
 )
 from skrobust._core.restarts import Restarts
+from skrobust._core.selection import order_statistic
 from skrobust._core.threads import single_threaded_blas
 from skrobust.classify._logit.descent import Run, descend
 from skrobust.classify._logit.design import Design, Table, find_units
 from skrobust.classify._logit.fitted import FittedMixture
 from skrobust.classify._logit.objective import Mixture, Objective
 from skrobust.classify._logit.search import Search, first_best
+from skrobust.classify._logit.suspects import count_flipped
 from skrobust.classify._logit.tables import validate_training
 
 _DEFAULT_H = 0.9
@@ -52,13 +54,13 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         fits only the best `h` rows. "parameter" lets each row buy a shift of its own
         class's logit. None trusts every label.
     alpha : float or "auto", default="auto"
-        The ℓ₁ penalty. "auto" is ``log(1 + n_features) / n_samples``, which is mild:
-        choose it by cross-validation to select features.
+        The ℓ₁ penalty. "auto" is ``log(1 + p) / n_samples`` for p non-constant
+        features, which is mild: choose it by cross-validation to select features.
     l2 : float or "auto", default="auto"
         The ridge, which keeps separable fits finite. "auto" is ``0.1 / n_samples``.
     h : int, float, "auto" or None, default=None
         The rows that "output" keeps: a count, or a share. None is 0.9, and "auto"
-        chooses by held-out error.
+        chooses by held-out log-loss.
     shift_alpha : float, default=0.9
         What a unit shift adds to its row's loss under "parameter". With one component,
         labels less probable than ``1 - shift_alpha`` are shifted.
@@ -88,7 +90,8 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
     intercept_ : ndarray of shape (n_components, n_classes)
         Their intercepts, which are not penalised.
     noise_rate_ : float
-        The estimated share of wrong labels under "flip", else 0.
+        The fitted share of wrong labels under "flip", else 0. Penalties bias it
+        towards 0, since flatter logits explain some wrong labels too.
     shifts_ : ndarray of shape (n_samples, n_components), or None
         Under "parameter", what is added to the logit of each training row's class.
     h_ : int
@@ -96,13 +99,13 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
     outlier_scores_ : ndarray of shape (n_samples,)
         Minus the log-probability of each training label. Higher is more suspect.
     inlier_mask_ : ndarray of shape (n_samples,)
-        False for rows that are more likely flipped than not, trimmed, or shifted.
+        False for rows that are probably flipped, trimmed, or shifted.
     alpha_ : float
         The ℓ₁ penalty that was used.
     objective_ : float
         The value that was minimised.
     converged_ : bool
-        Whether the iterations ended before `max_iter` was used up.
+        Whether the optimum was reached, to `tol` or to rounding.
     n_iter_ : int
         The iterations that were run from the best start.
     n_features_in_ : int
@@ -121,8 +124,11 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
     >>> from skrobust.datasets import make_mixture_classification
     >>> X, y = make_mixture_classification(contamination=0.1, random_state=1)
     >>> model = MultinomialMixtureLogit(random_state=0).fit(X, y)
-    >>> model.weights_.round(1), round(model.noise_rate_, 1)
-    (array([0.6, 0.4]), 0.1)
+    >>> model.weights_.round(1)
+    array([0.6, 0.4])
+    >>> model.coef_.argmax(axis=2)  # the feature behind each class in each component
+    array([[0, 1, 2],
+           [4, 0, 3]])
     """
 
     def __init__(
@@ -167,7 +173,7 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         restarts = Restarts(
             self.n_init, self.random_state, self.n_jobs, verbose=self.verbose
         )
-        search = Search(self.n_components, self.corruption is not None, restarts)
+        search = Search(int(self.n_components), self.corruption is not None, restarts)
         with single_threaded_blas():
             objective = self._objective(design, search)
             runs = []
@@ -208,7 +214,7 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
             )
 
     def _objective(self, design: Design, search: Search) -> Objective:
-        n, p = design.X.shape
+        n, p = design.codes.size, design.n_features
         objective = Objective(
             design,
             alpha=float(np.log1p(p) / n if self.alpha == "auto" else self.alpha),
@@ -261,14 +267,14 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         self.converged_, self.n_iter_ = run.converged, run.n_iter
 
         self.outlier_scores_ = self._clean_losses(design.X, order[design.codes])
-        fits = np.exp(-self.outlier_scores_)
         if run.kept is not None:
             self.inlier_mask_ = run.kept
         elif run.shifts is not None:
             self.inlier_mask_ = run.shifts.max(axis=0) == 0
         else:
-            as_flipped = self.noise_rate_ * (1 - fits) / (order.size - 1)
-            self.inlier_mask_ = (1 - self.noise_rate_) * fits >= as_flipped
+            n_flipped = count_flipped(objective, mixture) if objective.flips else 0
+            cutoff = order_statistic(self.outlier_scores_, self.h_ - n_flipped)
+            self.inlier_mask_ = self.outlier_scores_ <= cutoff
 
     def _warn(self, codes: Indices) -> None:
         if (dead := np.flatnonzero(self.weights_ * codes.size < _DEAD_ROWS)).size:

@@ -16,6 +16,7 @@ from scipy.linalg.lapack import dposv
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.jit import jit
+from skrobust.classify._logit.design import Table
 from skrobust.classify._logit.objective import (
     NOISY_ROWS,
     Objective,
@@ -91,7 +92,7 @@ def _row_terms(point: Point, index: int, rows: slice, part: RowGradients) -> _Ro
 class Stored:
     def __init__(
         self,
-        blocks: list[tuple[Floats, _Rows]],
+        blocks: list[tuple[Table, _Rows]],
         outputs: Indices,
         places: Indices,
         extra: Floats,
@@ -109,7 +110,9 @@ class Stored:
     def times(self, vector: Floats) -> Floats:
         return self.matrix @ vector
 
-    def solve(self, damping: Floats, target: Floats, moving: Mask) -> Floats | None:
+    def solve(
+        self, damping: Floats, target: Floats, moving: Mask, gradient: Floats
+    ) -> Floats | None:
         """Solve the damped system in `moving`. None if it is not positive definite."""
         system = self.matrix.compress(moving, axis=0).compress(moving, axis=1)
         system.flat[:: len(system) + 1] += damping[moving]
@@ -122,7 +125,7 @@ class Implicit:
 
     def __init__(
         self,
-        blocks: list[tuple[Floats, _Rows]],
+        blocks: list[tuple[Table, _Rows]],
         outputs: Indices,
         places: Indices,
         extra: Floats,
@@ -146,13 +149,15 @@ class Implicit:
             moves = np.empty(rows.gradients.shape)
             moves[logits] = (table @ direction[:, logits]).T
             moves[others] = direction[0, others, None]
-            _apply(*rows, moves, *np.empty((3, moves.shape[1])))
+            _apply(*rows, moves, *np.empty((3, rows.coupling.size)))
             sums[:, logits] += columns @ moves[logits].T
             sums[0, others] += moves[others].sum(axis=1)
         return sums[self.cells] / self.n_rows + self.extra * vector
 
-    def solve(self, damping: Floats, target: Floats, moving: Mask) -> Floats | None:
-        """As `Stored.solve`, but roughly, by conjugate gradients."""
+    def solve(
+        self, damping: Floats, target: Floats, moving: Mask, gradient: Floats
+    ) -> Floats | None:
+        """As `Stored.solve`, but by conjugate gradients, to a share of `gradient`."""
         diagonal = self.diagonal + damping
         if (diagonal[moving] <= 0).any():
             return None
@@ -160,7 +165,8 @@ class Implicit:
         solution, residual = np.zeros(target.size), target.copy()
         direction = inverse * residual
         size = float(residual @ direction)
-        enough = size * min(1e-2, size**0.5)
+        whole = float(gradient @ (inverse * gradient))
+        enough = whole * min(1e-2, whole**0.5)
         for _ in range(_CG_STEPS):
             if size <= enough:
                 break

@@ -1,5 +1,6 @@
 """EM whose M-step is one damped Newton step, taken only if the objective falls."""
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ def descend(
 ) -> Run:
     """Iterate until no optimality condition is violated by more than `tol`."""
     point, damping = objective.evaluate(start, shifts), _FIRST_DAMPING
-    for n_iter in range(max_iter + 1):
+    for n_iter in count():
         gradient, parts = objective.gradient(point)
         face = _choose_face(objective, point.mixture, gradient)
         converged = bool(np.abs(face.gradient).max() <= tol)
@@ -121,21 +122,20 @@ def _newton_step(
     curvature: Stored | Implicit, damping: Floats, face: _Face, current: Floats
 ) -> Floats | None:
     """Minimise the damped quadratic on the face, by pinning parameters to zero."""
-    pinned, target = np.zeros(current.size, dtype=bool), -face.gradient
-    step = np.zeros(current.size)
+    pinned = np.zeros(current.size, dtype=bool)
+    step, slope = np.zeros(current.size), face.gradient
     for _ in range(_PIVOTS):
-        solution = curvature.solve(damping, target, ~pinned)
-        if solution is None:
+        correction = curvature.solve(damping, -slope, ~pinned, face.gradient)
+        if correction is None:
             return None
-        step[~pinned] = solution
-        changes = face.signs * (current + step) < 0
-        if pinned.any():
-            slope = face.gradient + curvature.times(step) + damping * step
-            changes |= pinned & (face.signs * slope < 0)
-        if not changes.any():
-            return step
-        pinned ^= changes
-        last = np.where(face.signs * (current + step) < 0, -current, step)
-        step = -current * pinned
-        target = -face.gradient - curvature.times(step)
-    return last
+        step[~pinned] += correction
+        crossed = face.signs * (current + step) < 0
+        if not (crossed | pinned).any():
+            break
+        step[crossed] = -current[crossed]
+        slope = face.gradient + curvature.times(step) + damping * step
+        released = pinned & (face.signs * slope < 0)
+        if not (crossed | released).any():
+            break
+        pinned ^= crossed | released
+    return step

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from skrobust._core.arrays import Floats, Indices
+from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.jit import jit
 from skrobust._core.selection import kth_smallest
 
@@ -19,16 +19,19 @@ _FARTHEST = 1e6  # in standard deviations
 
 
 class Units(NamedTuple):
-    """Coefficients are stored along their last axis, after an intercept."""
+    """Of the features that vary, whose coefficients follow an intercept."""
 
+    varies: Mask
     centers: Floats
     scales: Floats
 
     def to_raw(self, coef: Floats) -> tuple[Floats, Floats]:
-        slopes = coef[..., 1:] / self.scales
-        return slopes, coef[..., 0] - slopes @ self.centers
+        slopes = np.zeros((*coef.shape[:-1], self.varies.size))
+        slopes[..., self.varies] = coef[..., 1:] / self.scales
+        return slopes, coef[..., 0] - slopes[..., self.varies] @ self.centers
 
     def from_raw(self, slopes: Floats, intercepts: Floats) -> Floats:
+        slopes = slopes[..., self.varies]
         at_center = intercepts + slopes @ self.centers
         return np.concatenate([at_center[..., None], slopes * self.scales], axis=-1)
 
@@ -38,6 +41,11 @@ class Block(NamedTuple):
     columns: Table  # (1 + n_features, n_rows), the first all ones
     labels: Floats  # (n_classes, n_rows), one-hot
 
+    def logits(self, coef: Floats) -> Floats:
+        """Of shape (n_components, n_logits, n_rows)."""
+        products = coef.reshape(-1, coef.shape[2]) @ self.columns
+        return np.ascontiguousarray(products).reshape(*coef.shape[:2], -1)
+
 
 @dataclass(frozen=True)
 class Design:
@@ -46,20 +54,23 @@ class Design:
     n_classes: int
     units: Units
 
+    @property
+    def n_features(self) -> int:
+        return self.units.scales.size
+
     def take(self, rows: Indices) -> Self:
         return replace(self, X=self.X[rows], codes=self.codes[rows])
 
     @cached_property
     def blocks(self) -> list[Block]:
-        n_rows, n_features = self.X.shape
-        size = max(_BLOCK_ROWS, n_features)
+        n_rows, size = self.codes.size, max(_BLOCK_ROWS, self.n_features)
         standardise = _sparse_columns if sparse.issparse(self.X) else _dense_columns
         parts = [slice(first, first + size) for first in range(0, n_rows, size)]
         with np.errstate(over="ignore"):
             return [
                 Block(
                     rows,
-                    standardise(self.X[rows], self.units),
+                    standardise(self.X[rows][:, self.units.varies], self.units),
                     one_hot(self.codes[rows], self.n_classes),
                 )
                 for rows in parts
@@ -84,7 +95,13 @@ def find_units(X: Table) -> Units:
     for first in range(0, n_features, step):
         part = slice(first, first + step)
         _measure(cells, ends[first:], centers[part], scales[part], *buffers)
-    return Units(centers, scales.clip(1e-300, np.finfo(np.float64).max))
+    varies = scales != 0
+    if (unusable := varies & ~((scales > 1e-300) & (scales < 1e300))).any():
+        raise ValueError(
+            f"Column {unusable.argmax()} of X has a spread that is not between 1e-300 "
+            "and 1e300. Rescale it."
+        )
+    return Units(varies, centers[varies], scales[varies])
 
 
 @jit
@@ -109,7 +126,8 @@ def _measure(
         for i in range(size):
             values[n_apart] = values[i] - centers[j]
             n_apart += values[n_apart] != 0
-        scales[j] = _tame_spread(values[:n_apart], n_rows, scratch) if n_apart else 1.0
+        if n_apart:
+            scales[j] = _tame_spread(values[:n_apart], n_rows, scratch)
 
 
 @jit
@@ -118,14 +136,15 @@ def _tame_spread(deviations: Floats, n_rows: int, scratch: Floats) -> float:
     size = deviations.size
     for i in range(size):
         scratch[i] = abs(deviations[i])
-    unit = min(kth_smallest(scratch[:size], (3 * size + 3) // 4, scratch), 1e308)
+    unit = kth_smallest(scratch[:size], (3 * size + 3) // 4, scratch)
     total = squares = 0.0
     for i in range(size):
         value = deviations[i] / unit
-        is_tame = abs(value) <= _WILD
-        total += value if is_tame else 0.0
-        squares += value * value if is_tame else 0.0
-        n_rows -= not is_tame
+        if abs(value) > _WILD:
+            n_rows -= 1
+        else:
+            total += value
+            squares += value * value
     return unit * np.sqrt(squares / n_rows - (total / n_rows) ** 2)
 
 

@@ -33,7 +33,8 @@ class FittedMixture(ClassifierMixin):
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Return the probabilities of the true label, before any corruption."""
         by_component = softmax(self._logits(self._validate(X)), axis=1)
-        return np.einsum("k,kci->ic", self.weights_, by_component, order="C")
+        proba = np.einsum("k,kci->ic", self.weights_, by_component, order="C")
+        return proba / proba.sum(axis=1, keepdims=True)  # rounding could exceed 1
 
     def predict_log_proba(self, X: ArrayLike) -> Floats:
         """Return the logarithms of `predict_proba`, without underflow."""
@@ -79,7 +80,7 @@ class FittedMixture(ClassifierMixin):
         return validate_rows(self, X, reset=False)
 
     def _logits(self, X: Table) -> Floats:
-        products = finite_products(X, self.coef_.reshape(-1, X.shape[1]))
+        products = finite_products(X, self.coef_.reshape(-1, self.coef_.shape[2]))
         return products.reshape(*self.intercept_.shape, -1) + self.intercept_[..., None]
 
     def _margins(self, X: Table, codes: Indices) -> Floats:

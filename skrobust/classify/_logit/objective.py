@@ -17,10 +17,10 @@ from skrobust.classify._logit.expectation import (
     posterior,
 )
 
-# The noise is estimated as if this many more rows were known to be noise, and this many
-# per class, of the rarest too, not to be. So the loss stays bounded on clean data, and
-# the noise small on data without signal, which would fit any amount of it.
-NOISY_ROWS, _CLEAN_ROWS = 0.5, 4.0
+# The noise is estimated as if some more rows were known to be noise, and enough rows to
+# hold some of the rarest class were known not to be. So the loss stays bounded on clean
+# data, and the noise small on data without signal, which would fit any amount of it.
+NOISY_ROWS, _CLEAN_ROWS = 0.5, 2.0
 
 
 class Mixture(NamedTuple):
@@ -49,7 +49,7 @@ class Mixture(NamedTuple):
         slopes = self.coef[:, :, 1:]
         pairs = combinations(slopes, 2)
         return self.weights.min() < 1e-4 or any(
-            np.abs(first - second).max() < 1e-3 for first, second in pairs
+            np.abs(first - second).max(initial=0) < 1e-3 for first, second in pairs
         )
 
     def flat(self) -> Floats:
@@ -123,14 +123,13 @@ class Objective:
             shifts = shifts.copy()
 
         posteriors, slopes = [], []
-        for rows, columns, labels in self.design.blocks:
-            logits = np.ascontiguousarray(coef.reshape(-1, coef.shape[2]) @ columns)
-            margins, slope = label_margins(logits.reshape(*coef.shape[:2], -1), labels)
+        for block in self.design.blocks:
+            margins, slope = label_margins(block.logits(coef), block.labels)
             if shifts is not None and self.shift_price is not None:
-                old = shifts[:, rows]
-                shifts[:, rows] = best_shifts(margins, weights, self.shift_price, old)
-                margins += shifts[:, rows]
-            posteriors.append(posterior(margins, weights, odds / len(labels)))
+                own = shifts[:, block.rows]
+                own[:] = best_shifts(margins, weights, self.shift_price, own)
+                margins += own
+            posteriors.append(posterior(margins, weights, odds / len(block.labels)))
             slopes.append(slope)
 
         losses = np.concatenate([part.losses for part in posteriors])

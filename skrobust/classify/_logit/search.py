@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import softmax
 
 from skrobust._core.arrays import Indices, Mask
 from skrobust._core.restarts import Restarts
@@ -16,10 +15,9 @@ _START_ITER, _START_TOL = 100, 1e-4
 _START_ROWS, _START_ROWS_PER_COEFFICIENT = 10_000, 20
 _REMOTE = 3.0  # times the median squared distance from the centre
 _MOST_PERTURBED = 30
-_SPREAD = 1.0
 _TIE = 1e-6
 _FOLDS = 4
-_TRIMMED_SHARES = np.array([0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3])
+_TRIMMED_SHARES = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3])
 
 
 @dataclass(frozen=True)
@@ -46,36 +44,36 @@ class Search:
         return first_best([run for run in runs if run is not None]).mixture
 
     def best_n_trimmed(self, objective: Objective) -> int:
-        """The fewest rows whose held-out error is near the least."""
+        """Choose by the held-out loss of rows that are not remote.
+
+        Those hold wrong labels too, so the loss allows for the start's noise.
+        """
         design = objective.design
-        n_rows = design.codes.size
         folds = np.argsort(design.codes, kind="stable").argsort() % _FOLDS
-        is_wrong = np.zeros((_TRIMMED_SHARES.size, n_rows))
-        for fold in range(min(_FOLDS, n_rows)):
-            held_out = np.flatnonzero(folds == fold)
-            test = design.take(held_out)
-            train = replace(
-                objective, design=design.take(np.flatnonzero(folds != fold))
-            )
+        judges = self._start_rows(design)
+        losses = np.zeros(_TRIMMED_SHARES.size)
+        for fold in np.unique(folds[judges]):
+            held_out = design.take(judges[folds[judges] == fold])
+            test = Objective(held_out, alpha=0, l2=0, flips=True)
+            others = design.take(np.flatnonzero(folds != fold))
+            train = replace(objective, design=others)
             start = self.best_start(train)
-            for errors, share in zip(is_wrong, _TRIMMED_SHARES, strict=True):
+            for index, share in enumerate(_TRIMMED_SHARES):
                 trimmed = replace(train, n_trimmed=int(share * train.n_kept))
                 mixture = descend(trimmed, start, _START_ITER, _START_TOL).mixture
-                errors[held_out] = _likeliest(mixture, test) != test.codes
-        excess = is_wrong - is_wrong[is_wrong.sum(axis=1).argmin()]
-        is_near = excess.mean(axis=1) <= excess.std(axis=1) / np.sqrt(n_rows)
-        return int(_TRIMMED_SHARES[is_near.argmax()] * n_rows)
+                losses[index] += test.n_kept * test.evaluate(mixture).value
+        return int(_TRIMMED_SHARES[losses.argmin()] * design.codes.size)
 
     def _start_rows(self, design: Design) -> Indices:
         """Rows of every class, evenly thinned if there are many."""
-        n_rows, n_features = design.X.shape
+        n_rows, n_features = design.codes.size, design.n_features
         n_coefficients = self.n_components * design.n_classes * n_features
         share = max(_START_ROWS, _START_ROWS_PER_COEFFICIENT * n_coefficients) / n_rows
         distances = np.concatenate(
             [(block.columns**2).sum(axis=0) for block in design.blocks]
         )
         chosen = []
-        for code in np.unique(design.codes):
+        for code in np.flatnonzero(np.bincount(design.codes)):
             rows = np.flatnonzero(design.codes == code)
             if self.is_robust:
                 rows = rows[distances[rows] <= _REMOTE * np.median(distances[rows])]
@@ -95,7 +93,7 @@ def _no_slopes(objective: Objective) -> Mixture:
     design = objective.design
     logits = np.log(np.bincount(design.codes, minlength=design.n_classes) + 0.5)
     logits = np.diff(logits) if logits.size == 2 else logits
-    coef = np.zeros((1, logits.size, 1 + design.X.shape[1]))
+    coef = np.zeros((1, logits.size, 1 + design.n_features))
     coef[0, :, 0] = logits
     return Mixture(coef, np.zeros(1), objective.likely_noise_logit)
 
@@ -113,15 +111,7 @@ def _fit_split(
     sizes[0] = np.inf
     chosen = np.sort(np.lexsort([rng.random(sizes.size), -sizes])[:_MOST_PERTURBED])
     moves = rng.normal(size=(*coef.shape[:2], chosen.size))
-    coef[:, :, chosen] += _SPREAD * (moves - moves.mean(axis=0)) / np.sqrt(chosen.size)
+    coef[:, :, chosen] += (moves - moves.mean(axis=0)) / np.sqrt(chosen.size)
     noise_logit = min(single.noise_logit, objective.likely_noise_logit)
     start = Mixture(coef, np.zeros(n_components), noise_logit)
     return descend(objective, start, _START_ITER, _START_TOL, stop=stop)
-
-
-def _likeliest(mixture: Mixture, design: Design) -> Indices:
-    blocks = []
-    for block in design.blocks:
-        logits = np.array([coef @ block.columns for coef in mixture.by_class()])
-        blocks.append(np.tensordot(mixture.weights, softmax(logits, axis=1), 1))
-    return np.hstack(blocks).argmax(axis=0)
