@@ -36,7 +36,7 @@ def objective(model, X, y, slopes, intercepts, gates, log_rate, shifts):
         likelihoods = (1 - rate) * likelihoods + rate * moved
         redrawn = rate * n_classes / (n_classes - 1)
         penalty -= 0.5 / n * np.log(redrawn)
-        penalty -= 4 / np.bincount(y).min() * np.log(1 - redrawn)
+        penalty -= 2 / np.bincount(y).min() * np.log(1 - redrawn)
     return np.sort(-np.log(likelihoods))[: model.h_].mean() + penalty
 
 
