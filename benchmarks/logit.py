@@ -150,7 +150,9 @@ def selection() -> None:
         return [f"`{scoring}`", f"{recovered.sum()}/{len(SEEDS)}", spread]
 
     header = ["Scoring", "The true five are the largest", "Other non-zeros"]
-    print_table("Five of 2,000 features", header, map(row, ["accuracy", "neg_log_loss"]))
+    print_table(
+        "Five of 2,000 features", header, map(row, ["accuracy", "neg_log_loss"])
+    )
 
 
 def flexmix() -> None:
@@ -173,7 +175,7 @@ def flexmix() -> None:
     n_good = np.sum(np.array(results)[:, 2] >= 0)
     times = [duration(ours), duration(theirs), f"{theirs / ours:.0f}×"]
     header = ["Ours", "flexmix", "Speed-up", "No worse", "Gain in log-likelihood"]
-    row = [*times, f"{n_good}/{len(SEEDS)}", f"{gain:.1f}"]
+    row = [*times, f"{n_good}/{len(SEEDS)}", f"{gain:.2f}"]
     print_table("One start at 5,000 × 10", header, [row])
 
 
