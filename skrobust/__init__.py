@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from skrobust.classify import BetaLDA, BetaQDA
+    from skrobust.classify import BetaLDA, BetaQDA, MultinomialMixtureLogit
     from skrobust.cluster import (
         BetaFeatureAgglomeration,
         BetaGaussianMixture,
@@ -37,6 +37,7 @@ __all__ = [
     "EvolutionaryLTS",
     "FixedPointClusterRegression",
     "LQDRegressor",
+    "MultinomialMixtureLogit",
     "QnScaler",
     "__version__",
 ]
@@ -56,6 +57,7 @@ _HOME_OF = {
     "EvolutionaryLTS": "regression",
     "FixedPointClusterRegression": "cluster",
     "LQDRegressor": "regression",
+    "MultinomialMixtureLogit": "classify",
     "QnScaler": "scale",
 }
 _SUBPACKAGES = {"datasets", "metrics", "plot", *_HOME_OF.values()}

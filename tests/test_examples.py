@@ -8,6 +8,7 @@ EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 FINDINGS = {
     "geyser": "Cluster sizes: 299 187 93 53",
     "outlier_maps": "Off the plane: 0 1 2 3 4 5 6 7 8 9\n",
+    "mislabelled_rows": "94% of the wrong are put right",
     "outlier_detection": "BetaCovariance flags 100 of 100",
     "source_separation": "FastICA: the worst source is matched with correlation 1.00",
     "wine": "BetaLDA: 96% right",

@@ -380,7 +380,7 @@ def test_very_many_columns_fit_or_are_refused(Estimator):
 @pytest.mark.parametrize("h", [0, -1, 1, 121, 0.0, 1.5, 0.001, 60.0, True, np.inf])
 def test_h_out_of_range(Estimator, h):
     with pytest.raises((ValueError, TypeError), match=r"^h[ =]"):
-        Estimator(h=h).fit(*make_data())
+        Estimator(h=h).fit(*data_for(Estimator))
 
 
 @each_regressor
@@ -451,13 +451,19 @@ def test_missing_values_are_named(Estimator, value, dtype):
             pd.DataFrame({"day": pd.date_range("2020", periods=120, tz="UTC")}),
             "'day' of X",
         ),
-        (sparse.csr_array(make_data()[0]), "sparse"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_unusable_cells_are_named(Estimator, table, message):
     with pytest.raises((ValueError, TypeError), match=message):
         Estimator().fit(table, make_data()[1])
+
+
+@each(lambda model: not get_tags(model).input_tags.sparse)
+def test_sparse_input_is_refused(Estimator):
+    X, y = data_for(Estimator)
+    with pytest.raises(TypeError, match="sparse"):
+        Estimator().fit(sparse.csr_array(X), y)
 
 
 @each_that_rejects_gaps
@@ -594,7 +600,7 @@ def test_fit_after_a_fork(Estimator):
 def test_parallel_grid_search_gives_the_serial_result(Estimator):
     scores = [
         GridSearchCV(seeded(Estimator, n_jobs=n_jobs), {"h": [0.6, 0.9]}, n_jobs=n_jobs)
-        .fit(*make_data())
+        .fit(*data_for(Estimator))
         .cv_results_["mean_test_score"]
         for n_jobs in (1, 2)
     ]

@@ -60,6 +60,11 @@ def validate_classification(
     """Return `X`, the sorted classes, and each row's place among them."""
     require_target(estimator, y)
     X = validate_features(estimator, X, reset=True)
+    return X, *validate_labels(X, y)
+
+
+def validate_labels(X: Any, y: Any) -> tuple[np.ndarray, Indices]:
+    """The sorted classes, and the place among them of each row of `X`."""
     labels = column_or_1d(np.asarray(y), warn=True)
     check_consistent_length(X, labels)
     cells = labels.tolist() if labels.dtype.kind == "O" else []
@@ -73,7 +78,7 @@ def validate_classification(
         raise ValueError(
             f"y has only one class, {classes.tolist()[0]!r}; two are needed."
         )
-    return X, classes, codes
+    return classes, codes
 
 
 def require_target(estimator: BaseEstimator, y: Any) -> None:

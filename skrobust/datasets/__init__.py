@@ -8,6 +8,7 @@ from skrobust.datasets._classic import (
     load_telephone,
     load_wood,
 )
+from skrobust.datasets._logit import make_mixture_classification
 from skrobust.datasets._regimes import make_constellation, make_mixture_regression
 from skrobust.datasets._regression import (
     make_break_regression,
@@ -24,5 +25,6 @@ __all__ = [
     "make_break_regression",
     "make_constellation",
     "make_leverage_regression",
+    "make_mixture_classification",
     "make_mixture_regression",
 ]

@@ -10,8 +10,9 @@ from sklearn.utils.validation import validate_data
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.validation import (
     require_finite,
-    validate_classification,
+    require_target,
     validate_features,
+    validate_labels,
 )
 from skrobust.classify._logit.design import Table
 
@@ -36,10 +37,9 @@ def validate_rows(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
 def validate_training(
     estimator: BaseEstimator, X: Any, y: Any
 ) -> tuple[Table, np.ndarray, Indices]:
-    if not _is_sparse(X):
-        return validate_classification(estimator, X, y)
-    _, classes, codes = validate_classification(estimator, np.zeros((X.shape[0], 1)), y)
-    return validate_rows(estimator, X, reset=True), classes, codes
+    require_target(estimator, y)
+    table = validate_rows(estimator, X, reset=True)
+    return table, *validate_labels(table, y)
 
 
 def encode(y: Any, classes: np.ndarray) -> Indices:
