@@ -8,6 +8,7 @@ order to its place in the second.
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.bits import popcount
 from skrobust._core.jit import jit
 from skrobust._core.pairs import count_beyond
 
@@ -40,22 +41,13 @@ def count_apart_at_both(first: Indices, second: Indices, places: Indices) -> int
             n_marked += 1
         limit = second[np.uint64(places[i])]
         node = limit >> 6
-        total += _popcount(
+        total += popcount(
             words[np.uint64(node)] & ((one << np.uint64(limit & 63)) - one)
         )
         while node > 0:
             total += tree[np.uint64(node)]
             node &= node - 1
     return total
-
-
-@jit
-def _popcount(word: np.uint64) -> int:
-    count = 0
-    while word:  # compiles to one instruction
-        word &= word - np.uint64(1)
-        count += 1
-    return count
 
 
 @jit
