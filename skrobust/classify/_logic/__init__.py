@@ -1,0 +1,1 @@
+"""Genetic programming for rules in disjunctive normal form (Nunkesser 2009)."""

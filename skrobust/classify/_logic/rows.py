@@ -1,0 +1,84 @@
+"""Sets of training rows as bits, and their weights."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.bits import Bits, popcount
+from skrobust._core.jit import jit
+
+Weights: TypeAlias = NDArray[np.int64]
+
+
+class Layout:
+    """Which bit stands for which row. Each class fills words of its own, so that
+    one weight per word weighs every row.
+    """
+
+    def __init__(self, classes: Indices) -> None:
+        sizes = np.bincount(classes)
+        n_words = -(-sizes // 64)
+        padding = 64 * n_words - sizes
+        order = np.argsort(classes, kind="stable")
+        self.classes = classes
+        self.class_of_word = np.repeat(np.arange(sizes.size), n_words)
+        self.places = np.empty_like(order)
+        self.places[order] = np.arange(order.size)
+        self.places += (padding.cumsum() - padding)[classes]
+        self.everyone = self.pack(np.zeros((classes.size, 1)), 1)[0, 0]
+
+    def pack(self, codes: np.ndarray, n_levels: int) -> Bits:
+        """The rows of each column and level. The code `n_levels` is in no set."""
+        shape = (self.class_of_word.size, codes.shape[1], n_levels + 1)
+        sets = np.zeros(shape, np.uint64)
+        _set_bits(np.require(codes, np.uint8, ["C", "W", "E"]), self.places, sets)
+        return np.ascontiguousarray(sets.transpose(1, 2, 0)[:, :n_levels])
+
+
+@jit
+def _set_bits(codes: np.ndarray, places: Indices, sets: Bits) -> None:
+    for i in range(len(codes)):
+        word, bit = np.uint64(places[i] >> 6), np.uint64(1) << np.uint64(places[i] & 63)
+        for j in range(codes.shape[1]):
+            sets[word, j, codes[i, j]] |= bit
+
+
+class Sample(NamedTuple):
+    """One class, the cases, against the others. Weights are integers, one per word,
+    so that sums are exact and ties are ties.
+    """
+
+    sets: Bits  # where each literal is true
+    everyone: Bits
+    case_weights: Weights
+    control_weights: Weights
+
+    def totals(self) -> tuple[int, int]:
+        """The weight of all cases, and that of all controls."""
+        return weigh(self.everyone, self.case_weights, self.control_weights)
+
+    def count_rows(self) -> int:
+        return int(np.unpackbits(self.everyone.view(np.uint8)).sum())
+
+
+def make_sample(sets: Bits, layout: Layout, weights: Floats, case: int) -> Sample:
+    # A power of two keeps ratios exact. All rows together weigh less than 2⁵⁰.
+    power = 50 - layout.classes.size.bit_length() - np.frexp(weights.max())[1]
+    whole = np.ceil(np.ldexp(weights, power)).astype(np.int64)
+    by_word, is_case = whole[layout.class_of_word], layout.class_of_word == case
+    return Sample(sets, layout.everyone, by_word * is_case, by_word * ~is_case)
+
+
+@jit
+def weigh(
+    rows: Bits, case_weights: Weights, control_weights: Weights
+) -> tuple[int, int]:
+    """The weight of the cases among `rows`, and that of the controls."""
+    cases = controls = 0
+    for w in range(rows.size):
+        count = popcount(rows[w])
+        cases += count * case_weights[w]
+        controls += count * control_weights[w]
+    return cases, controls
