@@ -110,7 +110,7 @@ def test_each_adaption_makes_its_own_change():
         seen = set()
         for _ in range(50):
             genes = np.array(to_genes(parent) + [9] * 5, np.int32)
-            size = adaptions.adapt(adaption, genes, 5, gift, 3, 1, rng)
+            size = adaptions.adapt(adaption, genes, 5, gift, 1, rng)
             seen.add(to_polynomial(genes[:size].tolist()))
         assert seen == children
 
@@ -271,7 +271,7 @@ def test_memory_does_not_grow_with_generations():
 def test_wide_int8_table_is_not_widened():
     X, y = make_snp_interaction(3000, 10_000, random_state=0)
     fit(X[:, :10], y)
-    model, peak = peak_bytes(X, y, n_iter_no_change=30)
+    model, peak = peak_bytes(X, y)
     assert model.rules_ == [TRUE_RULE]
     assert peak < 2 * X.nbytes
     assert len(pickle.dumps(model)) < 150_000

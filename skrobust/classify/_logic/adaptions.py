@@ -31,7 +31,6 @@ def adapt(
     genes: Genes,
     size: int,
     mate: Genes,
-    mate_size: int,
     n_literals: int,
     rng: Generator,
 ) -> int:
@@ -40,7 +39,7 @@ def adapt(
     place = _draw_place(genes, size, rng)
     first, stop = start_of(genes, place), end_of(genes, place)
     if adaption == CROSSOVER:
-        place = _draw_place(mate, mate_size, rng)
+        place = _draw_place(mate, mate.size, rng)
         for gift in range(start_of(mate, place), end_of(mate, place)):
             genes[size] = mate[gift]
             size += 1

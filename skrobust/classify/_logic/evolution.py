@@ -29,7 +29,8 @@ from skrobust.classify._logic.population import (
 from skrobust.classify._logic.rows import Sample, Weights, weigh
 
 _CAPACITY = 2048
-_MOST_GUIDED = 12
+_FIRST_GUIDED = 2 * N_ADAPTIONS
+_MOST_CHILDREN = _FIRST_GUIDED + 12
 # What a run counts between calls of its kernel.
 _N_MEMBERS, _GENERATION, _LAST_CHANGE, _BEST_COST, _BEST_LENGTH = range(5)
 
@@ -56,7 +57,7 @@ def evolve(sample: Sample, settings: Settings, rng: Generator, stop: Mask) -> Ru
     """Breed until the cheapest polynomial stays the same, in bounded memory."""
     width = 2 * settings.max_literals
     front = empty_population(_CAPACITY, width)
-    # The least error at each length. These rows are the parents of guided insertions.
+    # Row k has the least error of length k, and its first loss is that error.
     champions = empty_population(settings.max_literals + 1, width)
     counters = np.array([0, 0, 0, min(sample.totals()), 0], np.int64)
     while _breed(sample, settings, front, champions, counters, rng, stop):
@@ -89,37 +90,33 @@ def _breed(
 ) -> bool:
     """Run generations; return True if the front must be thinned to go on.
 
-    A generation has a child of each adaption, then a chain of guided insertions.
+    A generation applies each adaption to a member of the front, then each to a
+    champion, and ends with a chain of guided insertions into a champion.
     """
     sets, everyone, case_weights, control_weights = sample
     child = np.empty(2 * front.genes.shape[1] + 4, np.int32)
     union, product = np.empty_like(everyone), np.empty_like(everyone)
     gains = np.empty_like(case_weights)
     all_cases = weigh(everyone, case_weights, control_weights)[0]
-    while counters[_N_MEMBERS] + N_ADAPTIONS + _MOST_GUIDED <= front.sizes.size:
+    while counters[_N_MEMBERS] + _MOST_CHILDREN <= front.sizes.size:
         counters[_GENERATION] += 1
         longest = min(counters[_BEST_LENGTH] + settings.reach, settings.max_literals)
         size = 0
-        for step in range(N_ADAPTIONS + _MOST_GUIDED):
+        for step in range(_MOST_CHILDREN):
             count = counters[_N_MEMBERS]
             if counters[_GENERATION] == 1 and step < 2:  # the initial population
                 child[0], child[1], size = draw(rng, len(sets)), END, 2
-            elif step < N_ADAPTIONS:
-                parent, mate = draw(rng, count), draw(rng, count)
-                size = _copy(front, parent, child)
-                size = adapt(
-                    step,
-                    child,
-                    size,
-                    front.genes[mate],
-                    front.sizes[mate],
-                    len(sets),
-                    rng,
-                )
+            elif step < _FIRST_GUIDED:
+                if step < N_ADAPTIONS:
+                    size = _copy(front, draw(rng, count), child)
+                else:
+                    size = _copy_champion(champions, counters[_BEST_LENGTH], child, rng)
+                other = draw(rng, count)
+                mate = front.genes[other, : front.sizes[other]]
+                size = adapt(step % N_ADAPTIONS, child, size, mate, len(sets), rng)
             else:
-                if step == N_ADAPTIONS:
-                    parent = _draw_champion(champions, counters[_BEST_LENGTH], rng)
-                    size = _copy(champions, parent, child)
+                if step == _FIRST_GUIDED:
+                    size = _copy_champion(champions, counters[_BEST_LENGTH], child, rng)
                     size = open_monomial(child, size, len(sets), rng)
                 elif stop[0] or rng.random() < 0.2:
                     break
@@ -134,7 +131,7 @@ def _breed(
                 n_monomials += child[place] == END
             length = size - n_monomials
             if length > longest or not 0 < n_monomials <= settings.max_monomials:
-                if step >= N_ADAPTIONS:
+                if step >= _FIRST_GUIDED:
                     break
                 continue
             cover(sets, everyone, child, size, union, product)
@@ -169,13 +166,15 @@ def _copy(population: Population, member: int, child: Genes) -> int:
 
 
 @jit
-def _draw_champion(champions: Population, best_length: int, rng: Generator) -> int:
-    """The cheapest polynomial's length, or as often any length up to a little more."""
+def _copy_champion(
+    champions: Population, best_length: int, child: Genes, rng: Generator
+) -> int:
+    """The cheapest polynomial, or as often one of any length up to a little more."""
     length = best_length if rng.random() < 0.5 else draw(rng, best_length + 5)
     length = max(min(length, champions.sizes.size - 1), 1)
     while champions.sizes[length] == 0:
         length -= 1
-    return length
+    return _copy(champions, length, child)
 
 
 @jit

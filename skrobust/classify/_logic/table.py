@@ -42,8 +42,8 @@ class Table:
             X = _as_array(X)
             self._dtypes = [str(X.dtype)] * (X.shape[-1] if X.ndim else 0)
         self.data, self.shape = X, X.shape
-        if len(X.shape) != 2 or 0 in X.shape:
-            check_array(np.broadcast_to(0, X.shape))  # raises, in familiar words
+        if len(X.shape) != 2 or 0 in X.shape:  # raise, in familiar words
+            check_array(np.asarray(X), dtype=None, ensure_all_finite=False)
 
     def title(self, j: int) -> str:
         return f"Column {j if self.names is None else self.names[j]!r} of X"
