@@ -263,9 +263,9 @@ def peak_bytes(X, y, **arguments):
 def test_memory_does_not_grow_with_generations():
     X, y = make_snp_interaction(1500, 12, random_state=0)
     fit(X, y)
-    _, short = peak_bytes(X, y, n_iter_no_change=4000, max_literals=40)
-    _, long = peak_bytes(X, y, n_iter_no_change=40_000, max_literals=40)
-    assert long < 1.5 * short
+    _, short = peak_bytes(X, y, n_iter_no_change=4000)
+    _, long = peak_bytes(X, y, n_iter_no_change=40_000)
+    assert long < 1.2 * short
 
 
 def test_wide_int8_table_is_not_widened():

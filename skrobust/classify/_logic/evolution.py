@@ -55,17 +55,17 @@ class Run(NamedTuple):
 
 def evolve(sample: Sample, settings: Settings, rng: Generator, stop: Mask) -> Run:
     """Breed until the cheapest polynomial stays the same, in bounded memory."""
-    width = 2 * settings.max_literals
-    front = empty_population(_CAPACITY, width)
+    front = empty_population(_CAPACITY, 2 * settings.max_literals)
     # Row k has the least error of length k, and its first loss is that error.
-    champions = empty_population(settings.max_literals + 1, width)
+    champions = empty_population(settings.max_literals + 1, front.genes.shape[1])
     counters = np.array([0, 0, 0, min(sample.totals()), 0], np.int64)
     while _breed(sample, settings, front, champions, counters, rng, stop):
         kept = front.take(
             spread(undominated(front.losses[:, : counters[_N_MEMBERS]]), _CAPACITY // 2)
         )
-        counters[_N_MEMBERS] = count = kept.sizes.size
-        front.genes[:count], front.sizes[:count], front.losses[:, :count] = kept
+        count, width = kept.genes.shape
+        counters[_N_MEMBERS] = count
+        front.genes[:count, :width], front.sizes[:count], front.losses[:, :count] = kept
     if not settings.minimises_error:
         champions.losses[0] -= champions.losses[1]
     population = join(

@@ -36,7 +36,7 @@ def gather(
 ) -> Front:
     """Merge the populations and the two constant rules, and select a member."""
     all_cases, all_controls = sample.totals()
-    constants = empty_population(2, 2 * settings.max_literals)
+    constants = empty_population(2, 1)
     constants.genes[1, 0], constants.sizes[1] = END, 1
     constants.losses[:, 0] = all_cases, 0, 0
     constants.losses[:, 1] = all_controls * settings.minimises_error, all_controls, 0

@@ -23,8 +23,10 @@ class Population(NamedTuple):
     losses: Weights
 
     def take(self, members: Indices) -> "Population":
-        losses = self.losses.take(members, axis=1)
-        return Population(self.genes[members], self.sizes[members], losses)
+        """A copy of some members, no wider than they need."""
+        sizes = self.sizes[members]
+        genes = self.genes[members, : sizes.max(initial=0)]
+        return Population(genes, sizes, self.losses.take(members, axis=1))
 
 
 def empty_population(capacity: int, width: int) -> Population:
@@ -72,7 +74,9 @@ def store(
 def join(populations: list[Population]) -> Population:
     """The members that none dominates."""
     genes, sizes, losses = zip(*populations, strict=True)
-    whole = Population(np.vstack(genes), np.hstack(sizes), np.hstack(losses))
+    width = max(part.shape[1] for part in genes)
+    padded = [np.pad(part, [(0, 0), (0, width - part.shape[1])]) for part in genes]
+    whole = Population(np.vstack(padded), np.hstack(sizes), np.hstack(losses))
     return whole.take(undominated(whole.losses))
 
 
