@@ -1,0 +1,252 @@
+"""GPAS beside a random forest, CART and RIPPER (``pip install wittgenstein``).
+
+The section `real` reads its tables from the folder that SKROBUST_DATA names.
+"""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from harness import duration, main, peak_bytes, print_table, timed
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.model_selection import StratifiedKFold, cross_validate
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OrdinalEncoder
+from sklearn.tree import DecisionTreeClassifier
+
+from skrobust.classify import GPASClassifier, Rule
+from skrobust.datasets import make_multiplexer, make_snp_interaction
+
+TRUE_RULE = Rule(
+    [[(2, "==", 0), (8, "==", 0), (9, "==", 0)], [(5, "!=", 0), (6, "==", 0)]]
+)
+
+
+def ternary_table(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The truth table of section 8.5.2."""
+    X = np.random.default_rng(seed).integers(3, size=(50_000, 50), dtype=np.int8)
+    return X, TRUE_RULE.evaluate(X)
+
+
+def hull_rule(model: GPASClassifier) -> Rule:
+    """What section 8.3 alone selects: ties go to the shorter rule."""
+    front = model.pareto_front_[0]
+    return front["rule"][np.argmin(front["error"] + 0.010001 * front["length"])]
+
+
+def simulation() -> None:
+    from wittgenstein import RIPPER
+
+    X_test, y_test = make_snp_interaction(100_000, random_state=10**6)
+    errors: dict[str, list] = {}
+    found: dict[str, list] = {}
+    for seed in range(50):
+        X, y = make_snp_interaction(random_state=seed)
+        model = GPASClassifier(random_state=seed).fit(X, y)
+        rules = {"GPAS": model.rules_[0], "GPAS, hull rule alone": hull_rule(model)}
+        for name, rule in rules.items():
+            errors.setdefault(name, []).append(np.mean(rule.evaluate(X_test) != y_test))
+            found.setdefault(name, []).append(rule == TRUE_RULE)
+        peers = {
+            "Random forest": RandomForestClassifier(random_state=seed),
+            "CART": DecisionTreeClassifier(random_state=seed),
+            "CART, 8 leaves": DecisionTreeClassifier(
+                max_leaf_nodes=8, random_state=seed
+            ),
+            "RIPPER": RIPPER(random_state=seed),
+        }
+        rows = slice(2000 * seed, 2000 * (seed + 1))  # RIPPER predicts slowly
+        for name, peer in peers.items():
+            peer.fit(X, y)
+            wrong = np.array(peer.predict(X_test[rows])) != y_test[rows]
+            errors.setdefault(name, []).append(wrong.mean())
+    errors["The true rule"] = [np.mean(TRUE_RULE.evaluate(X_test) != y_test)]
+    print_table(
+        "Model (8.5), 50 data sets of 1,000 × 50",
+        ["Method", "Mean test error", "True rule"],
+        (
+            [
+                name,
+                f"{np.mean(e):.4f}",
+                f"{sum(found[name])}/50" if name in found else "",
+            ]
+            for name, e in errors.items()
+        ),
+    )
+
+
+def recovery() -> None:
+    def rows() -> Iterator[list]:
+        for n, count in [(500, 100), (1000, 400), (2000, 100)]:
+            found = []
+            for seed in range(10_000, 10_000 + count):
+                X, y = make_snp_interaction(n, random_state=seed)
+                model = GPASClassifier(random_state=seed).fit(X, y)
+                found.append(
+                    [r == TRUE_RULE for r in (*model.rules_, hull_rule(model))]
+                )
+            yield [f"{n:,}", count, *(f"{share:.0%}" for share in np.mean(found, 0))]
+
+    header = ["People", "Data sets", "True rule", "By the hull rule alone"]
+    print_table("Model (8.5), 50 SNPs", header, rows())
+
+
+def logic() -> None:
+    table = make_multiplexer()
+    wide_table = make_multiplexer(100_000, n_address_bits=4, random_state=10**6)
+    problems = {
+        "11-multiplexer, whole table": (lambda seed: table, table, 32),
+        **{
+            f"11-multiplexer, {n} rows": (
+                lambda seed, n=n: make_multiplexer(n, random_state=seed),
+                table,
+                32,
+            )
+            for n in (512, 256, 128)
+        },
+        "20-multiplexer, 5,000 rows": (
+            lambda seed: make_multiplexer(5000, n_address_bits=4, random_state=seed),
+            wide_table,
+            80,
+        ),
+        "Section 8.5.2, 50,000 × 50": (ternary_table, ternary_table(10**6), 5),
+    }
+
+    def rows() -> Iterator[list]:
+        for name, (make, test, length) in problems.items():
+            results = []
+            for seed in range(20):
+                model = GPASClassifier(selection="best", random_state=seed)
+                error = 1 - model.fit(*make(seed)).score(*test)
+                results.append([error == 0 and model.rules_[0].length == length, error])
+            n_minimal, total_error = np.sum(results, axis=0)
+            yield [name, length, f"{n_minimal:.0f}/20", f"{total_error / 20:.2%}"]
+
+    header = ["Problem", "Fewest literals", "Minimal rule", "Mean error"]
+    print_table('Logic minimisation, selection="best"', header, rows())
+
+
+def real() -> None:
+    def read(name: str) -> pd.DataFrame:
+        return pd.read_csv(Path(os.environ["SKROBUST_DATA"], f"{name}.csv"))
+
+    gametes, hapmap, asthma = map(
+        read, ["gametes_2way_simulated", "hapmap_012", "asthma"]
+    )
+    problems = {
+        "GAMETES": (gametes.iloc[:, :-1], gametes["class"], None),
+        "HapMap": (hapmap.iloc[:, 2:], hapmap["group"], None),
+        "Asthma": (asthma.iloc[:, 6:], asthma["casecontrol"], "balanced"),
+    }
+
+    def rows() -> Iterator[list]:
+        for name, (X, y, class_weight) in problems.items():
+            scoring = "balanced_accuracy" if class_weight else "accuracy"
+            scores, features = [], set()
+            for seed in range(5):
+                options: dict[str, Any] = {
+                    "class_weight": class_weight,
+                    "random_state": seed,
+                }
+                forest: Any = RandomForestClassifier(**options)
+                if name == "Asthma":
+                    forest = make_pipeline(OrdinalEncoder().fit(X), forest)
+                    forest[0].set_params(categories=forest[0].categories_)
+                folds = StratifiedKFold(shuffle=True, random_state=seed)
+                ours, peer = (
+                    cross_validate(
+                        model, X, y, cv=folds, scoring=scoring, return_estimator=True
+                    )
+                    for model in (GPASClassifier(**options), forest)
+                )
+                scores.append([ours["test_score"].mean(), peer["test_score"].mean()])
+                for model in ours["estimator"]:
+                    features |= {t[0] for m in model.rules_[0].monomials for t in m}
+            means, lowest = np.mean(scores, axis=0), np.min(scores, axis=0)
+            yield [
+                f"{name}, {len(X):,} × {X.shape[1]:,}",
+                scoring.replace("_", " "),
+                f"{means[0]:.3f}",
+                f"{lowest[0]:.3f}",
+                f"{means[1]:.3f}",
+                ", ".join(sorted(features)) if len(features) < 5 else len(features),
+            ]
+
+    header = ["Data", "Score", "GPAS", "Its lowest", "Forest", "SNPs in the 25 rules"]
+    print_table("Five-fold cross-validation, five times", header, rows())
+    X = read("logicfs_simulated")
+    y = X.pop("class")
+    model = GPASClassifier(selection="best", random_state=0).fit(X, y)
+    print(f"\nlogicFS: {model.rules_[0]}")
+
+
+def speed() -> None:
+    problems = {
+        "Model (8.5), 1,000 × 50": (make_snp_interaction(random_state=0), {}),
+        "Model (8.5), 10,000 × 50": (make_snp_interaction(10_000, random_state=0), {}),
+        "Model (8.5), 1,000 × 2,000": (
+            make_snp_interaction(1000, 2000, random_state=0),
+            {},
+        ),
+        "11-multiplexer": (make_multiplexer(), {"selection": "best"}),
+        "Section 8.5.2, 50,000 × 50": (ternary_table(0), {"selection": "best"}),
+    }
+
+    def rows() -> Iterator[list]:
+        for name, (data, options) in problems.items():
+            seconds = [
+                [
+                    timed(GPASClassifier(random_state=s, **options).fit, *data).seconds,
+                    timed(RandomForestClassifier(random_state=s).fit, *data).seconds,
+                ]
+                for s in range(3)
+            ]
+            ours, forest = np.median(seconds, axis=0)
+            yield [name, duration(ours), duration(forest), f"{ours / forest:.2f}"]
+
+    print_table("Time of a fit", ["Data", "GPAS", "Forest", "Ratio"], rows())
+
+
+def memory() -> None:
+    X, y = make_snp_interaction(random_state=0)
+
+    def rows() -> Iterator[list]:
+        for count in (1000, 10_000, 100_000, 1_000_000):
+            model = GPASClassifier(
+                n_init=1, n_iter_no_change=count, max_iter=2 * count, random_state=0
+            )
+            peak = peak_bytes(model.fit, X, y)
+            yield [f"{model.n_iter_:,}", f"{peak / 1e6:.1f} MB"]
+
+    print_table("One run on 1,000 × 50", ["Generations", "Peak memory"], rows())
+
+
+def genome() -> None:
+    def rows() -> Iterator[list]:
+        for seed in range(5):
+            X, y = make_snp_interaction(5000, 100_000, random_state=seed)
+            model = GPASClassifier(random_state=seed, n_init=1)
+            peak, seconds = timed(peak_bytes, model.fit, X, y)
+            is_true = model.rules_ == [TRUE_RULE]
+            yield [seed, is_true, duration(seconds), f"{peak / X.nbytes:.2f}"]
+
+    header = ["Seed", "True rule", "Time", "Extra memory / input"]
+    print_table("5,000 × 100,000, n_init=1", header, rows())
+
+
+def genome_forest() -> None:
+    X, y = make_snp_interaction(5000, 100_000, random_state=0)
+    models = [
+        GPASClassifier(random_state=0, n_init=1),
+        RandomForestClassifier(random_state=0),
+    ]
+    rows = ([type(m).__name__, duration(timed(m.fit, X, y).seconds)] for m in models)
+    print_table("5,000 × 100,000", ["Model", "Time"], rows)
+
+
+if __name__ == "__main__":
+    GPASClassifier().fit(*make_snp_interaction(100))
+    main(simulation, recovery, logic, real, speed, memory, genome, genome_forest)
