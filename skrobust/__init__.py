@@ -4,7 +4,12 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from skrobust.classify import BetaLDA, BetaQDA, MultinomialMixtureLogit
+    from skrobust.classify import (
+        BetaLDA,
+        BetaQDA,
+        GPASClassifier,
+        MultinomialMixtureLogit,
+    )
     from skrobust.cluster import (
         BetaFeatureAgglomeration,
         BetaGaussianMixture,
@@ -36,6 +41,7 @@ __all__ = [
     "EvolutionaryLTA",
     "EvolutionaryLTS",
     "FixedPointClusterRegression",
+    "GPASClassifier",
     "LQDRegressor",
     "MultinomialMixtureLogit",
     "QnScaler",
@@ -56,6 +62,7 @@ _HOME_OF = {
     "EvolutionaryLTA": "regression",
     "EvolutionaryLTS": "regression",
     "FixedPointClusterRegression": "cluster",
+    "GPASClassifier": "classify",
     "LQDRegressor": "regression",
     "MultinomialMixtureLogit": "classify",
     "QnScaler": "scale",

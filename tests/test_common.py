@@ -1,6 +1,7 @@
 """What every public estimator owes its users."""
 
 import inspect
+import io
 import pickle
 from pathlib import Path
 
@@ -100,13 +101,22 @@ def test_transformers_name_their_output(Estimator):
     assert transformed.index.equals(frame.index)
 
 
+class PublicOnly(pickle.Unpickler):
+    def find_class(self, module, name):
+        found = super().find_class(module, name)
+        if module.startswith("skrobust"):
+            assert isinstance(found, type)
+            assert found is PUBLIC.get(name)
+        return found
+
+
 @each()
 def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
     X, y = data_for(Estimator, 2000, 12)
     saved = pickle.dumps(seeded(Estimator).fit(X, y))
     assert len(saved) < X.nbytes / 4
     assert b"numba" not in saved
-    assert saved.count(b"skrobust.") == 1
+    PublicOnly(io.BytesIO(saved)).load()
 
 
 @each(takes("verbose"))

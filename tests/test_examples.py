@@ -10,6 +10,7 @@ FINDINGS = {
     "outlier_maps": "Off the plane: 0 1 2 3 4 5 6 7 8 9\n",
     "mislabelled_rows": "94% of the wrong are put right",
     "outlier_detection": "BetaCovariance flags 100 of 100",
+    "snp_interactions": "SNP9 = AA and SNP10 = AA) or (SNP6 ≠ AA and SNP7 = AA)",
     "source_separation": "FastICA: the worst source is matched with correlation 1.00",
     "wine": "BetaLDA: 96% right",
     "quickstart": "star 33: log temperature 3.49, log light 6.29, a giant",

@@ -456,7 +456,7 @@ def test_missing_values_are_named(Estimator, value, dtype):
 )
 def test_unusable_cells_are_named(Estimator, table, message):
     with pytest.raises((ValueError, TypeError), match=message):
-        Estimator().fit(table, make_data()[1])
+        Estimator().fit(table, data_for(Estimator)[1])
 
 
 @each(lambda model: not get_tags(model).input_tags.sparse)

@@ -1,6 +1,8 @@
 """Classifiers that outliers in the training data do not mislead."""
 
 from skrobust.classify._discriminant import BetaLDA, BetaQDA
+from skrobust.classify._gpas import GPASClassifier
 from skrobust.classify._mixture_logit import MultinomialMixtureLogit
+from skrobust.classify._rule import Rule
 
-__all__ = ["BetaLDA", "BetaQDA", "MultinomialMixtureLogit"]
+__all__ = ["BetaLDA", "BetaQDA", "GPASClassifier", "MultinomialMixtureLogit", "Rule"]

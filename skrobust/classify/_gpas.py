@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.parameters import check_count, check_flag
-from skrobust._core.validation import require_target
+from skrobust._core.validation import require_target, validate_labels
 from skrobust.classify._logic import arguments
 from skrobust.classify._logic.literals import Literals
 from skrobust.classify._logic.record import (
@@ -160,7 +160,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         require_target(self, y)
         table = Table(X, self.missing_values)
         validate_data(self, table.data, skip_check_array=True)
-        self.classes_, classes = arguments.read_labels(y, table.shape[0])
+        self.classes_, classes = validate_labels(table.data, y)
         weights = arguments.class_weights(self.class_weight, self.classes_, classes)
         layout = Layout(classes)
         categorical = arguments.categorical_mask(self.categorical_features, table)

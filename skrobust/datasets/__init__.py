@@ -8,6 +8,7 @@ from skrobust.datasets._classic import (
     load_telephone,
     load_wood,
 )
+from skrobust.datasets._logic import make_multiplexer, make_snp_interaction
 from skrobust.datasets._logit import make_mixture_classification
 from skrobust.datasets._regimes import make_constellation, make_mixture_regression
 from skrobust.datasets._regression import (
@@ -27,4 +28,6 @@ __all__ = [
     "make_leverage_regression",
     "make_mixture_classification",
     "make_mixture_regression",
+    "make_multiplexer",
+    "make_snp_interaction",
 ]

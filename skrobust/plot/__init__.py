@@ -1,6 +1,7 @@
 """Pictures of fitted estimators. They need matplotlib."""
 
 from skrobust.plot._ellipse import ToleranceEllipseDisplay
+from skrobust.plot._gpas import InteractionTreeDisplay, ParetoFrontDisplay
 from skrobust.plot._outlier_maps import (
     DistanceDistanceDisplay,
     PCAOutlierMapDisplay,
@@ -11,7 +12,9 @@ from skrobust.plot._strips import FixedPointClusterDisplay
 __all__ = [
     "DistanceDistanceDisplay",
     "FixedPointClusterDisplay",
+    "InteractionTreeDisplay",
     "PCAOutlierMapDisplay",
+    "ParetoFrontDisplay",
     "RegressionOutlierMapDisplay",
     "ToleranceEllipseDisplay",
 ]

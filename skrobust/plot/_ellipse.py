@@ -38,6 +38,7 @@ class ToleranceEllipseDisplay:
 
     def __init__(
         self,
+        *,
         points: ArrayLike,
         flagged: ArrayLike,
         location: ArrayLike,
@@ -71,11 +72,11 @@ class ToleranceEllipseDisplay:
             )
         pair = [numbers[feature] for feature in features]
         return cls(
-            validate_features(model, X, reset=False)[:, pair],
-            model.predict(X) == -1,
-            model.location_[pair],
-            model.covariance_[np.ix_(pair, pair)],
-            (names[pair[0]], names[pair[1]]),
+            points=validate_features(model, X, reset=False)[:, pair],
+            flagged=model.predict(X) == -1,
+            location=model.location_[pair],
+            covariance=model.covariance_[np.ix_(pair, pair)],
+            names=(names[pair[0]], names[pair[1]]),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:

@@ -4,13 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.parameters import check_count
 from skrobust._core.validation import validate_vector
 from skrobust.classify import GPASClassifier, Rule
 from skrobust.classify._logic.arguments import rule_index
-from skrobust.plot._axes import axes_or_new, plain
+from skrobust.plot._axes import axes_or_new, fitted_model, plain
 
 _MOST_LEAVES = 200
 
@@ -50,13 +49,13 @@ class ParetoFrontDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: GPASClassifier, *, label: Any = None, ax: Any = None
+        cls, estimator: Any, *, label: Any = None, ax: Any = None
     ) -> Self:
         """Draw a fitted classifier's front on `ax`, or on new axes.
 
         With more than two classes, `label` names the one whose front is drawn.
         """
-        _require_fitted(estimator)
+        estimator, _ = fitted_model(estimator, None, GPASClassifier)
         index = rule_index(estimator.classes_, label)
         front = estimator.pareto_front_[index]
         selected = front["rule"].index(estimator.rules_[index])
@@ -116,7 +115,7 @@ class InteractionTreeDisplay:
     @classmethod
     def from_estimator(
         cls,
-        estimator: GPASClassifier,
+        estimator: Any,
         *,
         label: Any = None,
         max_depth: int | None = 3,
@@ -127,7 +126,7 @@ class InteractionTreeDisplay:
 
         The other arguments are those of its `interaction_tree`.
         """
-        _require_fitted(estimator)
+        estimator, _ = fitted_model(estimator, None, GPASClassifier)
         tree: Any = estimator.interaction_tree(
             label=label, max_depth=max_depth, max_children=max_children
         )
@@ -183,14 +182,6 @@ class InteractionTreeDisplay:
         excess = (cases - controls) / (cases + controls or 1)
         pale, paler = 1 - 0.6 * abs(excess), 1 - 0.45 * abs(excess)
         return (1, paler, pale) if excess > 0 else (pale, paler, 1)
-
-
-def _require_fitted(estimator: Any) -> None:
-    if not isinstance(estimator, GPASClassifier):
-        raise TypeError(
-            f"estimator must be a GPASClassifier, got {type(estimator).__name__}."
-        )
-    check_is_fitted(estimator, "rules_")
 
 
 def _extent(node: dict[str, Any]) -> tuple[int, int]:

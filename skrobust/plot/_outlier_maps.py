@@ -32,7 +32,7 @@ class _OutlierMap:
     _kinds: ClassVar[tuple[str, str, str, str]]
 
     def __init__(
-        self, x: ArrayLike, y: ArrayLike, cutoffs: tuple[float, float]
+        self, *, x: ArrayLike, y: ArrayLike, cutoffs: tuple[float, float]
     ) -> None:
         self.x, self.y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         self.cutoffs = cutoffs
@@ -139,7 +139,7 @@ class RegressionOutlierMapDisplay(_OutlierMap):
         with warnings.catch_warnings(action="ignore"):  # dummies are degenerate there
             features = BetaCovariance().fit(X)
         cutoffs = np.sqrt(-features.offset_), np.sqrt(chdtri(1, FLAGGED_SHARE))
-        return cls(np.sqrt(features.dist_), residuals, cutoffs).plot(
+        return cls(x=np.sqrt(features.dist_), y=residuals, cutoffs=cutoffs).plot(
             ax, n_labels=n_labels
         )
 
@@ -180,7 +180,9 @@ class DistanceDistanceDisplay(_OutlierMap):
             classical = BetaCovariance(beta=0).fit(X)
         cutoffs = np.sqrt(-classical.offset_), np.sqrt(-model.offset_)
         distances = np.sqrt([classical.dist_, model.mahalanobis(X)])
-        return cls(distances[0], distances[1], cutoffs).plot(ax, n_labels=n_labels)
+        return cls(x=distances[0], y=distances[1], cutoffs=cutoffs).plot(
+            ax, n_labels=n_labels
+        )
 
 
 class PCAOutlierMapDisplay(_OutlierMap):
@@ -222,4 +224,4 @@ class PCAOutlierMapDisplay(_OutlierMap):
         roots = across ** (2 / 3)
         limit = np.median(roots) + ndtri(1 - FLAGGED_SHARE) * float(qn(roots))
         cutoffs = np.sqrt(chdtri(model.n_components_, FLAGGED_SHARE)), limit**1.5
-        return cls(within, across, cutoffs).plot(ax, n_labels=n_labels)
+        return cls(x=within, y=across, cutoffs=cutoffs).plot(ax, n_labels=n_labels)

@@ -36,6 +36,7 @@ class FixedPointClusterDisplay:
 
     def __init__(
         self,
+        *,
         x: ArrayLike,
         y: ArrayLike,
         labels: ArrayLike,
@@ -81,7 +82,9 @@ class FixedPointClusterDisplay:
             k = int(shown[0])
             x = features @ model.coef_[k] + model.intercept_[k]
             x_name, strips = f"Prediction of cluster {k}", {k: (0, 1, half_widths[k])}
-        return cls(x, response, labels, strips, (x_name, y_name)).plot(ax)
+        return cls(
+            x=x, y=response, labels=labels, strips=strips, names=(x_name, y_name)
+        ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure, and return this display."""

@@ -149,4 +149,4 @@ def test_wrong_estimators_are_named(Display, Estimator, n_arguments):
 def test_missing_matplotlib_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="extra 'plot'"):
-        DistanceDistanceDisplay([1], [1], (2, 2)).plot()
+        DistanceDistanceDisplay(x=[1], y=[1], cutoffs=(2, 2)).plot()

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 
 from skrobust._core.arrays import Floats, Indices, Mask
@@ -15,7 +14,6 @@ from skrobust._core.parameters import (
     check_share,
 )
 from skrobust._core.restarts import Restarts
-from skrobust._core.validation import validate_classification
 from skrobust.classify._logic.search import Search
 from skrobust.classify._logic.table import Table
 
@@ -56,11 +54,6 @@ def make_search(model: Any, n_rules: int) -> Search:
             model.verbose,
         ),
     )
-
-
-def read_labels(y: Any, n_rows: int) -> tuple[np.ndarray, Indices]:
-    """The sorted classes and each row's place among them. X need not be numbers."""
-    return validate_classification(BaseEstimator(), np.zeros((n_rows, 1)), y)[1:]
 
 
 def class_weights(class_weight: Any, labels: np.ndarray, classes: Indices) -> Floats:

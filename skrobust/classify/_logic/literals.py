@@ -1,5 +1,6 @@
 """All conditions on single columns that a rule may use, and where each is true."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,6 +17,9 @@ _BLOCK_CELLS = 2**22
 _MOST_LEVELS = 255
 _MOST_GUESSED_LEVELS = 10
 _MOST_CUTS = 64
+# As spreadsheets spell them: with any separators, a sign, a currency or a percent sign.
+_NUMBER = re.compile(r"[-+−($€£\s]*[.,]?\d[\d.,'\s]*(e[-+]?\d+)?[-)%$€£\s]*", re.I)
+_FRACTION = re.compile(r"[.,]\d*[1-9]")
 
 
 class _Batch(NamedTuple):
@@ -91,9 +95,9 @@ class Literals:
                 yield from self._of_numbers(j, column)
 
     def _of_text(self, j: int, text: Text) -> _Batch:
-        if not self._is_declared(j) and (decimal := _decimal_among(text.labels)):
+        if not self._is_declared(j) and (number := _measurement_among(text.labels)):
             raise ValueError(
-                f"{self._table.title(j)} holds text, such as {decimal!r}, that reads "
+                f"{self._table.title(j)} holds text, such as {number!r}, that reads "
                 "as numbers. Convert it, or list it in categorical_features."
             )
         self.notations[j] = notation = notation_of(text.labels)
@@ -219,10 +223,11 @@ def _roundest_between(lower: float, upper: float) -> float:
     return lower
 
 
-def _decimal_among(labels: list[str]) -> str | None:
-    """A label with a fraction, if all labels are numbers."""
-    try:
-        fractions = [label for label in labels if float(label) % 1 > 0]
-    except ValueError:
+def _measurement_among(labels: list[str]) -> str | None:
+    """A label that shows the column to hold numbers left as text, and not codes."""
+    numbers = [label for label in labels if _NUMBER.fullmatch(label.strip())]
+    if 2 * len(numbers) <= len(labels):
         return None
-    return fractions[0] if fractions else None
+    if len(numbers) > _MOST_GUESSED_LEVELS:
+        return numbers[0]
+    return next(filter(_FRACTION.search, numbers), None)

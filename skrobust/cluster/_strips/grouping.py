@@ -3,10 +3,10 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.bits import Bits, popcount
 from skrobust._core.jit import jit
 from skrobust._core.threads import interruptible
 from skrobust.cluster._strips.iteration import CENTER, Found, members
-from skrobust.regression._exact.dominance import _popcount as popcount
 
 _SPANNED_SHARE = 0.9
 
@@ -48,7 +48,7 @@ def find_overall(memberships: Mask) -> Mask:
 
 @jit
 def _link(
-    bits: np.ndarray,
+    bits: Bits,
     sizes: Indices,
     variances: Floats,
     similarity: float,
