@@ -1,0 +1,6 @@
+"""Estimation when each object has several candidate records, one at most right."""
+
+from skrobust.variants._motif import MotifFinder
+from skrobust.variants._selector import VariantSelector
+
+__all__ = ["MotifFinder", "VariantSelector"]

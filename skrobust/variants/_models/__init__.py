@@ -1,0 +1,1 @@
+"""Distributions of the regular variants, as the search sees them."""

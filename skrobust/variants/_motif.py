@@ -1,0 +1,238 @@
+"""The pattern that many sequences share."""
+
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.parameters import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_search_parameters,
+    resolve_h,
+)
+from skrobust.variants._models.categorical import sum_paths
+from skrobust.variants._models.windows import Windows
+from skrobust.variants._search.multistart import Search, restarts_of
+from skrobust.variants._search.problem import Objects, Problem
+from skrobust.variants._sequences import (
+    ALPHABETS,
+    Text,
+    guess_alphabet,
+    read_background,
+    read_sequences,
+)
+
+_FIELDS = ["sequence", "position", "strand", "score"]
+
+
+class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Find the pattern of letters that DNA, RNA or protein sequences share.
+
+    Every window of a sequence is one of its variants. The fit selects one window in
+    each of `h` sequences, so that their columns of letters have the least entropy.
+    Case is ignored, and windows with an unknown letter, such as N or X, are skipped.
+
+    Parameters
+    ----------
+    width : int, default=8
+        The number of letters in the motif.
+    h : int, float or None, default=1.0
+        How many sequences hold the motif: a count, or a share in (0, 1], rounded up,
+        of those that have a window. None is all of them.
+    alphabet : {"auto", "dna", "rna", "protein"}, default="auto"
+        "auto" takes the sequences for nucleotides if 90% of their letters are among
+        ACGTUNX.
+    both_strands : bool, default=False
+        Whether a site may also be on the reverse complement.
+    background : None, "auto", dict or array-like of shape (n_letters,), default=None
+        The letters' frequencies outside the motif, so that windows of common letters
+        count for less. "auto" takes those of the sequences. None is equal ones.
+    criterion : {"likelihood", "integrated"}, default="likelihood"
+        Whether the likelihood is maximised over the probabilities or integrated.
+    n_init : int, default=20
+        The number of runs from random starts. The best is kept.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many runs go at once, through joblib. None is one; -1 is all cores.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    positions_ : ndarray of shape (n_sequences,)
+        Where each site begins in its sequence as given, from 0; -1 for no site.
+    strands_ : ndarray of shape (n_sequences,)
+        1 for a site as given, -1 for one on the reverse complement, 0 for no site.
+    probabilities_ : ndarray of shape (width, n_letters)
+        The share of each letter at each place of the sites.
+    alphabet_ : str
+        The letters, in the order of those columns.
+    consensus_ : str
+        The most frequent letter at each place.
+    background_ : ndarray of shape (n_letters,)
+        The frequencies that scores are measured against.
+    threshold_ : float
+        The score of the weakest site.
+    objective_ : float
+        The sites' log-likelihood, less that under the background if one was given.
+    h_ : int
+        The number of sites.
+
+    References
+    ----------
+    Gallegos and Ritter (2006), Parameter estimation under ambiguity and contamination
+    with the spurious model, Journal of Multivariate Analysis 97, section 4.2.
+
+    Examples
+    --------
+    >>> from skrobust import MotifFinder
+    >>> sequences = ["ggcTATAATcg", "TATAATgcgcc", "cagcgTATGATa", "acTATAATggt"]
+    >>> finder = MotifFinder(6, random_state=0).fit(sequences)
+    >>> finder.consensus_, finder.positions_
+    ('TATAAT', array([3, 0, 5, 2]))
+    """
+
+    def __init__(
+        self,
+        width: int = 8,
+        *,
+        h: int | float | None = 1.0,
+        alphabet: str = "auto",
+        both_strands: bool = False,
+        background: Any = None,
+        criterion: str = "likelihood",
+        n_init: int = 20,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.width = width
+        self.h = h
+        self.alphabet = alphabet
+        self.both_strands = both_strands
+        self.background = background
+        self.criterion = criterion
+        self.n_init = n_init
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the motif in `X`, a list or a column of strings of any lengths."""
+        self._check_parameters()
+        sequences, width = read_sequences(X), int(self.width)
+        alphabet = ALPHABETS.get(self.alphabet) or guess_alphabet(sequences)
+        if self.both_strands and alphabet == ALPHABETS["protein"]:
+            raise ValueError("both_strands=True needs DNA or RNA, but X holds protein.")
+        text = Text.of(sequences, alphabet, self.both_strands)
+        background = read_background(self.background, text, alphabet)
+        problem = self._pose(text, width, background)
+        selection = Search(restarts_of(self)).solve(problem)
+
+        fitted = problem.model.parameters(selection.estimate)
+        shares = np.array(fitted["probabilities_"])
+        log_odds = fitted["log_probabilities"][:, :-1] - np.log(background)
+        starts = problem.model.data[selection.rows]
+        self.threshold_ = float(_sum_windows(log_odds, text, starts).min())
+        indices, positions, strands = text.locate(starts, width)
+        if strands.sum() < 0:  # the motif and its reverse complement fit alike
+            strands, shares, log_odds = -strands, np.flip(shares), np.flip(log_odds)
+        self.positions_ = np.full(len(sequences), -1)
+        self.strands_ = np.zeros(len(sequences), dtype=int)
+        self.positions_[indices], self.strands_[indices] = positions, strands
+        self.probabilities_, self._log_odds = shares.copy(), log_odds.copy()
+        self.alphabet_, self.background_ = alphabet, background
+        self.consensus_ = "".join(alphabet[code] for code in shares.argmax(axis=1))
+        self.h_, self.objective_ = problem.h, float(selection.objective)
+        self._both_strands, self._n_features_out = bool(self.both_strands), 1
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """Return each sequence's best score, as a column.
+
+        A window's score is the logarithm of its probability under the motif over that
+        under the background. A sequence without a window gets the lowest possible.
+        """
+        _, _, sizes, scores = self._score_windows(X)
+        best = np.full((sizes.size, 1), self._log_odds.min(axis=1).sum())
+        firsts = Objects.of_sizes(sizes).bounds[:-1]
+        best[sizes > 0, 0] = np.maximum.reduceat(scores, firsts)
+        return best
+
+    def scan(self, X: Any, *, threshold: float | None = None) -> np.ndarray:
+        """Find every occurrence of the motif, overlapping ones too.
+
+        Parameters
+        ----------
+        X : array-like of str
+            The sequences.
+        threshold : float or None, default=None
+            The least score of an occurrence. None is `threshold_`.
+
+        Returns
+        -------
+        sites : structured ndarray
+            With the fields "sequence", "position", "strand" and "score", and sorted
+            by the first two. ``pandas.DataFrame`` accepts it.
+        """
+        text, starts, _, scores = self._score_windows(X)
+        least = self.threshold_ if threshold is None else threshold
+        if not isinstance(least, Real) or least != least:
+            raise ValueError(f"threshold must be a number or None, got {threshold!r}.")
+        is_site = scores >= least - 1e-9  # a site's own score may round differently
+        columns = [*text.locate(starts[is_site], len(self._log_odds)), scores[is_site]]
+        sites = np.asarray(np.rec.fromarrays(columns, names=_FIELDS))
+        return sites[np.lexsort(columns[1::-1])].astype(sites.dtype.descr)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = tags.input_tags.one_d_array = True
+        tags.input_tags.two_d_array = False
+        return tags
+
+    def _check_parameters(self) -> None:
+        check_count("width", self.width)
+        check_choice("alphabet", self.alphabet, ("auto", *ALPHABETS))
+        check_flag("both_strands", self.both_strands)
+        check_choice("criterion", self.criterion, ("likelihood", "integrated"))
+        check_search_parameters(self)
+
+    def _pose(self, text: Text, width: int, background: Floats) -> Problem:
+        starts, sizes = text.windows(width)
+        n = int(np.count_nonzero(sizes))
+        if n < 2:
+            raise ValueError(
+                f"Two sequences at least need width={width} known letters in a row, "
+                f"but {n} of n_samples={sizes.size} have them."
+            )
+        h = resolve_h(1.0 if self.h is None else self.h, n, minimum=2)
+        log_priors = None
+        if self.background is not None:  # it acts as a prior against common letters
+            log_priors = _sum_windows(
+                np.tile(-np.log(background), (width, 1)), text, starts
+            )
+        is_integrated = self.criterion == "integrated"
+        model = Windows(text.letters, starts, width, background, n, is_integrated)
+        return Problem(model, Objects.of_sizes(sizes, log_priors), h)
+
+    def _score_windows(self, X: Any) -> tuple[Text, Indices, Indices, Floats]:
+        check_is_fitted(self, "consensus_")
+        text = Text.of(read_sequences(X), self.alphabet_, self._both_strands)
+        starts, sizes = text.windows(len(self._log_odds))
+        return text, starts, sizes, _sum_windows(self._log_odds, text, starts)
+
+
+def _sum_windows(table: Floats, text: Text, starts: Indices) -> Floats:
+    # The copy is writable and in C order, whatever a pickle has made of the table.
+    return sum_paths(table.copy(), text.letters, starts, np.arange(starts.size), 0.0)

@@ -1,0 +1,125 @@
+"""Objects with variants, and selections among them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.jit import jit
+from skrobust._core.selection import kth_smallest
+from skrobust.variants._models.base import Estimate, Model
+
+
+@dataclass(frozen=True)
+class Objects:
+    """Object i has the variants `bounds[i]` to `bounds[i + 1]`, one at least."""
+
+    bounds: Indices
+    log_priors: Floats | None = None  # log(b q) for each variant; None for zeros
+
+    @classmethod
+    def of_sizes(cls, sizes: Indices, log_priors: Floats | None = None) -> Self:
+        """Objects without a variant are left out."""
+        return cls(np.append(0, sizes[sizes > 0].cumsum()), log_priors)
+
+    def __len__(self) -> int:
+        return self.bounds.size - 1
+
+    @cached_property
+    def rows(self) -> Indices:
+        return np.arange(self.bounds[-1])
+
+    def owners(self, rows: Indices) -> Indices:
+        return self.bounds.searchsorted(rows, side="right") - 1
+
+    def weigh(
+        self, log_densities: Floats, rows: Indices | slice = slice(None)
+    ) -> Floats:
+        if self.log_priors is None:
+            return log_densities
+        return log_densities + self.log_priors[rows]
+
+    def best_rows(self, scores: Floats, h: int) -> Indices:
+        """The best variant of each of the `h` best objects. Ties go to the first."""
+        return _best_rows(scores, self.bounds, h)
+
+
+class Selection(NamedTuple):
+    rows: Indices  # ascending
+    estimate: Estimate
+    objective: float  # the logarithm of criterion (6)
+
+    def beats(self, other: "Selection") -> bool:
+        """By more than rounding."""
+        return self.objective - 1e-9 - 1e-12 * abs(self.objective) > other.objective
+
+
+@dataclass(frozen=True)
+class Problem:
+    """To choose `h` objects, and a variant of each, that the model fits best."""
+
+    model: Model
+    objects: Objects
+    h: int
+
+    def evaluate(self, rows: Indices) -> Selection:
+        estimate = self.model.fit(rows)
+        priors = self.objects.log_priors
+        log_prior = 0.0 if priors is None else priors[rows].sum()
+        return Selection(rows, estimate, estimate.objective + log_prior)
+
+    def scores(self, estimate: Estimate) -> Floats:
+        """Minus the weights (9) of all variants."""
+        return self.objects.weigh(self.model.log_densities(estimate, self.objects.rows))
+
+    def select(self, estimate: Estimate) -> Selection:
+        """The selection that is most likely under `estimate`, fitted anew."""
+        return self.evaluate(self.objects.best_rows(self.scores(estimate), self.h))
+
+    def subsample(self, rng: np.random.RandomState) -> "Problem":
+        """The like problem on fewer objects; itself unless that would halve it."""
+        n, h = len(self.objects), self.model.enough_rows
+        if self.h <= 2 * h:
+            return self
+        sizes = np.diff(self.objects.bounds)
+        is_taken = np.zeros(n, dtype=bool)
+        is_taken[rng.choice(n, n * h // self.h, replace=False)] = True
+        rows = np.flatnonzero(np.repeat(is_taken, sizes))
+        priors = self.objects.log_priors
+        objects = Objects.of_sizes(
+            sizes[is_taken], None if priors is None else priors[rows]
+        )
+        return Problem(self.model.take(rows), objects, h)
+
+    def keeping(self, h: int) -> "Problem":
+        return replace(self, h=h)
+
+
+@jit
+def _best_rows(scores: Floats, bounds: Indices, h: int) -> Indices:
+    n = bounds.size - 1
+    rows, costs = np.empty(n, np.intp), np.empty(n)
+    if n == scores.size:
+        for i in range(n):
+            rows[i], costs[i] = i, -scores[i] if scores[i] > -np.inf else np.inf
+    else:
+        for i in range(n):
+            best, most = bounds[i], -np.inf
+            for row in range(bounds[i], bounds[i + 1]):
+                if scores[row] > most:
+                    best, most = row, scores[row]
+            rows[i], costs[i] = best, -most
+    cutoff = kth_smallest(costs, h, np.empty(n))
+    n_tied = h
+    for i in range(n):
+        n_tied -= costs[i] < cutoff
+    kept = np.uint64(0)
+    for i in range(n):
+        rows[kept] = rows[i]
+        kept += np.uint64(costs[i] < cutoff)
+        if costs[i] == cutoff and n_tied > 0:
+            kept += np.uint64(1)
+            n_tied -= 1
+    return rows[:h]

@@ -1,0 +1,171 @@
+"""The reduction steps and their randomisation (Gallegos and Ritter, 2.3 to 2.6)."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.jit import jit
+from skrobust.variants._models.base import lowest
+from skrobust.variants._search.problem import Problem, Selection
+
+Step = Callable[[Problem, Selection], Selection]
+# From the scores of some variants and the place of the selected one, a new place.
+Choice = Callable[[Floats, int], int]
+
+_BATCH = 20  # objects visited between two recomputations of the estimate
+# So many of the outliers' variants may take their places.
+_POOL, _POOL_WITHOUT_UPDATES = 64, 6
+_RANDOM_SWEEPS = 20
+
+
+def multi_point_step(problem: Problem, selection: Selection) -> Selection:
+    return problem.select(selection.estimate)
+
+
+def single_point_step(problem: Problem, selection: Selection) -> Selection:
+    return _improve_by_neighbors(problem, selection, "density", problem.h)
+
+
+def local_step(problem: Problem, selection: Selection) -> Selection:
+    return _improve_by_neighbors(problem, selection, "objective", problem.h)
+
+
+def short_local_step(problem: Problem, selection: Selection) -> Selection:
+    """A local step that tries only the most promising neighbours."""
+    n_visits = problem.model.n_doubtful
+    return _improve_by_neighbors(problem, selection, "objective", n_visits)
+
+
+def wander(
+    problem: Problem,
+    selection: Selection,
+    temperature: float,
+    leave_one_out: bool,
+    rng: np.random.Generator,
+    stop: Mask,
+) -> Selection:
+    """Sweep over the objects with moves that may lose; return the best one met."""
+    rule = "left out" if leave_one_out else "objective"
+    choose = partial(_metropolis, temperature, rng) if temperature else _greedy
+    best = selection
+    for _ in range(_RANDOM_SWEEPS):
+        pool = _doubts(problem, selection, 1)[1]
+        places = rng.permutation(problem.h)
+        rows = _sweep(problem, selection, places, pool, rule, choose)
+        if stop[0] or (rows is None and not temperature):
+            break
+        selection = selection if rows is None else problem.evaluate(rows)
+        best = selection if selection.beats(best) else best
+    return best
+
+
+def _improve_by_neighbors(
+    problem: Problem, selection: Selection, rule: str, n_visits: int
+) -> Selection:
+    """Visit the objects in batches, the most doubtful first, until one batch gains."""
+    places, pool = _doubts(problem, selection, n_visits)
+    for first in range(0, places.size, _BATCH):
+        batch = places[first : first + _BATCH]
+        rows = _sweep(problem, selection, batch, pool, rule, _greedy)
+        # Recomputing clears the drift of the updates, and checks what they promised.
+        if rows is not None and (moved := problem.evaluate(rows)).beats(selection):
+            return moved
+    return selection
+
+
+def _doubts(
+    problem: Problem, selection: Selection, n_visits: int
+) -> tuple[Indices, Indices]:
+    """The selection's places with the least lead, and the outliers' best variants."""
+    scores = problem.scores(selection.estimate)
+    leads, outside = _leads(scores, problem.objects.bounds, selection.rows)
+    places = lowest(leads, n_visits)
+    pool_size = _POOL if problem.model.has_updates else _POOL_WITHOUT_UPDATES
+    return places[leads[places].argsort()], outside[lowest(-scores[outside], pool_size)]
+
+
+def _sweep(
+    problem: Problem,
+    selection: Selection,
+    places: Indices,
+    pool: Indices,
+    rule: str,
+    choose: Choice,
+) -> Indices | None:
+    """Let each variant in turn yield to a sibling or to the pool; None if none did.
+
+    They compete by their "density", by that with the current one "left out" of the
+    estimate, or by the "objective" that each would give.
+    """
+    model, objects = problem.model, problem.objects
+    score = model.objectives_with if rule == "objective" else model.log_densities
+    rows, estimate, has_moved = selection.rows.copy(), selection.estimate, False
+    owners = objects.owners(rows[places])
+    firsts, ends = objects.bounds[owners].tolist(), objects.bounds[owners + 1].tolist()
+    for place, first, end in zip(places.tolist(), firsts, ends, strict=True):
+        row = int(rows[place])
+        rivals = np.concatenate((objects.rows[first:end], pool))
+        if rivals.size == 1:
+            continue
+        judge = estimate if rule == "density" else model.update(estimate, row, -1)
+        scores = objects.weigh(score(judge, rivals), rivals)
+        winner = int(rivals[choose(scores, row - first)])
+        if winner == row:
+            continue
+        rest = model.update(estimate, row, -1) if rule == "density" else judge
+        estimate = model.update(rest, winner, 1)
+        rows[place], has_moved = winner, True
+        if not first <= winner < end:
+            owner = objects.bounds.searchsorted(winner, side="right")
+            low, high = objects.bounds[owner - 1 : owner + 1]
+            pool = np.append(pool[(pool < low) | (pool >= high)], row)
+    return np.sort(rows) if has_moved else None
+
+
+def _greedy(scores: Floats, current: int) -> int:
+    best = int(scores.argmax())
+    return best if scores[best] > scores[current] else current
+
+
+def _metropolis(
+    temperature: float, rng: np.random.Generator, scores: Floats, current: int
+) -> int:
+    """Make as many random proposals as there are rivals."""
+    proposals = rng.integers(scores.size, size=scores.size)
+    allowances = rng.exponential(temperature, scores.size)
+    return _accept_in_turn(scores, proposals, allowances, current)
+
+
+@jit
+def _accept_in_turn(
+    scores: Floats, proposals: Indices, allowances: Floats, current: int
+) -> int:
+    for k in range(proposals.size):
+        if scores[proposals[k]] + allowances[k] > scores[current]:
+            current = proposals[k]
+    return current
+
+
+@jit
+def _leads(scores: Floats, bounds: Indices, rows: Indices) -> tuple[Floats, Indices]:
+    """How far each selected variant is ahead of its rivals; the outliers' variants."""
+    leads, outside = np.empty(rows.size), np.empty(scores.size, np.intp)
+    place = n_outside = 0
+    best_outside = -np.inf
+    for i in range(bounds.size - 1):
+        if place < rows.size and rows[place] < bounds[i + 1]:
+            leads[place] = -np.inf
+            for row in range(bounds[i], bounds[i + 1]):
+                if row != rows[place]:
+                    leads[place] = max(leads[place], scores[row])
+            place += 1
+        else:
+            for row in range(bounds[i], bounds[i + 1]):
+                outside[n_outside] = row
+                n_outside += 1
+                best_outside = max(best_outside, scores[row])
+    for place in range(rows.size):
+        leads[place] = scores[rows[place]] - max(leads[place], best_outside)
+    return leads, outside[:n_outside]

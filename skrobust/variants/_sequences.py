@@ -1,0 +1,134 @@
+"""Strings of letters, read as one text with windows."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from string import ascii_uppercase
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.sparse import issparse
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.validation import validate_vector
+
+ALPHABETS = {"dna": "ACGT", "rna": "ACGU", "protein": "ACDEFGHIKLMNPQRSTVWY"}
+_GAPS = "-.*"
+_NUCLEOTIDES = "ACGTUNXRYSWKMBDHV"  # with the codes for an uncertain one
+_UNKNOWN, _INVALID = 254, 255
+
+
+class Text(NamedTuple):
+    """Each sequence, then perhaps its reverse complement, with a gap after each."""
+
+    letters: np.ndarray
+    bounds: Indices  # of the strands
+    n_strands: int
+
+    @classmethod
+    def of(cls, sequences: list[str], alphabet: str, both_strands: bool) -> Self:
+        letters = _codes(alphabet)[_as_bytes("-".join([*sequences, ""]))]
+        lengths = np.fromiter(map(len, sequences), np.intp) + 1
+        bounds = np.append(0, lengths.cumsum())
+        if (letters == _INVALID).any():
+            place = (letters == _INVALID).argmax()
+            index = bounds.searchsorted(place, side="right") - 1
+            position = place - bounds[index]
+            raise ValueError(
+                f"Sequence {index} holds {sequences[index][position]!r} at position "
+                f"{position} (both counted from 0), which does not go with the "
+                f"alphabet {alphabet}."
+            )
+        if not both_strands:
+            return cls(letters, bounds, 1)
+        paired = np.where(letters == _UNKNOWN, letters, letters ^ 3)
+        doubled = np.full(2 * letters.size, _UNKNOWN, letters.dtype)
+        for first, end in pairwise(bounds.tolist()):
+            doubled[2 * first : first + end] = letters[first:end]
+            doubled[first + end : 2 * end - 1] = paired[first : end - 1][::-1]
+        return cls(doubled, np.append(0, lengths.repeat(2).cumsum()), 2)
+
+    def windows(self, width: int) -> tuple[Indices, Indices]:
+        """The starts of those with no unknown letter, and each sequence's count."""
+        n_unknown = np.append(0, (self.letters == _UNKNOWN).cumsum())
+        starts = np.flatnonzero(n_unknown[width:] == n_unknown[:-width])
+        return starts, np.diff(starts.searchsorted(self.bounds[:: self.n_strands]))
+
+    def locate(self, starts: Indices, width: int) -> tuple[Indices, Indices, Indices]:
+        """Each window's sequence, its first position there, and its strand, 1 or -1."""
+        strands = self.bounds.searchsorted(starts, side="right") - 1
+        indices, is_reverse = np.divmod(strands, self.n_strands)
+        positions = np.where(
+            is_reverse,
+            self.bounds[strands + 1] - 1 - width - starts,
+            starts - self.bounds[strands],
+        )
+        return indices, positions, 1 - 2 * is_reverse
+
+
+def read_sequences(X: Any) -> list[str]:
+    expected = "X must be a list, an array or a single column of strings"
+    if isinstance(X, str | bytes | Mapping) or issparse(X):
+        raise TypeError(f"{expected}, got one {type(X).__name__}.")
+    cells = np.ma.asarray(X, object) if np.ma.is_masked(X) else np.asarray(X, object)
+    if cells.ndim == 0 or cells.shape[1:] not in [(), (1,)]:
+        raise ValueError(f"{expected}, got shape {cells.shape}.")
+    sequences = cells.ravel().tolist()
+    if not sequences:
+        raise ValueError("X has 0 samples, but needs sequences.")
+    for index, sequence in enumerate(sequences):
+        if isinstance(sequence, bytes):
+            sequences[index] = sequence.decode("latin-1")
+        elif not isinstance(sequence, str):
+            raise TypeError(f"{expected}, but entry {index} is {sequence!r:.40}.")
+    return sequences
+
+
+def guess_alphabet(sequences: list[str]) -> str:
+    """Nucleotides if the letters allow it, and few of them are uncertain ones."""
+    by_byte = np.bincount(_as_bytes("".join(sequences)), minlength=256)
+    counts = {c: by_byte[ord(c)] + by_byte[ord(c.lower())] for c in ascii_uppercase}
+    total, plain = sum(counts.values()), sum(counts[c] for c in "ACGTUNX")
+    if plain < 0.9 * total:
+        return ALPHABETS["protein"]
+    return ALPHABETS["rna" if counts["U"] > counts["T"] else "dna"]
+
+
+def read_background(background: Any, text: Text, alphabet: str) -> Floats:
+    """The letters' probabilities; with both strands, alike for those that pair."""
+    size = len(alphabet)
+    weights: np.ndarray
+    if background is None:
+        weights = np.ones(size)
+    elif isinstance(background, str) and background == "auto":
+        weights = np.bincount(text.letters, minlength=size)[:size] + 1.0
+    else:
+        if hasattr(background, "keys"):
+            by_letter = {str(key).upper(): background[key] for key in background.keys()}  # noqa: SIM118
+            background = [by_letter.get(letter, 0) for letter in alphabet]
+        is_list = np.shape(background) == (size,)
+        weights = validate_vector(background, "background") if is_list else np.zeros(1)
+    if not (weights > 0).all():
+        raise ValueError(
+            "background must be None, 'auto' or a positive frequency for each of the "
+            f"letters {alphabet}, got {background!r}."
+        )
+    weights = weights + weights[::-1] if text.n_strands == 2 else weights
+    return weights / weights.sum()
+
+
+def _as_bytes(text: str) -> np.ndarray:
+    return np.frombuffer(text.encode("ascii", errors="replace"), np.uint8)
+
+
+def _codes(alphabet: str) -> np.ndarray:
+    """The code of each byte. Case is ignored, and in nucleotides T is U."""
+    is_protein = alphabet == ALPHABETS["protein"]
+    code_of = dict.fromkeys(
+        _GAPS + (ascii_uppercase if is_protein else _NUCLEOTIDES), _UNKNOWN
+    )
+    code_of |= {} if is_protein else {"T": 3, "U": 3}
+    code_of |= {letter: code for code, letter in enumerate(alphabet)}
+    codes = np.full(256, _INVALID, np.uint16)
+    for letter, code in code_of.items():
+        codes[[ord(letter), ord(letter.lower())]] = code
+    return codes

@@ -1,0 +1,161 @@
+"""Wide and long tables, read as objects with variants."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import validate_data
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.validation import (
+    as_numbers,
+    is_missing,
+    require_finite,
+    validate_features,
+)
+from skrobust.variants._search.problem import Objects
+
+_MOST_LEVELS = 1000
+
+
+class Variants(NamedTuple):
+    values: np.ndarray  # one row for each variant, with those of an object together
+    places: Indices  # of each variant, among those given for its object
+    objects: Objects
+    has_variant: Mask  # for each object given; only these are among `objects`
+    labels: list | None  # the objects' names in `groups`
+
+    def spread(self, values: np.ndarray, fill: float) -> np.ndarray:
+        """From one value for each of `objects` to one for each object given."""
+        shape = (self.has_variant.size, *values.shape[1:])
+        result = np.full(shape, fill, values.dtype)
+        result[self.has_variant] = values
+        return result
+
+
+def read_table(
+    estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool, allow_text: bool
+) -> np.ndarray:
+    """`X` as float64, or as objects if it holds text."""
+    if not allow_text or issparse(X) or np.asarray(X).dtype.kind in "biufc":
+        return validate_features(estimator, X, reset=reset, allow_nan=allow_nan)
+    cells = validate_data(
+        estimator, X, reset=reset, dtype=object, ensure_all_finite=False
+    )
+    is_gap = _gaps(cells) | (X.mask if np.ma.is_masked(X) else False)
+    gaps = np.where(is_gap, np.nan, 0)
+    require_finite(gaps, "X", getattr(X, "columns", None), allow_nan=allow_nan)
+    return np.where(is_gap, np.nan, cells)
+
+
+def split_variants(
+    table: np.ndarray, n_variants: int, groups: Any, prior: Any
+) -> Variants:
+    if groups is None:
+        values, owners, places, is_kept = _split_blocks(table, n_variants)
+        labels, order, n_objects = None, np.arange(owners.size), len(table)
+    elif n_variants > 1:
+        raise ValueError(
+            f"With groups, each row is one variant, but n_variants={n_variants}."
+        )
+    else:
+        labels, codes = _read_groups(groups, len(table))
+        order, n_objects = codes.argsort(kind="stable"), len(labels)
+        values, owners, is_kept = table[order], codes[order], np.ones(len(table), bool)
+        places = np.arange(owners.size) - owners.searchsorted(owners)
+    if prior is not None:
+        chances = _read_prior(prior, len(table), n_variants)[order]
+        require_finite(np.where(is_kept, chances, 0), "prior")
+        is_kept &= chances > 0
+    if not is_kept.all():
+        values, owners, places = values[is_kept], owners[is_kept], places[is_kept]
+    sizes = np.bincount(owners, minlength=n_objects)
+    log_priors = None
+    if prior is not None:
+        totals = np.bincount(owners, chances[is_kept])[owners]
+        log_priors = np.log(chances[is_kept]) + np.log(sizes[owners]) - np.log(totals)
+    objects = Objects.of_sizes(sizes, log_priors)
+    return Variants(values, places, objects, sizes > 0, labels)
+
+
+def find_categories(values: np.ndarray) -> list[np.ndarray]:
+    """Each column's distinct values, sorted."""
+    categories = []
+    for j, column in enumerate(values.T):
+        levels = list(dict.fromkeys(column.tolist()))
+        if len(levels) > _MOST_LEVELS:
+            raise ValueError(
+                f"Feature {j} of the variants has {len(levels)} distinct values, and "
+                f"model='categorical' takes at most {_MOST_LEVELS}. Bin it first."
+            )
+        levels.sort(key=lambda level: (isinstance(level, str), level))
+        categories.append(np.fromiter(levels, values.dtype))
+    return categories
+
+
+def encode(values: np.ndarray, categories: list[np.ndarray]) -> np.ndarray:
+    """Each cell's place among its column's categories; after them if it is new."""
+    codes = np.empty(values.shape, np.uint16)
+    for j, levels in enumerate(categories):
+        place_of = {level: place for place, level in enumerate(levels.tolist())}
+        codes[:, j] = [place_of.get(c, levels.size) for c in values[:, j].tolist()]
+    return codes
+
+
+def _split_blocks(
+    table: np.ndarray, n_variants: int
+) -> tuple[np.ndarray, Indices, Indices, Mask]:
+    """The blocks as rows, their objects, their places, and which are not missing."""
+    if table.shape[1] % n_variants:
+        raise ValueError(
+            f"X has {table.shape[1]} columns, which do not split into "
+            f"n_variants={n_variants} blocks of equal width."
+        )
+    values = table.reshape(len(table) * n_variants, -1)
+    owners, places = np.divmod(np.arange(len(values)), n_variants)
+    if n_variants == 1:
+        return values, owners, places, np.ones(len(values), dtype=bool)
+    n_gaps = (values != values).sum(axis=1)
+    is_partial = (n_gaps > 0) & (n_gaps < values.shape[1])
+    if is_partial.any():
+        first = is_partial.argmax()
+        raise ValueError(
+            f"Variant {places[first]} in row {owners[first]} of X (counted from 0) is "
+            "partly NaN. Impute it, or make it all NaN to leave it out."
+        )
+    return values, owners, places, n_gaps == 0
+
+
+def _read_groups(groups: Any, n_rows: int) -> tuple[list, Indices]:
+    """The labels in order of first appearance, and each row's place among them."""
+    cells = np.asarray(groups, dtype=object)
+    if cells.shape != (n_rows,):
+        raise ValueError(
+            f"groups must have one label for each of the {n_rows} rows of X, "
+            f"got shape {cells.shape}."
+        )
+    place_of: dict[Any, int] = {}
+    codes = [place_of.setdefault(cell, len(place_of)) for cell in cells.tolist()]
+    if np.ma.is_masked(groups) or any(map(_is_gap, place_of)):
+        raise ValueError("groups contains NaN or a missing label. Drop such rows.")
+    return list(place_of), np.array(codes, dtype=np.intp)
+
+
+def _read_prior(prior: Any, n_rows: int, n_variants: int) -> Floats:
+    chances = np.asarray(as_numbers(prior, "prior", allow_nan=True), dtype=np.float64)
+    shapes = [(n_rows, n_variants), (n_variants if n_variants > 1 else n_rows,)]
+    if chances.shape not in shapes:
+        raise ValueError(
+            f"prior must have shape {shapes[0]} or {shapes[1]}, got {chances.shape}."
+        )
+    if (chances < 0).any():
+        raise ValueError("prior must not be negative.")
+    return np.broadcast_to(chances.reshape(-1, n_variants), shapes[0]).ravel()
+
+
+def _is_gap(cell: Any) -> bool:
+    return is_missing(cell) or bool(cell != cell)
+
+
+_gaps = np.vectorize(_is_gap, otypes=[bool])
