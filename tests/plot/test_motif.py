@@ -1,0 +1,57 @@
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.exceptions import NotFittedError
+
+from skrobust import MotifFinder, VariantSelector
+from skrobust.plot import MotifLogoDisplay
+
+
+@pytest.fixture(autouse=True)
+def _draw_off_screen():
+    matplotlib.use("agg")
+    yield
+    plt.close("all")
+
+
+def spans(display):
+    """Each letter, its place, and the heights of its foot and its top."""
+    boxes = [patch.get_path().get_extents() for patch in display.letters_]
+    labels = "".join(patch.get_label() for patch in display.letters_)
+    return labels, [((box.x0 + box.x1) / 2, box.y0, box.y1) for box in boxes]
+
+
+def test_letters_are_as_high_as_their_information():
+    table = [[0, 0, 0, 1], [0.25] * 4, [0.5, 0.25, 0.25, 0]]
+    labels, places = spans(MotifLogoDisplay(table, "ACGT").plot())
+    assert labels == "TCGA"
+    expected = [(0, 0, 2), (2, 0, 0.125), (2, 0.125, 0.25), (2, 0.25, 0.5)]
+    assert_allclose(places, expected, atol=1e-9)
+
+
+def test_from_estimator_draws_on_given_axes_against_its_background():
+    finder = MotifFinder(2, background=[1, 1, 2, 4], n_init=1).fit(["AT", "AT"])
+    figure, ax = plt.subplots()
+    display = MotifLogoDisplay.from_estimator(finder, ax=ax)
+    assert (display.ax_, display.figure_) == (ax, figure)
+    assert_allclose(spans(display)[1], [(0, 0, 3), (1, 0, 1)], atol=1e-9)
+    assert ax.get_ylim() == (0, 3)
+
+
+def test_odd_letters_stay_plain_text():
+    display = MotifLogoDisplay([[1, 0], [0, 1]], "$<").plot()
+    display.figure_.canvas.draw()
+    assert spans(display)[0] == "$<"
+
+
+def test_bad_input_is_named():
+    with pytest.raises(NotFittedError):
+        MotifLogoDisplay.from_estimator(MotifFinder())
+    with pytest.raises(TypeError, match="must be a MotifFinder"):
+        MotifLogoDisplay.from_estimator(VariantSelector())
+    for table in ([[0.5, 0.5]], [[3, 1, 0, 0]], [[2, -1, 0, 0]]):
+        with pytest.raises(ValueError, match="probabilities must"):
+            MotifLogoDisplay(table, "ACGT").plot()
+    with pytest.raises(ValueError, match="background must"):
+        MotifLogoDisplay([[1, 0]], "AB", background=[0, 1]).plot()
