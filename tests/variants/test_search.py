@@ -80,7 +80,7 @@ def test_each_move_of_a_single_point_or_local_step_gains(case, rule):
     problem, X, selection = pose(case, 0)
     criterion, n_moves = naive.CASES[case][1], 0
     for place in np.arange(problem.h):
-        pool = steps._doubts(problem, selection, 1)[1]
+        pool = problem.doubts(selection, 1, 8)[1]
         rows = steps._sweep(problem, selection, place[None], pool, rule, steps._greedy)
         if rows is not None:
             objective = criterion(X[rows]) + problem.objects.log_priors[rows].sum()
@@ -123,6 +123,13 @@ def test_updates_equal_recomputation(case):
     others = np.setdiff1d(every, rows)
     expected = [criterion(X[np.append(rows, row)]) for row in others]
     assert_allclose(model.objectives_with(estimate, others), expected, rtol=1e-8)
+
+
+def test_pinned_variants_count_in_every_fit():
+    X = naive.draw("gaussian", 30, 0)
+    model = Gaussian(X, 30).pin(np.arange(20, 30), np.arange(15))
+    expected = naive.gaussian(X[np.r_[:15, 20:23]])
+    assert model.fit(np.arange(3)).objective == pytest.approx(expected)
 
 
 def test_metropolis_visits_in_proportion_to_the_tempered_criterion():

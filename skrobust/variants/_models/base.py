@@ -27,8 +27,9 @@ class Model(ABC):
     data: np.ndarray  # one entry for each variant
     min_rows = 2
     enough_rows = 600  # in a selection from a subsample, for it to stand for all
-    n_doubtful = 6  # selected variants that a short local step tries to replace
-    has_updates = False
+    patience = 6  # fruitless visits after which a short local step gives up
+    has_updates = False  # whether `update` and `objectives_with` are cheap
+    can_pin = False
     is_discrete = False
     is_slow = False  # whether one call can keep Ctrl-C waiting
 
@@ -81,6 +82,10 @@ class Model(ABC):
     @abstractmethod
     def score(X: np.ndarray, parameters: Parameters) -> Floats:
         """`log_densities` of new variants."""
+
+    def pin(self, rows: Indices, pinned: Indices) -> Self:
+        """If `can_pin`: `take(rows)`, with `pinned` in every fit at no cost."""
+        raise NotImplementedError
 
     def take(self, rows: Indices) -> Self:
         """The same model, bound to these variants alone."""

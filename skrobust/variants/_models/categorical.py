@@ -12,7 +12,7 @@ from skrobust.variants._models.counts import Counts, lower_tails, smoothed, wort
 class Categorical(Model):
     """Variant i is `cells[data[i]:][:d]`, so variants may overlap."""
 
-    n_doubtful = 20  # a variant's own counts hide how weak it is
+    patience = 20  # a variant's own counts hide how weak it is
     has_updates = is_discrete = True
 
     def __init__(

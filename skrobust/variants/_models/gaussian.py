@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import lapack
@@ -88,10 +88,9 @@ class Elliptical(Model):
     def _distances(self, estimate: Ellipsoid, rows: Indices) -> Floats:
         return distances_from(self.data, rows, estimate.mean, estimate.whitener)
 
-    def _moments(self, rows: Indices, weights: Floats) -> tuple[Floats, Floats, float]:
-        mean, scatter = weighted_moments(self.data, rows, weights)
+    def _whiten(self, scatter: Floats) -> tuple[Floats, float]:
         _, whitener, log_det = factorize(scatter)
-        return mean, np.ascontiguousarray(whitener), float(log_det) + self.log_unit
+        return np.ascontiguousarray(whitener), float(log_det) + self.log_unit
 
     def _rank(self, estimate: Ellipsoid) -> int:
         """The number of directions in which there is more variance than the ridge."""
@@ -100,12 +99,27 @@ class Elliptical(Model):
 
 
 class Gaussian(Elliptical):
-    has_updates = True
+    has_updates = can_pin = True
+    pinned: tuple[int, Floats, Floats] | None = None  # size, mean and scatter
 
     def fit(self, rows: Indices) -> Ellipsoid:
-        mean, whitener, log_det = self._moments(rows, np.ones(rows.size))
-        objective = normal_objective(rows.size, self.d, log_det)
-        return Ellipsoid(objective, rows.size, mean, whitener, log_det)
+        size, mean, scatter = self._moments(rows)
+        if self.pinned:
+            n_pinned, pinned_mean, pinned_scatter = self.pinned
+            size += n_pinned
+            share, gap = n_pinned / size, pinned_mean - mean
+            mean += share * gap
+            scatter += share * (
+                pinned_scatter - scatter + (1 - share) * gap * gap[:, None]
+            )
+        whitener, log_det = self._whiten(scatter)
+        objective = normal_objective(size, self.d, log_det)
+        return Ellipsoid(objective, size, mean, whitener, log_det)
+
+    def pin(self, rows: Indices, pinned: Indices) -> Self:
+        part = self.take(rows)
+        part.pinned = self._moments(pinned)
+        return part
 
     def log_densities(self, estimate: Ellipsoid, rows: Indices) -> Floats:
         distances = self._distances(estimate, rows)
@@ -141,6 +155,9 @@ class Gaussian(Elliptical):
         )
         return normal_log_density(distances, X.shape[1], parameters["log_det"])
 
+    def _moments(self, rows: Indices) -> tuple[int, Floats, Floats]:
+        return rows.size, *weighted_moments(self.data, rows, np.ones(rows.size))
+
 
 class Student(Elliptical):
     def __init__(self, X: Floats, n_objects: int, df: float) -> None:
@@ -152,7 +169,8 @@ class Student(Elliptical):
         points = self.data[rows]
         distances, previous = np.einsum("ij,ij->i", points, points), -np.inf
         for _ in range(_MAX_ITER):
-            mean, whitener, log_det = self._moments(rows, 1 / (self.df + distances))
+            mean, scatter = weighted_moments(self.data, rows, 1 / (self.df + distances))
+            whitener, log_det = self._whiten(scatter)
             distances = distances_from(self.data, rows, mean, whitener)
             objective = _student_log_density(distances, self.d, log_det, self.df).sum()
             if objective - previous < _TOL * rows.size:

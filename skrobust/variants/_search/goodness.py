@@ -13,7 +13,7 @@ from skrobust.variants._search.multistart import Search, descend, stoppable
 from skrobust.variants._search.problem import Problem, Selection
 from skrobust.variants._search.steps import Step
 
-_FIRST_SHARES = (0.5, 0.75, 0.9, 1.0)
+_FIRST_SHARES = (0.5, 0.6, 0.75, 0.9, 1.0)
 _STRIDE = 0.02
 _TAIL_SHARE, _TAIL_LEVEL = 0.05, 1e-3
 # No data follow a model exactly, and with enough of them any test would tell.
@@ -23,23 +23,29 @@ _TAIL_SLACK, _BULK_SLACK = 2, 0.05
 def solve_with_best_h(search: Search, problem: Problem) -> Selection:
     """Grow a selection of half the objects for as long as the model explains it.
 
-    Testing from the top down would accept outliers that mask each other. If the result
-    fits badly, the half was a chance pattern, and larger first selections are tried.
+    That half may be a pattern among irregular variants, so larger first selections are
+    tried too. One that merely extends a fitting selection is no better: it has taken in
+    outliers that mask each other.
     """
-    n, grown = len(problem.objects), []
+    n, grown, best = len(problem.objects), [], None
     sizes = {max(math.ceil(s * n), problem.model.min_rows) for s in _FIRST_SHARES}
     for h in sorted(sizes):
+        if best and h <= best.rows.size:
+            continue
         first = search.solve(problem.keeping(h))
+        if best and np.isin(best.rows, first.rows).mean() > 0.5:
+            break
         grown.append(stoppable(partial(_grow, problem, first, search.steps), problem))
         tails = _tails(problem, grown[-1])
         if _tail_fits(tails) and (problem.model.is_discrete or _bulk_fits(tails)):
-            return grown[-1]
-    warnings.warn(
-        "With h='auto', the model fitted no selection of half the objects or more. "
-        f"h={grown[0].rows.size} was used; set h, or try another model.",
-        stacklevel=3,
-    )
-    return grown[0]
+            best = grown[-1]
+    if best is None:
+        warnings.warn(
+            "With h='auto', the model fitted no selection of half the objects or more. "
+            f"h={grown[0].rows.size} was used; set h, or try another model.",
+            stacklevel=3,
+        )
+    return best or grown[0]
 
 
 def _grow(

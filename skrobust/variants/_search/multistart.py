@@ -82,11 +82,16 @@ class Search:
             for rows in sample.model.guesses(sample.h)
         ]
         best = best_of(guessed + runs)
+        rng = np.random.default_rng(seed)
         if self.step == "auto":
-            best = _jump(sample, best, np.random.default_rng(seed), stop)
-        if sample is not problem:
-            best = problem.select(best.estimate)
-        return descend(problem, best, self.steps, stop)
+            best = _jump(sample, best, rng, stop)
+        if sample is problem:
+            return best
+        best, steps = problem.select(best.estimate), self.steps
+        if self.step == "auto" and problem.model.can_pin:
+            best = descend(problem, best, STEPS["multi"], stop, least_gain=1.0)
+            steps = (partial(_band_step, rng, stop), *steps)
+        return descend(problem, best, steps, stop)
 
     def _settle(self, problem: Problem, start: Selection, stop: Mask) -> Selection:
         """Descend far enough for starts to be compared."""
@@ -147,6 +152,20 @@ def _jump(
 
     optimum = descend(problem, start, STEPS["auto"], stop)
     return descend(problem, optimum, (jump_step,), stop)
+
+
+def _band_step(
+    rng: np.random.Generator, stop: Mask, problem: Problem, selection: Selection
+) -> Selection:
+    """Search thoroughly among the doubtful objects, with the others held fixed."""
+    size = problem.model.enough_rows
+    places, outside = problem.doubts(selection, size, size)
+    loose, pinned = np.sort(selection.rows[places]), np.delete(selection.rows, places)
+    chosen = np.unique(problem.objects.owners(np.append(loose, outside)))
+    objects, rows = problem.objects.take(chosen)
+    band = Problem(problem.model.pin(rows, pinned), objects, size)
+    best = _jump(band, band.evaluate(rows.searchsorted(loose)), rng, stop)
+    return problem.evaluate(np.sort(np.append(pinned, rows[best.rows]), kind="stable"))
 
 
 def _start(problem: Problem, rows: Indices) -> Selection:

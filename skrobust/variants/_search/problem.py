@@ -9,7 +9,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.jit import jit
 from skrobust._core.selection import kth_smallest
-from skrobust.variants._models.base import Estimate, Model
+from skrobust.variants._models.base import Estimate, Model, lowest
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,15 @@ class Objects:
 
     def owners(self, rows: Indices) -> Indices:
         return self.bounds.searchsorted(rows, side="right") - 1
+
+    def take(self, chosen: Indices) -> tuple["Objects", Indices]:
+        """These objects alone, and the rows that their variants have here."""
+        firsts = self.bounds[chosen]
+        sizes = self.bounds[chosen + 1] - firsts
+        bounds = np.append(0, sizes.cumsum())
+        rows = np.arange(bounds[-1]) + np.repeat(firsts - bounds[:-1], sizes)
+        log_priors = None if self.log_priors is None else self.log_priors[rows]
+        return Objects(bounds, log_priors), rows
 
     def weigh(
         self, log_densities: Floats, rows: Indices | slice = slice(None)
@@ -78,19 +87,23 @@ class Problem:
         """The selection that is most likely under `estimate`, fitted anew."""
         return self.evaluate(self.objects.best_rows(self.scores(estimate), self.h))
 
+    def doubts(
+        self, selection: Selection, n_places: int, n_outside: int
+    ) -> tuple[Indices, Indices]:
+        """The selection's places of least lead, in order; outliers' best variants."""
+        scores = self.scores(selection.estimate)
+        leads, outside = _leads(scores, self.objects.bounds, selection.rows)
+        places = lowest(leads, n_places)
+        best_outside = outside[lowest(-scores[outside], n_outside)]
+        return places[leads[places].argsort(kind="stable")], best_outside
+
     def subsample(self, rng: np.random.RandomState) -> "Problem":
         """The like problem on fewer objects; itself unless that would halve it."""
         n, h = len(self.objects), self.model.enough_rows
         if self.h <= 2 * h:
             return self
-        sizes = np.diff(self.objects.bounds)
-        is_taken = np.zeros(n, dtype=bool)
-        is_taken[rng.choice(n, n * h // self.h, replace=False)] = True
-        rows = np.flatnonzero(np.repeat(is_taken, sizes))
-        priors = self.objects.log_priors
-        objects = Objects.of_sizes(
-            sizes[is_taken], None if priors is None else priors[rows]
-        )
+        chosen = np.sort(rng.choice(n, n * h // self.h, replace=False))
+        objects, rows = self.objects.take(chosen)
         return Problem(self.model.take(rows), objects, h)
 
     def keeping(self, h: int) -> "Problem":
@@ -123,3 +136,26 @@ def _best_rows(scores: Floats, bounds: Indices, h: int) -> Indices:
             kept += np.uint64(1)
             n_tied -= 1
     return rows[:h]
+
+
+@jit
+def _leads(scores: Floats, bounds: Indices, rows: Indices) -> tuple[Floats, Indices]:
+    """How far each selected variant is ahead of its rivals; the outliers' variants."""
+    leads, outside = np.empty(rows.size), np.empty(scores.size, np.intp)
+    place = n_outside = 0
+    best_outside = -np.inf
+    for i in range(bounds.size - 1):
+        if place < rows.size and rows[place] < bounds[i + 1]:
+            leads[place] = -np.inf
+            for row in range(bounds[i], bounds[i + 1]):
+                if row != rows[place]:
+                    leads[place] = max(leads[place], scores[row])
+            place += 1
+        else:
+            for row in range(bounds[i], bounds[i + 1]):
+                outside[n_outside] = row
+                n_outside += 1
+                best_outside = max(best_outside, scores[row])
+    for place in range(rows.size):
+        leads[place] = scores[rows[place]] - max(leads[place], best_outside)
+    return leads, outside[:n_outside]

@@ -7,14 +7,13 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.jit import jit
-from skrobust.variants._models.base import lowest
 from skrobust.variants._search.problem import Problem, Selection
 
 Step = Callable[[Problem, Selection], Selection]
 # From the scores of some variants and the place of the selected one, a new place.
 Choice = Callable[[Floats, int], int]
 
-_BATCH = 20  # objects visited between two recomputations of the estimate
+_BATCH = 64  # objects visited between two recomputations of the estimate
 # So many of the outliers' variants may take their places.
 _POOL, _POOL_WITHOUT_UPDATES = 64, 6
 _RANDOM_SWEEPS = 20
@@ -25,17 +24,19 @@ def multi_point_step(problem: Problem, selection: Selection) -> Selection:
 
 
 def single_point_step(problem: Problem, selection: Selection) -> Selection:
-    return _improve_by_neighbors(problem, selection, "density", problem.h)
+    return _improve_by_neighbors(problem, selection, "density")
 
 
 def local_step(problem: Problem, selection: Selection) -> Selection:
-    return _improve_by_neighbors(problem, selection, "objective", problem.h)
+    return _improve_by_neighbors(problem, selection, "objective")
 
 
 def short_local_step(problem: Problem, selection: Selection) -> Selection:
-    """A local step that tries only the most promising neighbours."""
-    n_visits = problem.model.n_doubtful
-    return _improve_by_neighbors(problem, selection, "objective", n_visits)
+    """A local step that visits the most doubtful objects for as long as that pays."""
+    places, pool = _places_and_pool(problem, selection, _BATCH)
+    patience = problem.model.patience
+    rows = _sweep(problem, selection, places, pool, "objective", _greedy, patience)
+    return selection if rows is None else problem.evaluate(rows)
 
 
 def wander(
@@ -51,7 +52,7 @@ def wander(
     choose = partial(_metropolis, temperature, rng) if temperature else _greedy
     best = selection
     for _ in range(_RANDOM_SWEEPS):
-        pool = _doubts(problem, selection, 1)[1]
+        pool = _places_and_pool(problem, selection, 1)[1]
         places = rng.permutation(problem.h)
         rows = _sweep(problem, selection, places, pool, rule, choose)
         if stop[0] or (rows is None and not temperature):
@@ -62,10 +63,10 @@ def wander(
 
 
 def _improve_by_neighbors(
-    problem: Problem, selection: Selection, rule: str, n_visits: int
+    problem: Problem, selection: Selection, rule: str
 ) -> Selection:
     """Visit the objects in batches, the most doubtful first, until one batch gains."""
-    places, pool = _doubts(problem, selection, n_visits)
+    places, pool = _places_and_pool(problem, selection, problem.h)
     for first in range(0, places.size, _BATCH):
         batch = places[first : first + _BATCH]
         rows = _sweep(problem, selection, batch, pool, rule, _greedy)
@@ -75,15 +76,11 @@ def _improve_by_neighbors(
     return selection
 
 
-def _doubts(
-    problem: Problem, selection: Selection, n_visits: int
+def _places_and_pool(
+    problem: Problem, selection: Selection, n_places: int
 ) -> tuple[Indices, Indices]:
-    """The selection's places with the least lead, and the outliers' best variants."""
-    scores = problem.scores(selection.estimate)
-    leads, outside = _leads(scores, problem.objects.bounds, selection.rows)
-    places = lowest(leads, n_visits)
     pool_size = _POOL if problem.model.has_updates else _POOL_WITHOUT_UPDATES
-    return places[leads[places].argsort()], outside[lowest(-scores[outside], pool_size)]
+    return problem.doubts(selection, n_places, pool_size)
 
 
 def _sweep(
@@ -93,18 +90,23 @@ def _sweep(
     pool: Indices,
     rule: str,
     choose: Choice,
+    patience: float = np.inf,
 ) -> Indices | None:
     """Let each variant in turn yield to a sibling or to the pool; None if none did.
 
     They compete by their "density", by that with the current one "left out" of the
-    estimate, or by the "objective" that each would give.
+    estimate, or by the "objective" that each would give. The sweep ends early after
+    `patience` visits in a row without a move.
     """
     model, objects = problem.model, problem.objects
     score = model.objectives_with if rule == "objective" else model.log_densities
-    rows, estimate, has_moved = selection.rows.copy(), selection.estimate, False
+    rows, estimate = selection.rows.copy(), selection.estimate
+    has_moved, n_idle = False, 0
     owners = objects.owners(rows[places])
     firsts, ends = objects.bounds[owners].tolist(), objects.bounds[owners + 1].tolist()
     for place, first, end in zip(places.tolist(), firsts, ends, strict=True):
+        if (n_idle := n_idle + 1) > patience:
+            break
         row = int(rows[place])
         rivals = np.concatenate((objects.rows[first:end], pool))
         if rivals.size == 1:
@@ -116,7 +118,7 @@ def _sweep(
             continue
         rest = model.update(estimate, row, -1) if rule == "density" else judge
         estimate = model.update(rest, winner, 1)
-        rows[place], has_moved = winner, True
+        rows[place], has_moved, n_idle = winner, True, 0
         if not first <= winner < end:
             owner = objects.bounds.searchsorted(winner, side="right")
             low, high = objects.bounds[owner - 1 : owner + 1]
@@ -146,26 +148,3 @@ def _accept_in_turn(
         if scores[proposals[k]] + allowances[k] > scores[current]:
             current = proposals[k]
     return current
-
-
-@jit
-def _leads(scores: Floats, bounds: Indices, rows: Indices) -> tuple[Floats, Indices]:
-    """How far each selected variant is ahead of its rivals; the outliers' variants."""
-    leads, outside = np.empty(rows.size), np.empty(scores.size, np.intp)
-    place = n_outside = 0
-    best_outside = -np.inf
-    for i in range(bounds.size - 1):
-        if place < rows.size and rows[place] < bounds[i + 1]:
-            leads[place] = -np.inf
-            for row in range(bounds[i], bounds[i + 1]):
-                if row != rows[place]:
-                    leads[place] = max(leads[place], scores[row])
-            place += 1
-        else:
-            for row in range(bounds[i], bounds[i + 1]):
-                outside[n_outside] = row
-                n_outside += 1
-                best_outside = max(best_outside, scores[row])
-    for place in range(rows.size):
-        leads[place] = scores[rows[place]] - max(leads[place], best_outside)
-    return leads, outside[:n_outside]
