@@ -294,7 +294,7 @@ def test_extreme_cell_is_an_ordinary_outlier(model, value):
     fitted = selector(model=model, n_init=2).fit(X)
     assert fitted.predict(X)[7] == -1
     assert fitted.objective_ == pytest.approx(expected.objective_, rel=1e-10)
-    if value > 1e200 and model != "student":
+    if value > 1e200:
         with pytest.raises(ValueError, match=r"[Ll]ower h"):
             selector(model=model, h=1.0, n_init=1).fit(X)
 

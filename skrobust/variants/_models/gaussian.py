@@ -187,6 +187,8 @@ class Student(Elliptical):
         return fdtrc(rank, self.df, self._distances(estimate, rows) / rank)
 
     def parameters(self, estimate: Ellipsoid) -> Parameters:
+        if np.abs(self.data[estimate.rows]).max() >= 1e100:  # where cells are clipped
+            raise ValueError("X has values too extreme to fit. Lower h to drop them.")
         return super().parameters(estimate) | {"df": self.df}
 
     @staticmethod
