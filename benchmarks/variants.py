@@ -1,0 +1,225 @@
+"""VariantSelector and MotifFinder: their paper's studies, and the MCD beside peers."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from covariance import contaminated
+from harness import R, duration, main, peak_bytes, print_table, timed
+from sklearn.covariance import MinCovDet
+
+from skrobust import MotifFinder, VariantSelector
+from skrobust.datasets import (
+    load_hbk,
+    load_stars,
+    load_wood,
+    make_ambiguous_records,
+    make_planted_motif,
+)
+
+MOTIF = "TTGACAGCTAGCTCAG"
+# Gallegos and Ritter (2006), Table 2, by amplitude and shift: the distances of its
+# means and covariances from the truth.
+TABLE_2 = {
+    (3, 0): (0.100, 0.249),
+    (3, 2): (0.071, 0.189),
+    (5, 0): (0.082, 0.200),
+    (5, 2): (0.064, 0.154),
+}
+CRP_STARTS = [64, 58, 79, 66, 53, 10, 54, 23, 12, 17, 64, 44, 51, 74, 20, 56, 87, 81]
+
+
+def log_det(rows: np.ndarray) -> float:
+    return np.linalg.slogdet(np.cov(rows.T, bias=True))[1]
+
+
+def simulation() -> None:
+    def errors(rows: np.ndarray, shift: float) -> list[float]:
+        gaps = (
+            rows.mean(axis=0) - shift * np.eye(5)[0],
+            np.cov(rows.T, bias=True) - np.eye(5),
+        )
+        return [np.linalg.norm(gap) for gap in gaps]
+
+    def rows() -> Iterator[list]:
+        for (amplitude, shift), published in TABLE_2.items():
+            results = []
+            for seed in range(100):
+                X, truth = make_ambiguous_records(
+                    amplitude=amplitude, shift=shift, random_state=seed
+                )
+                model = VariantSelector(h=1.0, n_variants=4, random_state=0)
+                selected = model.fit_transform(X)
+                regular = X.reshape(500, 4, 5)[np.arange(500), truth]
+                wrong = np.mean(model.selection_ != truth)
+                results.append(
+                    [wrong, *errors(selected, shift), *errors(regular, shift)]
+                )
+            wrong, *distances = np.transpose(results)
+            cells = [amplitude, shift, f"{np.median(wrong):.1%}, {wrong.max():.1%}"]
+            cells += [f"{np.sum(wrong <= 0.1)}/100"]
+            for ours, oracle, paper in zip(
+                distances, distances[2:], published, strict=False
+            ):
+                low, high = np.quantile(ours, [0.05, 0.95])
+                cells += [f"{np.median(ours):.3f} ({low:.3f}–{high:.3f})"]
+                cells += [f"{np.median(oracle):.3f}", f"{paper:.3f}"]
+            yield cells
+
+    header = ["Amplitude", "Shift", "Irregular: median, most", "At most 10%"]
+    header += ["Error of the mean", "Oracle", "Paper"]
+    header += ["Error of the covariance", "Oracle", "Paper"]
+    print_table("The simulation of section 4.1", header, rows())
+
+
+def automatic_h() -> None:
+    def error(n: int, share: float, kind: str, seed: int) -> float:
+        if kind == "4 variants":
+            X, _ = make_ambiguous_records(
+                n, amplitude=20, contamination=share, random_state=seed
+            )
+        else:
+            X = contaminated("clustered", n, 5, share, seed)
+        model = VariantSelector(h="auto", n_variants=X.shape[1] // 5, random_state=0)
+        return abs(model.fit(X).h_ / round(n * (1 - share)) - 1)
+
+    def rows() -> Iterator[list]:
+        for kind, n in product(["1 variant", "4 variants"], [50, 500, 5000]):
+            cells = []
+            for share in (0, 0.1, 0.4):
+                errors = np.array([error(n, share, kind, seed) for seed in range(20)])
+                cells.append(f"{np.sum(errors <= 0.05)}/20, {errors.max():.1%}")
+            yield [f"{n:,} objects, {kind}", *cells]
+
+    header = ["Data", "No outliers", "10%", "40%"]
+    with warnings.catch_warnings(action="ignore"):
+        print_table("h='auto': fits within 5%, and the largest error", header, rows())
+
+
+def mcd() -> None:
+    def classic() -> Iterator[list]:
+        stars = np.column_stack(load_stars(return_X_y=True))
+        for name, X, h, best in [
+            ("hbk", load_hbk().data, 39, -1.125784948014),
+            ("stars", stars, 25, -8.112859186764),
+            ("wood", load_wood().data, 13, -36.670307901639),
+        ]:
+            fits = [
+                VariantSelector(h=h, random_state=seed).fit(X) for seed in range(50)
+            ]
+            n_best = sum(log_det(X[fit.support_]) < best + 1e-9 for fit in fits)
+            yield [name, f"{best:.6f}", f"{n_best}/50"]
+
+    def gaps(r: R, X: np.ndarray) -> list[float]:
+        r.assign(X=X)
+        supports = [
+            MinCovDet(random_state=0).fit(X).raw_support_.nonzero()[0],
+            r.time("covMcd(X)$best").value.astype(int) - 1,
+        ]
+        fits = [
+            VariantSelector(h=rows.size, random_state=0).fit(X) for rows in supports
+        ]
+        return [
+            log_det(X[fit.support_]) - log_det(X[rows])
+            for fit, rows in zip(fits, supports, strict=True)
+        ]
+
+    def simulated(r: R) -> Iterator[list]:
+        kinds = [("clustered", 0), ("clustered", 0.2), ("clustered", 0.4)]
+        kinds += [("near", 0.2), ("scattered", 0.4), ("point mass", 0.2)]
+        for n, p, n_seeds in [(100, 10, 5), (1000, 10, 5), (100_000, 10, 1)]:
+            cases = product(kinds[: 3 if n > 1000 else None], range(n_seeds))
+            results = [
+                gaps(r, contaminated(kind, n, p, share, seed))
+                for (kind, share), seed in cases
+            ]
+            cells = [
+                f"{np.sum(peer < 1e-9)}/{peer.size}, {peer.max():+.1e}"
+                for peer in np.transpose(results)
+            ]
+            yield [f"{n:,} × {p}", *cells]
+
+    print_table("The MCD of classic tables", ["Data", "Log det", "Seeds"], classic())
+    with R("robustbase") as r, warnings.catch_warnings(action="ignore"):
+        title = "The MCD: fits no worse than a peer's, and the largest gap in log det"
+        print_table(title, ["Size", "MinCovDet", "covMcd"], simulated(r))
+
+
+def motifs() -> None:
+    def planted() -> Iterator[list]:
+        for n, length, rate in [(1000, 500, 0.1), (1000, 500, 0.3), (30, 200, 0.2)]:
+            n_found, shares = 0, []
+            for seed in range(10):
+                sequences, truth = make_planted_motif(
+                    n, length, mutation_rate=rate, contamination=0.2, random_state=seed
+                )
+                model = MotifFinder(16, h=0.8, random_state=0).fit(sequences)
+                n_found += model.consensus_ == MOTIF
+                shares.append(np.mean((model.positions_ == truth)[truth >= 0]))
+            cells = [f"{rate:.0%}", f"{n_found}/10", f"{np.median(shares):.1%}"]
+            yield [f"{n:,} × {length}", *cells]
+
+    header = ["Sequences", "Letters mutated", "Consensus found", "Sites found"]
+    print_table("A motif planted in 80% of the sequences", header, planted())
+    if "SKROBUST_DATA" in os.environ:
+        entries = Path(os.environ["SKROBUST_DATA"], "crp0.fasta").read_text().split(">")
+        sequences = ["".join(entry.splitlines()[1:]) for entry in entries[1:]]
+        fits = [MotifFinder(16, random_state=s).fit(sequences) for s in range(100)]
+        n_found = sum((fit.positions_ + 1).tolist() == CRP_STARTS for fit in fits)
+        print(f"\nThe CRP sites of section 4.2: found with {n_found} of 100 seeds")
+
+
+def speed() -> None:
+    def median_time(model: object, X: object, n_repeats: int) -> float:
+        return np.median([timed(model.fit, X).seconds for _ in range(n_repeats)])
+
+    def mcd_rows(r: R) -> Iterator[list]:
+        for n, p in [(1000, 10), (100_000, 10), (1_000_000, 10)]:
+            X = contaminated("clustered", n, p, 0.2, 0)
+            # As many rows as MinCovDet keeps, and a new seed for each repeat.
+            h, seeds = (n + p + 2) // 2, np.random.RandomState(0)
+            model = VariantSelector(h=h, random_state=seeds)
+            ours = median_time(model, X, 15 if n == 1000 else 3)
+            r.assign(X=X)
+            peers = [np.median([r.time("covMcd(X)$cov").seconds for _ in range(3)])]
+            if n <= 100_000:
+                peers.append(median_time(MinCovDet(), X, 5 if n == 1000 else 1))
+            cells = [f"{duration(peer)}, {peer / ours:.1f}×" for peer in peers]
+            memory = f"{peak_bytes(model.fit, X) / X.nbytes:.1f}×"
+            yield [f"{n:,} × {p}", duration(ours), memory, *cells, "not run"][:5]
+
+    def motif_rows() -> Iterator[list]:
+        for n, length in [
+            (250, 500),
+            (1000, 500),
+            (4000, 500),
+            (16_000, 500),
+            (1000, 2000),
+        ]:
+            sequences, _ = make_planted_motif(
+                n, length, contamination=0.2, random_state=0
+            )
+            model = MotifFinder(16, h=0.8, random_state=0)
+            seconds, size = median_time(model, sequences, 3), n * length
+            memory = f"{peak_bytes(model.fit, sequences) / size:.0f}"
+            yield [
+                f"{n:,} × {length:,}",
+                duration(seconds),
+                duration(seconds / size),
+                memory,
+            ]
+
+    with R("robustbase") as r:
+        header = ["Size", "Ours", "Extra memory / X", "covMcd", "MinCovDet"]
+        print_table("The MCD: time, and our speed-up", header, mcd_rows(r))
+    header = ["Sequences", "Time", "Per letter", "Bytes per letter"]
+    print_table("MotifFinder(16, h=0.8)", header, motif_rows())
+
+
+if __name__ == "__main__":
+    VariantSelector().fit(contaminated("clustered", 2000, 2, 0, 0))
+    MotifFinder().fit(make_planted_motif(10, 50)[0])
+    main(simulation, automatic_h, mcd, motifs, speed)
