@@ -24,6 +24,7 @@ if _TYPE_CHECKING:
         LQDRegressor,
     )
     from skrobust.scale import QnScaler
+    from skrobust.variants import MotifFinder, VariantSelector
 
 __version__ = "0.1.0"
 
@@ -43,8 +44,10 @@ __all__ = [
     "FixedPointClusterRegression",
     "GPASClassifier",
     "LQDRegressor",
+    "MotifFinder",
     "MultinomialMixtureLogit",
     "QnScaler",
+    "VariantSelector",
     "__version__",
 ]
 
@@ -64,8 +67,10 @@ _HOME_OF = {
     "FixedPointClusterRegression": "cluster",
     "GPASClassifier": "classify",
     "LQDRegressor": "regression",
+    "MotifFinder": "variants",
     "MultinomialMixtureLogit": "classify",
     "QnScaler": "scale",
+    "VariantSelector": "variants",
 }
 _SUBPACKAGES = {"datasets", "metrics", "plot", *_HOME_OF.values()}
 

@@ -9,8 +9,10 @@ from importlib import import_module
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, is_classifier, is_regressor
+from sklearn.utils import get_tags
 
 import skrobust
+from skrobust.datasets import make_planted_motif
 
 SUBPACKAGES = [
     import_module(f"skrobust.{module.name}")
@@ -27,9 +29,18 @@ ESTIMATORS = [
 ]
 
 
-def each(condition=lambda estimator: True):
+def takes_tables(estimator):
+    """The others take a list of strings."""
+    return get_tags(estimator).input_tags.two_d_array
+
+
+def each(condition=lambda estimator: True, *, strings_too=False):
     """Run a test for each estimator class whose default instance meets `condition`."""
-    classes = [Estimator for Estimator in ESTIMATORS if condition(Estimator())]
+    classes = [
+        Estimator
+        for Estimator in ESTIMATORS
+        if condition(Estimator()) and (strings_too or takes_tables(Estimator()))
+    ]
     assert classes
     return pytest.mark.parametrize("Estimator", classes)
 
@@ -52,8 +63,14 @@ def make_data(n_samples=120, n_features=3, seed=0):
 
 
 def data_for(Estimator, *arguments, **options):
-    """`make_data`, with y cut into three classes for a classifier."""
+    """`make_data`, with y cut into three classes for a classifier; or sequences."""
     X, y = make_data(*arguments, **options)
+    if not takes_tables(Estimator()):
+        seed = options.get("seed", 0)
+        sequences, _ = make_planted_motif(
+            len(X), 12 * X.shape[1], motif="TTGACAGC", random_state=seed
+        )
+        return np.array(sequences), y
     return X, np.digitize(y, [-1, 3]) * 1.0 if is_classifier(Estimator()) else y
 
 

@@ -29,7 +29,7 @@ def fit_on_dask(client, model, *data):
     return model, {task["worker"] for task in stream.data if task["status"] == "OK"}
 
 
-@each(takes("n_jobs"))
+@each(takes("n_jobs"), strings_too=True)
 def test_result_does_not_depend_on_the_back_end(Estimator, client):
     data = data_for(Estimator, 4000, 6)
     serial = vars(seeded(Estimator).fit(*data))

@@ -55,21 +55,21 @@ def test_import_is_lazy():
     assert run_python(code).strip() == "False"
 
 
-@each()
+@each(strings_too=True)
 def test_arguments_are_keyword_only(Estimator):
     parameters = inspect.signature(Estimator).parameters.values()
     positional = [p.name for p in parameters if p.kind != p.KEYWORD_ONLY]
     assert positional in ([], ["n_components"], ["width"])
 
 
-@each()
+@each(strings_too=True)
 def test_arguments_and_attributes_are_documented(Estimator):
     model = seeded(Estimator).fit(*data_for(Estimator))
     for name in vars(model):
         assert name[0] == "_" or f"\n{name} : " in inspect.getdoc(Estimator), name
 
 
-@each()
+@each(strings_too=True)
 @pytest.mark.parametrize("bad", ["nonsense", -2.5, np.nan, [1, "a"]], ids=repr)
 def test_bad_arguments_are_named(Estimator, bad):
     for name in Estimator().get_params():
@@ -110,7 +110,7 @@ class PublicOnly(pickle.Unpickler):
         return found
 
 
-@each()
+@each(strings_too=True)
 def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
     X, y = data_for(Estimator, 2000, 12)
     saved = pickle.dumps(seeded(Estimator).fit(X, y))
@@ -119,7 +119,7 @@ def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
     PublicOnly(io.BytesIO(saved)).load()
 
 
-@each(takes("verbose"))
+@each(takes("verbose"), strings_too=True)
 def test_progress_bar_only_when_verbose(Estimator, capsys):
     seeded(Estimator).fit(*data_for(Estimator))
     assert capsys.readouterr() == ("", "")

@@ -6,16 +6,18 @@ import pytest
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 FINDINGS = {
+    "ambiguous_readings": "The selected reading: 98% right",
     "geyser": "Cluster sizes: 299 187 93 53",
-    "outlier_maps": "Off the plane: 0 1 2 3 4 5 6 7 8 9\n",
     "mislabelled_rows": "94% of the wrong are put right",
+    "motif": "Consensus: TGTGATCTAGATCACA",
     "outlier_detection": "BetaCovariance flags 100 of 100",
+    "outlier_maps": "Off the plane: 0 1 2 3 4 5 6 7 8 9\n",
+    "quickstart": "star 33: log temperature 3.49, log light 6.29, a giant",
     "snp_interactions": "SNP9 = AA and SNP10 = AA) or (SNP6 ≠ AA and SNP7 = AA)",
     "source_separation": "FastICA: the worst source is matched with correlation 1.00",
-    "wine": "BetaLDA: 96% right",
-    "quickstart": "star 33: log temperature 3.49, log light 6.29, a giant",
     "telephone": "1963 1964 1965 1966 1967 1968 1969 1970",
     "volatility": "Qn: median error 10%",
+    "wine": "BetaLDA: 96% right",
 }
 
 

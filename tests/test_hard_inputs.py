@@ -51,7 +51,7 @@ def unit_free_fit(Estimator, X, y):
     model = seeded(Estimator).fit(X, y)
     if isinstance(model, skrobust.BetaPCA | skrobust.BetaFeatureAgglomeration):
         return model.weights_
-    if isinstance(model, skrobust.BetaGaussianMixture):
+    if isinstance(model, skrobust.BetaGaussianMixture | skrobust.VariantSelector):
         return np.diff(model.score_samples(X))
     return output(model, X)
 
@@ -574,7 +574,7 @@ def test_odd_column_names_stay_plain_text(Estimator):
 # Threads, processes and installs
 
 
-@each()
+@each(strings_too=True)
 def test_fits_from_several_threads(Estimator):
     problems = [data_for(Estimator, seed=seed) for seed in range(8)]
     expected = [fit_predict(Estimator, *problem) for problem in problems]
@@ -585,7 +585,7 @@ def test_fits_from_several_threads(Estimator):
     assert [pool["num_threads"] for pool in threadpool_info()] == before
 
 
-@each()
+@each(strings_too=True)
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_fit_after_a_fork(Estimator):
@@ -608,9 +608,11 @@ def test_parallel_grid_search_gives_the_serial_result(Estimator):
 
 
 def test_pickles_load_in_a_new_process(tmp_path):
-    X, _ = make_data()
-    models = [seeded(Estimator).fit(*data_for(Estimator)) for Estimator in ESTIMATORS]
-    saved = [(model, X, output(model, X)) for model in models]
+    saved = []
+    for Estimator in ESTIMATORS:
+        X, y = data_for(Estimator)
+        model = seeded(Estimator).fit(X, y)
+        saved.append((model, X, output(model, X)))
     (tmp_path / "saved").write_bytes(pickle.dumps(saved))
     code = """
         import pickle, sys

@@ -15,6 +15,7 @@ from skrobust.datasets._regression import (
     make_break_regression,
     make_leverage_regression,
 )
+from skrobust.datasets._variants import make_ambiguous_records, make_planted_motif
 
 __all__ = [
     "load_geyser",
@@ -23,11 +24,13 @@ __all__ = [
     "load_stars",
     "load_telephone",
     "load_wood",
+    "make_ambiguous_records",
     "make_break_regression",
     "make_constellation",
     "make_leverage_regression",
     "make_mixture_classification",
     "make_mixture_regression",
     "make_multiplexer",
+    "make_planted_motif",
     "make_snp_interaction",
 ]

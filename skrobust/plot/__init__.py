@@ -2,6 +2,7 @@
 
 from skrobust.plot._ellipse import ToleranceEllipseDisplay
 from skrobust.plot._gpas import InteractionTreeDisplay, ParetoFrontDisplay
+from skrobust.plot._motif import MotifLogoDisplay
 from skrobust.plot._outlier_maps import (
     DistanceDistanceDisplay,
     PCAOutlierMapDisplay,
@@ -13,6 +14,7 @@ __all__ = [
     "DistanceDistanceDisplay",
     "FixedPointClusterDisplay",
     "InteractionTreeDisplay",
+    "MotifLogoDisplay",
     "PCAOutlierMapDisplay",
     "ParetoFrontDisplay",
     "RegressionOutlierMapDisplay",

@@ -5,9 +5,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import rel_entr
-from sklearn.utils.validation import check_is_fitted
 
-from skrobust.plot._axes import axes_or_new, plain
+from skrobust.plot._axes import axes_or_new, fitted_model, plain
 from skrobust.variants import MotifFinder
 
 _GREEN, _BLUE, _ORANGE, _RED, _PINK = (
@@ -50,16 +49,17 @@ class MotifLogoDisplay:
     Examples
     --------
     >>> from skrobust.plot import MotifLogoDisplay
-    >>> display = MotifLogoDisplay([[1, 0, 0, 0], [0, 0.5, 0.5, 0]], "ACGT").plot()
+    >>> shares = [[1, 0, 0, 0], [0, 0.5, 0.5, 0]]
+    >>> display = MotifLogoDisplay(probabilities=shares, alphabet="ACGT").plot()
     >>> [letter.get_label() for letter in display.letters_]
     ['A', 'C', 'G']
     """
 
     def __init__(
         self,
+        *,
         probabilities: ArrayLike,
         alphabet: str,
-        *,
         background: ArrayLike | None = None,
     ) -> None:
         self.probabilities = probabilities
@@ -69,12 +69,10 @@ class MotifLogoDisplay:
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Draw the motif of a fitted `MotifFinder`, on `ax` or in a new figure."""
-        if not isinstance(estimator, MotifFinder):
-            raise TypeError(f"estimator must be a MotifFinder, got {estimator!r}.")
-        check_is_fitted(estimator, "consensus_")
+        estimator, _ = fitted_model(estimator, None, MotifFinder)
         display = cls(
-            estimator.probabilities_,
-            estimator.alphabet_,
+            probabilities=estimator.probabilities_,
+            alphabet=estimator.alphabet_,
             background=estimator.background_,
         )
         return display.plot(ax)

@@ -24,7 +24,9 @@ def spans(display):
 
 def test_letters_are_as_high_as_their_information():
     table = [[0, 0, 0, 1], [0.25] * 4, [0.5, 0.25, 0.25, 0]]
-    labels, places = spans(MotifLogoDisplay(table, "ACGT").plot())
+    labels, places = spans(
+        MotifLogoDisplay(probabilities=table, alphabet="ACGT").plot()
+    )
     assert labels == "TCGA"
     expected = [(0, 0, 2), (2, 0, 0.125), (2, 0.125, 0.25), (2, 0.25, 0.5)]
     assert_allclose(places, expected, atol=1e-9)
@@ -40,7 +42,7 @@ def test_from_estimator_draws_on_given_axes_against_its_background():
 
 
 def test_odd_letters_stay_plain_text():
-    display = MotifLogoDisplay([[1, 0], [0, 1]], "$<").plot()
+    display = MotifLogoDisplay(probabilities=[[1, 0], [0, 1]], alphabet="$<").plot()
     display.figure_.canvas.draw()
     assert spans(display)[0] == "$<"
 
@@ -52,6 +54,8 @@ def test_bad_input_is_named():
         MotifLogoDisplay.from_estimator(VariantSelector())
     for table in ([[0.5, 0.5]], [[3, 1, 0, 0]], [[2, -1, 0, 0]]):
         with pytest.raises(ValueError, match="probabilities must"):
-            MotifLogoDisplay(table, "ACGT").plot()
+            MotifLogoDisplay(probabilities=table, alphabet="ACGT").plot()
     with pytest.raises(ValueError, match="background must"):
-        MotifLogoDisplay([[1, 0]], "AB", background=[0, 1]).plot()
+        MotifLogoDisplay(
+            probabilities=[[1, 0]], alphabet="AB", background=[0, 1]
+        ).plot()
