@@ -1,9 +1,14 @@
+import gc
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import ThreadpoolController
 
+# The compiler makes many objects, and tracing them would take a tenth of its time.
+gc.set_threshold(50_000)
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -12,6 +17,19 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def blas():
+    return ThreadpoolController().select(user_api="blas")
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread(request, blas):
+    """Idle BLAS threads spin, on the cores that other tests need."""
+    is_free = request.node.get_closest_marker("free_blas")
+    with nullcontext() if is_free else blas.limit(limits=1):
+        yield
 
 
 @pytest.fixture

@@ -6,10 +6,11 @@ from dask.distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.model_selection import GridSearchCV
 
-from skrobust import EvolutionaryLTS
+from skrobust import EvolutionaryLTS, GPASClassifier, MotifFinder
 from tests.discovery import data_for, each, make_data, seeded, takes
 
-pytestmark = pytest.mark.xdist_group("backends")  # so that workers start once
+# One group, so that the workers start once.
+pytestmark = [pytest.mark.xdist_group("backends"), pytest.mark.free_blas]
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,9 @@ def fit_on_dask(client, model, *data):
 
 @each(takes("n_jobs"), strings_too=True)
 def test_result_does_not_depend_on_the_back_end(Estimator, client):
-    data = data_for(Estimator, 4000, 6)
+    # Enough rows for those searches that can begin on a sample to do so.
+    n_rows = 600 if Estimator in (MotifFinder, GPASClassifier) else 4000
+    data = data_for(Estimator, n_rows, 6)
     serial = vars(seeded(Estimator).fit(*data))
     for backend in ("threading", "loky"):
         with joblib.parallel_config(backend=backend):

@@ -575,6 +575,7 @@ def test_odd_column_names_stay_plain_text(Estimator):
 
 
 @each(strings_too=True)
+@pytest.mark.free_blas
 def test_fits_from_several_threads(Estimator):
     problems = [data_for(Estimator, seed=seed) for seed in range(8)]
     expected = [fit_predict(Estimator, *problem) for problem in problems]
@@ -588,6 +589,7 @@ def test_fits_from_several_threads(Estimator):
 @each(strings_too=True)
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.free_blas
 def test_fit_after_a_fork(Estimator):
     X, y = data_for(Estimator)
     expected = fit_predict(Estimator, X, y)
@@ -596,15 +598,20 @@ def test_fit_after_a_fork(Estimator):
     assert_array_equal(result, expected)
 
 
-@each(takes("h"))
+@each(strings_too=True)
+@pytest.mark.xdist_group("backends")
+@pytest.mark.free_blas
 def test_parallel_grid_search_gives_the_serial_result(Estimator):
-    scores = [
-        GridSearchCV(seeded(Estimator, n_jobs=n_jobs), {"h": [0.6, 0.9]}, n_jobs=n_jobs)
-        .fit(*data_for(Estimator))
-        .cv_results_["mean_test_score"]
-        for n_jobs in (1, 2)
-    ]
-    assert_array_equal(*scores)
+    def weighted_output(model, X, y):
+        return np.sum(output(model, X).T * np.arange(len(X)))
+
+    def scores(n_jobs):
+        inner = {"n_jobs": [n_jobs]} if takes("n_jobs")(Estimator()) else {}
+        options = {"scoring": weighted_output, "cv": 2, "refit": False}
+        search = GridSearchCV(seeded(Estimator), inner, n_jobs=n_jobs, **options)
+        return search.fit(*data_for(Estimator)).cv_results_["mean_test_score"]
+
+    assert_array_equal(scores(2), scores(1))
 
 
 def test_pickles_load_in_a_new_process(tmp_path):

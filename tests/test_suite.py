@@ -6,6 +6,7 @@ import pickle
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import is_regressor
 from sklearn.compose import make_column_transformer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
@@ -16,7 +17,7 @@ from tests.discovery import data_for, each, output, run_python, seeded
 
 CORE_EIGHT = {
     "LQDRegressor": ({"h": [0.6, 0.9]}, "trimmed_r2"),
-    "EvolutionaryLTS": ({"h": [0.3, 0.9]}, "trimmed_r2"),
+    "EvolutionaryLTS": ({"h": [0.6, 1.0]}, "trimmed_r2"),
     "FixedPointClusterRegression": ({"c": [5, 20]}, "log_likelihood"),
     "BetaCovariance": ({"beta": [0.05, 0.3]}, None),
     "BetaLDA": ({"beta": [0.05, 0.3]}, "neg_trimmed_log_loss"),
@@ -37,6 +38,7 @@ def test_core_eight_are_tuned_in_pipelines_and_predict_in_a_new_process(tmp_path
         X, y = data_for(Estimator, 150)
         frame = pd.DataFrame(X, columns=list("abc")).assign(note="unused")
         columns = make_column_transformer(("passthrough", list("abc")))
+        y[::8] += 30 * is_regressor(Estimator())
         pipeline = Pipeline([("columns", columns), ("model", seeded(Estimator))])
         search = GridSearchCV(
             pipeline.set_output(transform="pandas"),

@@ -3,9 +3,9 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -28,6 +28,12 @@ class Restarts:
     n_jobs: int | None = None
     max_time: float | None = None
     verbose: int = 0
+
+    @classmethod
+    def of(cls, estimator: Any, **changes: Any) -> Self:
+        names = (field.name for field in fields(cls))
+        given = {n: getattr(estimator, n) for n in names if hasattr(estimator, n)}
+        return cls(**given | changes)
 
     def run(self, search: Run[Result], *, long_kernels: bool) -> list[Result | None]:
         """Call ``search(rng, stop)`` once per seed; return the results in seed order.

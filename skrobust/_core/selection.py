@@ -1,14 +1,34 @@
 """Order statistics."""
 
+from typing import Any
+
 import numpy as np
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Indices
 from skrobust._core.jit import jit
 
 
 def order_statistic(values: Floats, k: int) -> float:
     """`kth_smallest` for Python callers: several times faster than `np.partition`."""
     return kth_smallest(values, k, np.empty_like(values))
+
+
+def lowest(values: Floats, count: int) -> Indices:
+    """The places of the `count` lowest values, ascending. Ties go to the first."""
+    if count >= values.size:
+        return np.arange(values.size)
+    cutoff = order_statistic(values, count)
+    places = np.flatnonzero(~(values > cutoff))
+    if places.size > count:
+        places = np.sort(places[values[places].argsort(kind="stable")[:count]])
+    return places
+
+
+def shortest_interval(ordered: Floats, count: int) -> tuple[Any, Any]:
+    """Where the closest `count` sorted values begin, and half their range; by row."""
+    halves = ordered / 2  # their differences cannot overflow
+    radii = halves[..., count - 1 :] - halves[..., : halves.shape[-1] - count + 1]
+    return radii.argmin(axis=-1), radii.min(axis=-1)
 
 
 @jit

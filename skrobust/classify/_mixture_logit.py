@@ -170,9 +170,7 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         # Classes are numbered as they first appear, so that their names cannot matter.
         order = np.unique(codes, return_index=True)[1].argsort()
         design = Design(table, order.argsort()[codes], order.size, find_units(table))
-        restarts = Restarts(
-            self.n_init, self.random_state, self.n_jobs, verbose=self.verbose
-        )
+        restarts = Restarts.of(self)
         search = Search(int(self.n_components), self.corruption is not None, restarts)
         with single_threaded_blas():
             objective = self._objective(design, search)

@@ -151,9 +151,7 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         )
 
         points = standardize(X, centers, scales)
-        restarts = Restarts(
-            self.n_init, self.random_state, self.n_jobs, verbose=self.verbose
-        )
+        restarts = Restarts.of(self)
         runs = restarts.run(
             partial(seeded_run, sample_rows(points), settings), long_kernels=False
         )

@@ -138,9 +138,7 @@ class HighBreakdownRegressor(RegressorMixin, BaseEstimator):
             None if isinstance(limit, str) else int(limit)
             for limit in (self.max_iter, self.n_iter_no_change)
         )
-        restarts = Restarts(
-            self.n_init, self.random_state, self.n_jobs, self.max_time, self.verbose
-        )
+        restarts = Restarts.of(self)
         return search(design, h, self._criterion, max_iter, patience, restarts)
 
     def _finish_raw(self, design: Design, raw: Outcome, refined: Reweighted) -> Outcome:

@@ -139,7 +139,7 @@ class LQDRegressor(HighBreakdownRegressor):
         if self.solver_ == "evolution":
             return super()._search(design, h)
         eps = float(self.eps) if self.solver_ == "approx" else 0.0
-        once = Restarts(1, 0, n_jobs=1, max_time=self.max_time, verbose=self.verbose)
+        once = Restarts.of(self, n_init=1, random_state=0, n_jobs=1)
         [outcome] = once.run(
             partial(_solve, design, h, eps), long_kernels=n_samples > 10**6
         )

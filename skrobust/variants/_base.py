@@ -15,7 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.parameters import resolve_h
-from skrobust.variants._models.base import Model, Parameters, lowest
+from skrobust._core.selection import lowest
+from skrobust.variants._models.base import Model, Parameters
 from skrobust.variants._models.categorical import Categorical
 from skrobust.variants._models.custom import Custom
 from skrobust.variants._models.gaussian import Gaussian, Student

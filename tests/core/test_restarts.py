@@ -44,6 +44,7 @@ def test_max_time_stops_the_current_run_and_skips_the_rest():
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.free_blas
 def test_runs_get_one_blas_thread(n_jobs):
     assert Restarts(2, n_jobs=n_jobs).run(blas_threads, long_kernels=True) == [{1}, {1}]
 

@@ -46,12 +46,10 @@ def make_search(model: Any, n_rules: int) -> Search:
         model.max_literals,
         model.max_iter,
         None if model.n_iter_no_change == "auto" else model.n_iter_no_change,
-        Restarts(
-            model.n_init,
-            check_random_state(model.random_state),
-            model.n_jobs,
-            model.max_time and model.max_time / n_rules,
-            model.verbose,
+        Restarts.of(
+            model,
+            random_state=check_random_state(model.random_state),
+            max_time=model.max_time and model.max_time / n_rules,
         ),
     )
 

@@ -8,9 +8,9 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.parameters import resolve_h
+from skrobust._core.selection import lowest
 from skrobust.classify._logit.design import Table, one_hot
 from skrobust.classify._logit.expectation import best_shifts, label_margins, posterior
-from skrobust.classify._logit.objective import lowest
 from skrobust.classify._logit.tables import encode, finite_products, validate_rows
 
 

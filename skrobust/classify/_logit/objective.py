@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.selection import order_statistic
+from skrobust._core.selection import lowest
 from skrobust.classify._logit.design import Design
 from skrobust.classify._logit.expectation import (
     Posterior,
@@ -133,7 +133,10 @@ class Objective:
             slopes.append(slope)
 
         losses = np.concatenate([part.losses for part in posteriors])
-        kept = lowest(losses, self.n_kept) if self.n_trimmed else None
+        kept = None
+        if self.n_trimmed:
+            kept = np.zeros(losses.size, dtype=bool)
+            kept[lowest(losses, self.n_kept)] = True
         total = losses.sum() if kept is None else losses @ kept
         if self.flips:
             total += self.n_counted * np.logaddexp(0, mixture.noise_logit)
@@ -176,11 +179,3 @@ class Objective:
         coef[:, :, 1:] += self.ridge * weights[:, None, None] * mixture.coef[:, :, 1:]
         gates += weights * (point.costs - weights @ point.costs)
         return flat, parts
-
-
-def lowest(losses: Floats, count: int) -> Mask:
-    """The `count` lowest, with ties going to the first."""
-    cutoff = order_statistic(losses, count)
-    chosen = losses < cutoff
-    chosen[np.flatnonzero(losses == cutoff)[: count - np.count_nonzero(chosen)]] = True
-    return chosen

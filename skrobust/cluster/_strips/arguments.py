@@ -62,7 +62,7 @@ def find_clusters(model: Any, design: Design) -> tuple[float, Clusters]:
         int(model.min_found),
         float(model.similarity),
         None if model.n_init == "auto" else int(model.n_init),
-        Restarts(1, model.random_state, model.n_jobs, verbose=model.verbose),
+        Restarts.of(model, n_init=1),
     )
     if init is None:
         return c, search_from(data, _starts(model.init, usable, len(data)), settings)

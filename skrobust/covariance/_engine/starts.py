@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.selection import order_statistic
+from skrobust._core.selection import order_statistic, shortest_interval
 from skrobust._core.sorting import sort
 from skrobust._core.splits import lower_kurtosis
 from skrobust.covariance._engine.gaussian import (
@@ -77,5 +77,5 @@ def _unit(vector: Floats) -> Floats:
 
 def _gaps_to_tightest_half(values: Floats, h: int) -> Floats:
     ordered = sort(values)
-    first = (ordered[h - 1 :] - ordered[: values.size - h + 1]).argmin()
-    return np.abs(values - (ordered[first] + ordered[first + h - 1]) / 2)
+    first, radius = shortest_interval(ordered, h)
+    return np.abs(values - (ordered[first] + radius))

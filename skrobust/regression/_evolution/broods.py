@@ -3,6 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.selection import shortest_interval
 from skrobust.regression._evolution.concentration import concentrate, max_steps
 from skrobust.regression._evolution.sample import Sample
 
@@ -38,9 +39,8 @@ def adjust_intercepts(sample: Sample, brood: Floats) -> Floats:
     """Centre each fit on its h closest residuals; return the half-widths."""
     residuals = sample.residuals(brood)
     residuals.sort()
-    widths = residuals[:, sample.h - 1 :] - residuals[:, : sample.n_rows - sample.h + 1]
-    narrowest = np.arange(len(brood)), widths.argmin(axis=1)
-    half_widths = widths[narrowest] / 2
+    firsts, half_widths = shortest_interval(residuals, sample.h)
+    narrowest = np.arange(len(brood)), firsts
     brood[:, 0] += residuals[narrowest] + half_widths
     # Judged where the fit now is: a huge intercept does not move by that exact amount.
     return half_widths + np.spacing(np.abs(residuals[narrowest]))

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.selection import order_statistic
+from skrobust._core.selection import lowest
 
 # A model's own record of a fit. The search reads only its field `objective`.
 Estimate = Any
@@ -92,17 +92,6 @@ class Model(ABC):
         part = copy.copy(self)
         part.data = self.data[rows]
         return part
-
-
-def lowest(values: Floats, count: int) -> Indices:
-    """The places of the `count` lowest values, ascending. Ties go to the first."""
-    if count >= values.size:
-        return np.arange(values.size)
-    cutoff = order_statistic(values, count)
-    places = np.flatnonzero(~(values > cutoff))
-    if places.size > count:
-        places = np.sort(places[values[places].argsort(kind="stable")[:count]])
-    return places
 
 
 def neighborhood(points: Floats, size: int, rng: np.random.Generator) -> Indices:

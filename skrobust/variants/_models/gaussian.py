@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from scipy.special import betainc, fdtrc
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.selection import lowest
 from skrobust.covariance._engine.gaussian import (
     factorize,
     in_original_units,
@@ -18,7 +19,7 @@ from skrobust.covariance._engine.gaussian import (
 )
 from skrobust.covariance._engine.search import sample_rows
 from skrobust.covariance._engine.starts import half_sample_starts, median_start
-from skrobust.variants._models.base import Model, Parameters, lowest, neighborhood
+from skrobust.variants._models.base import Model, Parameters, neighborhood
 from skrobust.variants._models.scatter import (
     RIDGE,
     distances_from,

@@ -4,6 +4,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.scaling import centers_and_scales
+from skrobust._core.selection import shortest_interval
 from skrobust._core.sorting import sort
 from skrobust.covariance._engine.search import sample_rows
 
@@ -15,8 +16,8 @@ def tightest_units(X: Floats, n_objects: int) -> tuple[Floats, Floats]:
     centers, scales = np.empty((2, X.shape[1]))
     for j, column in enumerate(sample.T):
         ordered = sort(column.copy())
-        radii = ordered[count - 1 :] / 2 - ordered[: ordered.size - count + 1] / 2
-        centers[j], scales[j] = ordered[radii.argmin() + count // 2], radii.min()
+        first, scales[j] = shortest_interval(ordered, count)
+        centers[j] = ordered[first + count // 2]
     is_tied = scales < np.finfo(np.float64).tiny
     scales[is_tied] = centers_and_scales(sample.T[is_tied])[1]
     return centers, scales

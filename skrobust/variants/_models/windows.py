@@ -6,7 +6,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.jit import jit
-from skrobust.variants._models.base import lowest
+from skrobust._core.selection import lowest
 from skrobust.variants._models.categorical import Categorical
 
 _MOST_SEEDS = 1024

@@ -35,7 +35,7 @@ _ROUGH_GAIN = 0.005  # for each selected variant
 def restarts_of(estimator: Any) -> Restarts:
     """With a RandomState in place of a seed, since several stages draw from it."""
     rng = check_random_state(estimator.random_state)
-    return Restarts(estimator.n_init, rng, estimator.n_jobs, verbose=estimator.verbose)
+    return Restarts.of(estimator, random_state=rng)
 
 
 @dataclass(frozen=True)
