@@ -17,7 +17,7 @@ from tests.discovery import data_for, each, output, run_python, seeded
 
 CORE_EIGHT = {
     "LQDRegressor": ({"h": [0.6, 0.9]}, "trimmed_r2"),
-    "EvolutionaryLTS": ({"h": [0.6, 1.0]}, "trimmed_r2"),
+    "EvolutionaryLTS": ({"h": [0.6, 1.0], "reweight": [False]}, "trimmed_r2"),
     "FixedPointClusterRegression": ({"c": [5, 20]}, "log_likelihood"),
     "BetaCovariance": ({"beta": [0.05, 0.3]}, None),
     "BetaLDA": ({"beta": [0.05, 0.3]}, "neg_trimmed_log_loss"),
