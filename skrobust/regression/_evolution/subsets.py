@@ -24,6 +24,7 @@ class Subset(NamedTuple):
     pinned: Floats  # the part of `gram` that comes from rows outside `data`
     factor: Floats
     distances: Floats  # absolute residuals
+    cutoff: Floats  # one number: the last that `measure` returned
     scratch: Floats
     changed: Indices
     block: Floats
@@ -40,6 +41,7 @@ def empty_subset(data: Floats) -> Subset:
         pinned=np.zeros((width, width)),
         factor=np.empty((width - 1, width - 1)),
         distances=np.empty(n_rows),
+        cutoff=np.zeros(1),
         scratch=np.empty(n_rows),
         changed=np.empty(n_rows, dtype=np.intp),
         block=np.empty((_BLOCK_ROWS, width)),
@@ -69,11 +71,26 @@ def residual(data: Floats, coef: Floats, row: int) -> float:
 @jit
 def measure(data: Floats, coef: Floats, h: int, subset: Subset) -> float:
     """Store the absolute residuals of `coef` and return the h-th smallest."""
-    distances, response = subset.distances, data[-1]
+    distances, scratch, response = subset.distances, subset.scratch, data[-1]
     np.dot(coef, data[:-1], distances)
+    # It is usually near the last one, and then few rows need a closer look.
+    low, high = 0.85 * subset.cutoff[0], 1.05 * subset.cutoff[0]
+    n_below = n_up_to = 0
     for i in range(distances.size):
-        distances[i] = abs(response[i] - distances[i])
-    return kth_smallest(distances, h, subset.scratch)
+        distance = abs(response[i] - distances[i])
+        distances[i] = distance
+        n_below += distance < low
+        n_up_to += distance <= high
+    candidates, rank = distances, h
+    if n_below < h <= n_up_to:
+        count = np.uint64(0)
+        for i in range(distances.size):
+            distance = distances[i]
+            scratch[count] = distance
+            count += np.uint64((low <= distance) & (distance <= high))
+        candidates, rank = scratch[: n_up_to - n_below], h - n_below
+    subset.cutoff[0] = kth_smallest(candidates, rank, scratch)
+    return subset.cutoff[0]
 
 
 @jit
