@@ -74,6 +74,22 @@ def test_clusters_found_on_a_sample_are_fixed_points_of_all_rows():
         assert_array_equal(naive.fixed_point_step(X, y, rows, model.c_)[2], rows)
 
 
+@pytest.mark.parametrize(
+    ("n", "p", "decimals"), [(9000, 1, 9), (9000, 1, 0), (33_000, 2, 9)]
+)
+def test_skipping_whole_tiles_changes_nothing(n, p, decimals, monkeypatch):
+    X, y, _ = planes(n, p, n_components=2, noise=0.02)
+    y = y.round(decimals)
+    options = {"init": "random", "n_init": 150, "min_found": 1, "similarity": 1}
+    model = fit(X, y, **options)
+    monkeypatch.setattr(search, "tiled", search.untiled)
+    plain = fit(X, y, **options)
+    assert plain.n_clusters_ > 1
+    assert_array_equal(model.memberships_, plain.memberships_)
+    assert_array_equal(model.n_found_, plain.n_found_)
+    assert_allclose(model.variance_, plain.variance_, rtol=1e-10)
+
+
 @settings(max_examples=20)
 @given(seeds, st.integers(1, 3), inits)
 def test_equivariance(seed, p, init):

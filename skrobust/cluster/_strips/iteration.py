@@ -11,17 +11,19 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.jit import jit
 from skrobust._core.linalg import cholesky, dot, solve_lower, solve_upper
+from skrobust.cluster._strips.tiles import TILE_ROWS, Tiles
 
 # A strip is one array: coefficients, then the mean of its rows, about which sums are
 # precise. Each has one more entry, for the strip's half-width and its rows' variance.
 PLANE, CENTER = 0, 1
 
 _NO_END = -1
-_BLOCK_ROWS = 512
 _BLAS_WIDTH = 7
 _MAX_PASSES = 500
 _ROUNDING = 64 * np.finfo(np.float64).eps
-_ROW_KEYS = np.random.default_rng(0).integers(2**64, size=_BLOCK_ROWS, dtype=np.uint64)
+_ROW_KEYS = np.random.default_rng(0).integers(2**64, size=TILE_ROWS, dtype=np.uint64)
+_ALL_KEYS = _ROW_KEYS.sum()
+_MARGIN = 1.01  # so that rounding cannot put a tile on the wrong side
 
 
 class Rule(NamedTuple):
@@ -53,7 +55,7 @@ class Found(NamedTuple):
 
 
 def iterate(
-    data: Floats, starts: Starts, counts: Indices, rule: Rule, stop: Mask
+    tiles: Tiles, starts: Starts, counts: Indices, rule: Rule, stop: Mask
 ) -> Found:
     """The fixed points that the starts lead to. Each start stands for `counts` runs."""
     n_starts, width = starts.origins.shape
@@ -62,7 +64,7 @@ def iterate(
     ends = np.full(n_starts, _NO_END)
     hashes, sizes = np.zeros(n_starts, np.uint64), np.zeros(n_starts, np.intp)
     seen = np.zeros((32 * n_starts + 1, 2), np.uint64)
-    _iterate(data, strips, starts.grams, *rule, seen, ends, hashes, sizes, stop)
+    _iterate(tiles, strips, starts.grams, *rule, seen, ends, hashes, sizes, stop)
     ended = ends != _NO_END
     totals = np.zeros((n_starts, 2), np.intp)
     np.add.at(totals, ends[ended], np.broadcast_to(counts, totals.shape)[ended])
@@ -75,7 +77,7 @@ def members(data: Floats, strip: Floats) -> Mask:
 
 @jit
 def _iterate(
-    data: Floats,
+    tiles: Tiles,
     strips: Floats,
     grams: Floats,
     c: float,
@@ -91,8 +93,9 @@ def _iterate(
 
     A run that meets one ends as that run did: `ends` names the first to get there.
     """
+    data = tiles.data
     width, n_rows = data.shape
-    block, product = np.empty(width * _BLOCK_ROWS), np.empty((width, width))
+    block, product = np.empty(width * TILE_ROWS), np.empty((width, width))
     factor, step = np.empty((width - 1, width - 1)), np.empty(width - 1)
     for run in range(len(strips)):
         strip, gram, subset = strips[run], grams[run], np.uint64(0)
@@ -117,45 +120,68 @@ def _iterate(
                     ends[run] = ends[seen[slot, 1]]
                     break
                 hashes[run], seen[slot, 0], seen[slot, 1] = subset, subset, run
-            subset = _gather(data, strip, gram, block, product)
+            subset = _gather(tiles, strip, gram, block, product)
 
 
 @jit
 def _gather(
-    data: Floats, strip: Floats, gram: Floats, space: Floats, product: Floats
+    tiles: Tiles, strip: Floats, gram: Floats, space: Floats, product: Floats
 ) -> np.uint64:
     """Sum the strip's rows' products of 1, centred features and residual; hash them."""
-    width, n_rows = data.shape
-    half_width = strip[PLANE, -1]
+    width, n_rows = tiles.data.shape
     for j in range(width):
         for k in range(width):
             gram[j, k] = 0.0
     subset = np.uint64(0)
-    for first in range(0, n_rows, _BLOCK_ROWS):
-        size = min(_BLOCK_ROWS, n_rows - first)
-        block = space[: width * size].reshape((width, size))
-        inside, residuals = block[0], block[-1]
-        response, intercept = data[-1, first:], strip[PLANE, 0]
-        for i in range(size):
-            residuals[i] = response[i] - intercept
-        for j in range(1, width - 1):
-            feature, slope = data[j, first:], strip[PLANE, j]
-            for i in range(size):
-                residuals[i] -= slope * feature[i]
-        keys = np.uint64(0)
-        for i in range(size):
-            is_inside = abs(residuals[i]) <= half_width
-            inside[i] = 1.0 if is_inside else 0.0
-            residuals[i] *= inside[i]
-            keys += _ROW_KEYS[i] * np.uint64(is_inside)
+    for tile in range(-(-n_rows // TILE_ROWS)):
         subset = (subset ^ (subset >> np.uint64(29))) * (_ROW_KEYS[0] | np.uint64(1))
-        subset += keys
-        for j in range(1, width - 1):
-            feature, center, centered = data[j, first:], strip[CENTER, j], block[j]
-            for i in range(size):
-                centered[i] = (feature[i] - center) * inside[i]
+        table, first, half_width = tiles.data, tile * TILE_ROWS, strip[PLANE, -1]
+        size, is_whole = min(TILE_ROWS, n_rows - first), False
+        if tile < len(tiles.radii):
+            middle, radius = tiles.middles[tile, -1], tiles.radii[tile, -1]
+            for j in range(width - 1):
+                middle -= strip[PLANE, j] * tiles.middles[tile, j]
+                radius += abs(strip[PLANE, j]) * tiles.radii[tile, j]
+            if abs(middle) - radius > _MARGIN * half_width:
+                continue
+            is_whole = _MARGIN * (abs(middle) + radius) < half_width
+        if is_whole:
+            table, first, size, half_width = tiles.stand_ins[tile], 0, width, np.inf
+        block = space[: width * size].reshape((width, size))
+        keys = _fill_block(table, first, strip, half_width, block)
+        subset += _ALL_KEYS if is_whole else keys
         _add_products(block, product, gram)
+    gram[0, 0] = np.rint(gram[0, 0])
     return subset
+
+
+@jit
+def _fill_block(
+    table: Floats, first: int, strip: Floats, half_width: float, block: Floats
+) -> np.uint64:
+    """Of the rows from `first` on, with zeros for outliers; sum the others' keys."""
+    width, size = block.shape
+    inside, residuals = block[0], block[-1]
+    ones, response, intercept = table[0, first:], table[-1, first:], strip[PLANE, 0]
+    for i in range(size):
+        residuals[i] = response[i] - intercept * ones[i]
+    for j in range(1, width - 1):
+        feature, slope = table[j, first:], strip[PLANE, j]
+        for i in range(size):
+            residuals[i] -= slope * feature[i]
+    keys = np.uint64(0)
+    for i in range(size):
+        is_inside = abs(residuals[i]) <= half_width
+        inside[i] = 1.0 if is_inside else 0.0
+        residuals[i] *= inside[i]
+        keys += _ROW_KEYS[i] * np.uint64(is_inside)
+    for j in range(1, width - 1):
+        feature, center, centered = table[j, first:], strip[CENTER, j], block[j]
+        for i in range(size):
+            centered[i] = (feature[i] - center * ones[i]) * inside[i]
+    for i in range(size):
+        inside[i] *= ones[i]
+    return keys
 
 
 @jit

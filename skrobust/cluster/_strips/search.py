@@ -16,6 +16,7 @@ from skrobust.cluster._strips.starts import (
     random_starts,
     starts_from,
 )
+from skrobust.cluster._strips.tiles import Tiles, tiled, untiled
 from skrobust.cluster._strips.tuning import count_runs, smallest_size
 
 _MOST_RUNS = 250_000
@@ -109,13 +110,19 @@ def _split(n_runs: int, batch: int, cells_per_run: int) -> list[int]:
 
 def _random_batches(data: Floats, rule: Rule, n_runs: int) -> list[Run[Found]]:
     counts = _split(n_runs, _RANDOM_BATCH, len(data) ** 2)
-    return [partial(_random_batch, data, rule, count) for count in counts]
+    tiles = tiled(data)
+    return [partial(_random_batch, data, tiles, rule, count) for count in counts]
 
 
 def _random_batch(
-    data: Floats, rule: Rule, count: int, rng: np.random.Generator, stop: Mask
+    data: Floats,
+    tiles: Tiles,
+    rule: Rule,
+    count: int,
+    rng: np.random.Generator,
+    stop: Mask,
 ) -> Found:
-    return iterate(data, random_starts(data, count, rng), _RANDOM_RUN, rule, stop)
+    return iterate(tiles, random_starts(data, count, rng), _RANDOM_RUN, rule, stop)
 
 
 def _guided_batch(
@@ -127,7 +134,7 @@ def _guided_batch(
     stop: Mask,
 ) -> Found:
     starts = guided_starts(data, core, count, rng, stop)
-    return iterate(data, starts, _OTHER_RUN, rule, stop)
+    return iterate(untiled(data), starts, _OTHER_RUN, rule, stop)
 
 
 def _given_batch(
@@ -139,7 +146,7 @@ def _given_batch(
     stop: Mask,
 ) -> Found:
     starts = join([starts_from(data, np.flatnonzero(rows)[None]) for rows in masks])
-    return iterate(data, starts, counts, rule, stop)
+    return iterate(untiled(data), starts, counts, rule, stop)
 
 
 def _run_from(data: Floats, masks: Mask, counts: Indices, settings: Settings) -> Found:
