@@ -1,16 +1,11 @@
-"""GPAS beside a random forest, CART and RIPPER (``pip install wittgenstein``).
+"""GPAS beside a random forest, CART and RIPPER."""
 
-The section `real` reads its tables from the folder that SKROBUST_DATA names.
-"""
-
-import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import duration, main, peak_bytes, print_table, timed
+from harness import duration, external, main, peak_bytes, print_table, timed
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import StratifiedKFold, cross_validate
 from sklearn.pipeline import make_pipeline
@@ -131,7 +126,7 @@ def logic() -> None:
 
 def real() -> None:
     def read(name: str) -> pd.DataFrame:
-        return pd.read_csv(Path(os.environ["SKROBUST_DATA"], f"{name}.csv"))
+        return pd.read_csv(external(f"{name}.csv"))
 
     gametes, hapmap, asthma = map(
         read, ["gametes_2way_simulated", "hapmap_012", "asthma"]

@@ -78,6 +78,17 @@ class R:
             raise RuntimeError(f"R failed on: {code}")
 
 
+class NoExternalData(Exception):
+    """Skips a section, whose table then stays as it is."""
+
+
+def external(name: str) -> Path:
+    """A real data set that may not be redistributed."""
+    if "SKROBUST_DATA" not in os.environ:
+        raise NoExternalData(f"SKROBUST_DATA does not name the folder of {name}")
+    return Path(os.environ["SKROBUST_DATA"], name)
+
+
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> Timed:
     start = time.perf_counter()
     value = function(*arguments, **options)
@@ -125,5 +136,8 @@ def main(*sections: Callable[[], None]) -> None:
     if unknown := set(names) - set(by_name):
         sys.exit(f"Unknown sections {sorted(unknown)}; choose from {list(by_name)}.")
     for name in names or by_name:
-        with threadpool_limits(1):
-            by_name[name]()
+        try:
+            with threadpool_limits(1):
+                by_name[name]()
+        except NoExternalData as reason:
+            print(f"\nSkipped {name}: {reason}.")

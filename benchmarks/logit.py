@@ -1,18 +1,13 @@
-"""MultinomialMixtureLogit beside LogisticRegression and R's flexmix.
+"""MultinomialMixtureLogit beside LogisticRegression and R's flexmix."""
 
-R needs Debian's r-cran-flexmix, and `australian` the folder in SKROBUST_DATA.
-"""
-
-import os
 import warnings
 from collections.abc import Iterator
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import sklearn
-from harness import R, duration, main, peak_bytes, print_table, timed
+from harness import R, duration, external, main, peak_bytes, print_table, timed
 from scipy import sparse
 from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
@@ -108,8 +103,7 @@ def diagnostics() -> None:
 
 
 def australian() -> None:
-    path = Path(os.environ["SKROBUST_DATA"], "australian.csv")
-    table = np.loadtxt(path, delimiter=",", skiprows=1)
+    table = np.loadtxt(external("australian.csv"), delimiter=",", skiprows=1)
     m = round(0.4 * len(table))
     flips = {"None": 0, "log m": np.log(m), "√m": np.sqrt(m), "0.1 m": 0.1 * m}
 

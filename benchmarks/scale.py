@@ -1,11 +1,9 @@
 """Qn and Sn, offline and rolling, beside R's robustbase."""
 
-import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
-from harness import R, duration, main, peak_bytes, print_table, timed
+from harness import R, duration, external, main, peak_bytes, print_table, timed
 
 from skrobust import scale
 
@@ -43,13 +41,8 @@ def series() -> Iterator[tuple[str, np.ndarray]]:
     yield "rounded to 0.1 σ", noise.round(1)
     yield "level shifts", noise + 10 * (stage % 2)
     yield "scale shifts", noise * 10.0 ** (stage % 2)
-    if folder := os.environ.get("SKROBUST_DATA"):
-        yield (
-            "heartbeats",
-            np.loadtxt(Path(folder, "rr_intervals.csv"), delimiter=",", skiprows=1)[
-                :, 1
-            ],
-        )
+    beats = np.loadtxt(external("rr_intervals.csv"), delimiter=",", skiprows=1)
+    yield "heartbeats", beats[:, 1]
 
 
 def rolling() -> None:

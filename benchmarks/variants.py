@@ -1,14 +1,12 @@
 """VariantSelector and MotifFinder: their paper's studies, and the MCD beside peers."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 from covariance import contaminated
-from harness import R, duration, main, peak_bytes, print_table, timed
+from harness import R, duration, external, main, peak_bytes, print_table, timed
 from sklearn.covariance import MinCovDet
 
 from skrobust import MotifFinder, VariantSelector
@@ -164,12 +162,15 @@ def motifs() -> None:
 
     header = ["Sequences", "Letters mutated", "Consensus found", "Sites found"]
     print_table("A motif planted in 80% of the sequences", header, planted())
-    if "SKROBUST_DATA" in os.environ:
-        entries = Path(os.environ["SKROBUST_DATA"], "crp0.fasta").read_text().split(">")
-        sequences = ["".join(entry.splitlines()[1:]) for entry in entries[1:]]
-        fits = [MotifFinder(16, random_state=s).fit(sequences) for s in range(100)]
-        n_found = sum((fit.positions_ + 1).tolist() == CRP_STARTS for fit in fits)
-        print(f"\nThe CRP sites of section 4.2: found with {n_found} of 100 seeds")
+
+
+def promoters() -> None:
+    entries = external("crp0.fasta").read_text().split(">")
+    sequences = ["".join(entry.splitlines()[1:]) for entry in entries[1:]]
+    fits = [MotifFinder(16, random_state=s).fit(sequences) for s in range(100)]
+    n_found = sum((fit.positions_ + 1).tolist() == CRP_STARTS for fit in fits)
+    row = [f"{n_found}/100", f"{max(fit.objective_ for fit in fits):.4f}"]
+    print_table("The CRP sites", ["Seeds", "Log-likelihood"], [row])
 
 
 def speed() -> None:
@@ -222,4 +223,4 @@ def speed() -> None:
 if __name__ == "__main__":
     VariantSelector().fit(contaminated("clustered", 2000, 2, 0, 0))
     MotifFinder().fit(make_planted_motif(10, 50)[0])
-    main(simulation, automatic_h, mcd, motifs, speed)
+    main(simulation, automatic_h, mcd, motifs, promoters, speed)

@@ -166,8 +166,8 @@ def _run(batches: Sequence[Run[Found]], data: Floats, settings: Settings) -> Fou
     if not found.sizes.size:
         raise ValueError(
             "No run reached a fixed point: the rows in every strip were collinear, as "
-            "a rare category or an extreme value in X can make them. Use init='auto' "
-            "or a larger n_init."
+            "a rare category or an extreme value in X can make them. Drop such rows, "
+            "or try init='auto' and a larger n_init."
         )
     _, first, which = np.unique(found.hashes, return_index=True, return_inverse=True)
     totals = np.zeros((first.size, 2), np.intp)
