@@ -22,8 +22,8 @@ from skrobust.datasets import make_mixture_classification
 SEEDS = range(10)
 CASES = {
     "Clean": {"contamination": 0},
-    "Random": {"noise": "random"},
-    "Leverage": {"noise": "leverage"},
+    "Random": {"kind": "random"},
+    "Leverage": {"kind": "leverage"},
 }
 CORRUPTIONS = ["flip", None, "parameter", "output"]
 PLAIN = {"corruption": None, "l2": 0}

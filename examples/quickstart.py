@@ -25,7 +25,7 @@ X, y = load_stars(return_X_y=True)
 # score must be robust as well. LTS needs no scaling; the scaler only stands for
 # whatever your pipeline does first.
 
-print("Fitting. The first run compiles for up to 20 seconds.")
+print("Fitting. The first run compiles for up to 15 seconds.")
 search = GridSearchCV(
     Pipeline([("scale", RobustScaler()), ("lts", EvolutionaryLTS(random_state=0))]),
     {"lts__h": [0.55, 0.65, 0.75, 0.85, 0.95, 1.0]},

@@ -3,6 +3,7 @@
 import inspect
 import io
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -159,3 +160,14 @@ def test_models_saved_by_a_release_still_work(path):
 
 def test_every_estimator_has_a_saved_model():
     assert {path.stem for path in SAVED_MODELS} == {E.__name__ for E in ESTIMATORS}
+
+
+def test_imports_point_one_way():
+    """A package imports only from those of a lower level."""
+    levels = {"_core": 0, "scale": 1, "covariance": 2, "plot": 4}
+    root = Path(skrobust.__file__).parent
+    for path in root.glob("*/**/*.py"):
+        own = path.relative_to(root).parts[0]
+        code = re.findall(r"^ *from skrobust\.(\w+)", path.read_text("utf-8"), re.M)
+        for other in set(code) - {own}:
+            assert levels.get(other, 3) < levels.get(own, 3), (path, other)

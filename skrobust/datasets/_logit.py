@@ -14,7 +14,7 @@ def make_mixture_classification(
     n_samples: int = 3000,
     n_features: int = 6,
     *,
-    noise: str = "random",
+    kind: str = "random",
     contamination: float = 0.1,
     return_outliers: bool = False,
     return_proba: bool = False,
@@ -31,7 +31,7 @@ def make_mixture_classification(
         The number of rows.
     n_features : int, default=6
         The number of features, at least 5.
-    noise : {"random", "leverage"}, default="random"
+    kind : {"random", "leverage"}, default="random"
         "random" moves each outlier's label to another class. "leverage" gives it its
         least likely label, and then multiplies its features by 4.
     contamination : float, default=0.1
@@ -56,14 +56,14 @@ def make_mixture_classification(
     """
     check_count("n_samples", n_samples)
     check_count("n_features", n_features, minimum=5)
-    check_choice("noise", noise, ("random", "leverage"))
+    check_choice("kind", kind, ("random", "leverage"))
     check_share("contamination", contamination)
     rng = check_random_state(random_state)
     X = rng.standard_normal((n_samples, n_features))
     proba = _true_proba(X)
     y = (rng.uniform(size=(n_samples, 1)) > proba.cumsum(axis=1)[:, :2]).sum(axis=1)
     outliers = rng.permutation(n_samples) < round(contamination * n_samples)
-    if noise == "random":
+    if kind == "random":
         y[outliers] = (y[outliers] + rng.randint(1, 3, size=outliers.sum())) % 3
     else:
         y[outliers] = proba[outliers].argmin(axis=1)

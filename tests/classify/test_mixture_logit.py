@@ -187,7 +187,7 @@ def test_trimmed_fit_keeps_the_likeliest_rows():
 def test_auto_h_trims_only_where_it_helps():
     model = mixture(corruption="output", h="auto", n_init=1)
     assert model.fit(*small(n=2000, contamination=0)).h_ == 2000
-    assert 1600 <= model.fit(*small(n=2000, noise="leverage")).h_ <= 1900
+    assert 1600 <= model.fit(*small(n=2000, kind="leverage")).h_ <= 1900
 
 
 def test_flip_estimates_its_rate_and_flags_the_moved_labels():
@@ -231,9 +231,9 @@ def test_rare_class_without_signal_is_not_taken_for_noise():
     ("case", "corruption", "most"),
     [
         ({"contamination": 0}, "flip", 0.03),
-        ({"noise": "random"}, "flip", 0.035),
-        ({"noise": "leverage"}, "flip", 0.09),
-        ({"noise": "leverage"}, "output", 0.06),
+        ({"kind": "random"}, "flip", 0.035),
+        ({"kind": "leverage"}, "flip", 0.09),
+        ({"kind": "leverage"}, "output", 0.06),
     ],
 )
 def test_probabilities_on_the_simulated_design(case, corruption, most):
@@ -369,13 +369,13 @@ def test_generator_spoils_only_its_outliers():
     assert outliers.sum() == 300
     assert_array_equal(X, clean_X)
     assert_array_equal(y != clean_y, outliers)
-    X, y, outliers, _ = small_with_truth(return_outliers=True, noise="leverage")
+    X, y, outliers, _ = small_with_truth(return_outliers=True, kind="leverage")
     assert_array_equal(X, clean_X * np.where(outliers, 4, 1)[:, None])
     assert_array_equal(y, np.where(outliers, proba.argmin(axis=1), clean_y))
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("n_features", 4), ("noise", "clean"), ("contamination", 2)]
+    ("name", "value"), [("n_features", 4), ("kind", "clean"), ("contamination", 2)]
 )
 def test_generator_names_bad_arguments(name, value):
     with pytest.raises(ValueError, match=name):
