@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from calibrate_clusters import count_clusters
-from harness import R, Timed, duration, main, peak_bytes, print_table, timed
+from harness import R, duration, main, peak_bytes, print_table, timed
 
 from skrobust import FixedPointClusterRegression
 from skrobust.datasets import load_geyser, make_constellation, make_mixture_regression
@@ -40,13 +40,17 @@ def fit(X: np.ndarray, y: np.ndarray, seed: int = 0, **options: Any) -> Any:
     return FixedPointClusterRegression(random_state=seed, **options).fit(X, y)
 
 
-def fixreg(r: R, X: np.ndarray, y: np.ndarray, c: float, options: str = "") -> Timed:
-    """The representatives' masks, and the time of the fit alone."""
-    r.assign(X=X, y=y)
-    call = f"fixreg(X, y, ca={c}, countmode=1e9, ind.storage=TRUE{options})"
-    seconds = r.time(f"{{f <- suppressWarnings({call}); 0}}").seconds
+def fixreg(r: R, X: np.ndarray, y: np.ndarray, c: float) -> np.ndarray:
+    """The representatives' masks."""
+    time_fixreg(r, X, y, f"ca={c}, ind.storage=TRUE")
     masks = r.time("unlist(f$g[f$sfpc[f$sto[seq_len(f$stn)]]])").value
-    return Timed(masks.reshape(-1, len(y)), seconds)
+    return masks.reshape(-1, len(y))
+
+
+def time_fixreg(r: R, X: np.ndarray, y: np.ndarray, options: str) -> float:
+    r.assign(X=X, y=y)
+    call = f"fixreg(X, y, countmode=1e9, {options})"
+    return r.time(f"{{f <- suppressWarnings({call}); 0}}").seconds
 
 
 def recovery(memberships: np.ndarray, labels: np.ndarray) -> list[float]:
@@ -70,7 +74,10 @@ def speed() -> None:
     def rows(r: R) -> Iterator[Sequence]:
         for name, (X, y) in problems.items():
             runs = fit(X, y, init="random").n_init_
-            peer = min(fixreg(r, X, y, 6.635, f", ir={runs}").seconds for _ in range(2))
+            peer = min(
+                time_fixreg(r, X, y, f"ca=6.635, ir={runs}, ind.storage={stores}")
+                for stores in ("TRUE", "FALSE")
+            )
             own = min(timed(fit, X, y, init="random").seconds for _ in range(5))
             yield name, runs, duration(peer), duration(own), f"{peer / own:.0f}×"
         X, y = make_mixture_regression(random_state=0)
@@ -114,7 +121,7 @@ def geyser() -> None:
         return name, *(f"{np.mean([bool(w & s) for s in sizes]):.0%}" for w in wanted)
 
     with R("fpc") as r:
-        rows = [row("fixreg", [fixreg(r, X, y, 6.635).value for _ in range(50)])]
+        rows = [row("fixreg", [fixreg(r, X, y, 6.635) for _ in range(50)])]
     for init in ("random", "auto"):
         fits = [fit(X, y, seed, init=init).memberships_ for seed in range(200)]
         rows.append(row(f'`init="{init}"`', fits))
@@ -151,7 +158,7 @@ def differences() -> None:
                 name, return_labels=True, random_state=seed
             )
             fits = (
-                fixreg(r, X, y, 10).value,
+                fixreg(r, X, y, 10),
                 fit(X, y, seed, c=10, init="random").memberships_,
             )
             figures.append([recovery(memberships, labels) for memberships in fits])

@@ -7,8 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import ThreadpoolController
 
-# The compiler makes many objects, and tracing them would take a tenth of its time.
-gc.set_threshold(50_000)
+gc.set_threshold(50_000)  # with so many modules loaded, collections are slow
 settings.register_profile(
     "seeded",
     derandomize=True,

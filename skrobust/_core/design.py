@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.jit import jit, read_only
+from skrobust._core.jit import inlined, jit, read_only
 from skrobust._core.scaling import centers_and_scales
 from skrobust._core.threads import interruptible, map_row_blocks
 
@@ -197,6 +197,6 @@ def _transform(
                 data[j, np.uint64(offset + first + b)] = rotated[b, j]
 
 
-@jit
+@inlined
 def _scale(value: float, center: float, scale: float) -> float:
     return min(max((value - center) / scale, -_LARGEST), _LARGEST)

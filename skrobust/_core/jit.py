@@ -1,5 +1,6 @@
 """The one decorator that compiles kernels."""
 
+import gc
 import hashlib
 from collections.abc import Callable
 from functools import cache
@@ -8,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -24,15 +26,21 @@ _OPTIONS = {
 }
 
 
-def jit(function: Kernel) -> Kernel:
+def jit(function: Kernel, inline: str = "never") -> Kernel:
     """Compile on first call, release the GIL, and cache on disk where possible."""
     # numba names cache files after the function and misses edits to helpers in
     # other files. With the package's fingerprint in the name, no edit is missed.
     function.__qualname__ += f"_{_source_fingerprint()}"
+    options = _OPTIONS | {"inline": inline}
     try:
-        return cast(Kernel, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Kernel, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache directory
-        return cast(Kernel, numba.njit(**_OPTIONS)(function))
+        return cast(Kernel, numba.njit(**options)(function))
+
+
+def inlined(function: Kernel) -> Kernel:
+    """`jit` for a helper with few callers: compiled within each, and not also alone."""
+    return jit(function, inline="always")
 
 
 def read_only(values: np.ndarray) -> np.ndarray:
@@ -48,3 +56,26 @@ def _source_fingerprint() -> str:
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
+
+
+class _PauseCollector(event.Listener):
+    """The garbage collector would spend an eighth of our compile time in vain."""
+
+    def __init__(self) -> None:
+        self.paused_for: object = None
+
+    def on_start(self, compilation: event.Event) -> None:
+        kernel = compilation.data["dispatcher"]
+        if gc.isenabled() and kernel.py_func.__qualname__.endswith(
+            _source_fingerprint()
+        ):
+            self.paused_for = kernel
+            gc.disable()
+
+    def on_end(self, compilation: event.Event) -> None:
+        if compilation.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _PauseCollector())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.jit import jit
+from skrobust._core.jit import inlined, jit
 from skrobust._core.threads import interruptible, single_threaded_blas
 
 _SINGULAR_PIVOT = 1e-12
@@ -17,7 +17,7 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@jit
+@inlined
 def cholesky(gram: Floats, factor: Floats) -> None:
     """Factor the leading block of `gram`, as large as `factor`, into L L'.
 
@@ -40,7 +40,7 @@ def cholesky(gram: Floats, factor: Floats) -> None:
             factor[i, j] = entry * inverse
 
 
-@jit
+@inlined
 def solve_lower(factor: Floats, vector: Floats) -> None:
     """Replace `vector` by the solution of L x = vector."""
     for i in range(factor.shape[0]):
@@ -50,7 +50,7 @@ def solve_lower(factor: Floats, vector: Floats) -> None:
         vector[i] = entry * factor[i, i]
 
 
-@jit
+@inlined
 def solve_upper(factor: Floats, vector: Floats) -> None:
     """Replace `vector` by the solution of L' x = vector."""
     for i in range(factor.shape[0] - 1, -1, -1):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.jit import jit
+from skrobust._core.jit import inlined, jit
 from skrobust._core.selection import kth_smallest
 
 _LANES = 8
@@ -58,7 +58,7 @@ def select_difference(
     return abs(_select(ordered, negated, ranges, k, bool(np.bool_(False)), guesses))
 
 
-@jit
+@inlined
 def _select(
     a: Floats,
     b: Floats,
@@ -119,12 +119,12 @@ def _select(
         guesses = NO_GUESSES
 
 
-@jit
+@inlined
 def _entry(a: float, b: float, is_ratio: bool) -> float:
     return a / b if is_ratio else a + b
 
 
-@jit
+@inlined
 def _fill_sample(
     a: Floats,
     b: Floats,

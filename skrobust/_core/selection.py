@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.jit import jit
+from skrobust._core.jit import inlined, jit
 
 
 def order_statistic(values: Floats, k: int) -> float:
@@ -72,7 +72,7 @@ def kth_smallest(values: Floats, k: int, scratch: Floats) -> float:
     return np.nan
 
 
-@jit
+@inlined
 def _pivot(values: Floats, size: int, k: int) -> float:
     """Median of three, from places that no ordinary ordering makes extreme."""
     a = values[k - 1]

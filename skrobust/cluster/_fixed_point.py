@@ -224,10 +224,8 @@ class FixedPointClusterRegression(
         """
         check_is_fitted(self, "coef_")
         X, y = validate_regression(self, X, y, reset=False)
-        residuals = self._residuals(X, y)
-        return self._assign(
-            X, residuals, np.abs(residuals) <= self._half_widths[:, None]
-        )
+        inside = np.abs(self._residuals(X, y)) <= self._half_widths[:, None]
+        return self._assign(X, y, inside)
 
     def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
         """The log-density of `y` given `X`, under the clusters plus broad noise.
@@ -292,7 +290,7 @@ class FixedPointClusterRegression(
     def _store_plausibility(self, design: Design, X: Floats, y: Floats) -> None:
         projection = design.basis[1:, 1:] / design.scales[:-1, None]
         self._regions = describe_regions(X, self.memberships_, projection)
-        self.labels_ = self._assign(X, self._residuals(X, y), self.memberships_)
+        self.labels_ = self._assign(X, y, self.memberships_)
         # The overall cluster stands for the rows that only it explains.
         left = self.labels_ < 0
         counts = np.bincount(self.labels_[~left], minlength=self.n_clusters_)
@@ -323,14 +321,14 @@ class FixedPointClusterRegression(
     def _log_fits(self, residuals: Floats) -> Floats:
         return log_normal(residuals, self._scales[:, None])
 
-    def _assign(self, X: Floats, residuals: Floats, inside: Mask) -> Indices:
+    def _assign(self, X: Floats, y: Floats, inside: Mask) -> Indices:
         inside = inside & ~self.is_overall_[:, None]
         labels = np.where(inside.any(axis=0), inside.argmax(axis=0), -1)
         shared = np.flatnonzero(inside.sum(axis=0) > 1)
         plausibility = (
             np.log(self.memberships_.sum(axis=1, keepdims=True))
             + log_region_densities(X[shared], self._regions)
-            + self._log_fits(residuals[:, shared])
+            + self._log_fits(self._residuals(X[shared], y[shared]))
         )
         labels[shared] = np.where(inside[:, shared], plausibility, -np.inf).argmax(
             axis=0

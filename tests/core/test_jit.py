@@ -1,7 +1,13 @@
+import gc
 import shutil
 from pathlib import Path
 
+import numba
+import pytest
+from numba.extending import overload
+
 import skrobust
+from skrobust._core.jit import jit
 from tests.discovery import run_python
 
 KERNEL = """
@@ -35,3 +41,22 @@ def test_cache_is_used_until_a_helper_in_another_file_changes(tmp_path):
     assert run_python(CALL, cwd=tmp_path).split() == ["1", "1"]
     (core / "constant.py").write_text(HELPER.format(22))
     assert run_python(CALL, cwd=tmp_path).split() == ["22", "0"]
+
+
+def test_collector_pauses_only_while_our_kernels_compile():
+    states = []
+
+    def unknown():
+        pass
+
+    @overload(unknown)
+    def note_the_state():
+        states.append(gc.isenabled())  # and no implementation, so compiling fails
+
+    def kernel():
+        unknown()
+
+    for decorate, is_running in [(numba.njit, True), (jit, False)]:
+        with pytest.raises(numba.TypingError):
+            decorate(kernel)()
+        assert (states.pop(), gc.isenabled()) == (is_running, True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.jit import jit
+from skrobust._core.jit import inlined, jit
 from skrobust._core.linalg import cholesky, dot, solve_lower, solve_upper
 from skrobust.cluster._strips.tiles import TILE_ROWS, Tiles
 
@@ -123,7 +123,7 @@ def _iterate(
             subset = _gather(tiles, strip, gram, block, product)
 
 
-@jit
+@inlined
 def _gather(
     tiles: Tiles, strip: Floats, gram: Floats, space: Floats, product: Floats
 ) -> np.uint64:
@@ -155,7 +155,7 @@ def _gather(
     return subset
 
 
-@jit
+@inlined
 def _fill_block(
     table: Floats, first: int, strip: Floats, half_width: float, block: Floats
 ) -> np.uint64:
@@ -184,7 +184,7 @@ def _fill_block(
     return keys
 
 
-@jit
+@inlined
 def _add_products(block: Floats, product: Floats, gram: Floats) -> None:
     """To the lower triangle."""
     is_wide = len(block) >= _BLAS_WIDTH
@@ -195,7 +195,7 @@ def _add_products(block: Floats, product: Floats, gram: Floats) -> None:
             gram[j, k] += product[j, k] if is_wide else dot(block[j], block[k])
 
 
-@jit
+@inlined
 def _refit(
     strip: Floats,
     gram: Floats,
@@ -236,7 +236,7 @@ def _refit(
     return open_column
 
 
-@jit
+@inlined
 def _reach_a_row(
     data: Floats,
     strip: Floats,

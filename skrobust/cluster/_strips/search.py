@@ -83,8 +83,7 @@ def search_with_guidance(data: Floats, settings: Settings) -> Clusters:
     ]
     found = _run(batches, sample, settings)
     if sample is not data:
-        masks = np.array([members(data, strip) for strip in found.strips])
-        found = _run_from(data, masks, found.counts, settings)
+        found = _run_from(data, found.strips, found.counts, settings)
     smallest = min(smallest_size(n_rows, n_features, papers_runs, min_found), min_size)
     return _conclude(data, found, smallest, n_runs, needed, settings)
 
@@ -140,19 +139,27 @@ def _guided_batch(
 def _given_batch(
     data: Floats,
     rule: Rule,
-    masks: Mask,
+    subsets: Mask | Floats,
     counts: Indices,
     rng: np.random.Generator,
     stop: Mask,
 ) -> Found:
+    """Each subset is a mask of rows, or a strip around them."""
+    masks = (
+        members(data, subset) if subset.ndim == 2 else subset for subset in subsets
+    )
     starts = join([starts_from(data, np.flatnonzero(rows)[None]) for rows in masks])
     return iterate(untiled(data), starts, counts, rule, stop)
 
 
-def _run_from(data: Floats, masks: Mask, counts: Indices, settings: Settings) -> Found:
+def _run_from(
+    data: Floats, subsets: Mask | Floats, counts: Indices, settings: Settings
+) -> Found:
     batches = [
-        partial(_given_batch, data, settings.rule, masks[i : i + 8], counts[i : i + 8])
-        for i in range(0, len(masks), 8)
+        partial(
+            _given_batch, data, settings.rule, subsets[i : i + 8], counts[i : i + 8]
+        )
+        for i in range(0, len(subsets), 8)
     ]
     return _run(batches, data, settings)
 

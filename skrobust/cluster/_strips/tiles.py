@@ -32,7 +32,7 @@ def tiled(data: Floats) -> Tiles:
     data = data.take(_order(data, np.arange(data.shape[1]), 0), axis=1)
     blocks = data[:, : n_tiles * TILE_ROWS].reshape(width, n_tiles, TILE_ROWS)
     low, high = blocks.min(axis=2).T, blocks.max(axis=2).T
-    triangles = np.linalg.qr(blocks.transpose(1, 2, 0), mode="r")
+    triangles = np.asarray(np.linalg.qr(blocks.transpose(1, 2, 0), mode="r"))
     parts = (low + high) / 2, (high - low) / 2, triangles.transpose(0, 2, 1)
     return Tiles(data, *map(np.ascontiguousarray, parts))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.jit import jit
+from skrobust._core.jit import inlined, jit
 from skrobust._core.linalg import dot, solve_lower
 from skrobust._core.selection import kth_smallest
 from skrobust.regression._evolution.subsets import (
@@ -53,7 +53,7 @@ def descend_squares(
     return objectives
 
 
-@jit
+@inlined
 def _trimmed_squares(distances: Floats, h: int, cutoff: float) -> float:
     total = 0.0
     for i in range(distances.size):
@@ -62,7 +62,7 @@ def _trimmed_squares(distances: Floats, h: int, cutoff: float) -> float:
     return total - (distances.size - h) * cutoff * cutoff
 
 
-@jit
+@inlined
 def _exchange(data: Floats, h: int, coef: Floats, subset: Subset) -> bool:
     """Make the exchange near the cutoff that lowers the RSS most, if any does."""
     distances, kept, rows = subset.distances, subset.kept, subset.changed

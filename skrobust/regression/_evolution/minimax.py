@@ -7,7 +7,7 @@ one row stays below the strip's upper side, or above its lower one.
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.jit import jit
+from skrobust._core.jit import inlined, jit
 from skrobust._core.linalg import dot
 from skrobust.regression._evolution.simplex import (
     FLAT,
@@ -87,7 +87,7 @@ def narrow_strip(
                 coef[j] += sides[k] * edges[k, j]
 
 
-@jit
+@inlined
 def _take_in(residuals: Floats, width: float, places: Floats) -> int:
     count = 0
     for i in range(residuals.size):
@@ -113,7 +113,7 @@ def _steepest_edge(
     return best, steepest
 
 
-@jit
+@inlined
 def _first_to_leave(
     residuals: Floats, speeds: Floats, width: float, places: Floats, rates: Floats
 ) -> tuple[int, float]:

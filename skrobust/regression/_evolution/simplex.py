@@ -8,20 +8,20 @@ placeholder constraints that may be left in either direction at no cost.
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.jit import jit
+from skrobust._core.jit import inlined
 from skrobust._core.linalg import dot
 
 FREE = -1  # the row number of a placeholder constraint
 FLAT = 1e-9  # slopes below this are rounding error
 
 
-@jit
+@inlined
 def max_pivots(data: Floats) -> int:
     """A guard against cycling, and on large tables a cap of a second or so."""
     return min(200 * len(data), 100 + 2**31 // data.size)
 
 
-@jit
+@inlined
 def identity(size: int) -> Floats:
     edges = np.zeros((size, size))
     for k in range(size):
@@ -29,7 +29,7 @@ def identity(size: int) -> Floats:
     return edges
 
 
-@jit
+@inlined
 def exchange(edges: Floats, k: int, normal: Floats) -> None:
     """Replace constraint `k` by the one with this normal vector."""
     size = normal.size
@@ -45,7 +45,7 @@ def exchange(edges: Floats, k: int, normal: Floats) -> None:
                 edges[other, j] -= overlap * edges[k, j]
 
 
-@jit
+@inlined
 def jittered_residuals(data: Floats, coef: Floats, scale: float) -> Floats:
     """Residuals with their ties broken, since a walk can stall on ties.
 

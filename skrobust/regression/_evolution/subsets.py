@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.jit import jit
+from skrobust._core.jit import inlined, jit
 from skrobust._core.linalg import cholesky, solve_lower, solve_upper
 from skrobust._core.selection import kth_smallest
 
@@ -60,7 +60,7 @@ def keep_rows(data: Floats, rows: Mask, subset: Subset) -> int:
     return changed.size
 
 
-@jit
+@inlined
 def residual(data: Floats, coef: Floats, row: int) -> float:
     value = data[-1, row]
     for j in range(coef.size):
@@ -172,7 +172,7 @@ def fit_rows(data: Floats, row_sets: Indices, brood: Floats, subset: Subset) -> 
         refit(brood[b], subset)
 
 
-@jit
+@inlined
 def _trace(gram: Floats) -> float:
     total = 0.0
     for j in range(len(gram)):
@@ -180,7 +180,7 @@ def _trace(gram: Floats) -> float:
     return total
 
 
-@jit
+@inlined
 def _accumulate(data: Floats, n_changed: int, subset: Subset) -> None:
     gram, product = subset.gram, subset.product
     block, signed_block = subset.block, subset.signed_block
