@@ -1,4 +1,4 @@
-"""Classifiers that outliers in the training data do not mislead."""
+"""Classifiers for outliers, wrong labels and hidden interactions."""
 
 from skrobust.classify._discriminant import BetaLDA, BetaQDA
 from skrobust.classify._gpas import GPASClassifier

@@ -101,7 +101,7 @@ class FixedPointClusterRegression(
         The number of runs made.
     n_features_in_ : int
         The number of features.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The features' names, if `X` had names.
 
     References

@@ -111,7 +111,7 @@ class VariantSelector(BaseSelector):
         For the user's own model, a copy fitted to the selected variants.
     n_features_in_ : int
         The number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
 
     References
