@@ -643,10 +643,13 @@ def test_runs_where_no_cache_can_be_written(tmp_path):
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home")
     )
     code = """
-        from skrobust import EvolutionaryLTS
-        from skrobust._core.selection import kth_smallest
+        import gc
+        from numba.extending import is_jitted
+        from skrobust import *
         from skrobust.datasets import load_stars
         model = EvolutionaryLTS().fit(*load_stars(return_X_y=True))
-        print(kth_smallest.stats.cache_path, round(model.objective_, 4))
+        kernels = [k for k in gc.get_objects() if is_jitted(k)]
+        ours = [k for k in kernels if k.py_func.__module__.startswith("skrobust")]
+        print(*{k.stats.cache_path for k in ours}, round(model.objective_, 4))
     """
     assert run_python(code, cwd=tmp_path, env=env).split() == ["None", "0.8369"]

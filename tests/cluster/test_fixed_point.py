@@ -141,7 +141,7 @@ def test_constants_of_the_paper():
 
 def test_geyser_equals_fixreg():
     assert fit(*GEYSER, c=6.635, init="random").n_init_ == 809
-    # In 809 runs, a version of 92 rows outvotes that of 93 for one seed in seven.
+    # In 809 runs, a version of 92 rows outvotes that of 93 for one seed in five.
     model = fit(*GEYSER, c=6.635, init="random", n_init=16_000, min_found=60)
     assert sizes(model) == [299, 187, 93, 53]
     intercepts = [7.313144343843, 4.932886570744, 2.305836964992, 4]
