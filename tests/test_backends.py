@@ -1,12 +1,16 @@
 """The same result from one job, threads, processes and a Dask cluster."""
 
+from functools import partial
+
 import joblib
+import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.model_selection import GridSearchCV
 
 from skrobust import EvolutionaryLTS, GPASClassifier, MotifFinder
+from skrobust._core.restarts import Restarts
 from tests.discovery import data_for, each, make_data, seeded, takes
 
 # One group, so that the workers start once.
@@ -43,6 +47,19 @@ def test_result_does_not_depend_on_the_back_end(Estimator, client):
     model, workers = fit_on_dask(client, seeded(Estimator), *data)
     assert_equal(vars(model), serial, "dask")
     assert workers
+
+
+def describe(array, rng, stop):
+    return array.flags.aligned, array.flags.writeable
+
+
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+@pytest.mark.parametrize("size", [4001, 200_000])
+def test_workers_get_aligned_and_writable_arrays(client, backend, size):
+    search = partial(describe, np.ones((2, size)))
+    with joblib.parallel_config(backend=backend):
+        flags = Restarts(4, n_jobs=2).run(search, long_kernels=False)
+    assert flags == [(True, True)] * 4
 
 
 def test_dask_workers_do_all_the_searching(client, monkeypatch):

@@ -1,5 +1,6 @@
 """Seeded, independent runs of a random search, over joblib."""
 
+import copy
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -56,7 +57,9 @@ class Restarts:
         deadline = time.time() + (self.max_time or np.inf)
         flag = bytearray(1)
         tasks = (
-            delayed(_run_once)(search, seed, index == 0, deadline, flag, long_kernels)
+            delayed(_run_once)(
+                _Portable(search), seed, index == 0, deadline, flag, long_kernels
+            )
             for index, (search, seed) in enumerate(zip(searches, seeds, strict=True))
         )
         try:
@@ -66,12 +69,28 @@ class Restarts:
             flag[0] = True  # joblib leaves threads running after an interrupt
 
     def _parallel(self) -> Parallel:
-        # Read-only memory maps would make workers compile every kernel again.
-        options = {"n_jobs": self.n_jobs, "prefer": "threads", "mmap_mode": "c"}
+        options = {"n_jobs": self.n_jobs, "prefer": "threads"}
         try:
             return Parallel(return_as="generator", **options)
         except ValueError:  # a back end that returns all results at once
             return Parallel(**options)
+
+
+class _Portable:
+    """A search that arrives in another process with ordinary arrays of its own.
+
+    Dask leaves arrays at odd addresses, where NumPy rounds differently, and read-only
+    memory maps would make workers compile every kernel again.
+    """
+
+    def __init__(self, search: Run[Any]) -> None:
+        self.search = search
+
+    def __call__(self, rng: np.random.Generator, stop: Mask) -> Any:
+        return self.search(rng, stop)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.search = copy.deepcopy(state["search"])
 
 
 def _run_once(

@@ -27,7 +27,7 @@ def validate_features(
         table = as_numbers(X, "X", allow_nan=allow_nan)
         values = validate_data(estimator, table, reset=reset, **_AS_FLOATS)
     require_finite(values, "X", getattr(X, "columns", None), allow_nan=allow_nan)
-    return values
+    return np.require(values, requirements="A")  # else NumPy rounds differently
 
 
 def validate_table(X: Any, n_columns: int, *, allow_nan: bool = False) -> Floats:
