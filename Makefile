@@ -22,9 +22,9 @@ docs: .venv-docs/installed
 	rm -rf docs/_build docs/generated
 	.venv-docs/bin/sphinx-build --quiet --fail-on-warning --keep-going docs docs/_build
 
-pictures: .venv-plot/installed
+pictures: .venv-docs/installed
 	cd docs/images && for example in ../../examples/*.py; do \
-		../../.venv-plot/bin/python $$example || exit 1; done
+		../../.venv-docs/bin/python $$example || exit 1; done
 
 bench: .venv-bench/installed
 	for name in $(BENCH); do \
