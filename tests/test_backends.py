@@ -19,7 +19,14 @@ pytestmark = [pytest.mark.xdist_group("backends"), pytest.mark.free_blas]
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    # Even with no dashboard, Dask would serve HTTP on a fixed or public address.
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        "worker_dashboard_address": "127.0.0.1:0",
+        "threads_per_worker": 1,
+    }
     with (
         LocalCluster(n_workers=2, processes=True, **options) as cluster,
         Client(cluster) as client,
