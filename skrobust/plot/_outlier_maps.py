@@ -19,6 +19,7 @@ from skrobust.regression import (
     EvolutionaryLTS,
     LQDRegressor,
 )
+from skrobust.regression._reweighting import CUTOFF
 from skrobust.scale import qn
 
 _REGRESSORS = EvolutionaryLTS, EvolutionaryLTA, EvolutionaryLMS, LQDRegressor
@@ -138,7 +139,7 @@ class RegressionOutlierMapDisplay(_OutlierMap):
             residuals /= model.scale_ or 1e-9 * (np.median(np.abs(y)) or 1)
         with warnings.catch_warnings(action="ignore"):  # dummies are degenerate there
             features = BetaCovariance().fit(X)
-        cutoffs = np.sqrt(-features.offset_), np.sqrt(chdtri(1, FLAGGED_SHARE))
+        cutoffs = np.sqrt(-features.offset_), CUTOFF
         return cls(x=np.sqrt(features.dist_), y=residuals, cutoffs=cutoffs).plot(
             ax, n_labels=n_labels
         )

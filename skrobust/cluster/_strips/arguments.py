@@ -15,7 +15,7 @@ from skrobust._core.parameters import (
     resolve_h,
 )
 from skrobust._core.restarts import Restarts
-from skrobust.cluster._strips.iteration import Rule
+from skrobust.cluster._strips.iteration import MembershipRule
 from skrobust.cluster._strips.search import (
     Clusters,
     Settings,
@@ -57,7 +57,7 @@ def find_clusters(model: Any, design: Design) -> tuple[float, Clusters]:
         else float(model.c)
     )
     settings = Settings(
-        Rule(c, design.resolution(), fills_gaps=is_guided),
+        MembershipRule(c, design.resolution(), fills_gaps=is_guided),
         min(max(min_size, len(data)), n_rows),
         int(model.min_found),
         float(model.similarity),

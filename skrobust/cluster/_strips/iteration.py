@@ -26,7 +26,7 @@ _ALL_KEYS = _ROW_KEYS.sum()
 _MARGIN = 1.01  # so that rounding cannot put a tile on the wrong side
 
 
-class Rule(NamedTuple):
+class MembershipRule(NamedTuple):
     """What makes a row a member."""
 
     c: float
@@ -55,7 +55,7 @@ class Found(NamedTuple):
 
 
 def iterate(
-    tiles: Tiles, starts: Starts, counts: Indices, rule: Rule, stop: Mask
+    tiles: Tiles, starts: Starts, counts: Indices, rule: MembershipRule, stop: Mask
 ) -> Found:
     """The fixed points that the starts lead to. Each start stands for `counts` runs."""
     n_starts, width = starts.origins.shape

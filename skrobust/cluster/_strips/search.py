@@ -9,7 +9,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.restarts import Restarts, Run
 from skrobust.cluster._strips.grouping import choose_representatives
-from skrobust.cluster._strips.iteration import Found, Rule, iterate, members
+from skrobust.cluster._strips.iteration import Found, MembershipRule, iterate, members
 from skrobust.cluster._strips.starts import (
     guided_starts,
     join,
@@ -31,7 +31,7 @@ _RANDOM_RUN, _OTHER_RUN = np.eye(2, dtype=np.intp)
 class Settings(NamedTuple):
     """The estimator's arguments, resolved."""
 
-    rule: Rule
+    rule: MembershipRule
     min_size: int
     min_found: int
     similarity: float
@@ -107,7 +107,9 @@ def _split(n_runs: int, batch: int, cells_per_run: int) -> list[int]:
     return [min(batch, n_runs - first) for first in range(0, n_runs, batch)]
 
 
-def _random_batches(data: Floats, rule: Rule, n_runs: int) -> list[Run[Found]]:
+def _random_batches(
+    data: Floats, rule: MembershipRule, n_runs: int
+) -> list[Run[Found]]:
     counts = _split(n_runs, _RANDOM_BATCH, len(data) ** 2)
     tiles = tiled(data)
     return [partial(_random_batch, data, tiles, rule, count) for count in counts]
@@ -116,7 +118,7 @@ def _random_batches(data: Floats, rule: Rule, n_runs: int) -> list[Run[Found]]:
 def _random_batch(
     data: Floats,
     tiles: Tiles,
-    rule: Rule,
+    rule: MembershipRule,
     count: int,
     rng: np.random.Generator,
     stop: Mask,
@@ -126,7 +128,7 @@ def _random_batch(
 
 def _guided_batch(
     data: Floats,
-    rule: Rule,
+    rule: MembershipRule,
     core: int,
     count: int,
     rng: np.random.Generator,
@@ -138,7 +140,7 @@ def _guided_batch(
 
 def _given_batch(
     data: Floats,
-    rule: Rule,
+    rule: MembershipRule,
     subsets: Mask | Floats,
     counts: Indices,
     rng: np.random.Generator,
