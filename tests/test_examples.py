@@ -17,7 +17,7 @@ FINDINGS = {
     "source_separation": "FastICA: the worst source is matched with correlation 1.00",
     "telephone": "1963 1964 1965 1966 1967 1968 1969 1970",
     "volatility": "Qn: median error 10%",
-    "wine": "BetaLDA: 96% right",
+    "wine": "BetaLDA: 100% right",
 }
 
 

@@ -16,16 +16,27 @@ from skrobust._core.validation import (
     validate_features,
     validate_vector,
 )
+from skrobust.classify._held_out import Scorer
+from skrobust.classify._tuning import Choice, choose, least_deviations
 from skrobust.covariance._engine.gaussian import measure_units
+from skrobust.covariance._engine.iteration import regular_rows
+from skrobust.covariance._engine.levels import (
+    count_measured,
+    distances_from,
+    find_levels,
+)
 from skrobust.covariance._engine.moments import Moments, robust_moments
 from skrobust.covariance._engine.search import check_beta_parameters, sample_rows
+from skrobust.covariance._engine.tuning import new_row_cutoff, widened_cutoff
 
 
 class GaussianBayes(ClassifierMixin, BaseEstimator):
     priors: ArrayLike | None
     costs: ArrayLike | None
     shrinkage: float | str | None
+    beta: float | str
     _cutoffs: Floats
+    _ranges: Floats | None = None  # of the levels; None with a given β
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to `X`, of shape (n_samples, n_features), and its labels `y`."""
@@ -36,16 +47,16 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         self.priors_ = self._validate_priors(counts)
         self._costs = self._validate_costs(counts.size)
 
-        classes = [
-            robust_moments(self, X[codes == k], f"The fit of class {label!r}")
-            for k, label in enumerate(self.classes_.tolist())
-        ]
-        self.means_ = np.array([moments.location for moments in classes])
-        self.beta_ = np.array([moments.fit.beta for moments in classes])
-        self.n_iter_ = max(moments.fit.n_iter for moments in classes)
+        scorer = self._check_model(X.shape[1], counts.size)
+
+        tables = [X[codes == k] for k in range(counts.size)]
         with single_threaded_blas():
             units = measure_units(sample_rows(X)).scales
-            self._fit_covariances(classes, units)
+            if isinstance(self.beta, str):
+                self._fit_automatically(tables, find_levels(X), units, scorer)
+            else:
+                self._ranges = None
+                self._store(self._fit_classes(tables), units, None)
         return self
 
     def decision_function(self, X: ArrayLike) -> Floats:
@@ -69,10 +80,14 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         return self.classes_[(np.exp(log_proba) @ self._costs).argmin(axis=1)]
 
     def is_outlier(self, X: ArrayLike) -> np.ndarray:
-        """Return True for rows outside the region that holds 97.5% of each class."""
+        """Return True for rows that are far from every class.
+
+        Of normal rows, 2.5% are far from their own.
+        """
         check_is_fitted(self, "means_")
-        distances = self._distances(validate_features(self, X, reset=False))
-        return np.all(distances > self._cutoffs, axis=1)
+        X = validate_features(self, X, reset=False)
+        is_far = [self._distances(X, k) > c for k, c in enumerate(self._cutoffs)]
+        return np.all(is_far, axis=0)
 
     def _scores(self, X: ArrayLike) -> Floats:
         check_is_fitted(self, "means_")
@@ -80,10 +95,47 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
             likelihoods = self._log_likelihoods(validate_features(self, X, reset=False))
             return np.fmax(likelihoods, -1e300).clip(max=1e300) + np.log(self.priors_)
 
-    def _fit_covariances(self, classes: list[Moments], units: Floats) -> None:
+    def _distances(self, X: Floats, k: int) -> Floats:
+        return distances_from(X, self.means_[k], self._whitener_of(k), self._ranges)
+
+    def _fit_classes(self, tables: list[Floats], **options: Any) -> list[Moments]:
+        return [
+            robust_moments(self, rows, f"The fit of class {label!r}", **options)
+            for rows, label in zip(tables, self.classes_.tolist(), strict=True)
+        ]
+
+    def _fit_automatically(
+        self, tables: list[Floats], ranges: Floats, units: Floats, scorer: Scorer
+    ) -> None:
+        self._ranges, floors = ranges, least_deviations(tables)
+        classes = self._fit_classes(tables, ranges=ranges, least_deviations=floors)
+        choice = choose(tables, classes, self.priors_, units, scorer)
+        self._store(choice.classes, units, choice if self.shrinkage == "auto" else None)
+        for k, (rows, moments) in enumerate(zip(tables, choice.classes, strict=True)):
+            distances = self._distances(
+                sample_rows(rows[regular_rows(moments.shares)]), k
+            )
+            self._cutoffs[k] = widened_cutoff(self._cutoffs[k], distances)
+
+    def _store(
+        self, classes: list[Moments], units: Floats, choice: Choice | None
+    ) -> None:
+        self.means_ = np.array([moments.location for moments in classes])
+        self.beta_ = np.array([moments.fit.beta for moments in classes])
+        self.n_iter_ = max(moments.fit.n_iter for moments in classes)
+        self._fit_covariances(classes, units, choice)
+
+    def _check_model(self, n_features: int, n_classes: int) -> Scorer:
+        """Refuse what cannot be fitted; return how this model scores rows left out."""
         raise NotImplementedError
 
-    def _distances(self, X: Floats) -> Floats:
+    def _fit_covariances(
+        self, classes: list[Moments], units: Floats, choice: Choice | None
+    ) -> None:
+        """Without a `choice`, the shrinkage is the argument's or goes by the size."""
+        raise NotImplementedError
+
+    def _whitener_of(self, k: int) -> Floats:
         raise NotImplementedError
 
     def _log_likelihoods(self, X: Floats) -> Floats:
@@ -95,6 +147,18 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
             return float(self.shrinkage or 0)
         p = self.n_features_in_
         return p / (p + dof) if is_singular or dof < 2 * p else 0.0
+
+    def _cutoff(
+        self, dof: int, shrinkage: float, beta: float, is_diagonal: bool
+    ) -> float:
+        """Shrinkage, like a diagonal, steadies a covariance as more rows would."""
+        p = count_measured(self.n_features_in_, self._ranges)
+        if is_diagonal:
+            return new_row_cutoff((dof + 2) * p, p, 0)
+        n_given = self.n_features_in_ - p
+        return new_row_cutoff(
+            dof + 1 - n_given + 3 * self.n_features_in_ * shrinkage, p, beta
+        )
 
     def _validate_priors(self, counts: np.ndarray) -> Floats:
         if self.priors is None:

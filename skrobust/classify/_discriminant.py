@@ -1,5 +1,7 @@
 """Robust discriminant analysis. Saved models refer to this module by name."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -10,8 +12,14 @@ from skrobust._core.linalg import thin_svd, with_fixed_signs
 from skrobust._core.parameters import check_choice, resolve_n_components
 from skrobust._core.validation import require_room, validate_features
 from skrobust.classify._bayes import GaussianBayes
+from skrobust.classify._held_out import (
+    Scorer,
+    linear_scores,
+    naive_scores,
+    quadratic_scores,
+)
+from skrobust.classify._tuning import Choice
 from skrobust.covariance._engine.gaussian import (
-    Gaussian,
     from_moments,
     full_log_det,
     in_original_units,
@@ -19,7 +27,6 @@ from skrobust.covariance._engine.gaussian import (
 )
 from skrobust.covariance._engine.moments import Moments
 from skrobust.covariance._engine.search import MAX_ITER, TOL
-from skrobust.covariance._engine.tuning import new_row_cutoff
 
 
 class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
@@ -114,22 +121,32 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     def _n_features_out(self) -> int:
         return self.scalings_.shape[1]
 
-    def _fit_covariances(self, classes: list[Moments], units: Floats) -> None:
+    def _check_model(self, n_features: int, n_classes: int) -> Scorer:
+        require_room(self, n_features)
+        return linear_scores
+
+    def _fit_covariances(
+        self, classes: list[Moments], units: Floats, choice: Choice | None
+    ) -> None:
         n_classes, p = self.means_.shape
-        require_room(self, p)
         n_components = resolve_n_components(self.n_components, min(n_classes - 1, p))
         dof = sum(moments.shares.size - 1 for moments in classes)
         pooled = np.zeros((p, p))
         for prior, moments in zip(self.priors_, classes, strict=True):
             pooled += prior * _scatter(moments, units)
-        self.shrinkage_ = self._shrinkage_for(dof, is_singular=False)
-        pooled = _shrink(pooled, np.diagonal(pooled), self.shrinkage_)
+        if choice:
+            variances = (choice.deviations / units) ** 2
+            self.shrinkage_ = float(choice.shrinkages[0])
+        else:
+            variances = pooled.diagonal()
+            self.shrinkage_ = self._shrinkage_for(dof, is_singular=False)
+        pooled = _shrink(pooled, variances, self.shrinkage_)
         self.covariance_ = pooled * units * units[:, None]
         self.xbar_ = self.means_[0] + self.priors_ @ (self.means_ - self.means_[0])
         gaussian = from_moments(self.xbar_, units, pooled)
         self._whitener = in_original_units(gaussian)
         self._cutoffs = np.full(
-            n_classes, _cutoff(gaussian, dof, self.shrinkage_, self.beta_.mean())
+            n_classes, self._cutoff(dof, self.shrinkage_, self.beta_.mean(), False)
         )
 
         self._white_means = (self.means_ - self.xbar_) @ self._whitener
@@ -161,10 +178,8 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
             axis=1
         ) / 2
 
-    def _distances(self, X: Floats) -> Floats:
-        return np.transpose(
-            [squared_distances(X, mean, self._whitener) for mean in self.means_]
-        )
+    def _whitener_of(self, k: int) -> Floats:
+        return self._whitener
 
 
 class BetaQDA(GaussianBayes):
@@ -238,41 +253,60 @@ class BetaQDA(GaussianBayes):
         self.max_iter = max_iter
         self.tol = tol
 
-    def _fit_covariances(self, classes: list[Moments], units: Floats) -> None:
+    def _check_model(self, n_features: int, n_classes: int) -> Scorer:
         check_choice("covariance_type", self.covariance_type, ("full", "diag"))
-        if self.covariance_type == "full":
-            require_room(self, units.size, len(classes))
+        if self.covariance_type == "diag":
+            return naive_scores
+        require_room(self, n_features, n_classes)
+        return quadratic_scores
+
+    def _fit_covariances(
+        self, classes: list[Moments], units: Floats, choice: Choice | None
+    ) -> None:
+        is_diagonal = self.covariance_type == "diag"
         variances = np.array(
             [np.square(moments.root / units).sum(axis=0) for moments in classes]
         )
-        pooled = np.average(variances, axis=0, weights=[m.shares.size for m in classes])
-        most_dimensions = max(moments.fit.rank for moments in classes)
-        fits, shrinkages, cutoffs, covariances = [], [], [], []
-        for moments, variance in zip(classes, variances, strict=True):
-            dof = moments.shares.size - 1
-            if self.covariance_type == "diag":
-                is_singular = bool((variance < 1e-9 * pooled).any())
-                shrinkage = self._shrinkage_for(dof * variance.size, is_singular)
-                scatter = (1 - shrinkage) * variance + shrinkage * pooled
+        dofs = np.array([moments.shares.size - 1 for moments in classes])
+        pooled = np.average(variances, axis=0, weights=dofs + 1)
+        if choice:
+            pooled, self.shrinkage_ = (
+                (choice.deviations / units) ** 2,
+                choice.shrinkages,
+            )
+        elif is_diagonal:
+            is_singular = (variances < 1e-9 * pooled).any(axis=1)
+            self.shrinkage_ = self._shrinkages_for(dofs * units.size, is_singular)
+        else:
+            ranks = np.array([moments.fit.rank for moments in classes])
+            self.shrinkage_ = self._shrinkages_for(dofs, ranks < ranks.max())
+
+        fits, cutoffs, covariances = [], [], []
+        for k, (moments, shrinkage) in enumerate(
+            zip(classes, self.shrinkage_, strict=True)
+        ):
+            if is_diagonal:
+                scatter = (1 - shrinkage) * variances[k] + shrinkage * pooled
                 covariances.append(scatter * units**2)
             else:
-                shrinkage = self._shrinkage_for(dof, moments.fit.rank < most_dimensions)
                 scatter = _shrink(_scatter(moments, units), pooled, shrinkage)
                 covariances.append(scatter * units * units[:, None])
             fits.append(from_moments(moments.location, units, scatter))
-            shrinkages.append(shrinkage)
-            cutoffs.append(_cutoff(fits[-1], dof, shrinkage, moments.fit.beta))
-        self.covariance_, self.shrinkage_ = np.array(covariances), np.array(shrinkages)
+            cutoffs.append(self._cutoff(dofs[k], shrinkage, self.beta_[k], is_diagonal))
+        self.covariance_, self._cutoffs = np.array(covariances), np.array(cutoffs)
         self._whiteners = np.array([in_original_units(fit) for fit in fits])
         self._log_dets = np.array([full_log_det(fit) for fit in fits])
-        self._cutoffs = np.array(cutoffs)
+
+    def _shrinkages_for(self, dofs: np.ndarray, is_singular: Any) -> Floats:
+        return np.array(list(map(self._shrinkage_for, dofs, is_singular)))
 
     def _log_likelihoods(self, X: Floats) -> Floats:
-        return -(self._distances(X) + self._log_dets) / 2
-
-    def _distances(self, X: Floats) -> Floats:
         pairs = zip(self.means_, self._whiteners, strict=True)
-        return np.transpose([squared_distances(X, *pair) for pair in pairs])
+        distances = np.transpose([squared_distances(X, *pair) for pair in pairs])
+        return -(distances + self._log_dets) / 2
+
+    def _whitener_of(self, k: int) -> Floats:
+        return self._whiteners[k]
 
 
 def _scatter(moments: Moments, units: Floats) -> Floats:
@@ -282,11 +316,3 @@ def _scatter(moments: Moments, units: Floats) -> Floats:
 
 def _shrink(scatter: Floats, variances: Floats, shrinkage: float) -> Floats:
     return (1 - shrinkage) * scatter + np.diag(shrinkage * variances)
-
-
-def _cutoff(gaussian: Gaussian, dof: int, shrinkage: float, beta: float) -> float:
-    """Shrinkage, like a diagonal, steadies a covariance as more rows would."""
-    p = gaussian.location.size
-    if gaussian.is_diagonal:
-        return new_row_cutoff((dof + 2) * p, p, 0)
-    return new_row_cutoff(dof + 1 + 3 * p * shrinkage, p, beta)

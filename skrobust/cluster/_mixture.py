@@ -22,20 +22,28 @@ from skrobust._core.parameters import (
 from skrobust._core.restarts import Restarts
 from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import require_room, require_rows, validate_features
+from skrobust.cluster._mixture_search import (
+    automatic_search,
+    best_candidate,
+    fixed_search,
+    seeded_run,
+)
 from skrobust.cluster._weighted_em import (
-    Mixture,
     Run,
     Settings,
-    best_run,
+    count_parameters,
     distances_and_log_joint,
+    flat_components,
     log_noise_density,
     run_em,
-    seeded_run,
     whiteners_of,
 )
+from skrobust.covariance._engine.automatic import fit_table
 from skrobust.covariance._engine.gaussian import measure_units, standardize
+from skrobust.covariance._engine.iteration import regular_rows
+from skrobust.covariance._engine.levels import count_measured, distances_from
 from skrobust.covariance._engine.search import check_beta_parameters, sample_rows
-from skrobust.covariance._engine.tuning import automatic_beta, own_row_cutoff
+from skrobust.covariance._engine.tuning import own_row_cutoff, widened_cutoff
 
 
 class BetaGaussianMixture(DensityMixin, BaseEstimator):
@@ -99,6 +107,8 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
     (array([2., 4.]), array([False, False]))
     """
 
+    _ranges: Floats | None = None  # of the levels; None with a given β
+
     def __init__(
         self,
         n_components: int = 1,
@@ -129,46 +139,42 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         self._check_parameters()
         X = validate_features(self, X, reset=True)
         require_rows(self, X, max(2, self.n_components))
-        n, p = X.shape
+        p = X.shape[1]
         if self.covariance_type in ("full", "tied"):
             require_room(self, p, self.n_components)
         centers, scales, floors = measure_units(sample_rows(X))
         if self.covariance_type == "spherical":  # spheres are in the user's units
             scales, floors = np.full(p, np.median(scales)), 0 * floors
-        beta = (
-            automatic_beta(n / self.n_components, p)
-            if isinstance(self.beta, str)
-            else self.beta
-        )
         settings = Settings(
             int(self.n_components),
             self.covariance_type,
-            float(beta),
             self.reg_covar,
             floors,
             int(self.max_iter),
             self.tol,
         )
-
         points = standardize(X, centers, scales)
-        restarts = Restarts.of(self)
-        runs = restarts.run(
-            partial(seeded_run, sample_rows(points), settings), long_kernels=False
-        )
-        start = best_run([run for run in runs if run is not None]).mixture
+        if isinstance(self.beta, str):
+            self._ranges, is_regular = self._screen(X)
+            search = automatic_search(points, settings, is_regular)
+        else:
+            self._ranges, search = (
+                None,
+                fixed_search(points, settings, float(self.beta)),
+            )
+
+        found = Restarts.of(self).run(partial(seeded_run, search), long_kernels=False)
+        start, plan, _ = best_candidate([best for best in found if best is not None])
+        points = points[is_regular] if plan.drops_outliers else points
         with single_threaded_blas():
-            run = run_em(points, start, settings, np.zeros(1, dtype=bool))
-            self._store(run.mixture, centers, scales)
-        self.beta_, self.n_iter_, self.converged_ = (
-            settings.beta,
-            run.n_iter,
-            bool(run.converged),
-        )
-        self._cutoffs = np.array(
-            [own_row_cutoff(n * w, p, settings.beta) for w in self.weights_]
-        )
+            never = np.zeros(1, dtype=bool)
+            run = run_em(points, start.mixture, search.settings, plan.beta, never)
+            self._store(run, plan.beta, centers, scales)
+        self._store_cutoffs(len(points))
+        if self._ranges is not None and not plan.needs_normal_cores:
+            self._widen_cutoffs(sample_rows(X[is_regular]))
         self.inlier_mask_ = ~self._is_outlier(X)
-        self._warn(run)
+        self._warn(run.is_dead, flat_components(run, search.settings, len(points)))
         return self
 
     def fit_predict(self, X: ArrayLike, y: Any = None) -> Indices:
@@ -184,7 +190,10 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         return softmax(self._evaluate(self._validate(X))[1], axis=0).T
 
     def is_outlier(self, X: ArrayLike) -> Mask:
-        """Return True for rows outside each component's 97.5% region."""
+        """Return True for rows that are far from every component.
+
+        Of normal rows, 2.5% are far from their own.
+        """
         return self._is_outlier(self._validate(X))
 
     def score_samples(self, X: ArrayLike) -> Floats:
@@ -236,7 +245,19 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         check_beta_parameters(self)
         check_search_parameters(self)
 
-    def _store(self, mixture: Mixture, centers: Floats, scales: Floats) -> None:
+    def _screen(self, X: Floats) -> tuple[Floats, Mask]:
+        """The levels, and the rows that are no outliers for the table as a whole."""
+        fit, ranges, _ = fit_table(X)
+        is_regular = regular_rows(fit.shares())
+        return ranges, is_regular | (is_regular.sum() < max(2, self.n_components))
+
+    def _store(self, run: Run, beta: float, centers: Floats, scales: Floats) -> None:
+        self.beta_, self.n_iter_, self.converged_ = (
+            beta,
+            run.n_iter,
+            bool(run.converged),
+        )
+        mixture = run.mixture
         whiteners, log_dets = whiteners_of(mixture.covariances)
         self._log_dets = log_dets + 2 * np.log(scales).sum()
         self.weights_, self.means_ = mixture.weights, centers + mixture.means * scales
@@ -254,10 +275,19 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         self.covariances_, self.precisions_ = covariances[part], precisions[part]
         self._log_noise = float(log_noise_density(scales.size) - np.log(scales).sum())
 
-    def _warn(self, run: Run) -> None:
-        is_dead, shapes = run.is_dead, run.mixture.covariances
-        variances = shapes if shapes.ndim == 2 else np.linalg.eigvalsh(shapes)
-        is_flat = (variances.min(axis=1) < 1.01 * self.reg_covar) & ~is_dead
+    def _store_cutoffs(self, n: int) -> None:
+        p = count_measured(self.n_features_in_, self._ranges)
+        self._cutoffs = np.array(
+            [own_row_cutoff(n * weight, p, self.beta_) for weight in self.weights_]
+        )
+
+    def _widen_cutoffs(self, regular: Floats) -> None:
+        labels = self._evaluate(regular)[1].argmax(axis=0)
+        for k, cutoff in enumerate(self._cutoffs):
+            distances = self._distances(regular[labels == k], k)
+            self._cutoffs[k] = widened_cutoff(cutoff, distances)
+
+    def _warn(self, is_dead: Mask, is_flat: Mask) -> None:
         if is_flat.any():
             warnings.warn(
                 f"Components {np.flatnonzero(is_flat).tolist()} lie on a hyperplane: "
@@ -288,9 +318,12 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
             X, self.weights_, self.means_, self._whiteners, self._log_dets
         )
 
+    def _distances(self, X: Floats, k: int) -> Floats:
+        return distances_from(X, self.means_[k], self._whiteners[k], self._ranges)
+
     def _is_outlier(self, X: Floats) -> Mask:
-        is_beyond = self._evaluate(X)[0] > self._cutoffs[:, None]
-        return np.all(is_beyond[self.weights_ > 0], axis=0)
+        alive = np.flatnonzero(self.weights_).tolist()
+        return np.all([self._distances(X, k) > self._cutoffs[k] for k in alive], axis=0)
 
     def _deviance(self, X: ArrayLike) -> tuple[float, int]:
         scores = self.score_samples(X)
@@ -298,7 +331,4 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         return float(-2 * scores.sum()), scores.size
 
     def _count_parameters(self) -> int:
-        k, p = self.means_.shape
-        triangle = p * (p + 1) // 2
-        shapes = {"full": k * triangle, "tied": triangle, "diag": k * p, "spherical": k}
-        return shapes[self.covariance_type] + k * p + k - 1
+        return count_parameters(self.covariance_type, *self.means_.shape)

@@ -6,25 +6,22 @@ A row counts for a component by its responsibility times its β-weight there.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.selection import order_statistic
 from skrobust.covariance._engine.gaussian import factorize, squared_distances
 from skrobust.covariance._engine.iteration import beta_weights
 from skrobust.covariance._engine.search import weighted_rows
-
-_SEEDINGS, _LLOYD_STEPS = 4, 8
 
 
 class Settings(NamedTuple):
     n_components: int
     covariance_type: str
-    beta: float
     ridge: float
     floors: Floats
     max_iter: int
     tol: float
+    prior_rows: int = 0  # with the pooled variances, added to each component
 
 
 class Mixture(NamedTuple):
@@ -35,7 +32,6 @@ class Mixture(NamedTuple):
 
 class Run(NamedTuple):
     mixture: Mixture
-    quality: float
     n_iter: int
     converged: bool
     is_dead: Mask
@@ -68,35 +64,9 @@ def distances_and_log_joint(
     return distances, offsets[:, None] - distances / 2
 
 
-def seeded_run(
-    X: Floats, settings: Settings, rng: np.random.Generator, stop: Mask
+def run_em(
+    X: Floats, mixture: Mixture, settings: Settings, beta: float, stop: Mask
 ) -> Run:
-    """The best of EM from k-means with several amounts of trimming."""
-    shares = (
-        (rng.uniform(0.7, 0.8), rng.uniform(0.8, 0.9), rng.uniform(0.9, 1), 1)
-        if settings.beta > 0
-        else (1.0,)
-    )
-    runs = []
-    for share in shares:
-        labels = _trimmed_k_means(X, settings.n_components, share, rng)
-        members = labels == np.arange(settings.n_components)[:, None]
-        start = _moments(X, members * 1.0, settings._replace(beta=0), None)[0]
-        runs.append(
-            run_em(X, start, settings._replace(tol=max(settings.tol, 1e-2)), stop)
-        )
-    return best_run(runs)
-
-
-def best_run(runs: list[Run]) -> Run:
-    """Of those with the most live components, the first that is about the best."""
-    fewest_dead = min(run.is_dead.sum() for run in runs)
-    runs = [run for run in runs if run.is_dead.sum() == fewest_dead]
-    return max(runs, key=lambda run: np.round(run.quality - runs[0].quality, 3))
-
-
-def run_em(X: Floats, mixture: Mixture, settings: Settings, stop: Mask) -> Run:
-    beta = settings.beta
     for n_iter in range(1, settings.max_iter + 1):  # noqa: B007
         whiteners, log_dets = whiteners_of(mixture.covariances)
         distances, log_joint = distances_and_log_joint(
@@ -105,18 +75,29 @@ def run_em(X: Floats, mixture: Mixture, settings: Settings, stop: Mask) -> Run:
         pulls = softmax(log_joint, axis=0) * beta_weights(
             distances - distances.min(), beta
         )
-        previous, (mixture, is_dead) = mixture, _moments(X, pulls, settings, mixture)
+        previous, (mixture, is_dead) = (
+            mixture,
+            _moments(X, pulls, settings, beta, mixture),
+        )
         change = _change(previous, mixture, whiteners)
         if change <= settings.tol or stop[0]:
             break
-    likelihoods = logsumexp(log_joint, axis=0)
-    if beta > 0:
-        likelihoods = np.maximum(likelihoods, log_noise_density(X.shape[1]))
-    return Run(mixture, likelihoods.mean(), n_iter, change <= settings.tol, is_dead)
+    return Run(mixture, n_iter, change <= settings.tol, is_dead)
+
+
+def from_labels(X: Floats, labels: Indices, settings: Settings) -> Mixture:
+    members = labels == np.arange(settings.n_components)[:, None]
+    return _moments(X, members * 1.0, settings, 0, None)[0]
+
+
+def count_parameters(covariance_type: str, k: int, p: int) -> int:
+    triangle = p * (p + 1) // 2
+    shapes = {"full": k * triangle, "tied": triangle, "diag": k * p, "spherical": k}
+    return shapes[covariance_type] + k * p + k - 1
 
 
 def _moments(
-    X: Floats, pulls: Floats, settings: Settings, previous: Mixture | None
+    X: Floats, pulls: Floats, settings: Settings, beta: float, previous: Mixture | None
 ) -> tuple[Mixture, Mask]:
     """The M-step. A component with next to no rows dies, and keeps its last shape."""
     p, kind = X.shape[1], settings.covariance_type
@@ -130,7 +111,7 @@ def _moments(
             continue
         shares = pull / (totals[k] or 1)
         means.append(shares @ X)
-        rows = weighted_rows(X, shares, means[-1], settings.beta)
+        rows = weighted_rows(X, shares, means[-1], beta)
         variances = (
             np.maximum(np.einsum("ij,ij->j", rows, rows), settings.floors)
             + settings.ridge
@@ -144,9 +125,27 @@ def _moments(
             )
     weights = np.where(is_dead, 0, totals) / totals[~is_dead].sum()
     stacked = np.array(covariances)
+    if settings.prior_rows:
+        stacked[~is_dead] += _prior(weights, stacked, settings, len(X))
     if kind == "tied":
         stacked[:] = np.tensordot(weights, stacked, 1)
     return Mixture(weights, np.array(means), stacked), is_dead
+
+
+def _prior(weights: Floats, covariances: Floats, settings: Settings, n: int) -> Floats:
+    """It keeps the likelihood from going by ties, or by nearly collinear columns."""
+    pooled = np.tensordot(weights, covariances, 1)
+    pooled *= settings.prior_rows * settings.n_components / n
+    return pooled if pooled.ndim == 1 else np.diag(pooled.diagonal())
+
+
+def flat_components(run: Run, settings: Settings, n: int) -> Mask:
+    """Those that, but for the ridge and the prior, have no spread in some direction."""
+    weights, _, covariances = run.mixture
+    n_all = n + settings.prior_rows * settings.n_components
+    bare = covariances - _prior(weights, covariances, settings, n_all)
+    variances = bare if bare.ndim == 2 else np.linalg.eigvalsh(bare)
+    return (variances.min(axis=1) < 1.01 * settings.ridge) & ~run.is_dead
 
 
 def _change(old: Mixture, new: Mixture, whiteners: Floats) -> float:
@@ -160,40 +159,3 @@ def _change(old: Mixture, new: Mixture, whiteners: Floats) -> float:
             whiteners.transpose(0, 2, 1) @ growth @ whiteners,
         )
     return max(np.abs(move).max() for move in (*moves, new.weights - old.weights))
-
-
-def _trimmed_k_means(
-    X: Floats, k: int, share: float, rng: np.random.Generator
-) -> Indices:
-    """Labels from the best of several seedings; -1 for the trimmed rows."""
-    h = max(int(share * len(X)), 1)
-    points = X.clip(-1e4, 1e4)
-    norms = np.einsum("ij,ij->i", points, points)
-
-    def distances_to(centers: Floats) -> Floats:
-        return (
-            np.square(centers).sum(axis=1)[:, None] - 2 * centers @ points.T + norms
-        ).clip(0)
-
-    best, best_labels = np.inf, np.zeros(len(X), dtype=np.intp)
-    for _ in range(_SEEDINGS):
-        centers = points[rng.integers(len(X), size=1)]
-        # As k-means++, but the farthest rows get no extra chance.
-        while len(centers) < k:
-            gaps = distances_to(centers).min(axis=0)
-            chances = np.minimum(gaps, order_statistic(gaps, h)) + 1e-300
-            centers = np.vstack(
-                [centers, points[rng.choice(len(X), p=chances / chances.sum())]]
-            )
-        for _ in range(_LLOYD_STEPS):
-            distances = distances_to(centers)
-            gaps = distances.min(axis=0)
-            labels = np.where(
-                gaps <= order_statistic(gaps, h), distances.argmin(axis=0), -1
-            )
-            members = labels == np.arange(k)[:, None]
-            counts = members.sum(axis=1, keepdims=True)
-            centers = np.where(counts > 0, members @ points / counts.clip(1), centers)
-        if (cost := gaps[labels >= 0].sum()) < best * (1 - 1e-6):
-            best, best_labels = cost, labels
-    return best_labels

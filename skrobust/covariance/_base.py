@@ -22,6 +22,7 @@ from skrobust._core.parameters import (
     check_non_negative,
     check_positive,
 )
+from skrobust._core.selection import order_statistic
 from skrobust._core.validation import (
     feature_names,
     require_room,
@@ -29,6 +30,7 @@ from skrobust._core.validation import (
     validate_features,
     validate_table,
 )
+from skrobust.covariance._engine.automatic import TableFit, fit_table
 from skrobust.covariance._engine.gaussian import (
     Gaussian,
     full_log_det,
@@ -37,15 +39,23 @@ from skrobust.covariance._engine.gaussian import (
     whiten,
 )
 from skrobust.covariance._engine.iteration import Fit, beta_weights
+from skrobust.covariance._engine.levels import (
+    distances_given_levels,
+    has_levels,
+    no_levels,
+    scant_columns,
+)
 from skrobust.covariance._engine.likelihood import HeldOutLikelihood
+from skrobust.covariance._engine.moments import joint_gaussian
 from skrobust.covariance._engine.search import (
     covariance_of,
     fit_gaussian,
+    uses_diagonal,
 )
-from skrobust.covariance._engine.tuning import training_cutoff
+from skrobust.covariance._engine.tuning import detector_cutoff, training_cutoff
 
-# scikit-learn expects a detector to flag some rows even of light-tailed data.
-_LEAST_FLAGGED = 0.005
+# Of more rows, scikit-learn expects a detector to flag one even if none stands out.
+_MOST_WITHOUT_A_FLAG = 200
 
 
 class BaseBetaCovariance(
@@ -57,10 +67,16 @@ class BaseBetaCovariance(
     score_beta: float
     max_iter: int
     tol: float
+    # With dummy or code columns: what `distances_given_levels` takes after the rows.
+    _judge: tuple | None = None
 
     def mahalanobis(self, X: ArrayLike) -> Floats:
-        """Return the rows' squared Mahalanobis distances from the fit."""
-        return squared_distances(self._validate(X), self.location_, self._whitener)
+        """Return the rows' squared Mahalanobis distances from the fit.
+
+        With ``beta="auto"`` they are those of the measurements, given the levels of the
+        dummy and code columns.
+        """
+        return self._distances(self._validate(X))
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """Return minus the squared distances: the lower, the more outlying."""
@@ -115,6 +131,11 @@ class BaseBetaCovariance(
         check_is_fitted(self, "location_")
         return validate_features(self, X, reset=False)
 
+    def _distances(self, X: Floats) -> Floats:
+        if self._judge is None:
+            return squared_distances(X, self.location_, self._whitener)
+        return distances_given_levels(X, *self._judge)
+
     def _validate_training(self, X: ArrayLike) -> Floats:
         check_choice("covariance_type", self.covariance_type, ("auto", "full", "diag"))
         check_positive("contamination", self.contamination, also=("auto",))
@@ -130,18 +151,39 @@ class BaseBetaCovariance(
         require_room(self, X.shape[1])
         return X
 
-    def _fit_gaussian(self, X: Floats, beta: float | str) -> Fit:
-        init = _validate_init(self.init, X.shape[1])
-        return fit_gaussian(
-            X,
-            beta,
-            self.max_iter,
-            self.tol,
-            covariance_type=self.covariance_type,
-            init=init,
+    def _fit(self, X: Floats, beta: float | str, *, is_strict: bool) -> TableFit:
+        """A strict fit is the paper's: every column is taken to be normal."""
+        options: dict[str, Any] = {
+            "covariance_type": self.covariance_type,
+            "init": validate_init(self.init, X.shape[1]),
+        }
+        if is_strict:
+            fit = fit_gaussian(X, beta, self.max_iter, self.tol, **options)
+            return TableFit(fit, no_levels(X.shape[1]), None)
+        return fit_table(
+            X, self.max_iter, self.tol, beta=beta, is_detector=True, **options
         )
 
-    def _store(self, X: Floats, fit: Fit) -> None:
+    def _store(self, X: Floats, table: TableFit, *, is_strict: bool) -> None:
+        fit, ranges, effects = table
+        self._judge, self.dist_, whole = None, fit.distances, fit
+        if has_levels(ranges).any():
+            whitener = in_original_units(fit.gaussian)
+            self._judge = ranges, effects, fit.gaussian.location, whitener
+            self.dist_ = self._distances(X)
+            is_diagonal = uses_diagonal(len(X), X.shape[1], self.covariance_type)
+            whole = fit._replace(gaussian=joint_gaussian(X, fit, ranges, is_diagonal))
+        self._store_moments(X, whole)
+
+        self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
+        self.weights_ = beta_weights(fit.distances, fit.beta)
+        cutoff = self._cutoff(fit._replace(distances=self.dist_), is_strict)
+        self.offset_ = -cutoff * (1 + 1e-9)  # predict rounds differently
+        self.support_ = self.dist_ <= -self.offset_
+        self._warn_of_degeneracy(X, table, is_strict)
+
+    def _store_moments(self, X: Floats, fit: Fit) -> None:
+        self.location_ = fit.gaussian.location.copy()
         self.covariance_ = covariance_of(X, fit)
         deviations = np.sqrt(self.covariance_.diagonal())
         correlation = self.covariance_ / deviations / deviations[:, None]
@@ -154,33 +196,33 @@ class BaseBetaCovariance(
             else:
                 self.precision_ = self._whitener @ self._whitener.T
 
-        self.location_, self.dist_ = fit.gaussian.location.copy(), fit.distances
-        self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
-        self.weights_ = beta_weights(fit.distances, fit.beta)
-        self.offset_ = -self._cutoff(fit) * (1 + 1e-9)  # predict rounds differently
-        self.support_ = fit.distances <= -self.offset_
-        self._warn_of_degeneracy(fit)
-
-    def _cutoff(self, fit: Fit) -> float:
+    def _cutoff(self, fit: Fit, is_strict: bool) -> float:
         distances = np.minimum(fit.distances, 1e300)
         if not isinstance(self.contamination, str):
             return float(np.quantile(distances, 1 - self.contamination))
-        if distances.size <= 1 / _LEAST_FLAGGED:
-            return training_cutoff(fit)
-        farthest = np.quantile(distances, 1 - _LEAST_FLAGGED, method="higher")
-        return min(training_cutoff(fit), float(farthest))
+        cutoff = training_cutoff(fit) if is_strict else detector_cutoff(fit)
+        if distances.size <= _MOST_WITHOUT_A_FLAG:
+            return cutoff
+        return min(cutoff, order_statistic(distances, distances.size - 1))
 
-    def _warn_of_degeneracy(self, fit: Fit) -> None:
-        if fit.is_floored.any():
+    def _warn_of_degeneracy(self, X: Floats, table: TableFit, is_strict: bool) -> None:
+        fit, is_given = table.fit, has_levels(table.ranges)
+        if is_strict and fit.is_floored.any():
             warnings.warn(
                 f"Columns {feature_names(self, fit.is_floored)} are mostly tied. Their "
                 "variances were kept from vanishing, and their rare values count as "
                 "remote.",
                 stacklevel=4,
             )
-        if fit.rank < self.location_.size:
+        if not is_strict and (is_scant := scant_columns(X)).any():
             warnings.warn(
-                f"Most rows lie on a hyperplane of dimension {fit.rank}: columns are "
+                f"Columns {feature_names(self, is_scant)} are mostly tied: their "
+                "variances and correlations rest on a handful of rows.",
+                stacklevel=4,
+            )
+        if (rank := fit.rank + is_given.sum()) < is_given.size:
+            warnings.warn(
+                f"Most rows lie on a hyperplane of dimension {rank}: columns are "
                 "constant or collinear, or rows repeated. Rows off it are outliers.",
                 stacklevel=4,
             )
@@ -197,7 +239,7 @@ def _symmetric_whitener(
     return whitener @ left @ right, (left @ right).T @ root
 
 
-def _validate_init(init: Any, p: int) -> str | tuple[Floats, Floats]:
+def validate_init(init: Any, p: int) -> str | tuple[Floats, Floats]:
     if isinstance(init, str):
         check_choice("init", init, ("auto", "median"))
         return init

@@ -16,16 +16,19 @@ from skrobust._core.validation import (
     require_rows,
     validate_vector,
 )
-from skrobust.covariance._base import BaseBetaCovariance
+from skrobust.covariance._base import BaseBetaCovariance, validate_init
+from skrobust.covariance._engine.automatic import measured_init
 from skrobust.covariance._engine.gaussian import (
     CovarianceOverflow,
     full_log_det,
     in_original_units,
 )
+from skrobust.covariance._engine.levels import measurements
 from skrobust.covariance._engine.likelihood import HeldOutLikelihood
 from skrobust.covariance._engine.search import (
     MAX_ITER,
     TOL,
+    fit_gaussian,
     warn_of_trouble,
 )
 
@@ -123,9 +126,10 @@ class BetaCovariance(BaseBetaCovariance):
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
         check_non_negative("beta", self.beta, also=("auto",))
         X = self._validate_training(X)
-        fit = self._fit_gaussian(X, self.beta)
-        warn_of_trouble(fit, self.beta)
-        self._store(X, fit)
+        is_strict = not isinstance(self.beta, str)
+        table = self._fit(X, self.beta, is_strict=is_strict)
+        warn_of_trouble(table.fit, self.beta)
+        self._store(X, table, is_strict=is_strict)
         return self
 
 
@@ -216,10 +220,13 @@ class BetaCovarianceCV(BaseBetaCovariance):
         """Choose `beta` and fit to `X`; `y` is only passed to the splitter."""
         X = self._validate_training(X)
         require_rows(self, X, 4)
-        betas = self._candidates(X)
-        folds = self._split(X, y)
+        is_strict = not isinstance(self.betas, str)
+        betas, points, init = self._candidates(X)
         scores = np.array(
-            [self._score_fold(X[train], X[test], betas) for train, test in folds]
+            [
+                self._score_fold(points[train], points[test], betas, init)
+                for train, test in self._split(X, y)
+            ]
         )
         with np.errstate(invalid="ignore"):  # a candidate that overflows scores -inf
             means, deviations = scores.mean(axis=0), scores.std(axis=0)
@@ -229,19 +236,23 @@ class BetaCovarianceCV(BaseBetaCovariance):
             "std_test_score": deviations,
         } | {f"split{k}_test_score": row for k, row in enumerate(scores)}
         best = float(betas[means.argmax()])
-        fit = self._fit_gaussian(X, best)
-        warn_of_trouble(fit, "auto" if isinstance(self.betas, str) and best else best)
-        self._store(X, fit)
+        table = self._fit(X, best, is_strict=is_strict)
+        warn_of_trouble(table.fit, "auto" if best and not is_strict else best)
+        self._store(X, table, is_strict=is_strict)
         return self
 
-    def _candidates(self, X: Floats) -> Floats:
+    def _candidates(self, X: Floats) -> tuple[Floats, Floats, Any]:
+        """The values of β, the columns to compare them on, and `init` for those."""
+        init = validate_init(self.init, X.shape[1])
         if isinstance(self.betas, str):
             check_choice("betas", self.betas, ("auto",))
-            return self._fit_gaussian(X, "auto").beta * np.array([0, 0.25, 0.5, 1, 1.5])
+            fit, ranges, effects = self._fit(X, "auto", is_strict=False)
+            betas = fit.beta * np.array([0, 0.25, 0.5, 1, 1.5])
+            return betas, measurements(X, ranges, effects), measured_init(init, ranges)
         betas = validate_vector(np.atleast_1d(self.betas), "betas")
         if (betas < 0).any():
             raise ValueError(f"betas must not be negative, got {self.betas!r}.")
-        return betas.copy()
+        return betas.copy(), X, init
 
     def _split(self, X: Floats, y: Any) -> list:
         try:
@@ -255,12 +266,21 @@ class BetaCovarianceCV(BaseBetaCovariance):
         except (TypeError, ValueError) as error:
             raise ValueError(f"cv={self.cv!r} cannot split X: {error}") from error
 
-    def _score_fold(self, train: Floats, test: Floats, betas: Floats) -> Floats:
+    def _score_fold(
+        self, train: Floats, test: Floats, betas: Floats, init: Any
+    ) -> Floats:
         likelihood = HeldOutLikelihood(test, self.score_beta)
         scores = np.full(betas.size, -np.inf)
         for k, beta in enumerate(betas):
             with suppress(CovarianceOverflow):
-                gaussian = self._fit_gaussian(train, beta).gaussian
+                gaussian = fit_gaussian(
+                    train,
+                    beta,
+                    self.max_iter,
+                    self.tol,
+                    covariance_type=self.covariance_type,
+                    init=init,
+                ).gaussian
                 whitener, log_det = in_original_units(gaussian), full_log_det(gaussian)
                 scores[k] = likelihood.of(gaussian.location, whitener, log_det)
         return scores

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.scaling import centers_and_scales
 
 # Added to every variance, in robust units, so that nothing is quite singular.
@@ -51,13 +51,25 @@ class Gaussian(NamedTuple):
 def measure_units(X: Floats) -> Units:
     centers, scales = centers_and_scales(X.T)
     scales = np.minimum(scales, np.finfo(np.float64).max / 2) / 0.6745
-    # The weights would squeeze a mostly tied column, such as a dummy, to no variance.
-    floors = np.zeros_like(scales)
     is_tied = 2 * np.count_nonzero(centers == X, axis=0) >= len(X)
+    return Units(centers, scales, tied_floors(X, centers, scales, is_tied))
+
+
+def tied_floors(X: Floats, centers: Floats, scales: Floats, is_tied: Mask) -> Floats:
+    """The weights would squeeze a column with many ties to no variance."""
+    floors = np.zeros_like(scales)
     if is_tied.any():
         tied = standardize(X[:, is_tied], centers[is_tied], scales[is_tied])
         floors[is_tied] = _TIED_FLOOR * tied.clip(-_CLIP, _CLIP).var(axis=0)
-    return Units(centers, scales, floors)
+    return floors
+
+
+def run_lengths(ordered: Floats) -> Indices:
+    """In sorted columns, how often a value occurs, at its last place; 0 elsewhere."""
+    places = np.arange(1, len(ordered) + 1)[:, None]
+    is_last = np.ones(ordered.shape, dtype=bool)
+    is_last[:-1] = ordered[1:] != ordered[:-1]
+    return np.diff(np.maximum.accumulate(places * is_last), axis=0, prepend=0)
 
 
 def standardize(X: Floats, centers: Floats, scales: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.jit import jit, read_only
 from skrobust._core.threads import map_row_blocks
 from skrobust.covariance._engine.gaussian import (
@@ -21,6 +21,7 @@ from skrobust.covariance._engine.gaussian import (
 )
 
 _BLOCK_ROWS = 128
+_MOST_STALLS = 20
 
 
 class Fit(NamedTuple):
@@ -38,6 +39,11 @@ class Fit(NamedTuple):
         return weights / weights.sum()
 
 
+def regular_rows(shares: Floats) -> Mask:
+    """Those that the weights have not all but dropped."""
+    return shares > 0.1 * np.median(shares[shares > 0])
+
+
 def beta_weights(distances: Floats, beta: float) -> Floats:
     return np.exp(-beta / 2 * distances) if beta else np.ones_like(distances)
 
@@ -46,39 +52,49 @@ def iterate(
     X: Floats, start: Gaussian, floors: Floats, beta: float, max_iter: int, tol: float
 ) -> Fit:
     """Return the last estimate whose distances were computed."""
-    step = _diagonal_step if start.is_diagonal else _full_step
     gaussian, distances = start, np.full(len(X), float(X.shape[1]))
+    least_lifts, least_change, n_stalled = np.zeros_like(floors), np.inf, 0
     for n_iter in range(1, max_iter + 2):
         with np.errstate(over="ignore", invalid="ignore"):
-            moved, change, n_null, is_floored = step(
-                X, gaussian, floors, beta, distances
+            moved, change, n_null, lifts = (
+                _diagonal_step(X, gaussian, floors, beta, distances)
+                if start.is_diagonal
+                else _full_step(X, gaussian, floors, least_lifts, beta, distances)
             )
         if change <= tol or n_iter > max_iter:
             break
-        gaussian = moved
+        # A lift can let in the rows that undo it, in a cycle. Then lifts may only grow.
+        n_stalled += change > 0.999 * least_change
+        if n_stalled >= _MOST_STALLS:
+            least_lifts = lifts
+        gaussian, least_change = moved, min(change, least_change)
     rank = max(0, round(X.shape[1] - n_null))
     return Fit(
-        gaussian,
-        beta,
-        distances,
-        rank,
-        is_floored,
-        min(n_iter, max_iter),
-        change <= tol,
+        gaussian, beta, distances, rank, lifts > 0, min(n_iter, max_iter), change <= tol
     )
 
 
 def _full_step(
-    X: Floats, gaussian: Gaussian, floors: Floats, beta: float, distances: Floats
-) -> tuple[Gaussian, float, float, np.ndarray]:
-    """The next estimate, its change, the dimensions without spread, floored columns."""
+    X: Floats,
+    gaussian: Gaussian,
+    floors: Floats,
+    least_lifts: Floats,
+    beta: float,
+    distances: Floats,
+) -> tuple[Gaussian, float, float, Floats]:
+    """The next estimate, its change, the dimensions without spread, and the lifts.
+
+    Those raise the variances to their floors.
+    """
     location, scales, whitener, root, log_det = gaussian
     moments = _weighted_moments(X, gaussian, beta, distances)
     mean = moments[-1, :-1]
     scatter = (1 + beta) * (moments[:-1, :-1] - mean[:, None] * mean)
     lifts = floors
     if floors.any():
-        lifts = np.maximum(floors - np.einsum("ij,ij->j", root, scatter @ root), 0)
+        lifts = np.maximum(
+            floors - np.einsum("ij,ij->j", root, scatter @ root), least_lifts
+        )
     scatter += (whitener.T * (lifts + RIDGE)) @ whitener
     upper, inverse, growth = factorize(scatter)
     moved = Gaussian(
@@ -92,7 +108,7 @@ def _full_step(
     shift = (moved.location - location) / scales @ whitener
     scatter.flat[:: len(scatter) + 1] -= 1
     change = max(np.abs(scatter).max(), np.abs(shift).max())
-    return moved, change, RIDGE * np.vdot(whitener, whitener), lifts > 0
+    return moved, change, RIDGE * np.vdot(whitener, whitener), lifts
 
 
 def _weighted_moments(
@@ -158,7 +174,7 @@ def _sum_products(
 
 def _diagonal_step(
     X: Floats, gaussian: Gaussian, floors: Floats, beta: float, distances: Floats
-) -> tuple[Gaussian, float, float, np.ndarray]:
+) -> tuple[Gaussian, float, float, Floats]:
     location, scales, whitener, root, _ = gaussian
     white = X - location
     white *= in_original_units(gaussian)
@@ -176,4 +192,4 @@ def _diagonal_step(
     )
     shift = (moved.location - location) / scales * whitener
     change = max(np.abs((moved.root * whitener) ** 2 - 1).max(), np.abs(shift).max())
-    return moved, change, RIDGE * np.vdot(whitener, whitener), variances < floors
+    return moved, change, RIDGE * np.vdot(whitener, whitener), floors - variances

@@ -5,13 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.linalg import thin_svd
-from skrobust.covariance._engine.gaussian import RIDGE, CovarianceOverflow
+from skrobust._core.threads import single_threaded_blas
+from skrobust.covariance._engine.automatic import fit_table
+from skrobust.covariance._engine.gaussian import (
+    RIDGE,
+    CovarianceOverflow,
+    Gaussian,
+    from_moments,
+)
 from skrobust.covariance._engine.iteration import Fit
+from skrobust.covariance._engine.levels import has_levels, measurements, no_levels
 from skrobust.covariance._engine.search import (
     fit_gaussian,
     warn_of_trouble,
+    weighted_mean,
     weighted_rows,
 )
 
@@ -23,54 +32,131 @@ class Moments(NamedTuple):
 
     location: Floats
     root: Floats
+    scales: Floats  # robust units of the columns
     shares: Floats  # the rows' weights, summing to 1
+    beta: float  # the root includes the factor 1 + beta
     fit: Fit
 
 
-def robust_moments(estimator: Any, X: Floats, subject: str = "The fit") -> Moments:
+def robust_moments(
+    estimator: Any, X: Floats, subject: str = "The fit", **table_options: Any
+) -> Moments:
     """Uses the estimator's `beta`, `max_iter` and `tol`. Never forms p × p if p > n."""
-    fit = fit_gaussian(X, estimator.beta, estimator.max_iter, estimator.tol)
-    warn_of_trouble(fit, estimator.beta, subject)
-    if _is_degenerate(fit):
-        warnings.warn(
-            f"{subject} rests on a hyperplane of dimension {fit.rank}, which holds "
-            "most rows: they are tied or repeated. Rows off it count as outliers.",
-            stacklevel=3,
+    is_automatic = isinstance(estimator.beta, str)
+    if is_automatic:
+        fit, ranges, _ = fit_table(
+            X, estimator.max_iter, estimator.tol, **table_options
         )
+    else:
+        fit = fit_gaussian(X, estimator.beta, estimator.max_iter, estimator.tol)
+        ranges = no_levels(X.shape[1])
+    warn_of_trouble(fit, estimator.beta, subject)
     location, scales, _, root, _ = fit.gaussian
     shares, beta = fit.shares(), fit.beta
-    if fit.gaussian.is_diagonal:
-        if beta > 0 and len(X) >= 10:
-            shares, beta = _also_weigh_by_components(X, fit)
-            location = location + shares @ np.where(
-                shares[:, None] > 0, X - location, 0
-            )
+    if fit.gaussian.is_diagonal and location.size and beta > 0 and len(X) >= 10:
+        points = measurements(X, ranges)
+        shares, beta = _also_weigh_by_components(points, fit, is_automatic)
+    # The floors of tied columns served the distances. They are no part of the data.
+    if has_levels(ranges).any() or (is_automatic and fit.is_floored.any()):
+        scales = _scales_of(fit, ranges)
+        location, root = _weighted_moments(X, shares, beta, scales, has_levels(ranges))
+    elif fit.gaussian.is_diagonal:
+        location = weighted_mean(X, shares)
         root = weighted_rows(X, shares, location, beta)
     else:
         root = root * scales
     with np.errstate(over="ignore"):
         if not np.isfinite(np.vdot(root, root)):
             raise CovarianceOverflow
-    return Moments(location, root, shares, fit)
+    moments = Moments(location, root, scales, shares, beta, fit)
+    if (rank := _degenerate_rank(X, moments)) is not None:
+        warnings.warn(
+            f"{subject} rests on a hyperplane of dimension {rank}, which holds "
+            "most rows: they are tied or repeated. Rows off it count as outliers.",
+            stacklevel=3,
+        )
+    return moments
+
+
+def classical_moments(X: Floats, is_kept: Mask, robust: Moments) -> Moments:
+    """Of the kept rows alone, in place of `robust`."""
+    shares = is_kept / is_kept.sum()
+    is_given = np.zeros(X.shape[1], dtype=bool)
+    location, root = _weighted_moments(X, shares, 0, robust.scales, is_given)
+    return robust._replace(
+        location=location,
+        root=root,
+        shares=shares,
+        beta=0.0,
+        fit=robust.fit._replace(beta=0.0),
+    )
+
+
+def _weighted_moments(
+    X: Floats, shares: Floats, beta: float, scales: Floats, is_given: Mask
+) -> tuple[Floats, Floats]:
+    """The location, and the covariance's root.
+
+    The weights narrow only what the levels leave unexplained, so only that gets the
+    factor 1 + β of equation (11).
+    """
+    location = weighted_mean(X, shares)
+    order = np.argsort(~is_given, kind="stable")
+    rows = weighted_rows(X, shares, location, 0)
+    rows /= scales
+    with single_threaded_blas():
+        root = np.asarray(np.linalg.qr(rows[:, order], mode="r"))
+    root[is_given.sum() :] *= np.sqrt(1 + beta)
+    return location, root[:, order.argsort()] * scales
+
+
+def _scales_of(fit: Fit, ranges: Floats) -> Floats:
+    scales = ranges[2].copy()
+    scales[~has_levels(ranges)] = fit.gaussian.scales
+    return scales
+
+
+def joint_gaussian(X: Floats, fit: Fit, ranges: Floats, is_diagonal: bool) -> Gaussian:
+    """Of all the columns, from a fit of the measurements. Its floors still hold."""
+    scales, is_given = _scales_of(fit, ranges), has_levels(ranges)
+    location, root = _weighted_moments(X, fit.shares(), fit.beta, scales, is_given)
+    root /= scales
+    variances = np.square(root).sum(axis=0)
+    floored = np.flatnonzero(~is_given)[fit.is_floored]
+    floors = np.square(np.atleast_2d(fit.gaussian.root))
+    floors = floors.sum(axis=0)[fit.is_floored]
+    variances[floored] = np.maximum(variances[floored], floors)
+    if is_diagonal:
+        return from_moments(location, scales, variances)
+    covariance = root.T @ root
+    np.fill_diagonal(covariance, variances)
+    return from_moments(location, scales, covariance)
 
 
 def deviations_of(moments: Moments) -> Floats:
     """The columns' standard deviations; for constant ones, tiny but not 0."""
-    gaussian = moments.fit.gaussian
-    scaled = np.linalg.norm(moments.root / gaussian.scales, axis=0)
-    return np.maximum(scaled, 1e-7) * gaussian.scales
+    scaled = np.linalg.norm(moments.root / moments.scales, axis=0)
+    return np.maximum(scaled, 1e-7) * moments.scales
 
 
-def _is_degenerate(fit: Fit) -> bool:
+def _degenerate_rank(X: Floats, moments: Moments) -> int | None:
     """Collinear columns alone are harmless; not so if rows are lost or repeated."""
-    if fit.rank == fit.gaussian.location.size:
-        return False
-    is_off_plane = fit.distances.max() > 1e-4 / RIDGE
+    fit, p = moments.fit, X.shape[1]
+    n_given = p - fit.gaussian.location.size
+    if n_given == p:  # levels alone repeat by nature, but seldom fewer than p times
+        n_distinct = len(np.unique(X[:1000], axis=0))
+        return n_distinct - 1 if n_distinct < min(p, len(X[:1000]) / 4) else None
+    if fit.rank + n_given == p:
+        return None
+    is_off_plane = np.any((fit.distances > 1e-4 / RIDGE) & (fit.distances < np.inf))
     first = fit.distances[:1000]
-    return bool(is_off_plane or 4 * np.unique(first).size <= first.size)
+    is_repeated = 4 * np.unique(first).size <= first.size
+    return fit.rank + n_given if is_off_plane or is_repeated else None
 
 
-def _also_weigh_by_components(X: Floats, fit: Fit) -> tuple[Floats, float]:
+def _also_weigh_by_components(
+    X: Floats, fit: Fit, is_automatic: bool
+) -> tuple[Floats, float]:
     """Catch outliers that hide in each column but are enough to tilt the components."""
     shares, gaussian = fit.shares(), fit.gaussian
     unit = gaussian.scales * gaussian.root
@@ -79,7 +165,8 @@ def _also_weigh_by_components(X: Floats, fit: Fit) -> tuple[Floats, float]:
     components = thin_svd(rows)[2][:n_components]
     alive = shares > 1e-6 * shares.max()
     scores = (X[alive] - gaussian.location) / unit @ components.T
-    second = fit_gaussian(np.ascontiguousarray(scores))
+    scores = np.ascontiguousarray(scores)
+    second = fit_table(scores).fit if is_automatic else fit_gaussian(scores)
     combined = np.zeros_like(shares)
     combined[alive] = shares[alive] * second.shares()
     return combined / combined.sum(), second.beta

@@ -29,8 +29,9 @@ from skrobust.covariance._engine.tuning import (
 
 MAX_ITER, TOL = 500, 1e-6
 _SAMPLE_ROWS = 3000
-_TRIAL_STEPS, _TRIAL_TOL = 40, 0.01
-_RETREATS = 0.6 ** np.arange(7)
+TRIAL_STEPS, TRIAL_TOL = 40, 0.01
+RETREAT = 0.6
+_RETREATS = RETREAT ** np.arange(7)
 
 
 def check_beta_parameters(estimator: Any) -> None:
@@ -47,17 +48,15 @@ def fit_gaussian(
     *,
     covariance_type: str = "auto",
     init: str | tuple[Floats, Floats] = "auto",
+    units: Units | None = None,
 ) -> Fit:
     """The minimum β-divergence fit. β is lowered for as long as it collapses."""
     n, p = X.shape
-    is_full = n > 2 * p or (beta == 0 and n > p)
-    is_diagonal = covariance_type == "diag" or (
-        covariance_type == "auto" and not is_full
-    )
+    is_diagonal = uses_diagonal(n, p, covariance_type, is_classical=beta == 0)
     sample = sample_rows(X)
 
     with single_threaded_blas():
-        units = measure_units(sample)
+        units = units or measure_units(sample)
         starts = _make_starts(sample, units, init, is_diagonal, beta == 0)
         if isinstance(beta, str):
             beta = _choose_beta(sample, starts[0], n)
@@ -70,6 +69,14 @@ def fit_gaussian(
                 if not _has_collapsed(fit, needs_majority):
                     break
     return fit
+
+
+def uses_diagonal(
+    n: int, p: int, covariance_type: str, *, is_classical: bool = False
+) -> bool:
+    if covariance_type == "auto":
+        return n <= (p if is_classical else 2 * p)
+    return covariance_type == "diag"
 
 
 def sample_rows(X: Floats) -> Floats:
@@ -102,6 +109,13 @@ def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> No
             ConvergenceWarning,
             stacklevel=3,
         )
+
+
+def weighted_mean(X: Floats, shares: Floats) -> Floats:
+    """Counted from a typical row, so that an offset costs no digits."""
+    typical = X[shares.argmax()]
+    with np.errstate(over="ignore"):
+        return typical + shares @ np.where(shares[:, None] > 0, X - typical, 0)
 
 
 def weighted_rows(X: Floats, shares: Floats, location: Floats, beta: float) -> Floats:
@@ -165,7 +179,7 @@ def _best_start(
     if len(starts) == 1 or beta == 0:
         return starts[0]
     fits = [
-        iterate(X, start, units.floors, beta, _TRIAL_STEPS, _TRIAL_TOL)
+        iterate(X, start, units.floors, beta, TRIAL_STEPS, TRIAL_TOL)
         for start in starts
     ]
     sound = [fit for fit in fits if not _has_collapsed(fit, needs_majority)]

@@ -1,12 +1,16 @@
 """The automatic β, and the distance beyond which a row is an outlier."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import chdtri, fdtri, ndtri
 
 from skrobust._core.arrays import Floats
 from skrobust.covariance._engine.iteration import Fit
+from skrobust.covariance._engine.tails import NormalCutoff, end_of_tail, has_normal_core
 
 FLAGGED_SHARE = 0.025
+_TAIL_SHARE = 0.09  # the most that is flagged of a long tail
 _VARIANCE_COST = 1.35
 
 
@@ -15,9 +19,22 @@ def automatic_beta(n: float, p: int) -> float:
 
     The weights fall with p, and once few rows carry them the estimate collapses.
     """
+    return float(min(_efficient_beta(p), np.log(max(n / p, 1.5)) / (p + 4)))
+
+
+def detector_beta(n: float, p: int) -> float:
+    """Larger where rows are few, so that an outlying one does not draw the fit to it.
+
+    Else the fit's own rows would look far closer than new ones, and no cutoff would
+    suit both.
+    """
+    bearable = 2.2 * np.log(np.clip(n / p, 1.5, 5)) / (p + 11)
+    return max(automatic_beta(n, p), float(min(_efficient_beta(p), bearable)))
+
+
+def _efficient_beta(p: int) -> float:
     excess = _VARIANCE_COST ** (1 / (p / 2 + 2)) - 1
-    efficient = excess + np.sqrt(excess * (1 + excess))
-    return float(min(efficient, np.log(max(n / p, 1.5)) / (p + 4)))
+    return excess + np.sqrt(excess * (1 + excess))
 
 
 def automatic_diagonal_beta(distances: Floats, p: int) -> float:
@@ -27,27 +44,59 @@ def automatic_diagonal_beta(distances: Floats, p: int) -> float:
     return float(min(0.8 / spread, 0.2 * distances.size / p, 0.4))
 
 
-def new_row_cutoff(n: float, rank: int, beta: float) -> float:
-    """The squared distance that 2.5% of new normal rows exceed, given n old ones."""
+def new_row_cutoff(
+    n: float, rank: float, beta: float, share: float = FLAGGED_SHARE
+) -> float:
+    """The squared distance that `share` of new normal rows exceed, given n old ones."""
     p = max(rank, 1)
     effective = max(n / ((1 + beta) ** 2 / (1 + 2 * beta)) ** (p / 2 + 2), p + 2)
-    return (
-        p
-        * (effective + 1)
-        / (effective - p)
-        * fdtri(p, effective - p, 1 - FLAGGED_SHARE)
-    )
+    return p * (effective + 1) / (effective - p) * fdtri(p, effective - p, 1 - share)
 
 
-def own_row_cutoff(n: float, rank: int, beta: float) -> float:
+def own_row_cutoff(
+    n: float, rank: float, beta: float, share: float = FLAGGED_SHARE
+) -> float:
     """The same for the fit's own rows, each of which draws it closer by its weight."""
     n = max(n, 2)
-    left_out = new_row_cutoff(n - 1, rank, beta)
+    left_out = new_row_cutoff(n - 1, rank, beta, share)
     cutoff = min(left_out, n)
     for _ in range(8):
-        share = np.exp(min(-beta / 2 * cutoff + rank / 2 * np.log1p(beta), 50)) / n
-        cutoff = left_out * (1 - min(share, 0.5)) / (1 + (1 + beta) * share * left_out)
+        own = np.exp(min(-beta / 2 * cutoff + rank / 2 * np.log1p(beta), 50)) / n
+        cutoff = left_out * (1 - min(own, 0.5)) / (1 + (1 + beta) * own * left_out)
     return float(cutoff)
+
+
+def normal_cutoff_of(fit: Fit) -> NormalCutoff:
+    """For the fit's own rows."""
+    n, rank = count_regular(fit), float(fit.rank)
+    if fit.is_floored.any():  # a floor leaves a column less than its full share
+        total = fit.shares() @ np.minimum(fit.distances, 1e300)
+        rank = min(rank, float((1 + fit.beta) * total))
+    if fit.gaussian.is_diagonal:  # each variance has all the rows to itself
+        return partial(new_row_cutoff, (n + 1) * max(rank, 1), rank, 0)
+    return partial(own_row_cutoff, n, rank, fit.beta)
+
+
+def widened_cutoff(normal: float, regular_distances: Floats) -> float:
+    """The normal cutoff, unless it would flag much of a long tail."""
+    if regular_distances.size < 1 / _TAIL_SHARE:
+        return normal
+    return max(normal, float(np.quantile(regular_distances, 1 - _TAIL_SHARE)))
+
+
+def detector_cutoff(fit: Fit) -> float:
+    """It flags about 2.5% of normal rows: fewer of the fit's own, more of new ones.
+
+    It is widened for a long tail, but never past that tail's end.
+    """
+    if fit.gaussian.is_diagonal:
+        return training_cutoff(fit)
+    new = new_row_cutoff(count_regular(fit), fit.rank, fit.beta)
+    cutoff, normal = new**0.75 * training_cutoff(fit) ** 0.25, normal_cutoff_of(fit)
+    if has_normal_core(fit.distances, normal):
+        return cutoff
+    widened = widened_cutoff(cutoff, np.minimum(fit.distances, 1e300))
+    return max(cutoff, min(widened, end_of_tail(fit.distances, normal)))
 
 
 def training_cutoff(fit: Fit) -> float:

@@ -1,0 +1,112 @@
+"""The automatic choices of a Gaussian classifier, by how it predicts rows left out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust.classify._held_out import HeldOut, Scorer, brier_losses
+from skrobust.covariance._engine.iteration import regular_rows
+from skrobust.covariance._engine.moments import Moments, classical_moments
+from skrobust.covariance._engine.search import sample_rows
+
+_MOST_ROWS, _LEAST_ROWS_PER_CLASS = 3000, 200
+
+
+class Choice(NamedTuple):
+    classes: list[Moments]
+    deviations: Floats  # pooled; the covariances shrink toward their squares
+    shrinkages: Floats  # one per class
+    losses: Floats  # one per row left out
+
+
+def least_deviations(tables: list[Floats]) -> Floats:
+    """Two thirds of the usual ones in a class: a small one can look tight by chance."""
+    samples = [sample_rows(rows) for rows in tables]
+    with np.errstate(over="ignore"):
+        gaps = np.abs(np.vstack([rows - np.median(rows, axis=0) for rows in samples]))
+        return np.median(gaps, axis=0)
+
+
+def choose(
+    tables: list[Floats],
+    classes: list[Moments],
+    priors: Floats,
+    units: Floats,
+    scorer: Scorer,
+) -> Choice:
+    """Choose the shrinkage, and whether the classes keep their subgroups."""
+    wider = _with_subgroups(tables, classes)
+    rows = [_rows_to_hold_out(moments, tables) for moments in wider or classes]
+    counts = np.array([chosen.size for chosen in rows])
+    codes = np.repeat(np.arange(counts.size), counts)
+    points = np.vstack([X[chosen] for X, chosen in zip(tables, rows, strict=True)])
+    weights = priors[codes] / counts[codes]
+
+    def shrunk(classes: list[Moments]) -> Choice:
+        means = np.array([moments.location for moments in classes])
+        center, deviations = means[0], _pooled_deviations(classes, priors, units)
+        held = HeldOut(
+            (points - center) / deviations,
+            codes,
+            np.concatenate([m.shares[r] for m, r in zip(classes, rows, strict=True)]),
+            (means - center) / deviations,
+            [moments.root / deviations for moments in classes],
+            np.array([moments.beta for moments in classes]),
+            np.array([moments.shares.size - 1 for moments in classes]),
+            priors,
+        )
+        candidates, scores = scorer(held)
+        losses = brier_losses(held, scores)
+        best = _first_as_good_as_any(losses, weights, tolerance=0.5)
+        return Choice(classes, deviations, candidates[best], losses[best])
+
+    choices = [shrunk(classes), *([shrunk(wider)] if wider else [])]
+    losses = np.array([choice.losses for choice in choices])
+    return choices[_first_as_good_as_any(losses, weights, tolerance=1)]
+
+
+def _with_subgroups(tables: list[Floats], classes: list[Moments]) -> list[Moments]:
+    """The classes with the outliers that are ordinary for the table; empty if few are.
+
+    Those are either wrongly labelled, or another kind of their class. Only in the
+    second case does it help to predict them if they are fitted.
+    """
+    masks = [regular_rows(moments.shares) for moments in classes]
+    regular = [X[mask] for X, mask in zip(tables, masks, strict=True)]
+    lows = np.min([X.min(axis=0) for X in regular], axis=0)
+    highs = np.max([X.max(axis=0) for X in regular], axis=0)
+    margins = (highs - lows) / 4
+    wider, is_changed = list(classes), False
+    for k, (X, mask) in enumerate(zip(tables, masks, strict=True)):
+        rest, kept = X[~mask], mask.copy()
+        kept[~mask] = np.all(
+            (rest >= lows - margins) & (rest <= highs + margins), axis=1
+        )
+        if kept.sum() - mask.sum() >= max(3, 0.02 * len(X)):
+            wider[k], is_changed = classical_moments(X, kept, classes[k]), True
+    return wider if is_changed else []
+
+
+def _rows_to_hold_out(moments: Moments, tables: list[Floats]) -> Indices:
+    """A class's regular rows, or a sample of them. Its only row cannot be left out."""
+    rows = np.flatnonzero(regular_rows(moments.shares) & (moments.shares < 0.9))
+    share = _MOST_ROWS / sum(map(len, tables))
+    count = max(int(share * moments.shares.size), _LEAST_ROWS_PER_CLASS)
+    if rows.size <= count:
+        return rows
+    return np.random.default_rng(0).choice(rows, count, replace=False)
+
+
+def _pooled_deviations(classes: list[Moments], priors: Floats, units: Floats) -> Floats:
+    """A column that varies within no class gets a little."""
+    within = priors @ [np.square(m.root / units).sum(axis=0) for m in classes]
+    between = np.var([(m.location - classes[0].location) / units for m in classes], 0)
+    return np.sqrt(np.maximum(within, 1e-6 * between + 1e-13)) * units
+
+
+def _first_as_good_as_any(losses: Floats, weights: Floats, tolerance: float) -> int:
+    """Of `losses` by candidate and row, within `tolerance` standard errors."""
+    excess = losses - losses[(losses @ weights).argmin()]
+    errors = np.sqrt(np.square(excess) @ np.square(weights))
+    return int((excess @ weights <= tolerance * errors + 1e-4).argmax())
