@@ -73,19 +73,28 @@ def _with_subgroups(tables: list[Floats], classes: list[Moments]) -> list[Moment
     second case does it help to predict them if they are fitted.
     """
     masks = [regular_rows(moments.shares) for moments in classes]
-    regular = [X[mask] for X, mask in zip(tables, masks, strict=True)]
-    lows = np.min([X.min(axis=0) for X in regular], axis=0)
-    highs = np.max([X.max(axis=0) for X in regular], axis=0)
-    margins = (highs - lows) / 4
+    regular = [sample_rows(X[mask]) for X, mask in zip(tables, masks, strict=True)]
+    lows, highs = _ordinary_values(regular)
     wider, is_changed = list(classes), False
     for k, (X, mask) in enumerate(zip(tables, masks, strict=True)):
         rest, kept = X[~mask], mask.copy()
-        kept[~mask] = np.all(
-            (rest >= lows - margins) & (rest <= highs + margins), axis=1
-        )
+        kept[~mask] = np.all((rest >= lows) & (rest <= highs), axis=1)
         if kept.sum() - mask.sum() >= max(3, 0.02 * len(X)):
             wider[k], is_changed = classical_moments(X, kept, classes[k]), True
     return wider if is_changed else []
+
+
+def _ordinary_values(regular: list[Floats]) -> tuple[Floats, Floats]:
+    """Each column's range over the classes' regular rows, and a little more.
+
+    With many columns most rows can hold a wrong cell, so the deciles limit it too.
+    """
+    ends = np.array([np.quantile(X, [0, 0.1, 0.9, 1], axis=0) for X in regular])
+    (least, low), (high, most) = ends[:, :2].min(axis=0), ends[:, 2:].max(axis=0)
+    margin, reach = (most - least) / 4, np.where(high > low, 2 * (high - low), np.inf)
+    return np.maximum(least - margin, low - reach), np.minimum(
+        most + margin, high + reach
+    )
 
 
 def _rows_to_hold_out(moments: Moments, tables: list[Floats]) -> Indices:

@@ -68,7 +68,9 @@ def automatic_search(X: Floats, settings: Settings, is_regular: Mask) -> Search:
     """
     (n, p), outlying = X.shape, 1 - is_regular.mean()
     small, large = LEAST_BETA / p, automatic_beta(n / settings.n_components, p)
-    plans = [Plan(small, favor=-1 if 0 < outlying < _LEAST_WIDE_CLUSTER else 1)]
+    plans = []
+    if outlying == 0 or settings.n_components > 1:
+        plans.append(Plan(small, favor=-1 if 0 < outlying < _LEAST_WIDE_CLUSTER else 1))
     if outlying > 0:
         plans.append(Plan(small, drops_outliers=True))
     plans += [Plan(large, kept, needs_normal_cores=True) for kept in _TRIMMINGS]

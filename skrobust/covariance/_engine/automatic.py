@@ -38,8 +38,7 @@ from skrobust.covariance._engine.search import (
     uses_diagonal,
     weighted_mean,
 )
-from skrobust.covariance._engine.tails import has_normal_core
-from skrobust.covariance._engine.tuning import detector_beta, normal_cutoff_of
+from skrobust.covariance._engine.tuning import detector_beta, looks_normal
 
 # Of β times the number of columns: a typical row's weight is exp(-β p / 2).
 LEAST_BETA, _LEAST_DETECTOR_BETA = 0.03, 3.0
@@ -122,7 +121,7 @@ def measured_init(init: Any, ranges: Floats) -> Any:
 def _lowest_beta(core: Fit, is_detector: bool) -> float:
     if not is_detector:
         return LEAST_BETA / max(core.rank, 1)
-    if has_normal_core(core.distances, normal_cutoff_of(core)):
+    if looks_normal(core):
         return core.beta
     return _LEAST_DETECTOR_BETA / max(core.rank, 1)
 

@@ -6,8 +6,8 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust.covariance._engine.gaussian import in_original_units, whiten
 from skrobust.covariance._engine.iteration import Fit, iterate
 from skrobust.covariance._engine.search import RETREAT, TRIAL_STEPS, TRIAL_TOL
-from skrobust.covariance._engine.tails import EDGE, end_of_tail, has_normal_core
-from skrobust.covariance._engine.tuning import normal_cutoff_of
+from skrobust.covariance._engine.tails import EDGE, end_of_tail
+from skrobust.covariance._engine.tuning import looks_normal, normal_cutoff_of
 
 # The share of the variance, in any direction, that outliers may supply.
 _MOST_PULL = 0.1
@@ -17,9 +17,8 @@ def lower_beta(
     X: Floats, core: Fit, floors: Floats, least: float, max_iter: int, tol: float
 ) -> Fit:
     """From the fit of the `core`, at a large β, down to `least` at most."""
-    normal = normal_cutoff_of(core)
-    is_normal = has_normal_core(core.distances, normal)
-    is_outlier = core.distances > normal(EDGE)
+    is_normal = looks_normal(core)
+    is_outlier = core.distances > normal_cutoff_of(core)(EDGE)
     fit, trials = core, []
     while fit.beta > least:
         if not is_normal:  # the more of the tail is fitted, the clearer its end

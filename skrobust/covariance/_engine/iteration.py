@@ -45,7 +45,7 @@ def regular_rows(shares: Floats) -> Mask:
 
 
 def beta_weights(distances: Floats, beta: float) -> Floats:
-    return np.exp(-beta / 2 * distances) if beta else np.ones_like(distances)
+    return np.exp(-beta / 2 * distances) if beta else 1.0 * (distances < np.inf)
 
 
 def iterate(

@@ -77,6 +77,10 @@ def normal_cutoff_of(fit: Fit) -> NormalCutoff:
     return partial(own_row_cutoff, n, rank, fit.beta)
 
 
+def looks_normal(fit: Fit) -> bool:
+    return has_normal_core(fit.distances, normal_cutoff_of(fit))
+
+
 def widened_cutoff(normal: float, regular_distances: Floats) -> float:
     """The normal cutoff, unless it would flag much of a long tail."""
     if regular_distances.size < 1 / _TAIL_SHARE:
@@ -93,7 +97,7 @@ def detector_cutoff(fit: Fit) -> float:
         return training_cutoff(fit)
     new = new_row_cutoff(count_regular(fit), fit.rank, fit.beta)
     cutoff, normal = new**0.75 * training_cutoff(fit) ** 0.25, normal_cutoff_of(fit)
-    if has_normal_core(fit.distances, normal):
+    if looks_normal(fit):
         return cutoff
     widened = widened_cutoff(cutoff, np.minimum(fit.distances, 1e300))
     return max(cutoff, min(widened, end_of_tail(fit.distances, normal)))
