@@ -7,10 +7,8 @@ from itertools import product
 import numpy as np
 from harness import R, duration, main, peak_bytes, print_table, timed
 from scipy.stats import chi2
-from sklearn import datasets
 from sklearn.covariance import MinCovDet
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.model_selection import RepeatedStratifiedKFold
 
 from skrobust import BetaCovariance, BetaLDA
 
@@ -117,23 +115,21 @@ def speed() -> None:
 
 
 def discriminant() -> None:
-    def accuracy_of(model: object, X: np.ndarray, y: np.ndarray, share: float) -> str:
-        rng, scores = np.random.default_rng(0), []
-        for train, test in RepeatedStratifiedKFold(random_state=0).split(X, y):
-            spoiled = X[train]
-            bad = rng.permutation(train.size)[: round(share * train.size)]
-            spoiled[bad] += X.std(axis=0) * rng.normal(10, 10, spoiled[bad].shape)
-            scores.append(model.fit(spoiled, y[train]).score(X[test], y[test]))
-        return f"{np.mean(scores):.1%}"
-
     def rows() -> Iterator[list]:
-        for name in ("wine", "iris", "breast_cancer"):
-            data = getattr(datasets, f"load_{name}")(return_X_y=True)
-            cases = product((0, 0.2), (LinearDiscriminantAnalysis(), BetaLDA()))
-            yield [name, *(accuracy_of(model, *data, share) for share, model in cases)]
+        rng = np.random.default_rng(0)
+        for kind, n_classes in product(("normal", "lognormal"), (2, 10)):
+            y = rng.integers(n_classes, size=100_000)
+            X = rng.normal(size=(y.size, 20)) + rng.normal(0, 0.3, (n_classes, 20))[y]
+            X = np.exp(X) if kind == "lognormal" else X
+            ours, theirs = (
+                np.median([timed(model.fit, X, y).seconds for _ in range(7)])
+                for model in (BetaLDA(), LinearDiscriminantAnalysis())
+            )
+            times = duration(ours), duration(theirs), f"{ours / theirs:.1f}×"
+            yield [kind, n_classes, *times]
 
-    header = ["Data", "LDA", "BetaLDA", "LDA, 20% outliers", "BetaLDA, 20% outliers"]
-    print_table("Cross-validated accuracy", header, rows())
+    header = ["Columns", "Classes", "BetaLDA", "LDA", "Ratio"]
+    print_table("BetaLDA's time", header, rows())
 
 
 if __name__ == "__main__":

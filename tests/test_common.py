@@ -11,6 +11,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -21,6 +22,7 @@ from tests.discovery import (
     SUBPACKAGES,
     data_for,
     each,
+    make_data,
     output,
     run_python,
     seeded,
@@ -156,6 +158,29 @@ def test_models_saved_by_a_release_still_work(path):
     assert set(vars(model)) >= set(model.get_params()) | set(saved["attributes"])
     if hasattr(model, "summary"):
         assert type(model).__name__ in model.summary()
+    assert repr(clone(model)) == repr(model)
+    X, y = data_for(type(model))
+    fresh = clone(model).fit(X, y)
+    assert_array_equal(output(model.fit(X, y), X), output(fresh, X))
+
+
+@pytest.mark.parametrize(
+    ("name", "n_flagged"),
+    [
+        ("BetaCovariance", 511),
+        ("BetaLDA", 515),
+        ("BetaQDA", 397),
+        ("BetaGaussianMixture", 511),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_models_of_the_first_release_flag_as_they_did(name, n_flagged):
+    path = Path(__file__).parent / "saved_models" / "0.1.0" / f"{name}.pickle"
+    model, X = pickle.loads(path.read_bytes())["model"], 2 * make_data(1000)[0]
+    flags = (
+        model.is_outlier(X) if hasattr(model, "is_outlier") else model.predict(X) < 0
+    )
+    assert flags.sum() == n_flagged
 
 
 def test_every_estimator_has_a_saved_model():

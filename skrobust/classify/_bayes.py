@@ -37,6 +37,7 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
     beta: float | str
     _cutoffs: Floats
     _ranges: Floats | None = None  # of the levels; None with a given β
+    _flag_whiteners: list[Floats] | None = None  # if not those that predict
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to `X`, of shape (n_samples, n_features), and its labels `y`."""
@@ -50,13 +51,16 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         scorer = self._check_model(X.shape[1], counts.size)
 
         tables = [X[codes == k] for k in range(counts.size)]
+        is_automatic = isinstance(self.beta, str)
+        self._ranges = find_levels(X) if is_automatic else None
+        self._flag_whiteners = None
         with single_threaded_blas():
             units = measure_units(sample_rows(X)).scales
-            if isinstance(self.beta, str):
-                self._fit_automatically(tables, find_levels(X), units, scorer)
+            if is_automatic:
+                self._fit_automatically(tables, units, scorer)
             else:
-                self._ranges = None
-                self._store(self._fit_classes(tables), units, None)
+                classes = [self._fit_class(tables, k) for k in range(counts.size)]
+                self._store(classes, units, None)
         return self
 
     def decision_function(self, X: ArrayLike) -> Floats:
@@ -96,26 +100,42 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
             return np.fmax(likelihoods, -1e300).clip(max=1e300) + np.log(self.priors_)
 
     def _distances(self, X: Floats, k: int) -> Floats:
-        return distances_from(X, self.means_[k], self._whitener_of(k), self._ranges)
+        whiteners = self._flag_whiteners
+        whitener = self._whitener_of(k) if whiteners is None else whiteners[k]
+        return distances_from(X, self.means_[k], whitener, self._ranges)
 
-    def _fit_classes(self, tables: list[Floats], **options: Any) -> list[Moments]:
-        return [
-            robust_moments(self, rows, f"The fit of class {label!r}", **options)
-            for rows, label in zip(tables, self.classes_.tolist(), strict=True)
-        ]
+    def _fit_class(self, tables: list[Floats], k: int, **options: Any) -> Moments:
+        subject = f"The fit of class {self.classes_.tolist()[k]!r}"
+        return robust_moments(self, tables[k], subject, **options)
 
     def _fit_automatically(
-        self, tables: list[Floats], ranges: Floats, units: Floats, scorer: Scorer
+        self, tables: list[Floats], units: Floats, scorer: Scorer
     ) -> None:
-        self._ranges, floors = ranges, least_deviations(tables)
-        classes = self._fit_classes(tables, ranges=ranges, least_deviations=floors)
+        classes = [
+            self._fit_class(tables, k, ranges=self._ranges, least_deviations=least)
+            for k, least in enumerate(least_deviations(tables))
+        ]
         choice = choose(tables, classes, self.priors_, units, scorer)
-        self._store(choice.classes, units, choice if self.shrinkage == "auto" else None)
+        if self.shrinkage == "auto":
+            self._store_shrunk(choice, units)
+        else:
+            self._store(choice.classes, units, None)
         for k, (rows, moments) in enumerate(zip(tables, choice.classes, strict=True)):
-            distances = self._distances(
-                sample_rows(rows[regular_rows(moments.shares)]), k
+            regular = sample_rows(rows[regular_rows(moments.shares)])
+            self._cutoffs[k] = widened_cutoff(
+                self._cutoffs[k], self._distances(regular, k)
             )
-            self._cutoffs[k] = widened_cutoff(self._cutoffs[k], distances)
+
+    def _store_shrunk(self, choice: Choice, units: Floats) -> None:
+        """Flags need the correlations, even where predictions do better without."""
+        p, sizes = units.size, np.array([m.shares.size for m in choice.classes])
+        milder = np.minimum(choice.shrinkages, p / (p + sizes - 1))
+        self._store(choice.classes, units, choice._replace(shrinkages=milder))
+        if (milder < choice.shrinkages).any():
+            self._flag_whiteners = [self._whitener_of(k) for k in range(sizes.size)]
+            cutoffs = self._cutoffs
+            self._store(choice.classes, units, choice)
+            self._cutoffs = cutoffs
 
     def _store(
         self, classes: list[Moments], units: Floats, choice: Choice | None

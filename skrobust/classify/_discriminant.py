@@ -136,7 +136,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
             pooled += prior * _scatter(moments, units)
         if choice:
             variances = (choice.deviations / units) ** 2
-            self.shrinkage_ = float(choice.shrinkages[0])
+            self.shrinkage_ = float(choice.shrinkages.min())
         else:
             variances = pooled.diagonal()
             self.shrinkage_ = self._shrinkage_for(dof, is_singular=False)

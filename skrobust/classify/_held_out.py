@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from skrobust._core.arrays import Floats, Indices
+from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.linalg import thin_svd
 from skrobust._core.threads import interruptible
 
@@ -47,6 +47,12 @@ def brier_losses(held: HeldOut, scores: Floats) -> Floats:
         misses = softmax(scores + np.log(held.priors), axis=2)
     misses[:, np.arange(held.codes.size), held.codes] -= 1
     return np.square(misses).sum(axis=2)
+
+
+def errors_of(held: HeldOut, scores: Floats) -> Mask:
+    """Of one candidate, by row."""
+    with np.errstate(divide="ignore"):
+        return (scores + np.log(held.priors)).argmax(axis=1) != held.codes
 
 
 def linear_scores(held: HeldOut) -> tuple[Floats, Floats]:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._core.arrays import Floats, Indices
-from skrobust.classify._held_out import HeldOut, Scorer, brier_losses
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust.classify._held_out import HeldOut, Scorer, brier_losses, errors_of
 from skrobust.covariance._engine.iteration import regular_rows
 from skrobust.covariance._engine.moments import Moments, classical_moments
 from skrobust.covariance._engine.search import sample_rows
@@ -17,15 +17,19 @@ class Choice(NamedTuple):
     classes: list[Moments]
     deviations: Floats  # pooled; the covariances shrink toward their squares
     shrinkages: Floats  # one per class
-    losses: Floats  # one per row left out
+    errors: Mask  # of the rows left out
 
 
 def least_deviations(tables: list[Floats]) -> Floats:
-    """Two thirds of the usual ones in a class: a small one can look tight by chance."""
+    """By class and column: a small class can look tight by chance.
+
+    With few rows per column, it is two thirds of the usual deviation within a class.
+    """
     samples = [sample_rows(rows) for rows in tables]
     with np.errstate(over="ignore"):
         gaps = np.abs(np.vstack([rows - np.median(rows, axis=0) for rows in samples]))
-        return np.median(gaps, axis=0)
+    scarcity = np.array([min(5 * rows.shape[1] / len(rows), 1) for rows in tables])
+    return np.outer(np.sqrt(scarcity), np.median(gaps, axis=0))
 
 
 def choose(
@@ -59,11 +63,14 @@ def choose(
         candidates, scores = scorer(held)
         losses = brier_losses(held, scores)
         best = _first_as_good_as_any(losses, weights, tolerance=0.5)
-        return Choice(classes, deviations, candidates[best], losses[best])
+        return Choice(
+            classes, deviations, candidates[best], errors_of(held, scores[best])
+        )
 
     choices = [shrunk(classes), *([shrunk(wider)] if wider else [])]
-    losses = np.array([choice.losses for choice in choices])
-    return choices[_first_as_good_as_any(losses, weights, tolerance=1)]
+    # By errors, since the Brier score would reward a model of the wrong labels.
+    errors = np.array([choice.errors for choice in choices], dtype=float)
+    return choices[_first_as_good_as_any(errors, weights, tolerance=1)]
 
 
 def _with_subgroups(tables: list[Floats], classes: list[Moments]) -> list[Moments]:

@@ -4,7 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, xlogy
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.selection import order_statistic
@@ -26,7 +26,6 @@ from skrobust.covariance._engine.tuning import automatic_beta, own_row_cutoff
 
 _SEEDINGS, _LLOYD_STEPS = 4, 8
 _TRIMMINGS = (0.7, 0.8), (0.8, 0.9), (0.9, 1.0)
-_LEAST_WIDE_CLUSTER = 0.2
 
 
 class Plan(NamedTuple):
@@ -45,6 +44,7 @@ class Search(NamedTuple):
     sample: Floats
     regular_sample: Floats  # without the table's outliers
     spreads: Floats  # the units of k-means
+    is_automatic: bool
 
 
 class Candidate(NamedTuple):
@@ -57,23 +57,28 @@ def fixed_search(X: Floats, settings: Settings, beta: float) -> Search:
     """From k-means with several amounts of trimming."""
     plans = [Plan(beta, kept) for kept in _TRIMMINGS if beta > 0] + [Plan(beta)]
     sample = sample_rows(X)
-    return Search(settings, plans, sample, sample, np.ones(X.shape[1]))
+    return Search(settings, plans, sample, sample, np.ones(X.shape[1]), False)
 
 
 def automatic_search(X: Floats, settings: Settings, is_regular: Mask) -> Search:
     """A small β suits skewed clusters, and a large one normal clusters amid noise.
 
     The table's outliers may be noise, or a wide cluster. In a close call they are a
-    cluster if they are many.
+    cluster if they are enough to estimate one.
     """
-    (n, p), outlying = X.shape, 1 - is_regular.mean()
-    small, large = LEAST_BETA / p, automatic_beta(n / settings.n_components, p)
-    plans = []
-    if outlying == 0 or settings.n_components > 1:
-        plans.append(Plan(small, favor=-1 if 0 < outlying < _LEAST_WIDE_CLUSTER else 1))
-    if outlying > 0:
+    (n, p), k = X.shape, settings.n_components
+    small, n_outliers = LEAST_BETA / p, np.count_nonzero(~is_regular)
+    are_few = (
+        0 < n_outliers < min(count_parameters(settings.covariance_type, 1, p), n / 5)
+    )
+    plans = [Plan(small, favor=-1 if are_few else 1)]
+    if n_outliers:
         plans.append(Plan(small, drops_outliers=True))
-    plans += [Plan(large, kept, needs_normal_cores=True) for kept in _TRIMMINGS]
+    if k == 1:  # then the table's outliers are the component's
+        plans = plans[-1:]
+    else:
+        large = automatic_beta(n / k, p)
+        plans += [Plan(large, kept, needs_normal_cores=True) for kept in _TRIMMINGS]
 
     regular, spreads = sample_rows(X[is_regular]), np.ones(p)
     settings = settings._replace(prior_rows=1)
@@ -81,7 +86,7 @@ def automatic_search(X: Floats, settings: Settings, is_regular: Mask) -> Search:
         # In robust units, k-means would see only the columns with long tails.
         spreads, units = np.maximum(regular.std(axis=0), 1e-6), measure_units(regular)
         settings = settings._replace(floors=units.floors * units.scales**2)
-    return Search(settings, plans, sample_rows(X), regular, spreads)
+    return Search(settings, plans, sample_rows(X), regular, spreads, True)
 
 
 def seeded_run(search: Search, rng: np.random.Generator, stop: Mask) -> Candidate:
@@ -112,16 +117,23 @@ def _quality(search: Search, run: Run, plan: Plan) -> float:
     distances, log_joint = distances_and_log_joint(
         search.sample, weights, means, *whiteners_of(covariances)
     )
-    if plan.needs_normal_cores:
-        own = distances[log_joint.argmax(axis=0), np.arange(n)]
-        normal = partial(own_row_cutoff, n / weights.size, p, plan.beta)
-        if np.median(own) > normal(EDGE) or not has_normal_core(own, normal):
-            return -np.inf
     likelihoods = logsumexp(log_joint, axis=0)
-    if plan.beta > 0:
-        likelihoods = np.maximum(likelihoods, log_noise_density(p))
+    floor = log_noise_density(p) if plan.beta > 0 else -np.inf
+    quality = np.maximum(likelihoods, floor).mean()
+    if not search.is_automatic:
+        return quality
+
+    own = distances[log_joint.argmax(axis=0), np.arange(n)]
+    normal = partial(own_row_cutoff, n / weights.size, p, plan.beta)
+    is_beyond = own > normal(EDGE)
+    if plan.needs_normal_cores and (
+        is_beyond.mean() > 0.5 or not has_normal_core(own, normal)
+    ):
+        return -np.inf
+    # The noise takes its share of the weights, as one more component would.
+    explained = 1 - np.mean(is_beyond & (likelihoods < floor))
     chance = count_parameters(search.settings.covariance_type, 1, p) / n
-    return likelihoods.mean() + plan.favor * chance
+    return quality + xlogy(explained, explained) + plan.favor * chance
 
 
 def _trimmed_k_means(

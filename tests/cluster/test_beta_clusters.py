@@ -90,6 +90,38 @@ def test_dead_component_keeps_the_shapes():
     assert np.isfinite(model.predict_proba(X)).all()
 
 
+def test_skewed_clusters_are_found_with_or_without_wrong_rows():
+    rng, labels = np.random.default_rng(0), np.arange(900) % 3
+    X = rng.gamma(2, size=(900, 6)) + 6 * np.eye(3).repeat(2, axis=1)[labels]
+    spoilt = X.copy()
+    spoilt[:90] += rng.normal(20, 20, (90, 6))
+
+    def index(Model, rows):
+        model = Model(3, random_state=0).fit(rows)
+        return adjusted_rand_score(labels, model.predict(X))
+
+    assert index(GaussianMixture, spoilt) < 0.7
+    for rows in (X, spoilt):
+        assert index(BetaGaussianMixture, rows) > index(GaussianMixture, X) - 0.02
+
+
+@pytest.mark.parametrize(("p", "share"), [(2, 0.15), (2, 0.3), (8, 0.3)])
+def test_a_wide_minority_is_a_cluster(p, share):
+    is_wide = np.arange(600) < share * 600
+    X = np.random.default_rng(0).normal(size=(600, p))
+    X[is_wide] = 20 + 4 * X[is_wide]
+    labels = BetaGaussianMixture(2, random_state=0).fit_predict(X)
+    assert adjusted_rand_score(labels, is_wide) > 0.98
+
+
+def test_one_component_rejects_a_cluster_of_outliers():
+    X = np.random.default_rng(0).normal(size=(600, 4))
+    X[:240] += 7
+    model = BetaGaussianMixture(random_state=0).fit(X)
+    assert_allclose(model.means_, 0, atol=0.2)
+    assert not model.inlier_mask_[:240].any()
+
+
 def grouped_features(n, p):
     rng, groups = np.random.default_rng(0), np.arange(p) % 3
     return rng.normal(size=(n, 3))[:, groups] + rng.normal(0, 0.6, (n, p)), groups

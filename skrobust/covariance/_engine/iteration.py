@@ -45,7 +45,9 @@ def regular_rows(shares: Floats) -> Mask:
 
 
 def beta_weights(distances: Floats, beta: float) -> Floats:
-    return np.exp(-beta / 2 * distances) if beta else 1.0 * (distances < np.inf)
+    return (
+        np.exp(-beta / 2 * distances) if beta else np.isfinite(distances).astype(float)
+    )
 
 
 def iterate(

@@ -36,9 +36,8 @@ def end_of_tail(distances: Floats, normal: NormalCutoff) -> float:
     """The distance beyond which rows are a group apart, or too far for this tail."""
     logs = np.log(np.sort(distances).clip(1e-300, 1e300))
     gap = _first_gap(logs, np.log(normal(_FAR)))
-    logs = logs[logs <= gap]
-    fence = _past_stragglers(logs, _fence(logs, normal))
-    return float(np.exp(min(gap, fence, 700)))
+    end = min(gap, _fence(logs[logs <= gap], normal))
+    return float(np.exp(min(_past_stragglers(logs, end), 700)))
 
 
 def _first_gap(logs: Floats, nearest: float) -> float:
