@@ -37,15 +37,17 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     n_components : int or None, default=None
         The dimensions of `transform`. None is all, at most one less than the classes.
     beta : float or "auto", default="auto"
-        As in :class:`~skrobust.covariance.BetaCovariance`. 0 gives the classical
-        estimator.
+        How fast a row's weight falls with its distance. "auto" is as small as keeps the
+        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        and 0 gives the classical estimator.
     priors : array-like of shape (n_classes,), default=None
         The classes' prior weights. None is their shares of the training rows.
     costs : array-like of shape (n_classes, n_classes), default=None
         ``costs[i, j]`` is the cost of predicting class j when i is true.
     shrinkage : float, "auto" or None, default="auto"
-        The weight, from 0 to 1, given to the covariance's diagonal. "auto" shrinks only
-        with fewer than two rows per feature.
+        The weight, from 0 to 1, given to the covariance's diagonal. "auto" is what best
+        predicts rows left out; with a number as `beta`, it shrinks only with fewer than
+        two rows per feature.
     max_iter : int, default=500
         The most iterations of the robust covariance.
     tol : float, default=1e-6
@@ -74,7 +76,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     shrinkage_ : float
         The shrinkage that was used.
     beta_ : ndarray of shape (n_classes,)
-        The β that was used for each class.
+        The β that was used for each class; 0 for one that was given its subgroups back.
     n_iter_ : int
         The iterations that were run.
     n_features_in_ : int
@@ -188,8 +190,9 @@ class BetaQDA(GaussianBayes):
     Parameters
     ----------
     beta : float or "auto", default="auto"
-        As in :class:`~skrobust.covariance.BetaCovariance`. 0 gives the classical
-        estimator.
+        How fast a row's weight falls with its distance. "auto" is as small as keeps the
+        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        and 0 gives the classical estimator.
     priors : array-like of shape (n_classes,), default=None
         The classes' prior weights. None is their shares of the training rows.
     costs : array-like of shape (n_classes, n_classes), default=None
@@ -197,8 +200,9 @@ class BetaQDA(GaussianBayes):
     covariance_type : {"full", "diag"}, default="full"
         "diag" ignores correlations within a class: robust naive Bayes.
     shrinkage : float, "auto" or None, default="auto"
-        The weight, from 0 to 1, given to the pooled variances. "auto" shrinks only
-        classes that are singular or have fewer than two rows per feature.
+        The weight, from 0 to 1, given to the pooled variances. "auto" is what best
+        predicts rows left out; with a number as `beta`, it shrinks only classes that
+        are singular or have fewer than two rows per feature.
     max_iter : int, default=500
         The most iterations of the robust covariance.
     tol : float, default=1e-6
@@ -217,7 +221,7 @@ class BetaQDA(GaussianBayes):
     shrinkage_ : ndarray of shape (n_classes,)
         The shrinkage that was used for each class.
     beta_ : ndarray of shape (n_classes,)
-        The β that was used for each class.
+        The β that was used for each class; 0 for one that was given its subgroups back.
     n_iter_ : int
         The iterations that were run.
     n_features_in_ : int

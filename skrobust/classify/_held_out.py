@@ -62,16 +62,18 @@ def linear_scores(held: HeldOut) -> tuple[Floats, Floats]:
     variances, (residuals, means) = _on_principal_axes(
         pooled, held.points - held.means[codes], held.means
     )
-    squares, gaps = np.square(residuals), np.square(means[:, None] - means)
+    squares = np.square(residuals)
     own, pulls = (np.arange(codes.size), codes), held.priors[codes] * held.pulls
     candidates, scores = np.append(0, _ODDS / (1 + _ODDS)), []
     for shrinkage in candidates:
         inverse = 1 / ((1 - shrinkage) * variances + shrinkage + 1e-10)
         near = squares @ inverse
-        along = residuals @ (means * inverse).T
+        slopes, lengths = (means * inverse).T, np.square(means) @ inverse
+        between = lengths[codes, None] + lengths - 2 * means[codes] @ slopes
+        along = residuals @ slopes
         along = along[own][:, None] - along
         # Of each row's gap to each mean: its square, and its product with the residual.
-        distances = near[:, None] + 2 * along + (gaps @ inverse)[codes]
+        distances = near[:, None] + 2 * along + between
         products = near[:, None] + along
         distances[own], products[own] = near / kept**2, near / kept
         taken = (1 - shrinkage) * pulls

@@ -10,7 +10,8 @@ from skrobust.covariance._engine.iteration import regular_rows
 from skrobust.covariance._engine.moments import Moments, classical_moments
 from skrobust.covariance._engine.search import sample_rows
 
-_MOST_ROWS, _LEAST_ROWS_PER_CLASS = 3000, 200
+_MOST_ROWS, _ROWS_PER_CLASS = 3000, 200  # a small class gets more than its share
+_MOST_SCORES = 500_000  # rows times classes
 
 
 class Choice(NamedTuple):
@@ -41,7 +42,7 @@ def choose(
 ) -> Choice:
     """Choose the shrinkage, and whether the classes keep their subgroups."""
     wider = _with_subgroups(tables, classes)
-    rows = [_rows_to_hold_out(moments, tables) for moments in wider or classes]
+    rows = _rows_to_hold_out(wider or classes)
     counts = np.array([chosen.size for chosen in rows])
     codes = np.repeat(np.arange(counts.size), counts)
     points = np.vstack([X[chosen] for X, chosen in zip(tables, rows, strict=True)])
@@ -104,14 +105,18 @@ def _ordinary_values(regular: list[Floats]) -> tuple[Floats, Floats]:
     )
 
 
-def _rows_to_hold_out(moments: Moments, tables: list[Floats]) -> Indices:
-    """A class's regular rows, or a sample of them. Its only row cannot be left out."""
-    rows = np.flatnonzero(regular_rows(moments.shares) & (moments.shares < 0.9))
-    share = _MOST_ROWS / sum(map(len, tables))
-    count = max(int(share * moments.shares.size), _LEAST_ROWS_PER_CLASS)
-    if rows.size <= count:
-        return rows
-    return np.random.default_rng(0).choice(rows, count, replace=False)
+def _rows_to_hold_out(classes: list[Moments]) -> list[Indices]:
+    """Each class's regular rows, or a sample. An only row cannot be left out."""
+    rng = np.random.default_rng(0)
+    n = sum(moments.shares.size for moments in classes)
+    most_per_class, chosen = _MOST_SCORES / len(classes) ** 2, []
+    for k, moments in enumerate(classes):
+        rows = np.flatnonzero(regular_rows(moments.shares) & (moments.shares < 0.9))
+        # With very many classes, only some get a row.
+        room = int((k + 1) * most_per_class) - int(k * most_per_class)
+        count = min(max(_MOST_ROWS * moments.shares.size // n, _ROWS_PER_CLASS), room)
+        chosen.append(rng.choice(rows, count, False) if rows.size > count else rows)
+    return chosen
 
 
 def _pooled_deviations(classes: list[Moments], priors: Floats, units: Floats) -> Floats:

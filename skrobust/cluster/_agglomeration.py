@@ -32,8 +32,9 @@ class BetaFeatureAgglomeration(
     n_clusters : int or None, default=2
         The number of clusters; None with `distance_threshold`.
     beta : float or "auto", default="auto"
-        As in :class:`~skrobust.covariance.BetaCovariance`. 0 gives the classical
-        estimator.
+        How fast a row's weight falls with its distance. "auto" is as small as keeps the
+        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        and 0 gives the classical estimator.
     linkage : {"average", "complete", "single"}, default="average"
         The distance between two clusters.
     distance_threshold : float or None, default=None

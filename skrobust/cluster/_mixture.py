@@ -54,8 +54,9 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
     n_components : int, default=1
         The number of components.
     beta : float or "auto", default="auto"
-        As in :class:`~skrobust.covariance.BetaCovariance`. 0 gives the classical
-        estimator.
+        How fast a row's weight falls with its distance. "auto" is as small as keeps the
+        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        and 0 gives the classical estimator.
     covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
         As in :class:`sklearn.mixture.GaussianMixture`.
     reg_covar : float, default=1e-6

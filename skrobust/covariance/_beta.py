@@ -45,8 +45,10 @@ class BetaCovariance(BaseBetaCovariance):
     ----------
     beta : float or "auto", default="auto"
         How fast the weights fall. 0 gives the sample covariance; larger values reject
-        nearer outliers, at a cost in precision. "auto" goes by the size of `X`. A value
-        at which the estimate collapses is lowered, with a warning.
+        nearer outliers, at a cost in precision. "auto" looks at the data, and takes
+        skew, long tails and the levels of dummy and code columns as ordinary. A number
+        takes every column to be normal; if the estimate collapses it is lowered, with
+        a warning.
     init : "auto", "median" or (location, covariance), default="auto"
         Where the iteration starts. "auto" tries several starts and keeps the tightest
         fit of a majority; "median" is the medians with robust column scales.
@@ -54,8 +56,8 @@ class BetaCovariance(BaseBetaCovariance):
         Whether distances use the whole covariance or its diagonal. "auto" is "full"
         with over twice as many rows as columns.
     contamination : float or "auto", default="auto"
-        The share of training rows to flag, up to 0.5. "auto" flags by distance, and so
-        2.5% of clean normal rows, but at least one row in 200.
+        The share of training rows to flag, up to 0.5. "auto" flags by distance: about
+        2.5% of clean normal rows, and up to 9% of a long tail.
     score_beta : float, default=0.1
         The fixed β of the held-out likelihood that `score` returns.
     max_iter : int, default=500
@@ -76,7 +78,7 @@ class BetaCovariance(BaseBetaCovariance):
     weights_ : ndarray of shape (n_samples,)
         The training rows' β-weights.
     dist_ : ndarray of shape (n_samples,)
-        Their squared distances.
+        Their squared distances, as `mahalanobis` gives them.
     support_ : ndarray of shape (n_samples,)
         True for those that are not flagged.
     beta_ : float
@@ -139,7 +141,8 @@ class BetaCovarianceCV(BaseBetaCovariance):
     Parameters
     ----------
     betas : array-like or "auto", default="auto"
-        The candidates. "auto" is 0 to 1.5 times the automatic value.
+        The candidates. "auto" is 0 to 1.5 times the automatic value, and treats levels
+        and long tails as ``beta="auto"`` does.
     cv : int, splitter or iterable, default=5
         An int is that many folds, shuffled the same way every time.
     init : "auto", "median" or (location, covariance), default="auto"
@@ -149,8 +152,8 @@ class BetaCovarianceCV(BaseBetaCovariance):
         Whether distances use the whole covariance or its diagonal. "auto" is "full"
         with over twice as many rows as columns.
     contamination : float or "auto", default="auto"
-        The share of training rows to flag, up to 0.5. "auto" flags by distance, and so
-        2.5% of clean normal rows, but at least one row in 200.
+        The share of training rows to flag, up to 0.5. "auto" flags by distance: about
+        2.5% of clean normal rows, and up to 9% of a long tail.
     score_beta : float, default=0.1
         The fixed β of the held-out likelihood that chooses, and that `score` returns.
     max_iter : int, default=500
@@ -171,7 +174,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
     weights_ : ndarray of shape (n_samples,)
         The training rows' β-weights.
     dist_ : ndarray of shape (n_samples,)
-        Their squared distances.
+        Their squared distances, as `mahalanobis` gives them.
     support_ : ndarray of shape (n_samples,)
         True for those that are not flagged.
     beta_ : float

@@ -32,8 +32,9 @@ class BetaCCA(MultiOutputMixin, RegressorMixin, BetaDecomposition):
     n_components : int or None, default=None
         The number of canonical pairs. None is as many as can be.
     beta : float or "auto", default="auto"
-        As in :class:`~skrobust.covariance.BetaCovariance`. 0 gives the classical
-        estimator.
+        How fast a row's weight falls with its distance. "auto" is as small as keeps the
+        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        and 0 gives the classical estimator.
     max_iter : int, default=500
         The most iterations of the robust covariance.
     tol : float, default=1e-6

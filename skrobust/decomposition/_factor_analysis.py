@@ -27,8 +27,9 @@ class BetaFactorAnalysis(LowRankGaussian):
     n_components : int or None, default=None
         The number of factors. None is as many as can be.
     beta : float or "auto", default="auto"
-        As in :class:`~skrobust.covariance.BetaCovariance`. 0 gives the classical
-        estimator.
+        How fast a row's weight falls with its distance. "auto" is as small as keeps the
+        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        and 0 gives the classical estimator.
     rotation : {"varimax", "quartimax"} or None, default=None
         How to rotate the loadings of the standardised features.
     max_iter : int, default=500
