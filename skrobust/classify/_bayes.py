@@ -47,7 +47,6 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         counts = np.bincount(codes)
         self.priors_ = self._validate_priors(counts)
         self._costs = self._validate_costs(counts.size)
-
         scorer = self._check_model(X.shape[1], counts.size)
 
         tables = [X[codes == k] for k in range(counts.size)]
@@ -131,7 +130,7 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         p, sizes = units.size, np.array([m.shares.size for m in choice.classes])
         milder = np.minimum(choice.shrinkages, p / (p + sizes - 1))
         self._store(choice.classes, units, choice._replace(shrinkages=milder))
-        if (milder < choice.shrinkages).any():
+        if (milder < choice.shrinkages).any():  # keep those for flags, and store again
             self._flag_whiteners = [self._whitener_of(k) for k in range(sizes.size)]
             cutoffs = self._cutoffs
             self._store(choice.classes, units, choice)

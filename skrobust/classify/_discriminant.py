@@ -274,10 +274,8 @@ class BetaQDA(GaussianBayes):
         dofs = np.array([moments.shares.size - 1 for moments in classes])
         pooled = np.average(variances, axis=0, weights=dofs + 1)
         if choice:
-            pooled, self.shrinkage_ = (
-                (choice.deviations / units) ** 2,
-                choice.shrinkages,
-            )
+            pooled = (choice.deviations / units) ** 2
+            self.shrinkage_ = choice.shrinkages
         elif is_diagonal:
             is_singular = (variances < 1e-9 * pooled).any(axis=1)
             self.shrinkage_ = self._shrinkages_for(dofs * units.size, is_singular)

@@ -159,10 +159,8 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
             self._ranges, is_regular = self._screen(X)
             search = automatic_search(points, settings, is_regular)
         else:
-            self._ranges, search = (
-                None,
-                fixed_search(points, settings, float(self.beta)),
-            )
+            self._ranges = None
+            search = fixed_search(points, settings, float(self.beta))
 
         found = Restarts.of(self).run(partial(seeded_run, search), long_kernels=False)
         start, plan, _ = best_candidate([best for best in found if best is not None])

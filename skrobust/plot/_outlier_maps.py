@@ -137,7 +137,7 @@ class RegressionOutlierMapDisplay(_OutlierMap):
             )
             # After an exact fit, all that exceeds rounding is outlying.
             residuals /= model.scale_ or 1e-9 * (np.median(np.abs(y)) or 1)
-        with warnings.catch_warnings(action="ignore"):  # dummies are degenerate there
+        with warnings.catch_warnings(action="ignore"):  # collinear columns are no fault
             features = BetaCovariance().fit(X)
         cutoffs = np.sqrt(-features.offset_), CUTOFF
         return cls(x=np.sqrt(features.dist_), y=residuals, cutoffs=cutoffs).plot(

@@ -22,7 +22,7 @@ from skrobust.covariance._engine.search import sample_rows
 
 _MOST_LEVELS = 10
 _FARTHEST_LEVEL = 10  # in robust deviations; a value beyond is a sentinel
-_STRAY_EXCESS = 11
+_STRAY_EXCESS = 11  # more than one step beyond the levels, and less than two
 _HANDFUL = 4
 
 
@@ -162,11 +162,11 @@ def _ranges_and_counts(X: Floats) -> tuple[Floats, Indices]:
     ordered, counts = ordered[:, repeats], counts[:, repeats]
 
     centers, scales, _ = measure_units(ordered)
-    is_near = np.abs(standardize(ordered, centers, scales)) <= _FARTHEST_LEVEL
-    is_level = is_near & (counts >= np.where(n_values[repeats] == 2, 1, 3))
+    is_level = counts >= np.where(n_values[repeats] == 2, 1, 3)
+    is_level &= np.abs(standardize(ordered, centers, scales)) <= _FARTHEST_LEVEL
     found = is_level.sum(axis=0)
     is_coded = (found >= 2) & (found <= min(_MOST_LEVELS, n // 4))
-    is_coded &= np.sum(counts, axis=0, where=is_level) > 0.6 * n
+    is_coded &= np.sum(counts, axis=0, where=is_level) > 0.6 * n  # the rest stray
     n_levels[repeats] = found * is_coded
     ranges[:, repeats] = (
         np.min(ordered, axis=0, where=is_level, initial=np.inf),

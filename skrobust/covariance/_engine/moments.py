@@ -51,6 +51,12 @@ def robust_moments(
         fit = fit_gaussian(X, estimator.beta, estimator.max_iter, estimator.tol)
         ranges = no_levels(X.shape[1])
     warn_of_trouble(fit, estimator.beta, subject)
+    if (rank := _degenerate_rank(X, fit)) is not None:
+        warnings.warn(
+            f"{subject} rests on a hyperplane of dimension {rank}, which holds "
+            "most rows: they are tied or repeated. Rows off it count as outliers.",
+            stacklevel=3,
+        )
     location, scales, _, root, _ = fit.gaussian
     shares, beta = fit.shares(), fit.beta
     if fit.gaussian.is_diagonal and location.size and beta > 0 and len(X) >= 10:
@@ -68,14 +74,7 @@ def robust_moments(
     with np.errstate(over="ignore"):
         if not np.isfinite(np.vdot(root, root)):
             raise CovarianceOverflow
-    moments = Moments(location, root, scales, shares, beta, fit)
-    if (rank := _degenerate_rank(X, moments)) is not None:
-        warnings.warn(
-            f"{subject} rests on a hyperplane of dimension {rank}, which holds "
-            "most rows: they are tied or repeated. Rows off it count as outliers.",
-            stacklevel=3,
-        )
-    return moments
+    return Moments(location, root, scales, shares, beta, fit)
 
 
 def classical_moments(X: Floats, is_kept: Mask, robust: Moments) -> Moments:
@@ -139,11 +138,11 @@ def deviations_of(moments: Moments) -> Floats:
     return np.maximum(scaled, 1e-7) * moments.scales
 
 
-def _degenerate_rank(X: Floats, moments: Moments) -> int | None:
+def _degenerate_rank(X: Floats, fit: Fit) -> int | None:
     """Collinear columns alone are harmless; not so if rows are lost or repeated."""
-    fit, p = moments.fit, X.shape[1]
+    p = X.shape[1]
     n_given = p - fit.gaussian.location.size
-    if n_given == p:  # levels alone repeat by nature, but seldom fewer than p times
+    if n_given == p:  # rows of levels repeat by nature, but not only so few rows
         n_distinct = len(np.unique(X[:1000], axis=0))
         return n_distinct - 1 if n_distinct < min(p, len(X[:1000]) / 4) else None
     if fit.rank + n_given == p:

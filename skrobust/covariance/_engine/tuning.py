@@ -1,4 +1,4 @@
-"""The automatic β, and the distance beyond which a row is an outlier."""
+"""The β that finds the core, and the distance beyond which a row is flagged."""
 
 from functools import partial
 
