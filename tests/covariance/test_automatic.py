@@ -115,3 +115,17 @@ def test_one_row_is_flagged_where_none_stands_out():
     X = np.random.default_rng(0).random((5000, 2))
     assert np.sum(BetaCovariance().fit_predict(X) < 0) == 1
     assert BetaCovariance().fit(X[:200]).support_.all()
+
+
+@pytest.mark.parametrize("share", [0, 0.15, 0.4])
+def test_wide_correlated_rows_are_kept_and_their_outliers_are_not(share):
+    efficiencies = []
+    for seed in range(5):
+        X = normal(30, 3, seed) @ normal(3, 200) + 0.3 * normal(30, 200, seed)
+        is_bad = np.arange(30) < share * 30
+        X[is_bad] += 6 * X.std(axis=0)
+        weights = BetaPCA(2).fit(X).weights_
+        assert weights[is_bad].sum() < 0.1
+        regular = weights[~is_bad]
+        efficiencies.append(regular.mean() ** 2 / np.mean(regular**2))
+    assert np.mean(efficiencies) > 0.9

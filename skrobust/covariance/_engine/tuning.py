@@ -72,9 +72,13 @@ def normal_cutoff_of(fit: Fit) -> NormalCutoff:
     if fit.is_floored.any():  # a floor leaves a column less than its full share
         total = fit.shares() @ np.minimum(fit.distances, 1e300)
         rank = min(rank, float((1 + fit.beta) * total))
-    if fit.gaussian.is_diagonal:  # each variance has all the rows to itself
-        return partial(new_row_cutoff, (n + 1) * max(rank, 1), rank, 0)
-    return partial(own_row_cutoff, n, rank, fit.beta)
+    if not fit.gaussian.is_diagonal:
+        return partial(own_row_cutoff, n, rank, fit.beta)
+    # Correlated columns spread the distances as fewer independent ones would.
+    median, deviation = _median_and_deviation(np.minimum(fit.distances, 1e300))
+    rank = max(rank, 1)
+    dof = np.clip(2 * (median / (deviation + 1e-9 * median + 1e-300)) ** 2, 1, rank)
+    return lambda share: rank / dof * new_row_cutoff((n + 1) * dof, dof, 0, share)
 
 
 def looks_normal(fit: Fit) -> bool:
