@@ -75,10 +75,8 @@ def run_em(
         pulls = softmax(log_joint, axis=0) * beta_weights(
             distances - distances.min(), beta
         )
-        previous, (mixture, is_dead) = (
-            mixture,
-            _moments(X, pulls, settings, beta, mixture),
-        )
+        previous = mixture
+        mixture, is_dead = _moments(X, pulls, settings, beta, previous)
         change = _change(previous, mixture, whiteners)
         if change <= settings.tol or stop[0]:
             break

@@ -152,16 +152,29 @@ class BaseBetaCovariance(
         return X
 
     def _fit(self, X: Floats, beta: float | str, *, is_strict: bool) -> TableFit:
-        """A strict fit is the paper's: every column is taken to be normal."""
-        options: dict[str, Any] = {
-            "covariance_type": self.covariance_type,
-            "init": validate_init(self.init, X.shape[1]),
-        }
+        init = validate_init(self.init, X.shape[1])
         if is_strict:
-            fit = fit_gaussian(X, beta, self.max_iter, self.tol, **options)
+            fit = self._fit_strictly(X, beta, init)
             return TableFit(fit, no_levels(X.shape[1]), None)
         return fit_table(
-            X, self.max_iter, self.tol, beta=beta, is_detector=True, **options
+            X,
+            self.max_iter,
+            self.tol,
+            is_detector=True,
+            beta=beta,
+            covariance_type=self.covariance_type,
+            init=init,
+        )
+
+    def _fit_strictly(self, X: Floats, beta: float | str, init: Any) -> Fit:
+        """The paper's fit, in which every column is taken to be normal."""
+        return fit_gaussian(
+            X,
+            beta,
+            self.max_iter,
+            self.tol,
+            covariance_type=self.covariance_type,
+            init=init,
         )
 
     def _store(self, X: Floats, table: TableFit, *, is_strict: bool) -> None:

@@ -28,7 +28,6 @@ from skrobust.covariance._engine.likelihood import HeldOutLikelihood
 from skrobust.covariance._engine.search import (
     MAX_ITER,
     TOL,
-    fit_gaussian,
     warn_of_trouble,
 )
 
@@ -276,14 +275,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
         scores = np.full(betas.size, -np.inf)
         for k, beta in enumerate(betas):
             with suppress(CovarianceOverflow):
-                gaussian = fit_gaussian(
-                    train,
-                    beta,
-                    self.max_iter,
-                    self.tol,
-                    covariance_type=self.covariance_type,
-                    init=init,
-                ).gaussian
+                gaussian = self._fit_strictly(train, beta, init).gaussian
                 whitener, log_det = in_original_units(gaussian), full_log_det(gaussian)
                 scores[k] = likelihood.of(gaussian.location, whitener, log_det)
         return scores
