@@ -1,4 +1,4 @@
-"""The β-estimators beside their scikit-learn namesakes, on real tables.
+"""Regressions and β-estimators beside their rivals, on real tables.
 
 Each is run with default arguments, on the table as published and with part of its
 training rows spoilt.
@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import external, main, print_table
-from sklearn.base import clone
+from harness import R, external, main, print_table
+from sklearn.base import BaseEstimator, clone
 from sklearn.covariance import EllipticEnvelope
 from sklearn.cross_decomposition import CCA
 from sklearn.decomposition import PCA, FactorAnalysis
@@ -20,6 +20,7 @@ from sklearn.discriminant_analysis import (
     QuadraticDiscriminantAnalysis,
 )
 from sklearn.ensemble import IsolationForest
+from sklearn.linear_model import HuberRegressor, LinearRegression
 from sklearn.metrics import adjusted_rand_score, f1_score, roc_auc_score
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import StratifiedKFold
@@ -37,8 +38,8 @@ def load(kind: str) -> Iterator[Table]:
     for path in sorted(external(f"tables/{kind}").glob("*.csv.gz")):
         frame = pd.read_csv(path).dropna()
         labels = frame.pop(frame.columns[-1])
-        codes = labels.to_numpy() if kind == "anomaly" else pd.factorize(labels)[0]
-        yield pd.get_dummies(frame, drop_first=True).to_numpy(float), codes
+        y = pd.factorize(labels)[0] if kind == "classification" else labels.to_numpy()
+        yield pd.get_dummies(frame, drop_first=True).to_numpy(float), y
 
 
 def as_published(X: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> Table:
@@ -61,6 +62,106 @@ def wrong_cells(X: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> Table
     is_wrong = np.zeros(X.shape, dtype=bool)
     is_wrong[:, is_measured] = rng.random((sum(is_measured), y.size)).T < 0.05
     return X + 10 * is_wrong * X.std(axis=0), y
+
+
+def wrong_responses(X: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> Table:
+    is_wrong = np.isin(np.arange(y.size), rng.choice(y.size, y.size // 10, False))
+    return X, y + 10 * is_wrong * y.std()
+
+
+def wrong_predictor(X: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> Table:
+    measured = [j for j, column in enumerate(X.T) if np.unique(column).size > 10]
+    best = max(measured, key=lambda j: abs(np.corrcoef(X[:, j], y)[0, 1]))
+    X = X.copy()
+    X[:, best] = wrong_responses(X, X[:, best], rng)[1]
+    return X, y
+
+
+def held_out(
+    table: Table, spoil: Callable[..., Table]
+) -> Iterator[tuple[Table, Table]]:
+    """Two random splits, into spoilt training rows and clean test rows."""
+    X, y = table
+    for seed in range(2):
+        order = np.random.default_rng(seed).permutation(y.size)
+        train, test = np.split(order, [min(7 * y.size // 10, 3000)])
+        yield spoil(X[train], y[train], np.random.default_rng(seed)), (X[test], y[test])
+
+
+class Lmrob(BaseEstimator):
+    def __init__(self, r: R) -> None:
+        self.r = r
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> "Lmrob":
+        self.r.assign(X=X, y=y)
+        call = "suppressWarnings(coef(lmrob(y ~ X, setting = 'KS2014')))"
+        self.parameters_ = np.nan_to_num(self.r.time(call).value)
+        return self
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        return self.parameters_[0] + X @ self.parameters_[1:]
+
+
+def regression() -> None:
+    def errors(model: Any, spoil: Callable[..., Table]) -> np.ndarray:
+        return np.array(
+            [
+                [
+                    np.abs(model.fit(*train).predict(X) - y).mean()
+                    for train, (X, y) in splits
+                ]
+                for splits in (held_out(table, spoil) for table in tables)
+            ]
+        )
+
+    def row(name: str, model: Any) -> list[str]:
+        spoilers = as_published, wrong_responses, wrong_predictor, wrong_cells
+        ratios = np.mean([errors(model, spoil) / base for spoil in spoilers], axis=2)
+        return [name, *(f"{x:.3f}" for x in (*ratios.mean(axis=1), ratios[0].max()))]
+
+    tables = list(load("regression"))
+    base = errors(LinearRegression(), as_published)
+    spoilt = ["Wrong responses", "Wrong predictor", "Wrong cells"]
+    header = ["Error", "Clean", *spoilt, "Worst clean table"]
+    with R("robustbase") as r:
+        huber = make_pipeline(StandardScaler(), HuberRegressor(max_iter=1000))
+        models = {
+            "`LinearRegression`": LinearRegression(),
+            "`HuberRegressor`, scaled": huber,
+            "R's `lmrob`, KS2014": Lmrob(r),
+        }
+        for name in ("MMRegressor", "BetaRegressor", "SparseLTS"):
+            models[f"`{name}`"] = getattr(skrobust, name)(random_state=0)
+        for Model in (skrobust.EvolutionaryLTS, skrobust.LQDRegressor):
+            models[f"`{Model.__name__}`"] = Model(random_state=0)
+            models[f'`{Model.__name__}(reweight="mm")`'] = Model(
+                reweight="mm", random_state=0
+            )
+        print_table("Real regression", header, map(row, models, models.values()))
+
+
+def intervals() -> None:
+    def figures(model: Any, table: Table, spoil: Callable[..., Table]) -> np.ndarray:
+        results = []
+        for train, (X, y) in held_out(table, spoil):
+            low, high = model.fit(*train).predict_interval(X, coverage=0.9).T
+            results.append([np.mean((low <= y) & (y <= high)), np.mean(high - low)])
+        return np.mean(results, axis=0)
+
+    def row(Model: type) -> list[str]:
+        clean, spoilt = (
+            np.array(
+                [figures(Model(random_state=0), t, spoil) for t in load("regression")]
+            )
+            for spoil in (as_published, wrong_responses)
+        )
+        coverages, widths = clean[:, 0], spoilt[:, 1] / clean[:, 1]
+        shares = f"{coverages.mean():.1%}", f"{coverages.min():.1%}"
+        return [f"`{Model.__name__}`", *shares, f"{widths.max():.2f}×"]
+
+    header = ["", "Mean coverage", "Least", "Width with wrong responses, at most"]
+    models = skrobust.MMRegressor, skrobust.BetaRegressor, skrobust.EvolutionaryLTS
+    print_table("Real prediction intervals", header, map(row, models))
 
 
 def classification() -> None:
@@ -181,4 +282,4 @@ def structure() -> None:
 
 if __name__ == "__main__":
     with warnings.catch_warnings(action="ignore"):  # real columns are collinear
-        main(classification, anomalies, structure)
+        main(regression, intervals, classification, anomalies, structure)

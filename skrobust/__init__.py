@@ -18,10 +18,13 @@ if _TYPE_CHECKING:
     from skrobust.covariance import BetaCovariance, BetaCovarianceCV
     from skrobust.decomposition import BetaCCA, BetaFactorAnalysis, BetaPCA
     from skrobust.regression import (
+        BetaRegressor,
         EvolutionaryLMS,
         EvolutionaryLTA,
         EvolutionaryLTS,
         LQDRegressor,
+        MMRegressor,
+        SparseLTS,
     )
     from skrobust.scale import QnScaler
     from skrobust.variants import MotifFinder, VariantSelector
@@ -38,15 +41,18 @@ __all__ = [
     "BetaLDA",
     "BetaPCA",
     "BetaQDA",
+    "BetaRegressor",
     "EvolutionaryLMS",
     "EvolutionaryLTA",
     "EvolutionaryLTS",
     "FixedPointClusterRegression",
     "GPASClassifier",
     "LQDRegressor",
+    "MMRegressor",
     "MotifFinder",
     "MultinomialMixtureLogit",
     "QnScaler",
+    "SparseLTS",
     "VariantSelector",
     "__version__",
 ]
@@ -61,15 +67,18 @@ _HOME_OF = {
     "BetaLDA": "classify",
     "BetaPCA": "decomposition",
     "BetaQDA": "classify",
+    "BetaRegressor": "regression",
     "EvolutionaryLMS": "regression",
     "EvolutionaryLTA": "regression",
     "EvolutionaryLTS": "regression",
     "FixedPointClusterRegression": "cluster",
     "GPASClassifier": "classify",
     "LQDRegressor": "regression",
+    "MMRegressor": "regression",
     "MotifFinder": "variants",
     "MultinomialMixtureLogit": "classify",
     "QnScaler": "scale",
+    "SparseLTS": "regression",
     "VariantSelector": "variants",
 }
 _SUBPACKAGES = {"datasets", "metrics", "plot", *_HOME_OF.values()}

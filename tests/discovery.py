@@ -49,6 +49,15 @@ def takes(argument):
     return lambda estimator: argument in estimator.get_params()
 
 
+def is_linear_regression(estimator):
+    return type(estimator).__module__.startswith("skrobust.regression")
+
+
+def is_beta_model_of_rows(estimator):
+    """`BetaRegressor` judges responses, and is tested with the regressions."""
+    return type(estimator).__name__.startswith("Beta") and not is_regressor(estimator)
+
+
 def seeded(Estimator, seed=0, **arguments):
     if "random_state" in Estimator().get_params():
         arguments["random_state"] = seed

@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
@@ -26,6 +26,8 @@ from tests.discovery import (
     ESTIMATORS,
     data_for,
     each,
+    is_beta_model_of_rows,
+    is_linear_regression,
     make_data,
     output,
     run_python,
@@ -33,10 +35,11 @@ from tests.discovery import (
     takes,
 )
 
-each_regressor = each(
-    lambda model: type(model).__module__.startswith("skrobust.regression")
-)
-each_beta_estimator = each(lambda model: type(model).__name__.startswith("Beta"))
+each_regressor = each(is_linear_regression)
+each_high_breakdown = each(lambda m: is_linear_regression(m) and takes("max_time")(m))
+each_everyday = each(lambda m: is_linear_regression(m) and not takes("max_time")(m))
+each_unpenalised = each(lambda m: is_linear_regression(m) and not takes("alpha")(m))
+each_beta_estimator = each(is_beta_model_of_rows)
 each_that_rejects_gaps = each(lambda model: not get_tags(model).input_tags.allow_nan)
 one_or_more_features = pytest.mark.parametrize("p", [1, 3])
 TRUE_COEF = np.array([2.0, 3.0, 4.0])
@@ -44,6 +47,16 @@ TRUE_COEF = np.array([2.0, 3.0, 4.0])
 
 def fit_predict(Estimator, X, y):
     return output(seeded(Estimator).fit(X, y), X)
+
+
+def with_own(Estimator, seed=0, **arguments):
+    """With those of the arguments that it takes."""
+    own = arguments.keys() & Estimator().get_params()
+    return seeded(Estimator, seed, **{name: arguments[name] for name in own})
+
+
+def weights_of(model):
+    return getattr(model, "weights_", model.inlier_mask_)
 
 
 def unit_free_fit(Estimator, X, y):
@@ -107,7 +120,7 @@ def test_sentinel_does_not_erase_a_weak_slope(Estimator, value):
         X, y = make_data(n_features=1, seed=seed)
         y -= 1.75 * X[:, 0]
         X[np.abs(y - 1).argmin()] = value
-        model = seeded(Estimator, reweight=True).fit(X, y)
+        model = with_own(Estimator, reweight=True).fit(X, y)
         assert not model.inlier_mask_[X[:, 0] == value]
         assert model.coef_ == pytest.approx(0.25, abs=0.15)
 
@@ -116,7 +129,7 @@ def test_sentinel_does_not_erase_a_weak_slope(Estimator, value):
 def test_remote_row_on_the_plane_is_not_taken_for_a_sentinel(Estimator):
     X, y = make_data(n_features=1)
     X[0], y[0] = 1000, 2001
-    assert seeded(Estimator, h=1.0).fit(X, y).inlier_mask_[0]
+    assert with_own(Estimator, h=1.0).fit(X, y).inlier_mask_[0]
 
 
 @each_beta_estimator
@@ -141,8 +154,9 @@ def test_noise_free_plane(Estimator, p, n, share):
     X, noise = make_data(n, p)
     off_plane = np.arange(n) < share * n
     y = 0.1 + X @ TRUE_COEF[:p] + off_plane * (100 + noise)
+    options = {"h": 0.55} if Estimator is skrobust.SparseLTS and share > 0.25 else {}
     with pytest.warns(UserWarning, match="lie on one hyperplane"):
-        model = seeded(Estimator).fit(X, y)
+        model = seeded(Estimator, **options).fit(X, y)
     assert_allclose([model.coef_, model.raw_coef_], [TRUE_COEF[:p]] * 2, rtol=1e-13)
     assert_allclose(model.intercept_, 0.1, rtol=1e-12)
     assert model.scale_ == 0
@@ -159,7 +173,28 @@ def test_noise_free_line_over_timestamps(Estimator):
     assert_allclose(model.coef_, 3, rtol=1e-6)
 
 
-@each_regressor
+@each_everyday
+@one_or_more_features
+@pytest.mark.parametrize("n_tied", [120, 110])
+@pytest.mark.parametrize("value", [0, 0.1])
+def test_constant_y_with_a_few_outliers(Estimator, p, n_tied, value):
+    X, y = make_data(n_features=p)[0], 50 + make_data(seed=1)[1]
+    y[:n_tied] = value
+    with pytest.warns(UserWarning, match="Tied values"):
+        model = seeded(Estimator).fit(X, y)
+    assert_allclose(model.predict(X), value, atol=1e-14)
+    assert_array_equal(model.inlier_mask_, np.arange(120) < n_tied)
+
+
+@each_everyday
+def test_ties_in_the_middle_of_y_are_named(Estimator):
+    X, y = make_data(400)
+    y[:320] = 0.1
+    with pytest.warns(UserWarning, match="Tied values: 320 of 400"):
+        assert np.isfinite(fit_predict(Estimator, X, y)).all()
+
+
+@each_high_breakdown
 @one_or_more_features
 @pytest.mark.parametrize("n_tied", [120, 70])
 @pytest.mark.parametrize("value", [0, 0.1])
@@ -249,18 +284,26 @@ def summed(X):
     return np.column_stack([X, X[:, 0] / 3 + X[:, 1] * 1e3])
 
 
-@each_regressor
+@each_unpenalised
 @pytest.mark.parametrize("extend", [one_hot, constant, duplicated, summed])
 def test_collinear_columns_predict_as_linear_regression(Estimator, extend):
     X, y = make_data()
     X, fresh = extend(X), extend(make_data(seed=1)[0])
     for seed in range(3):
-        model = seeded(Estimator, seed, reweight=True).fit(X, y)
-        inliers = model.inlier_mask_
-        assert inliers.mean() > 0.9
-        expected = LinearRegression().fit(X[inliers], y[inliers]).predict(fresh)
+        model = with_own(Estimator, seed, reweight=True, tol=1e-10).fit(X, y)
+        assert model.inlier_mask_.mean() > 0.9
+        expected = LinearRegression().fit(X, y, weights_of(model)).predict(fresh)
         assert_allclose(model.predict(fresh), expected, atol=1e-8)
     assert "collinear" in model.summary()
+
+
+@pytest.mark.parametrize("extend", [one_hot, constant, duplicated, summed])
+def test_collinear_columns_leave_the_lasso_near_linear_regression(extend):
+    X, y = make_data()
+    X, fresh = extend(X), extend(make_data(seed=1)[0])
+    model = seeded(skrobust.SparseLTS).fit(X, y)
+    expected = LinearRegression().fit(X, y, model.inlier_mask_).predict(fresh)
+    assert_allclose(model.predict(fresh), expected, atol=0.2)
 
 
 @pytest.mark.parametrize("extend", [one_hot, constant, duplicated, summed])
@@ -296,9 +339,9 @@ def test_degenerate_columns_leave_the_others_well_fitted(Estimator, extend):
 @pytest.mark.parametrize("value", [0, 3])
 def test_only_constant_columns(Estimator, value):
     _, y = make_data()
-    model = seeded(Estimator, reweight=True).fit(np.full((120, 1), value), y)
+    model = with_own(Estimator, reweight=True).fit(np.full((120, 1), value), y)
     assert model.coef_ == 0
-    assert_allclose(model.intercept_, y[model.inlier_mask_].mean())
+    assert_allclose(model.intercept_, np.average(y, weights=weights_of(model)))
 
 
 @each_regressor
@@ -319,14 +362,25 @@ def test_no_rows(Estimator):
         Estimator().fit(np.empty((0, 3)), np.empty(0))
 
 
-@each_regressor
-@pytest.mark.parametrize("n", [1, 2, 3])
-def test_fewer_rows_than_coefficients(Estimator, n):
-    with pytest.raises(ValueError, match=f"n_samples={n} for 4 coefficients"):
-        Estimator().fit(*make_data(n, 3))
+@each_unpenalised
+@pytest.mark.parametrize(("n", "p"), [(1, 3), (2, 3), (3, 3), (60, 300), (8, 25_000)])
+def test_fewer_rows_than_coefficients(Estimator, n, p):
+    (X, y), fresh = make_data(n, p), make_data(5, p, seed=1)[0]
+    with pytest.warns(UserWarning, match=f"n_samples={n} for .*nothing is robust"):
+        model = Estimator().fit(X, y)
+    assert_allclose(model.predict(fresh), LinearRegression().fit(X, y).predict(fresh))
+    assert model.inlier_mask_.all()
+    assert np.isinf(model.predict_interval(fresh)).all()
+    assert "nan" not in model.summary()
 
 
-@each_regressor
+@pytest.mark.parametrize("n", [1, 2, 3, 4])
+@pytest.mark.filterwarnings("ignore:Exact fit")
+def test_the_lasso_of_very_few_rows(n):
+    assert np.isfinite(fit_predict(skrobust.SparseLTS, *make_data(n))).all()
+
+
+@each_unpenalised
 @one_or_more_features
 def test_as_many_rows_as_coefficients(Estimator, p):
     X, y = make_data(p + 1, p)
@@ -383,7 +437,16 @@ def test_h_out_of_range(Estimator, h):
         Estimator(h=h).fit(*data_for(Estimator))
 
 
-@each_regressor
+@each_everyday
+def test_many_columns_with_outliers(Estimator):
+    X, y = make_data(1000, 150)
+    y[:100] += 1e4
+    model = seeded(Estimator, n_init=1).fit(X, y)
+    assert_allclose(model.coef_, np.arange(2, 152), atol=0.3)
+    assert not model.inlier_mask_[:100].any()
+
+
+@each_high_breakdown
 def test_many_columns_hit_the_documented_cap(Estimator):
     X, y = make_data(1500, 300)
     y[:100] += 1e4
@@ -397,7 +460,7 @@ def test_many_columns_hit_the_documented_cap(Estimator):
 @pytest.mark.parametrize(("n", "p"), [(30, 5), (60, 5), (200, 5), (30, 1)])
 def test_small_clean_samples_flag_near_the_nominal_share(Estimator, n, p):
     models = [
-        seeded(Estimator, n_init=1, n_iter_no_change=16).fit(*make_data(n, p, seed))
+        with_own(Estimator, n_init=1, n_iter_no_change=16).fit(*make_data(n, p, seed))
         for seed in range(6000 // n)
     ]
     assert 0.01 < np.mean([~model.inlier_mask_ for model in models]) < 0.05
@@ -476,9 +539,18 @@ def test_masked_cells_are_refused(Estimator):
 @each_regressor
 def test_unusable_y_is_named(Estimator):
     X, y = make_data()
-    for bad in (np.ma.masked_greater(y, 2), y.astype(str), np.c_[y, y], y + np.inf):
+    for bad in (np.ma.masked_greater(y, 2), y.astype(str), y + np.inf):
         with pytest.raises(ValueError, match=r"^y "):
             Estimator().fit(X, bad)
+
+
+@each(
+    lambda model: is_regressor(model) and not get_tags(model).target_tags.multi_output
+)
+def test_several_outputs_name_what_takes_them(Estimator):
+    X, y = make_data()
+    with pytest.raises(ValueError, match=r"^y .*BetaRegressor or MultiOutputRegressor"):
+        Estimator().fit(X, np.c_[y, y])
 
 
 # Containers

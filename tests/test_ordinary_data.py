@@ -14,12 +14,12 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.preprocessing import scale
 
 from skrobust import BetaCovariance, BetaLDA, BetaPCA, BetaQDA
-from tests.discovery import each, seeded
+from tests.discovery import each, is_beta_model_of_rows, seeded
 
-each_beta_estimator = each(lambda model: type(model).__name__.startswith("Beta"))
+each_beta_estimator = each(is_beta_model_of_rows)
 each_that_flags = each(
     lambda model: (
-        type(model).__name__.startswith("Beta")
+        is_beta_model_of_rows(model)
         and (hasattr(model, "is_outlier") or hasattr(model, "contamination"))
     )
 )

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 
-def check_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, got {value!r}.")
+def check_flag(name: str, value: Any, *, also: tuple = ()) -> None:
+    if not isinstance(value, bool | np.bool_) and not _is_one_of(value, also):
+        expected = _either("True or False", also)
+        error = ValueError if also and isinstance(value, str) else TypeError
+        raise error(f"{name} must be {expected}, got {value!r}.")
 
 
 def check_choice(name: str, value: Any, options: tuple[str, ...]) -> None:
@@ -56,6 +58,14 @@ def check_share(name: str, value: Any, *, also: tuple = ()) -> None:
         raise TypeError(f"{name} must be {expected}, got {value!r}.")
     if not 0 <= value <= 1:
         raise ValueError(f"{name} must be {expected}, got {value!r}.")
+
+
+def check_open_share(name: str, value: Any) -> None:
+    expected = f"{name} must be a number between 0 and 1, such as 0.95"
+    if not _is_number(value, Real):
+        raise TypeError(f"{expected}, got {value!r}.")
+    if not 0 < value < 1:
+        raise ValueError(f"{expected}, got {value!r}.")
 
 
 def check_search_parameters(estimator: Any, *, also_n_init: tuple = ()) -> None:

@@ -24,6 +24,13 @@ def lowest(values: Floats, count: int) -> Indices:
     return places
 
 
+def sample_of(n_rows: int, size: int = 4096) -> Indices | slice:
+    """All rows or, of many, a fixed random choice: every k-th could follow a period."""
+    if n_rows <= size:
+        return slice(None)
+    return np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False))
+
+
 def shortest_interval(ordered: Floats, count: int) -> tuple[Any, Any]:
     """Where the closest `count` sorted values begin, and half their range; by row."""
     halves = ordered / 2  # their differences cannot overflow

@@ -45,11 +45,21 @@ def validate_regression(
     estimator: BaseEstimator, X: Any, y: Any, *, reset: bool = True
 ) -> tuple[Floats, Floats]:
     """Validate features with one numeric response."""
+    X, y = validate_outputs(estimator, X, y, reset=reset)
+    if y.ndim == 2 and y.shape[1] > 1:
+        raise ValueError(
+            f"y should be a 1d array, got shape {y.shape}: {type(estimator).__name__} "
+            "fits one output. Use BetaRegressor or MultiOutputRegressor."
+        )
+    return X, column_or_1d(y, warn=True)
+
+
+def validate_outputs(
+    estimator: BaseEstimator, X: Any, y: Any, *, reset: bool = True
+) -> tuple[Floats, Floats]:
+    """Validate features with one or several numeric responses."""
     require_target(estimator, y)
-    X, y = (
-        validate_features(estimator, X, reset=reset),
-        validate_vector(y, "y", warn=True),
-    )
+    X, y = validate_features(estimator, X, reset=reset), validate_targets(y)
     check_consistent_length(X, y)
     return X, y
 
@@ -98,12 +108,12 @@ def validate_targets(y: Any, name: str = "y") -> Floats:
     return values
 
 
-def validate_vector(vector: Any, name: str, *, warn: bool = False) -> Floats:
-    """Return one column of numbers as finite float64; `warn` if it was a matrix."""
+def validate_vector(vector: Any, name: str) -> Floats:
+    """Return one column of numbers as finite float64."""
     values = validate_targets(vector, name)
     if values.ndim != 1 and values.shape[1:] != (1,):
         raise ValueError(f"{name} should be a 1d array, got shape {values.shape}.")
-    return column_or_1d(values, warn=warn)
+    return column_or_1d(values)
 
 
 def require_rows(estimator: BaseEstimator, X: Floats, minimum: int) -> None:

@@ -8,6 +8,7 @@ from scipy.special import logsumexp, xlogy
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.selection import order_statistic
+from skrobust._core.tails import EDGE, has_normal_core
 from skrobust.cluster._weighted_em import (
     Run,
     Settings,
@@ -21,7 +22,6 @@ from skrobust.cluster._weighted_em import (
 from skrobust.covariance._engine.automatic import LEAST_BETA
 from skrobust.covariance._engine.gaussian import measure_units
 from skrobust.covariance._engine.search import sample_rows
-from skrobust.covariance._engine.tails import EDGE, has_normal_core
 from skrobust.covariance._engine.tuning import automatic_beta, own_row_cutoff
 
 _SEEDINGS, _LLOYD_STEPS = 4, 8

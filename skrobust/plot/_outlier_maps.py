@@ -8,21 +8,30 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri, ndtri
 
 from skrobust._core.arrays import Floats
-from skrobust._core.validation import validate_regression
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
 from skrobust.covariance._engine.tuning import FLAGGED_SHARE
 from skrobust.decomposition import BetaPCA
 from skrobust.plot._axes import axes_or_new, fitted_model
 from skrobust.regression import (
+    BetaRegressor,
     EvolutionaryLMS,
     EvolutionaryLTA,
     EvolutionaryLTS,
     LQDRegressor,
+    MMRegressor,
+    SparseLTS,
 )
-from skrobust.regression._reweighting import CUTOFF
 from skrobust.scale import qn
 
-_REGRESSORS = EvolutionaryLTS, EvolutionaryLTA, EvolutionaryLMS, LQDRegressor
+_REGRESSORS = (
+    MMRegressor,
+    BetaRegressor,
+    SparseLTS,
+    EvolutionaryLTS,
+    EvolutionaryLTA,
+    EvolutionaryLMS,
+    LQDRegressor,
+)
 _FARTHEST = 1e100  # matplotlib's transforms overflow before float64 does
 _MARKS = [("0.45", "."), ("C0", "^"), ("C1", "s"), ("C3", "x")]
 
@@ -100,7 +109,7 @@ class RegressionOutlierMapDisplay(_OutlierMap):
     x : array-like of shape (n_samples,)
         The robust distances.
     y : array-like of shape (n_samples,)
-        The residuals over their scale.
+        The residuals over their deviation; of several outputs, their joint distance.
     cutoffs : tuple of two floats
         The limits of regular `x`, and of regular absolute `y`.
 
@@ -130,16 +139,11 @@ class RegressionOutlierMapDisplay(_OutlierMap):
         It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
         """
         model, X = fitted_model(estimator, X, *_REGRESSORS)
-        X, y = validate_regression(model, X, y, reset=False)
-        with np.errstate(over="ignore", invalid="ignore"):
-            residuals = np.nan_to_num(
-                y - X @ model.coef_ - model.intercept_, nan=np.inf
-            )
-            # After an exact fit, all that exceeds rounding is outlying.
-            residuals /= model.scale_ or 1e-9 * (np.median(np.abs(y)) or 1)
+        X, Y = model._validate_rows(X, y)
+        residuals, cutoff = model._standardise(X, Y)
         with warnings.catch_warnings(action="ignore"):  # collinear columns are no fault
             features = BetaCovariance().fit(X)
-        cutoffs = np.sqrt(-features.offset_), CUTOFF
+        cutoffs = np.sqrt(-features.offset_), cutoff
         return cls(x=np.sqrt(features.dist_), y=residuals, cutoffs=cutoffs).plot(
             ax, n_labels=n_labels
         )

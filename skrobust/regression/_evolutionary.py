@@ -19,7 +19,7 @@ class _EvolutionaryRegressor(HighBreakdownRegressor):
         self,
         *,
         h: int | float | None = None,
-        reweight: bool = True,
+        reweight: bool | str = True,
         fit_intercept: bool = True,
         max_iter: int | str = "auto",
         n_iter_no_change: int | str = "auto",
@@ -52,7 +52,7 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
     """Least trimmed squares: linear regression that survives many bad rows.
 
     Minimises the sum of the `h` smallest squared residuals by evolutionary search.
-    Outliers may be in `y`, in `X` or in both. This is the one to try first.
+    Outliers may be in `y`, in `X` or in both.
 
     Parameters
     ----------
@@ -60,9 +60,10 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
         How many rows the objective keeps: a count, or a share in (0, 1], rounded
         up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
         intercept; it withstands the most outliers, almost half the rows.
-    reweight : bool, default=True
+    reweight : bool or "mm", default=True
         Whether `coef_` and `intercept_` are least squares on the inliers, which is
-        far more precise, or the raw fit.
+        far more precise, or the raw fit. "mm" takes the efficient step of
+        `MMRegressor` from the raw fit, with its scale and its flags.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int or "auto", default="auto"
@@ -141,9 +142,10 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
         How many rows the objective keeps: a count, or a share in (0, 1], rounded
         up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
         intercept; it withstands the most outliers, almost half the rows.
-    reweight : bool, default=True
+    reweight : bool or "mm", default=True
         Whether `coef_` and `intercept_` are least squares on the inliers, which is
-        far more precise, or the raw fit.
+        far more precise, or the raw fit. "mm" takes the efficient step of
+        `MMRegressor` from the raw fit, with its scale and its flags.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int or "auto", default="auto"
@@ -220,9 +222,10 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
         How many rows the objective keeps: a count, or a share in (0, 1], rounded
         up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
         intercept; it withstands the most outliers, almost half the rows.
-    reweight : bool, default=True
+    reweight : bool or "mm", default=True
         Whether `coef_` and `intercept_` are least squares on the inliers, which is
-        far more precise, or the raw fit.
+        far more precise, or the raw fit. "mm" takes the efficient step of
+        `MMRegressor` from the raw fit, with its scale and its flags.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int or "auto", default="auto"

@@ -71,12 +71,10 @@ def least_squares(
     data: Floats, inliers: Mask, coef: Floats, gram: Floats
 ) -> tuple[Floats, float, Floats]:
     """The step to the inliers' fit, its RSS, and a root of the inverse of X'X."""
-    values, vectors = np.linalg.eigh(gram[:-1, :-1])
-    if values[0] > _ILL_CONDITIONED * values[-1]:
-        root = vectors / np.sqrt(values)
-        explained = gram[-1, :-1] @ root
-        return root @ explained, max(0.0, gram[-1, -1] - explained @ explained), root
-    return least_squares_by_svd(data, inliers, coef)
+    if (root := _root_of_inverse(gram[:-1, :-1])) is None:
+        return least_squares_by_svd(data, inliers, coef)
+    explained = gram[-1, :-1] @ root
+    return root @ explained, max(0.0, gram[-1, -1] - explained @ explained), root
 
 
 def least_squares_by_svd(
@@ -84,8 +82,25 @@ def least_squares_by_svd(
 ) -> tuple[Floats, float, Floats]:
     points = data[:-1, inliers].T
     residuals = data[-1, inliers] - points @ coef
-    left, values, right = np.linalg.svd(points, full_matrices=False)
-    spanned = values > 1e-14 * values[0]
-    root = right[spanned].T / values[spanned]
-    step = root @ (residuals @ left[:, spanned])
+    left, root = _whiten(points)
+    step = root @ (residuals @ left)
     return step, float(np.square(residuals - points @ step).sum()), root
+
+
+def inverse_root(gram: Floats, points: Floats, weights: Floats) -> Floats:
+    """From the weighted points themselves, if their `gram` has too few digits."""
+    root = _root_of_inverse(gram)
+    return _whiten((points * np.sqrt(weights)).T)[1] if root is None else root
+
+
+def _root_of_inverse(gram: Floats) -> Floats | None:
+    values, vectors = np.linalg.eigh(gram)
+    is_sound = values[0] > _ILL_CONDITIONED * values[-1]
+    return vectors / np.sqrt(values) if is_sound else None
+
+
+def _whiten(rows: Floats) -> tuple[Floats, Floats]:
+    """The whitened rows, and the map to them."""
+    left, values, right = np.linalg.svd(rows, full_matrices=False)
+    spanned = values > 1e-14 * values[0]
+    return left[:, spanned], right[spanned].T / values[spanned]

@@ -37,9 +37,10 @@ class LQDRegressor(HighBreakdownRegressor):
         50,000 rows, and otherwise "evolution".
     eps : float, default=0.01
         With "approx", the objective is at most ``1 + eps`` times the optimum.
-    reweight : bool, default=False
+    reweight : bool or "mm", default=False
         Whether `coef_` and `intercept_` are least squares on the inliers, or the raw
-        fit.
+        fit. "mm" takes the efficient step of `MMRegressor` from the raw fit, with its
+        scale and its flags.
     max_iter : int or "auto", default="auto"
         The most mutations in one run of the evolution. "auto" caps the work, which
         matters from about a hundred features on.
@@ -107,7 +108,7 @@ class LQDRegressor(HighBreakdownRegressor):
         h: int | float | None = None,
         solver: str = "auto",
         eps: float = 0.01,
-        reweight: bool = False,
+        reweight: bool | str = False,
         max_iter: int | str = "auto",
         n_iter_no_change: int | str = "auto",
         max_time: float | None = None,
@@ -133,9 +134,12 @@ class LQDRegressor(HighBreakdownRegressor):
         check_choice("solver", self.solver, ("auto", "exact", "approx", "evolution"))
         check_positive("eps", self.eps)
 
-    def _search(self, design: Design, h: int) -> Outcome:
-        n_samples, n_features = design.remoteness.size, design.centers.size - 1
+    def _resolve_h(self, n_samples: int, n_features: int) -> int:
         self.solver_ = self._choose_solver(n_samples, n_features)
+        return super()._resolve_h(n_samples, n_features)
+
+    def _search(self, design: Design, h: int) -> Outcome:
+        n_samples = design.remoteness.size
         if self.solver_ == "evolution":
             return super()._search(design, h)
         eps = float(self.eps) if self.solver_ == "approx" else 0.0

@@ -8,7 +8,8 @@ from scipy.special import chdtr, ndtri
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.design import Design, residuals_of
-from skrobust._core.selection import order_statistic
+from skrobust._core.selection import order_statistic, sample_of
+from skrobust._core.tails import first_gap
 from skrobust._core.threads import interruptible
 from skrobust.regression._calibration import SCALE_BIAS, first_scale
 from skrobust.regression._inliers import (
@@ -40,16 +41,32 @@ def reweight(
     h: int,
     log_correction: float,
     n_jobs: int | None = None,
+    *,
+    stop_at_gap: bool = False,
 ) -> Reweighted:
-    """Alternate between flagging rows beyond the cutoff and fitting the others."""
+    """Alternate between flagging rows beyond the cutoff and fitting the others.
+
+    With many outliers the first cutoff is too wide. `stop_at_gap` draws it back to a
+    gap in the raw residuals, if there is one.
+    """
     n_samples = design.remoteness.size
     fewest = min(h, (n_samples + raw_coef.size + 1) // 2)
     distance = _kth_distance(design, raw_coef, h, n_jobs)
     cutoff = max(distance, CUTOFF * first_scale(distance, n_samples, h, log_correction))
+    if stop_at_gap and distance > 0:
+        cutoff = min(cutoff, _first_gap(design, raw_coef, h, distance))
     fit = _iterate(design, raw_coef, cutoff, fewest, n_jobs)
     if (coef := _refit_without_usurpers(design, fit)) is not None:
         fit = _iterate(design, coef, CUTOFF * fit.scale, fewest, n_jobs)
     return fit
+
+
+def _first_gap(design: Design, coef: Floats, h: int, hth_distance: float) -> float:
+    data = design.data[:, sample_of(design.remoteness.size)]
+    logs = np.log(np.sort(np.abs(data[-1] - coef @ data[:-1])).clip(1e-300))
+    # A fit that bends towards its h rows leaves a false gap behind them.
+    nearest = 2.5 * hth_distance * h / max(h - coef.size, 1)
+    return float(np.exp(first_gap(logs, np.log(nearest), width=0.5)))
 
 
 def _iterate(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.tails import EDGE, end_of_tail
 from skrobust.covariance._engine.gaussian import in_original_units, whiten
 from skrobust.covariance._engine.iteration import Fit, iterate
 from skrobust.covariance._engine.search import RETREAT, TRIAL_STEPS, TRIAL_TOL
-from skrobust.covariance._engine.tails import EDGE, end_of_tail
 from skrobust.covariance._engine.tuning import looks_normal, normal_cutoff_of
 
 # The share of the variance, in any direction, that outliers may supply.

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats
 from skrobust._core.parameters import check_count, check_non_negative, check_positive
+from skrobust._core.selection import sample_of
 from skrobust._core.threads import interruptible, single_threaded_blas
 from skrobust.covariance._engine.gaussian import (
     CovarianceOverflow,
@@ -80,11 +81,9 @@ def uses_diagonal(
 
 
 def sample_rows(X: Floats) -> Floats:
-    """Enough rows for starts: at random, since every k-th could follow a period."""
+    """Enough rows for starts."""
     size = max(_SAMPLE_ROWS, 60 * X.shape[1])
-    if len(X) <= 2 * size:
-        return X
-    return X[np.sort(np.random.default_rng(0).choice(len(X), size, replace=False))]
+    return X if len(X) <= 2 * size else X[sample_of(len(X), size)]
 
 
 def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> None:

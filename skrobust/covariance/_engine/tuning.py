@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtri, fdtri, ndtri
 
 from skrobust._core.arrays import Floats
+from skrobust._core.tails import NormalCutoff, end_of_tail, has_normal_core
 from skrobust.covariance._engine.iteration import Fit
-from skrobust.covariance._engine.tails import NormalCutoff, end_of_tail, has_normal_core
 
 FLAGGED_SHARE = 0.025
 _TAIL_SHARE = 0.09  # the most that is flagged of a long tail

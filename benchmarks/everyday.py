@@ -1,0 +1,194 @@
+"""MMRegressor beside R's lmrob, and SparseLTS beside LassoCV and RidgeCV."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from harness import R, duration, external, main, peak_bytes, print_table, timed
+from sklearn.linear_model import LassoCV, LinearRegression, RidgeCV
+from sklearn.metrics import root_mean_squared_error
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skrobust import BetaRegressor, MMRegressor, SparseLTS, datasets
+
+DESIGNS = {
+    "leverage": datasets.make_leverage_regression,
+    "break": datasets.make_break_regression,
+}
+Table = tuple[np.ndarray, np.ndarray]
+
+
+def normal_table(n: int, p: int, seed: int, n_outliers: int = 0) -> Table:
+    """All slopes are 1."""
+    rng = np.random.default_rng([n, p, seed])
+    X = rng.normal(size=(n, p))
+    return X, X.sum(axis=1) + rng.normal(size=n) + 20 * (np.arange(n) < n_outliers)
+
+
+def speed() -> None:
+    def measure(r: R, X: np.ndarray, y: np.ndarray) -> list[float]:
+        r.assign(X=X, y=y)
+        peer = r.time("coef(lmrob(y ~ X))")
+        model, seconds = timed(MMRegressor(random_state=0).fit, X, y)
+        errors = np.square([model.coef_ - 1, peer.value[1:] - 1]).sum(axis=1)
+        return [seconds, peer.seconds, *errors]
+
+    def rows(r: R) -> Iterator[list]:
+        for n, p in [(500, 10), (5000, 10), (1000, 50), (100_000, 10)]:
+            tables = (
+                normal_table(n, p, seed, seed % 2 * n // 10) for seed in range(20)
+            )
+            results = np.array([measure(r, *table) for table in tables])
+            ours, theirs = np.median(results[:, :2], axis=0)
+            error = results[:, 2].mean() / results[:, 3].mean()
+            times = duration(ours), duration(theirs), f"{theirs / ours:.1f}×"
+            yield [f"{n:,} × {p}", f"{error:.2f}", *times]
+
+    header = ["Size", "Squared error / R's", "Ours", "R", "Speed-up"]
+    with R("robustbase") as r:
+        print_table("MM beside lmrob", header, rows(r))
+
+
+def scaling() -> None:
+    def row(Estimator: type) -> list[str]:
+        fit = Estimator(random_state=0).fit
+        small, large = (
+            np.median([timed(fit, *table).seconds for _ in range(5)])
+            for table in tables
+        )
+        memory = peak_bytes(fit, *tables[1]) / tables[1][0].nbytes
+        ratios = f"{large / small:.1f}×", f"{memory:.1f}×"
+        return [Estimator.__name__, duration(small), duration(large), *ratios]
+
+    tables = [normal_table(n, 10, 0, n // 10) for n in (10**5, 10**6)]
+    header = ["", "100,000 × 10", "1,000,000 × 10", "Ratio", "Extra memory / X"]
+    rows = map(row, (MMRegressor, BetaRegressor, SparseLTS))
+    print_table("Everyday regression, many rows", header, rows)
+
+
+def recovery() -> None:
+    def is_clean(r: R, X: np.ndarray, y: np.ndarray, outliers: np.ndarray) -> list:
+        r.assign(X=X, y=y)
+        peer = r.time("suppressWarnings(coef(lmrob(y ~ X)))").value
+        models = MMRegressor(random_state=0), BetaRegressor(random_state=0)
+        fits = [*(m.fit(X, y).predict(X) for m in models), peer[0] + X @ peer[1:]]
+        best = LinearRegression().fit(X[~outliers], y[~outliers]).predict(X)
+        errors = np.square(np.array([*fits, best]) - y)[:, ~outliers].mean(axis=1)
+        return errors[:-1] <= 1.2 * errors[-1]
+
+    def rows(r: R) -> Iterator[list]:
+        for (name, make), p in product(DESIGNS.items(), (10, 30)):
+            made = (
+                make(500, p, return_outliers=True, random_state=s) for s in range(100)
+            )
+            yield [name, f"500 × {p}", *np.sum([is_clean(r, *d) for d in made], axis=0)]
+
+    header = ["Design", "Size", "`MMRegressor`", "`BetaRegressor`", "`lmrob`"]
+    with R("robustbase") as r:
+        print_table("Clean fits of 100", header, rows(r))
+
+
+def classic() -> None:
+    def row(r: R, name: str) -> list[str]:
+        X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+        r.assign(X=X, y=y)
+        peer = r.time("{fit <- lmrob(y ~ X); c(coef(fit), fit$scale)}").value
+        model = MMRegressor(loss="bisquare", random_state=0).fit(X, y)
+        change = np.abs(np.append(model.intercept_, model.coef_) / peer[:-1] - 1).max()
+        return [name, f"{model.scale_:.6g}", f"{peer[-1]:.6g}", f"{change:.0e}"]
+
+    header = ["Table", "S-scale", "R's", "Largest relative difference of a coefficient"]
+    with R("robustbase") as r:
+        names = "hbk", "stackloss", "stars", "telephone", "wood"
+        print_table("Bisquare beside lmrob", header, (row(r, name) for name in names))
+
+
+def calibration() -> None:
+    def efficiency(model: Any) -> float:
+        tables = (normal_table(500, 5, seed) for seed in range(1000))
+        slopes = [
+            [m.fit(*t).coef_ for m in (LinearRegression(), model)] for t in tables
+        ]
+        classical, robust = np.square(np.array(slopes) - 1).mean(axis=(0, 2))
+        return classical / robust
+
+    def coverage(model: Any, growth: float) -> float:
+        covered = []
+        for X, y in (normal_table(100, 3, seed) for seed in range(1000)):
+            noise = (y - X.sum(axis=1)) * np.exp(growth * X[:, 0])
+            lines = model.fit(X, X.sum(axis=1) + noise).summary().splitlines()[3:6]
+            covered += [float(s.split()[3]) <= 1 <= float(s.split()[4]) for s in lines]
+        return np.mean(covered)
+
+    def row(name: str, model: Any) -> list[str]:
+        figures = efficiency(model), coverage(model, 0), coverage(model, 0.5)
+        return [name, *(f"{figure:.1%}" for figure in figures)]
+
+    models = {
+        "`MMRegressor`": MMRegressor(random_state=0),
+        '`loss="bisquare"`': MMRegressor(loss="bisquare", random_state=0),
+        "`BetaRegressor`": BetaRegressor(random_state=0),
+    }
+    header = ["", "Efficiency", "Coverage, equal variances", "Unequal variances"]
+    print_table("Efficiency and coverage", header, map(row, models, models.values()))
+
+
+def spoil(X: np.ndarray, y: np.ndarray, where: str) -> Table:
+    """The first tenth of the rows move by ten deviations."""
+    shifts = 10 * (np.arange(len(y)) < len(y) // 10)
+    X = X + ("X" in where) * shifts[:, None] * X.std(axis=0)
+    return X, y + ("y" in where) * shifts * y.std()
+
+
+def wide() -> None:
+    def measure(seed: int, where: str) -> list[float]:
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(1100, 1000))
+        y = X[:, :5] @ [3, -2, 2, 1.5, -1] + rng.normal(size=1100)
+        clean = slice(10 * bool(where), 100)
+        fits = (
+            timed(SparseLTS(random_state=0).fit, *spoil(X[:100], y[:100], where)),
+            timed(LassoCV().fit, X[clean], y[clean]),
+        )
+        errors = [np.square(m.predict(X[100:]) - y[100:]).mean() for m, _ in fits]
+        return [*errors, *(fit.seconds for fit in fits)]
+
+    def row(where: str) -> list[str]:
+        means = np.mean([measure(seed, where) for seed in range(20)], axis=0)
+        ratios = f"{means[0] / means[1]:.2f}", f"{means[2] / means[3]:.1f}×"
+        return [where or "none", ratios[0], duration(means[2]), ratios[1]]
+
+    header = ["Outliers in", "Error / `LassoCV`'s", "Time", "Time / `LassoCV`'s"]
+    print_table("Sparse LTS, 100 × 1,000", header, map(row, ["", "y", "X and y"]))
+
+
+def spectra() -> None:
+    frame = pd.read_csv(external("meats.csv"))
+    y, X = frame.pop("fat").to_numpy(), frame.to_numpy()
+
+    def errors(ours: Any, theirs: Any, seed: int) -> list[float]:
+        train, test = np.split(np.random.default_rng(seed).permutation(len(y)), [150])
+        fits = (ours, ""), (ours, "y"), (make_pipeline(StandardScaler(), theirs), "")
+        models = (m.fit(*spoil(X[train], y[train], where)) for m, where in fits)
+        return [root_mean_squared_error(y[test], m.predict(X[test])) for m in models]
+
+    def row(l1_ratio: float, peer: Any) -> list[str]:
+        model = SparseLTS(l1_ratio=l1_ratio, random_state=0)
+        means = np.mean([errors(model, peer, seed) for seed in range(20)], axis=0)
+        ratios = means[:2] / means[2]
+        return [l1_ratio, f"`{type(peer).__name__}`", *(f"{r:.2f}" for r in ratios)]
+
+    peers = [LassoCV(), RidgeCV(np.logspace(-8, 3, 45))]
+    header = ["`l1_ratio`", "Beside", "Clean", "Wrong responses"]
+    print_table("Sparse LTS on spectra", header, map(row, [1.0, 0.0], peers))
+
+
+if __name__ == "__main__":
+    with warnings.catch_warnings(action="ignore"):  # LassoCV stops early on spectra
+        for Estimator in (MMRegressor, SparseLTS):
+            Estimator().fit(*normal_table(5000, 2, 0))
+        main(speed, scaling, recovery, classic, calibration, wide, spectra)

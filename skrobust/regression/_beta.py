@@ -1,0 +1,210 @@
+"""Minimum β-divergence regression. Saved models refer to this module by name."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats
+from skrobust._core.design import Design, make_design
+from skrobust._core.parameters import check_flag, check_search_parameters
+from skrobust._core.restarts import Restarts
+from skrobust._core.threads import single_threaded_blas
+from skrobust._core.validation import validate_outputs
+from skrobust.covariance._engine.search import check_beta_parameters
+from skrobust.regression._describing import warn_of_trouble
+from skrobust.regression._linear import RegressorWithIntervals
+from skrobust.regression._smooth.divergence import minimise_divergence
+from skrobust.regression._smooth.efficient import EFFICIENCY, adaptive_step
+from skrobust.regression._smooth.newton import Limits
+from skrobust.regression._start import trimmed_start
+
+_MOST_OUTPUTS = 1000
+
+
+class BetaRegressor(RegressorWithIntervals):
+    """Linear regression of one or several outputs by minimum β-divergence.
+
+    Each row has the weight exp(−β d²/2), where d is the Mahalanobis distance of its
+    residuals. So a row that is wrong in one output, or that breaks the correlation
+    between them, loses its say in all.
+
+    Parameters
+    ----------
+    beta : float or "auto", default="auto"
+        How fast the weights fall. 0 is least squares. "auto" is the smallest value
+        that keeps the outliers out, and also leaves out groups of wrong cells of `X`.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept.
+    max_iter : int, default=500
+        The most reweighting steps.
+    tol : float, default=1e-7
+        They end when no weight changes by more than this, nor the fitted values by as
+        many deviations.
+    n_init : int, default=2
+        The number of independent searches for each output's start.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many threads work at once, through joblib. None is one; -1 is all cores.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
+        The slopes that `predict` uses.
+    intercept_ : float or ndarray of shape (n_outputs,)
+        The intercept that `predict` uses.
+    raw_coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
+        The slopes of the start: least trimmed squares of each output.
+    raw_intercept_ : float or ndarray of shape (n_outputs,)
+        The intercept that goes with them.
+    objective_ : float or ndarray of shape (n_outputs,)
+        The start's sum of trimmed squares.
+    covariance_ : ndarray of shape (n_outputs, n_outputs)
+        The covariance of the residuals, by which they are weighted.
+    scale_ : float or ndarray of shape (n_outputs,)
+        The root of its diagonal, corrected for small samples.
+    beta_ : float
+        The β that was used.
+    weights_ : ndarray of shape (n_samples,)
+        Each training row's weight, from 0 to 1. The fit is least squares with them.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        False for the training rows that `is_outlier` flags.
+    n_iter_ : int
+        The number of reweighting steps.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Mollah and Bhattacharjee (2018), Minimum β-divergence estimators of multivariate
+    location and scatter parameters, International Journal of Statistical Sciences 16.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrobust import BetaRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 1))
+    >>> Y = X * [2, -1] + rng.normal(0, 0.1, (200, 2))
+    >>> Y[:30, 0] += 50
+    >>> BetaRegressor(random_state=0).fit(X, Y).coef_.round(1)
+    array([[ 2.],
+           [-1.]])
+    """
+
+    def __init__(
+        self,
+        *,
+        beta: float | str = "auto",
+        fit_intercept: bool = True,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        n_init: int = 2,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.beta = beta
+        self.fit_intercept = fit_intercept
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_init = n_init
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit the model and flag the outliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Finite numbers, in any units.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The responses.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        check_beta_parameters(self)
+        check_flag("fit_intercept", self.fit_intercept)
+        check_search_parameters(self)
+        X, y = validate_outputs(self, X, y)
+        n_outputs = y.size // len(y)
+        if n_outputs > _MOST_OUTPUTS:
+            raise ValueError(
+                f"y has {n_outputs} outputs, and the limit is {_MOST_OUTPUTS}. Reduce "
+                "them first, for instance with BetaPCA."
+            )
+
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            if len(X) < X.shape[1] + self.fit_intercept:
+                self._fit_too_few_rows(X, y, bool(self.fit_intercept))
+                self.beta_, self.weights_ = 0.0, np.ones(len(X))
+                self.covariance_ = np.zeros((n_outputs, n_outputs))
+                self.objective_ = 0 * self.scale_
+            else:
+                self._fit(X, y)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+    def _fit(self, X: Floats, y: Floats) -> None:
+        designs: list[Design] = []
+        starts, raws, objectives = [], [], []
+        for column in np.ascontiguousarray(y.reshape(len(y), -1).T):
+            design = make_design(X, column, bool(self.fit_intercept), self.n_jobs)
+            raw, start = trimmed_start(design, Restarts.of(self))
+            limits = Limits(tol=1e-3, n_jobs=self.n_jobs)
+            starts.append(adaptive_step(design, X, start, EFFICIENCY, limits))
+            raws.append(design.to_original(raw.coef if start.scale else start.coef))
+            objectives.append(
+                raw.objective * design.scales[-1] ** 2 * (start.scale > 0)
+            )
+            if designs:  # the features are the same
+                design = replace(design, data=design.data[-1:].copy())
+            designs.append(design)
+
+        limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
+        fits, beta, covariance = minimise_divergence(designs, starts, self.beta, limits)
+        raw_parameters = np.reshape(raws, (*y.shape[1:], -1))
+        fitted = list(zip(designs, fits, strict=True))
+        self._store_weighted(f"β = {beta:.3g}", X, y, fitted, raw_parameters)
+        units = np.array([design.scales[-1] for design in designs])
+        self.covariance_ = covariance * units * units[:, None]
+        self.objective_ = np.array(objectives) if y.ndim == 2 else float(objectives[0])
+        self.beta_, self.weights_, self.n_iter_ = beta, fits[0].weights, fits[0].n_iter
+
+        if not isinstance(self.beta, str) and beta < self.beta:
+            warnings.warn(
+                f"The fit collapses onto a few rows with beta={self.beta}, so "
+                f"beta={beta:.3g} was used. Lower beta, or leave it at 'auto'.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        for design, fit in fitted:
+            warn_of_trouble(design, fit)
+
+    def _validate_rows(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        check_is_fitted(self, "coef_")
+        X, y = validate_outputs(self, X, y, reset=False)
+        Y = y.reshape(len(y), -1)
+        if Y.shape[1] != len(self._lines):
+            raise ValueError(
+                f"y has {Y.shape[1]} outputs, but the model has {len(self._lines)}."
+            )
+        return X, Y

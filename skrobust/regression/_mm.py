@@ -1,0 +1,189 @@
+"""MM regression. Saved models refer to this module by name."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skrobust._core.arrays import Floats
+from skrobust._core.design import make_design
+from skrobust._core.parameters import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_open_share,
+    check_positive,
+    check_search_parameters,
+)
+from skrobust._core.restarts import Restarts
+from skrobust._core.threads import single_threaded_blas
+from skrobust._core.validation import validate_regression
+from skrobust.regression._describing import warn_of_trouble
+from skrobust.regression._evolution.search import search
+from skrobust.regression._linear import RegressorWithIntervals
+from skrobust.regression._smooth.efficient import (
+    adaptive_step,
+    bisquare_step,
+    from_inliers,
+)
+from skrobust.regression._smooth.newton import Limits, Minimum
+from skrobust.regression._smooth.s_estimate import MScale
+from skrobust.regression._start import default_h, trimmed_start
+
+
+class MMRegressor(RegressorWithIntervals):
+    """Linear regression that ignores outliers and costs little when there are none.
+
+    The everyday replacement for `LinearRegression` and `HuberRegressor`. It finds a
+    fit that almost half the rows cannot spoil, whether they are off in `y` or in `X`,
+    and then lets every regular row back in, with a weight that falls with its residual.
+
+    Parameters
+    ----------
+    efficiency : float, default=0.95
+        The precision on clean normal data, relative to least squares, in (0, 1). Less
+        resists near outliers better.
+    loss : {"auto", "bisquare"}, default="auto"
+        "bisquare" is the textbook estimator, as in R's `lmrob`. "auto" keeps the long
+        tails of real errors in the fit, leaves out groups of wrong cells of `X`, and
+        finds slopes where `y` mostly ties.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept.
+    max_iter : int, default=200
+        The most steps of the weighted fit.
+    tol : float, default=1e-7
+        It ends when a step moves the fitted values by less than this many `scale_`.
+    n_init : int, default=2
+        The number of independent searches for the start. The best is kept.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many threads work at once, through joblib. None is one; -1 is all cores.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The slopes that `predict` uses.
+    intercept_ : float
+        The intercept that `predict` uses.
+    raw_coef_ : ndarray of shape (n_features,)
+        The slopes of the S-estimate. With "auto", that is the optimum next to the
+        least trimmed squares fit.
+    raw_intercept_ : float
+        The intercept that goes with them.
+    objective_ : float
+        The S-scale there.
+    scale_ : float
+        The standard deviation of the regular rows' errors, if they are normal. With
+        "bisquare" it is the S-scale, which outliers enlarge.
+    weights_ : ndarray of shape (n_samples,)
+        Each training row's weight, from 0 to 1. The fit is least squares with them.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        False for the training rows that `is_outlier` flags.
+    n_iter_ : int
+        The number of steps of the last weighted fit.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Yohai (1987), High breakdown-point and high efficiency robust estimates for
+    regression, The Annals of Statistics 15.
+
+    Examples
+    --------
+    >>> from skrobust import MMRegressor
+    >>> from skrobust.datasets import load_telephone
+    >>> X, y = load_telephone(return_X_y=True)
+    >>> model = MMRegressor(random_state=0).fit(X, y)
+    >>> model.coef_.round(2)
+    array([0.11])
+    >>> model.is_outlier([[74], [74]], [2.9, 20.0])
+    array([False,  True])
+    """
+
+    def __init__(
+        self,
+        *,
+        efficiency: float = 0.95,
+        loss: str = "auto",
+        fit_intercept: bool = True,
+        max_iter: int = 200,
+        tol: float = 1e-7,
+        n_init: int = 2,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.efficiency = efficiency
+        self.loss = loss
+        self.fit_intercept = fit_intercept
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_init = n_init
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit the model and flag the outliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Finite numbers, in any units.
+        y : array-like of shape (n_samples,)
+            The response.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        check_open_share("efficiency", self.efficiency)
+        check_choice("loss", self.loss, ("auto", "bisquare"))
+        check_flag("fit_intercept", self.fit_intercept)
+        check_count("max_iter", self.max_iter)
+        check_positive("tol", self.tol)
+        check_search_parameters(self)
+        X, y = validate_regression(self, X, y)
+
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            if len(X) < X.shape[1] + self.fit_intercept:
+                self._fit_too_few_rows(X, y, bool(self.fit_intercept))
+                self.objective_, self.weights_ = 0.0, np.ones(len(X))
+            else:
+                self._fit(X, y)
+        return self
+
+    def _fit(self, X: Floats, y: Floats) -> None:
+        design = make_design(X, y, bool(self.fit_intercept), self.n_jobs)
+        limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
+        restarts, efficiency = Restarts.of(self), float(self.efficiency)
+        trimmed, start = trimmed_start(design, restarts)
+        raw, criterion = Minimum(start.coef, 0.0, 1, True), MScale(start.coef.size)
+        if start.scale > 0:
+            raw = criterion.descend(
+                design.data, trimmed.coef, Limits(n_jobs=self.n_jobs)
+            )
+
+        if self.loss == "auto":
+            fit = adaptive_step(design, X, start, efficiency, limits)
+        elif raw.scale == 0:
+            fit = from_inliers(start, design.within_reach())
+        else:
+            h = default_h(len(X), start.coef.size)
+            found = search(design, h, criterion, None, None, restarts).coef
+            other = criterion.descend(design.data, found, Limits(n_jobs=self.n_jobs))
+            raw = min(raw, other, key=lambda minimum: minimum.scale)
+            fit = bisquare_step(design, raw.coef, raw.scale, efficiency, limits)
+
+        title = f"loss = {self.loss}, efficiency = {efficiency:.4g}"
+        self._store_weighted(title, X, y, [(design, fit)], design.to_original(raw.coef))
+        self.objective_ = float(raw.scale * design.scales[-1])
+        self.weights_, self.n_iter_ = fit.weights, fit.n_iter
+        warn_of_trouble(design, fit)

@@ -1,0 +1,1 @@
+"""The elastic net on subsets of rows, for `SparseLTS`."""

@@ -1,0 +1,164 @@
+"""A table in robust units, with its elastic nets on any subset of rows."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.scaling import centers_and_scales
+from skrobust._core.selection import sample_of
+from skrobust.regression._penalised.solver import leverages, solve
+
+_LARGEST = 1e50  # leaves room to multiply and square
+_REGULAR = 6  # median deviations
+_STEPS_PER_DECADE, _DECADES = 12, 10
+_ROWS_TO_COMPRESS, _ROWS_TO_AVERAGE = 2, 50  # per column
+_MOST_LEVERAGE = 0.9
+
+
+class Fit(NamedTuple):
+    alpha: float
+    coef: Floats
+    intercept: float
+
+
+@dataclass
+class Net:
+    """`columns` has one row per feature. `l1` and `l2` are the penalties at alpha = 1.
+
+    `n_iter` is the most rounds that any fit has taken.
+    """
+
+    columns: Floats
+    y: Floats
+    centers: Floats
+    scales: Floats
+    l1: Floats
+    l2: Floats
+    has_intercept: bool
+    max_iter: int
+    tol: float
+    n_iter: int = 1
+
+    @classmethod
+    def of(
+        cls,
+        X: Floats,
+        y: Floats,
+        l1_ratio: float,
+        standardize: bool,
+        has_intercept: bool,
+        max_iter: int,
+        tol: float,
+    ) -> Self:
+        table = np.empty((X.shape[1] + 1, len(X)))
+        table[:-1], table[-1] = X.T, y
+        centers, scales = _centers_and_deviations(
+            table[:, sample_of(len(X))], has_intercept
+        )
+        table -= centers[:, None]
+        table /= scales[:, None]
+        table.clip(-_LARGEST, _LARGEST, out=table)
+        units = np.ones(X.shape[1]) if standardize else scales[:-1]
+        l1, l2 = (
+            (share * factors).clip(1e-150 * (share > 0), 1e150)
+            for share, factors in [
+                (l1_ratio, 1 / scales[-1] / units),
+                (1 - l1_ratio, 1 / units / units),
+            ]
+        )
+        return cls(
+            table[:-1], table[-1], centers, scales, l1, l2, has_intercept, max_iter, tol
+        )
+
+    def to_original(self, fit: Fit) -> Floats:
+        """The intercept, then the slopes, in the user's units."""
+        slopes = fit.coef * self.scales[-1] / self.scales[:-1]
+        height = fit.intercept * self.scales[-1] + self.centers[-1]
+        return np.append(height - slopes @ self.centers[:-1], slopes)
+
+    def residuals(self, fit: Fit) -> Floats:
+        support = np.flatnonzero(fit.coef)
+        if 2 * support.size > fit.coef.size:
+            return self.y - fit.intercept - fit.coef @ self.columns
+        return self.y - fit.intercept - fit.coef[support] @ self.columns[support]
+
+    def penalty(self, fit: Fit) -> float:
+        return fit.alpha * float(self.l1 @ np.abs(fit.coef) + self.l2 @ fit.coef**2 / 2)
+
+    def fit(self, rows: Mask, alpha: float, start: Fit | None = None) -> Fit:
+        return next(Subnet(self, rows).path([alpha], start))
+
+
+class Subnet:
+    """Some rows of a `Net`, centred."""
+
+    def __init__(self, net: Net, rows: Mask) -> None:
+        self.net, self.rows, self.n_rows = net, rows, int(np.count_nonzero(rows))
+        self.columns, self.y = net.columns.compress(rows, axis=1), net.y[rows]
+        self.means = self.columns.mean(axis=1) * net.has_intercept
+        self.height = self.y.mean() * net.has_intercept
+        self.columns -= self.means[:, None]
+        self.y -= self.height
+
+    def alphas(self, least: float | None = None) -> Floats:
+        """From where the fit is flat: down to `least`, or as far as can matter."""
+        net, top = self.net, np.inf
+        if net.l1.any():
+            top = np.max(np.abs(self.columns @ self.y) / net.l1) / self.n_rows
+        if net.l2.any():
+            squares = np.einsum("ji,ji->j", self.columns, self.columns)
+            top = min(top, 100 * np.sum(squares / net.l2) / self.n_rows)
+        steps = np.arange(_STEPS_PER_DECADE * _DECADES + 1) / _STEPS_PER_DECADE
+        alphas = (top * (1 + 1e-9) or 1.0) / 10**steps
+        return (
+            alphas
+            if least is None
+            else np.append(alphas[alphas > least * 1.000001], least)
+        )
+
+    def path(self, alphas: Iterable[float], start: Fit | None = None) -> Iterator[Fit]:
+        net, columns, y = self.net, self.columns, self.y
+        coef = np.zeros(len(columns)) if start is None else start.coef.copy()
+        if start is None and self.n_rows > _ROWS_TO_COMPRESS * (coef.size + 1):
+            # The triangle has the same sums of squares, in fewer rows.
+            table = np.transpose(np.linalg.qr(np.vstack([columns, y]).T, "r")).copy()
+            columns, y = table[:-1], table[-1]
+        for alpha in alphas:
+            l1, l2 = (alpha * self.n_rows * penalty for penalty in (net.l1, net.l2))
+            n_iter = solve(columns, y, l1, l2, coef, net.max_iter, net.tol)
+            net.n_iter = max(net.n_iter, n_iter)
+            yield Fit(alpha, coef.copy(), float(self.height - coef @ self.means))
+
+    def held_out(self, fit: Fit) -> tuple[Floats, float]:
+        """Every row's residual as if it were left out, and the degrees of freedom used.
+
+        That is exact for a ridge, and holds the support fixed otherwise (Rad and
+        Maleki, 2020).
+        """
+        support = np.flatnonzero(fit.coef)
+        if self.n_rows > _ROWS_TO_AVERAGE * fit.coef.size + 1000:
+            own = np.full(self.n_rows, support.size / self.n_rows)
+        else:
+            l2 = fit.alpha * self.n_rows * self.net.l2[support]
+            own = leverages(self.columns[support], l2)
+        own = own + self.net.has_intercept / self.n_rows
+        residuals = self.net.residuals(fit)
+        most = _MOST_LEVERAGE if self.net.l1.any() else 1 - 1e-9
+        residuals[self.rows] /= 1 - own.clip(0, most)
+        return residuals, float(own.sum())
+
+
+def _centers_and_deviations(table: Floats, center: bool) -> tuple[Floats, Floats]:
+    """Medians, and the standard deviations of the cells that are not far from them."""
+    centers, scales = centers_and_scales(table, center)
+    cells = (table - centers[:, None]) / scales[:, None]
+    is_near = np.abs(cells) <= _REGULAR
+    cells[~is_near], counts = 0, is_near.sum(axis=1)
+    variances = (
+        np.square(cells).sum(axis=1) / counts
+        - center * (cells.sum(axis=1) / counts) ** 2
+    )
+    return centers, scales * np.sqrt(np.where(variances > 0, variances, 1))

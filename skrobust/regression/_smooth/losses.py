@@ -1,0 +1,65 @@
+"""Losses of a residual over its scale, each near u²/2 for a small residual u."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.optimize import brentq
+
+from skrobust._core.arrays import Floats
+
+
+class Loss(Protocol):
+    def value(self, u: Floats) -> Floats:
+        """Each row's loss."""
+
+    def weights_and_curvatures(self, u: Floats) -> tuple[Floats, Floats]:
+        """The first derivative over `u`, and the second derivative."""
+
+
+class Bisquare(NamedTuple):
+    """Tukey's: constant beyond `c`."""
+
+    c: float
+
+    def value(self, u: Floats) -> Floats:
+        room = self._room(u)
+        return self.c**2 / 6 * (1 - room * room * room)
+
+    def weights_and_curvatures(self, u: Floats) -> tuple[Floats, Floats]:
+        room = self._room(u)
+        return room * room, room * (5 * room - 4)
+
+    def _room(self, u: Floats) -> Floats:
+        return np.fmax(1 - np.square(u / self.c), 0)
+
+
+class Cauchy(NamedTuple):
+    """A residual's pull is largest at `c`, and fades only slowly."""
+
+    c: float | Floats  # for all rows, or for each
+
+    def value(self, u: Floats) -> Floats:
+        return self.c**2 / 2 * np.log1p(np.square(u / self.c))
+
+    def weights_and_curvatures(self, u: Floats) -> tuple[Floats, Floats]:
+        weights = 1 / (1 + np.square(u / self.c))
+        return weights, weights * (2 * weights - 1)
+
+
+@cache
+def constant_for(family: Callable[[float], Loss], efficiency: float) -> float:
+    """The constant that brings `family` nearest to this efficiency at the normal."""
+    u = np.linspace(0, 9, 9001)[1::2]
+    density = np.exp(-u * u / 2)
+    density /= density.sum()
+
+    def surplus(c: float) -> float:
+        pulls = u * family(c).weights_and_curvatures(u)[0]
+        return float((density @ (u * pulls)) ** 2 / (density @ pulls**2) - efficiency)
+
+    low, high = 0.2, 1000.0
+    if surplus(low) >= 0:
+        return low
+    return high if surplus(high) <= 0 else float(brentq(surplus, low, high))

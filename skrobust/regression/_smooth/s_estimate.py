@@ -1,0 +1,64 @@
+"""The S-estimate (Rousseeuw and Yohai, 1984): the fit with the smallest M-scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skrobust._core.arrays import Floats
+from skrobust._core.selection import order_statistic
+from skrobust.regression._evolution.broods import approach, worth_polishing
+from skrobust.regression._evolution.sample import Sample
+from skrobust.regression._smooth.losses import Bisquare
+from skrobust.regression._smooth.newton import Limits, Minimum, minimise
+
+_LOSS = Bisquare(1.54764)  # half its maximum, on average over normal residuals
+_TRIAL = Limits(max_iter=30, tol=1e-3)
+
+
+@dataclass(frozen=True)
+class MScale:
+    """The scale at which the losses sum to half their most, per degree of freedom."""
+
+    n_coefs: int
+
+    def objective(self, residuals: Floats, h: int) -> float:
+        return self.scale(residuals)
+
+    def patience(self, n_rows: int, n_coefs: int) -> int:
+        return 32
+
+    def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
+        # Concentration leads away from an optimum that compromises between groups.
+        approach(sample, brood[2:] if best == np.inf else brood, best)
+        scales = np.array([self.scale(row) for row in sample.residuals(brood)])
+        cost = 1 if best == np.inf else 4
+        for b in {*worth_polishing(sample, scales, cost), *[1] * (best == np.inf)}:
+            if not sample.stop[0]:
+                brood[b], scales[b], *_ = self.descend(sample.data, brood[b], _TRIAL)
+        # Gains within the trials' tolerance are no reason to go on.
+        return np.where(np.abs(scales / best - 1) < 1e-5, best, scales)
+
+    def refine(self, sample: Sample, coef: Floats) -> None:
+        coef[:] = self.descend(sample.data, coef, _TRIAL).coef
+
+    def descend(self, data: Floats, coef: Floats, limits: Limits) -> Minimum:
+        """To the nearest optimum: whatever lowers the losses also lowers the scale."""
+        return minimise(data, coef, _LOSS, 0.0, limits, rescale=self.scale)
+
+    def scale(self, residuals: Floats, guess: float = 0.0) -> float:
+        target = max(residuals.size - self.n_coefs, 0) / 2
+        sizes = np.fmin(np.abs(residuals), np.inf)
+        if target == 0 or np.count_nonzero(sizes) <= target:
+            return 0.0
+        scale = guess or order_statistic(sizes, sizes.size - int(target)) / 0.6745
+        for _ in range(100):
+            # Newton's method in 1 / scale², in which the sum is concave.
+            squares = np.fmin(np.square(sizes / (_LOSS.c * scale)), 1)
+            room = 1 - squares
+            shortfall = target - sizes.size + (room * room) @ room
+            slope = 3 * (room * room) @ squares + 1e-300
+            change = min(max(shortfall / slope, -0.75), 3.0)
+            scale /= (1 + change) ** 0.5
+            if abs(change) < 1e-6:  # so the error is its square
+                break
+        return float(scale)

@@ -1,0 +1,236 @@
+"""Sparse least trimmed squares. Saved models refer to this module by name."""
+
+import warnings
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+
+from skrobust._core.arrays import Floats
+from skrobust._core.parameters import (
+    check_count,
+    check_flag,
+    check_positive,
+    check_search_parameters,
+    check_share,
+    resolve_h,
+)
+from skrobust._core.restarts import Restarts
+from skrobust._core.threads import single_threaded_blas
+from skrobust._core.validation import validate_regression
+from skrobust.regression._describing import describe_degeneracy
+from skrobust.regression._flags import Flags
+from skrobust.regression._line import Line
+from skrobust.regression._linear import RobustRegressor
+from skrobust.regression._penalised.inliers import refit
+from skrobust.regression._penalised.net import Fit, Net, Subnet
+from skrobust.regression._penalised.selection import select
+
+_DEFAULT_H = 0.75
+_STEPS_BEYOND = 6  # of the path, past the chosen alpha
+
+
+class SparseLTS(RobustRegressor):
+    """The lasso, elastic net or ridge on the rows that fit best.
+
+    For more columns than rows, and for collinear ones, when some rows may be wrong. It
+    stands in for `Lasso`, `ElasticNet`, `Ridge` and their CV forms.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        The penalty, as in `ElasticNet`, on the mean loss of the kept rows. "auto" has
+        the least leave-one-out error on the regular rows.
+    l1_ratio : float, default=1.0
+        1 is the lasso, and 0 the ridge.
+    h : int or float, default=0.75
+        How many rows the objective keeps: a count, or a share in (0, 1], rounded up.
+        The fit survives as many outliers as that leaves out.
+    reweight : bool, default=True
+        Whether `coef_` and `intercept_` are the elastic net of all the inliers, which
+        is more precise, or the raw fit.
+    standardize : bool or "auto", default="auto"
+        Whether the penalty is on the slopes per robust standard deviation of each
+        column, so that units do not matter. "auto" does that if `alpha` is "auto".
+        `coef_` is in the units of `X` either way.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept.
+    max_iter : int, default=1000
+        The most changes of the set of non-zero slopes, in one elastic net.
+    tol : float, default=1e-6
+        A zero slope stays zero unless its gradient exceeds the penalty by this share.
+    n_init : int, default=2
+        The number of independent searches from random rows. The best is kept.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many searches go at once, through joblib. None is one; -1 is all cores.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The slopes that `predict` uses.
+    intercept_ : float
+        The intercept that `predict` uses.
+    raw_coef_ : ndarray of shape (n_features,)
+        The slopes that minimise the objective.
+    raw_intercept_ : float
+        The intercept that goes with them.
+    objective_ : float
+        `ElasticNet`'s objective there, on the `h_` nearest rows.
+    alpha_ : float
+        The penalty that was used. To give an automatic one to another fit, set
+        ``standardize=True`` there.
+    alphas_ : ndarray of shape (n_alphas,)
+        Falling penalties, from the flat fit to `alpha_`; if that is automatic, beyond.
+    coef_path_ : ndarray of shape (n_features, n_alphas)
+        The slopes at each of them, on the rows that `coef_` was fitted to.
+    scale_ : float
+        The root mean squared error of the regular rows, each left out in turn.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        False for the training rows that `is_outlier` flags.
+    h_ : int
+        The number of rows that the objective kept.
+    n_iter_ : int
+        The most changes of the set of non-zero slopes that any elastic net took.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Alfons, Croux and Gelper (2013), Sparse least trimmed squares regression for
+    analyzing high-dimensional large data sets, The Annals of Applied Statistics 7.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrobust import SparseLTS
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 300))
+    >>> y = 3 * X[:, 7] - 2 * X[:, 42] + rng.normal(0, 0.1, 60)
+    >>> y[:5] += 100
+    >>> model = SparseLTS(random_state=0).fit(X, y)
+    >>> np.flatnonzero(np.abs(model.coef_) > 0.1), model.inlier_mask_[:5].any().item()
+    (array([ 7, 42]), False)
+    """
+
+    def __init__(
+        self,
+        *,
+        alpha: float | str = "auto",
+        l1_ratio: float = 1.0,
+        h: int | float | None = _DEFAULT_H,
+        reweight: bool = True,
+        standardize: bool | str = "auto",
+        fit_intercept: bool = True,
+        max_iter: int = 1000,
+        tol: float = 1e-6,
+        n_init: int = 2,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.h = h
+        self.reweight = reweight
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_init = n_init
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit the model and flag the outliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Finite numbers.
+        y : array-like of shape (n_samples,)
+            The response.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        self._check_parameters()
+        X, y = validate_regression(self, X, y)
+        h = _DEFAULT_H if self.h is None else self.h
+        self.h_ = resolve_h(h, len(X), minimum=min(2, len(X)))
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            self._fit(X, y)
+        return self
+
+    def _check_parameters(self) -> None:
+        check_positive("alpha", self.alpha, also=("auto",))
+        check_share("l1_ratio", self.l1_ratio)
+        check_flag("reweight", self.reweight)
+        check_flag("standardize", self.standardize, also=("auto",))
+        check_flag("fit_intercept", self.fit_intercept)
+        check_count("max_iter", self.max_iter)
+        check_positive("tol", self.tol)
+        check_search_parameters(self)
+
+    def _fit(self, X: Floats, y: Floats) -> None:
+        alpha = None if isinstance(self.alpha, str) else float(self.alpha)
+        standardize = alpha is None if self.standardize == "auto" else self.standardize
+        options = bool(standardize), bool(self.fit_intercept), self.max_iter, self.tol
+        net = Net.of(X, y, float(self.l1_ratio), *options)
+        selection = select(net, self.h_, alpha, Restarts.of(self))
+        raw, refined = selection.raw, refit(net, selection)
+        is_exact = (
+            refined.scale == 0 and alpha is None and refined.inliers.sum() >= self.h_
+        )
+        raw_fit = refined.fit if is_exact else raw.fit
+        final, rows = refined[:2] if self.reweight else (raw_fit, raw.rows)
+
+        unit = float(net.scales[-1])
+        parameters = net.to_original(refined.fit)
+        line = Line(parameters, None, 1.0, 0, net.has_intercept, typical=unit)
+        self._store(
+            f"alpha = {final.alpha:.4g}, h = {self.h_}: the elastic net of the inliers",
+            [line],
+            Flags(refined.cutoff, refined.scale * unit),
+            net.to_original(raw_fit),
+            refined.scale * unit,
+            net.to_original(final),
+        )
+        self._store_inliers(X, y[:, None])
+        self._store_path(Subnet(net, rows), final)
+        self.objective_ = raw.objective * unit * unit
+        self.n_iter_ = min(net.n_iter, self.max_iter)
+
+        if net.n_iter > self.max_iter:
+            warnings.warn(
+                f"An elastic net did not converge in {self.max_iter} iterations. "
+                "Increase max_iter or tol.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        exact = refined.scale == 0
+        if degeneracy := describe_degeneracy(
+            net.y, self.inlier_mask_, exact, selection.is_tied
+        ):
+            warnings.warn(degeneracy, stacklevel=3)
+
+    def _store_path(self, subnet: Subnet, final: Fit) -> None:
+        alphas = subnet.alphas(final.alpha)
+        fits = [*subnet.path(alphas[:-1]), final]
+        if self.alpha == "auto":
+            beyond = final.alpha / 10 ** np.linspace(0, 0.5, _STEPS_BEYOND + 1)[1:]
+            fits += subnet.path(beyond, final)
+        self.alpha_, self.alphas_ = (
+            float(final.alpha),
+            np.array([f.alpha for f in fits]),
+        )
+        self.coef_path_ = np.array([subnet.net.to_original(f)[1:] for f in fits]).T

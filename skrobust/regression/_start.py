@@ -1,0 +1,28 @@
+"""The high-breakdown fit that the efficient regressions start from."""
+
+from skrobust._core.design import Design
+from skrobust._core.restarts import Restarts
+from skrobust.regression._calibration import log_correction
+from skrobust.regression._evolution.criteria import TrimmedSquares
+from skrobust.regression._evolution.engine import Outcome
+from skrobust.regression._evolution.search import search
+from skrobust.regression._reweighting import Reweighted, reweight
+
+
+def default_h(n_samples: int, n_coefs: int) -> int:
+    """The count of rows that withstands the most outliers."""
+    return min((n_samples + n_coefs + 1) // 2, n_samples)
+
+
+def trimmed_start(design: Design, restarts: Restarts) -> tuple[Outcome, Reweighted]:
+    """Least trimmed squares, and least squares on its inliers.
+
+    The S-scale is no guide here: with many outliers it can prefer a fit between them
+    and the regular rows.
+    """
+    n_coefs, n_samples = len(design.data) - 1, design.remoteness.size
+    h = default_h(n_samples, n_coefs)
+    raw = search(design, h, TrimmedSquares(), None, None, restarts)
+    correction = log_correction("lts", n_samples, n_coefs, h)
+    n_jobs = restarts.n_jobs
+    return raw, reweight(design, raw.coef, h, correction, n_jobs, stop_at_gap=True)
