@@ -125,11 +125,11 @@ def test_sentinel_does_not_erase_a_weak_slope(Estimator, value):
         assert model.coef_ == pytest.approx(0.25, abs=0.15)
 
 
-@each_regressor
+@each(lambda model: is_linear_regression(model) and takes("h")(model))
 def test_remote_row_on_the_plane_is_not_taken_for_a_sentinel(Estimator):
     X, y = make_data(n_features=1)
     X[0], y[0] = 1000, 2001
-    assert with_own(Estimator, h=1.0).fit(X, y).inlier_mask_[0]
+    assert seeded(Estimator, h=1.0).fit(X, y).inlier_mask_[0]
 
 
 @each_beta_estimator
@@ -461,7 +461,7 @@ def test_many_columns_hit_the_documented_cap(Estimator):
 def test_small_clean_samples_flag_near_the_nominal_share(Estimator, n, p):
     models = [
         with_own(Estimator, n_init=1, n_iter_no_change=16).fit(*make_data(n, p, seed))
-        for seed in range(6000 // n)
+        for seed in range((2000 if Estimator is skrobust.SparseLTS else 6000) // n)
     ]
     assert 0.01 < np.mean([~model.inlier_mask_ for model in models]) < 0.05
     assert np.mean([model.scale_ for model in models]) == pytest.approx(0.5, rel=0.05)

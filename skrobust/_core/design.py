@@ -73,18 +73,7 @@ class Design:
         return self.data[-1] < _LARGEST
 
     def describe_repeats(self) -> str | None:
-        """A warning, if the rows are copies of a few."""
-        n_coefs, n_samples = len(self.data) - 1, self.remoteness.size
-        few = min(_FEW_ROWS_PER_COEF * n_coefs, n_samples // 4)
-        # Counting in a part of the rows almost always settles it.
-        for rows in (slice(4 * few + 1), slice(None)):
-            keys = self.data[-1, rows] + np.pi * self.remoteness[rows]
-            if (n_distinct := np.unique(keys).size) > few:
-                return None
-        return (
-            f"The {n_samples} rows are repeats of about {n_distinct} distinct ones, so "
-            "which are flagged as outliers says little."
-        )
+        return describe_repeats(self.data[-1], self.remoteness, len(self.data) - 1)
 
     def _unscale(self, scaled: Floats) -> Floats:
         parameters = scaled / np.append(1.0, self.scales[:-1])
@@ -116,6 +105,19 @@ def make_design(
 
     map_row_blocks(transform, X.shape, n_jobs)
     return Design(data, remoteness, centers, scales, basis, fit_intercept)
+
+
+def describe_repeats(y: Floats, remoteness: Floats, n_coefs: int) -> str | None:
+    """A warning, if the rows are copies of a few."""
+    few = min(_FEW_ROWS_PER_COEF * n_coefs, y.size // 4)
+    # Counting in a part of the rows almost always settles it.
+    for rows in (slice(4 * few + 1), slice(None)):
+        if (n_distinct := np.unique(y[rows] + np.pi * remoteness[rows]).size) > few:
+            return None
+    return (
+        f"The {y.size} rows are repeats of about {n_distinct} distinct ones, so "
+        "which are flagged as outliers says little."
+    )
 
 
 def residuals_of(

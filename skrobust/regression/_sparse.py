@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats
+from skrobust._core.design import describe_repeats
 from skrobust._core.parameters import (
     check_count,
     check_flag,
@@ -89,7 +90,7 @@ class SparseLTS(RobustRegressor):
     coef_path_ : ndarray of shape (n_features, n_alphas)
         The slopes at each of them, on the rows that `coef_` was fitted to.
     scale_ : float
-        The root mean squared error of the regular rows, each left out in turn.
+        The standard deviation of the regular rows' errors, if they are normal.
     inlier_mask_ : ndarray of shape (n_samples,)
         False for the training rows that `is_outlier` flags.
     h_ : int
@@ -217,9 +218,11 @@ class SparseLTS(RobustRegressor):
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        exact = refined.scale == 0
-        if degeneracy := describe_degeneracy(
-            net.y, self.inlier_mask_, exact, selection.is_tied
+        is_exact, is_tied = refined.scale == 0, selection.is_tied
+        degeneracy = describe_degeneracy(net.y, self.inlier_mask_, is_exact, is_tied)
+        n_coefs = X.shape[1] + 1
+        if degeneracy := degeneracy or describe_repeats(
+            net.y, net.remoteness(), n_coefs
         ):
             warnings.warn(degeneracy, stacklevel=3)
 

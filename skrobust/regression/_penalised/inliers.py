@@ -11,6 +11,7 @@ from skrobust.regression._penalised.selection import Selection
 from skrobust.regression._reweighting import CUTOFF
 
 _MAX_ROUNDS = 30
+_LEAST_CUTOFF = 1.96  # held-out errors: at most 5% of new normal rows are flagged
 _NEARLY_EXACT = 1e-4
 _ROUNDING = 64 * np.finfo(np.float64).eps
 
@@ -28,12 +29,17 @@ def refit(net: Net, selection: Selection) -> Refit:
     if (exact := _exact_fit(net, selection)) is not None:
         return exact
     distances = np.abs(residuals)
-    scale = float(np.sqrt(np.mean(distances[rows] ** 2)))
-    cutoff = widened(float(CUTOFF), distances[rows] / scale)
+    error, own = (
+        np.sqrt(np.mean(r[rows] ** 2)) for r in (residuals, net.residuals(fit))
+    )
+    # The fit's own rows lie as much nearer than the noise as new ones lie farther.
+    scale = float(np.sqrt(error * own))
+    cutoff = widened(
+        max(CUTOFF, _LEAST_CUTOFF * error / scale), distances[rows] / scale
+    )
     if selection.is_tied is not None:  # the other rows are few, and all are needed
         cutoff = max(cutoff, 1.01 * distances[rows].max() / scale)
     for _ in range(_MAX_ROUNDS):
-        # The fit's own rows lie nearer than new ones, so with many columns few leave.
         inliers = np.abs(net.residuals(fit)) <= cutoff * scale
         if np.array_equal(inliers, rows):
             break

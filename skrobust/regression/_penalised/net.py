@@ -9,11 +9,11 @@ import numpy as np
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.scaling import centers_and_scales
 from skrobust._core.selection import sample_of
-from skrobust.regression._penalised.solver import leverages, solve
+from skrobust.regression._penalised.solver import fit_variances, leverages, solve
 
 _LARGEST = 1e50  # leaves room to multiply and square
 _REGULAR = 6  # median deviations
-_STEPS_PER_DECADE, _DECADES = 12, 10
+_STEPS_PER_DECADE, _DECADES = 12, 14
 _ROWS_TO_COMPRESS, _ROWS_TO_AVERAGE = 2, 50  # per column
 _MOST_LEVERAGE = 0.9
 
@@ -37,6 +37,7 @@ class Net:
     scales: Floats
     l1: Floats
     l2: Floats
+    standardize: bool
     has_intercept: bool
     max_iter: int
     tol: float
@@ -55,23 +56,30 @@ class Net:
     ) -> Self:
         table = np.empty((X.shape[1] + 1, len(X)))
         table[:-1], table[-1] = X.T, y
-        centers, scales = _centers_and_deviations(
-            table[:, sample_of(len(X))], has_intercept
-        )
+        sample = table[:, sample_of(len(X))]
+        centers, scales = _centers_and_deviations(sample, has_intercept)
         table -= centers[:, None]
         table /= scales[:, None]
         table.clip(-_LARGEST, _LARGEST, out=table)
-        units = np.ones(X.shape[1]) if standardize else scales[:-1]
+        units = np.ones(X.shape[1]) if standardize else 1 / scales[:-1]
         l1, l2 = (
             (share * factors).clip(1e-150 * (share > 0), 1e150)
             for share, factors in [
-                (l1_ratio, 1 / scales[-1] / units),
-                (1 - l1_ratio, 1 / units / units),
+                (l1_ratio, units / scales[-1]),
+                (1 - l1_ratio, units**2),
             ]
         )
-        return cls(
-            table[:-1], table[-1], centers, scales, l1, l2, has_intercept, max_iter, tol
-        )
+        options = standardize, has_intercept, max_iter, tol
+        return cls(table[:-1], table[-1], centers, scales, l1, l2, *options)
+
+    def measure_columns(self, rows: Mask) -> None:
+        """Standardise the penalties anew, since outliers widen the columns."""
+        if self.standardize:
+            places = np.flatnonzero(rows)
+            sample = self.columns.take(places[sample_of(places.size)], axis=1)
+            units = _centers_and_deviations(sample, self.has_intercept)[1]
+            units[np.ptp(sample, axis=1) == 0] = 1
+            self.l1, self.l2 = self.l1 * units, self.l2 * units**2
 
     def to_original(self, fit: Fit) -> Floats:
         """The intercept, then the slopes, in the user's units."""
@@ -84,6 +92,9 @@ class Net:
         if 2 * support.size > fit.coef.size:
             return self.y - fit.intercept - fit.coef @ self.columns
         return self.y - fit.intercept - fit.coef[support] @ self.columns[support]
+
+    def remoteness(self) -> Floats:
+        return np.sqrt(np.einsum("ji,ji->i", self.columns, self.columns))
 
     def penalty(self, fit: Fit) -> float:
         return fit.alpha * float(self.l1 @ np.abs(fit.coef) + self.l2 @ fit.coef**2 / 2)
@@ -149,6 +160,17 @@ class Subnet:
         most = _MOST_LEVERAGE if self.net.l1.any() else 1 - 1e-9
         residuals[self.rows] /= 1 - own.clip(0, most)
         return residuals, float(own.sum())
+
+    def allowances(self, fit: Fit) -> Floats:
+        """How many times the usual error each row may have, for lying far out in X."""
+        support = np.flatnonzero(fit.coef)
+        if support.size == 0 or self.n_rows > _ROWS_TO_AVERAGE * fit.coef.size + 1000:
+            return np.ones(self.rows.size)
+        l2 = fit.alpha * self.n_rows * self.net.l2[support]
+        points = self.net.columns[support] - self.means[support, None]
+        variances = fit_variances(self.columns[support], l2, points)
+        variances[self.rows] /= (1 - variances[self.rows]).clip(1e-9)
+        return np.sqrt(np.fmax((1 + variances) / (1 + np.median(variances)), 1))
 
 
 def _centers_and_deviations(table: Floats, center: bool) -> tuple[Floats, Floats]:

@@ -62,8 +62,21 @@ def leverages(columns: Floats, l2: Floats) -> Floats:
     if _is_wide(columns, l2):
         factor = _factor(_kernel(columns, l2))
         return 1 - dpotrs(factor, np.eye(n_rows), lower=True)[0].diagonal()
+    return fit_variances(columns, l2, columns)
+
+
+def fit_variances(columns: Floats, l2: Floats, points: Floats) -> Floats:
+    """How unsure the fit is at each of the `points`, in variances of the noise."""
+    if _is_wide(columns, l2):
+        factor, scaled = _factor(_kernel(columns, l2)), points / l2[:, None]
+        white = solve_triangular(
+            factor, columns.T @ scaled, lower=True, check_finite=False
+        )
+        return np.einsum("ji,ji->i", points, scaled) - np.einsum(
+            "ji,ji->i", white, white
+        )
     factor = _factor(columns @ columns.T + np.diag(l2))
-    white = solve_triangular(factor, columns, lower=True, check_finite=False)
+    white = solve_triangular(factor, points, lower=True, check_finite=False)
     return np.einsum("ji,ji->i", white, white)
 
 
