@@ -29,7 +29,7 @@ if _TYPE_CHECKING:
     from skrobust.scale import QnScaler
     from skrobust.variants import MotifFinder, VariantSelector
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BetaCCA",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import skrobust
 from skrobust.scale import OnlineQn, OnlineSn
-from tests.discovery import ESTIMATORS, data_for, output, seeded
+from tests.discovery import ESTIMATORS, data_for, output, seeded, takes_tables
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / "saved_models" / skrobust.__version__
@@ -14,6 +14,9 @@ if __name__ == "__main__":
         path = folder / f"{Estimator.__name__}.pickle"
         if not path.exists():  # a saved model is never rewritten
             X, y = data_for(Estimator, 40)
+            if takes_tables(Estimator()):  # with levels, a model has more state
+                X, y = data_for(Estimator, 80)
+                X[:, 2] = X[:, 2] > 0.5
             model = seeded(Estimator).fit(X, y)
             saved = {"model": model, "X": X, "output": output(model, X)}
             path.write_bytes(pickle.dumps(saved | {"attributes": list(vars(model))}))

@@ -8,6 +8,8 @@ from skrobust.regression._evolution.engine import Outcome
 from skrobust.regression._evolution.search import search
 from skrobust.regression._reweighting import Reweighted, reweight
 
+_PATIENCE = 16
+
 
 def default_h(n_samples: int, n_coefs: int) -> int:
     """The count of rows that withstands the most outliers."""
@@ -22,7 +24,7 @@ def trimmed_start(design: Design, restarts: Restarts) -> tuple[Outcome, Reweight
     """
     n_coefs, n_samples = len(design.data) - 1, design.remoteness.size
     h = default_h(n_samples, n_coefs)
-    raw = search(design, h, TrimmedSquares(), None, None, restarts)
+    raw = search(design, h, TrimmedSquares(), None, _PATIENCE, restarts, is_start=True)
     correction = log_correction("lts", n_samples, n_coefs, h)
     n_jobs = restarts.n_jobs
     return raw, reweight(design, raw.coef, h, correction, n_jobs, stop_at_gap=True)

@@ -29,8 +29,13 @@ def search(
     max_iter: int | None,
     n_iter_no_change: int | None,
     restarts: Restarts,
+    *,
+    is_start: bool = False,
 ) -> Outcome:
-    """Minimise `criterion`. A budget of None is chosen from the problem's size."""
+    """Minimise `criterion`. A budget of None is chosen from the problem's size.
+
+    The start of another fit need only be near the optimum.
+    """
     n_coefs, n_samples = len(design.data) - 1, design.data.shape[1]
     sizes = _sample_sizes(n_samples, n_coefs)
     patience = n_iter_no_change or criterion.patience(sizes[0], n_coefs)
@@ -38,7 +43,7 @@ def search(
     budget = Budget(max_iter or max(1, min(affordable, 100 * patience)), patience)
 
     results = restarts.run(
-        partial(_run, design, h, criterion, budget, sizes),
+        partial(_run, design, h, criterion, budget, sizes, is_start),
         long_kernels=n_samples * n_coefs**2 > 5e6,
     )
     outcomes = [outcome for outcome in results if outcome is not None]
@@ -65,6 +70,7 @@ def _run(
     criterion: Criterion,
     budget: Budget,
     sizes: list[int],
+    is_start: bool,
     rng: np.random.Generator,
     stop: Mask,
 ) -> Outcome:
@@ -75,7 +81,7 @@ def _run(
         for size in sizes[1:]:
             sample = draw_sample(design, h, size, rng, stop)
             criterion.refine(sample, coef)
-        if len(sizes) > 1:
+        if len(sizes) > 1 and not is_start:
             coef = settle(sample, criterion, coef)
         coef = fit_open_directions(sample, criterion, coef)
         objective = criterion.objective(sample.residuals(coef), h)

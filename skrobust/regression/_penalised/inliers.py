@@ -7,10 +7,11 @@ import numpy as np
 from skrobust._core.arrays import Mask
 from skrobust.regression._flags import widened
 from skrobust.regression._penalised.net import Fit, Net
+from skrobust.regression._penalised.search import concentrate
 from skrobust.regression._penalised.selection import Selection
 from skrobust.regression._reweighting import CUTOFF
 
-_MAX_ROUNDS = 30
+_SLACK = 1e-6  # so that rounding decides about no row
 _LEAST_CUTOFF = 1.96  # held-out errors: at most 5% of new normal rows are flagged
 _NEARLY_EXACT = 1e-4
 _ROUNDING = 64 * np.finfo(np.float64).eps
@@ -24,27 +25,24 @@ class Refit(NamedTuple):
 
 
 def refit(net: Net, selection: Selection) -> Refit:
-    """Alternate between flagging rows beyond a fixed cutoff and fitting the others."""
+    """Flag the rows beyond a cutoff, and fit the others."""
     fit, rows, residuals, _ = selection.regular
     if (exact := _exact_fit(net, selection)) is not None:
         return exact
-    distances = np.abs(residuals)
-    error, own = (
-        np.sqrt(np.mean(r[rows] ** 2)) for r in (residuals, net.residuals(fit))
-    )
+    distances, own_distances = np.abs(residuals[rows]), np.abs(net.residuals(fit)[rows])
+    error, own = (np.sqrt(np.mean(d**2)) for d in (distances, own_distances))
     # The fit's own rows lie as much nearer than the noise as new ones lie farther.
     scale = float(np.sqrt(error * own))
-    cutoff = widened(
-        max(CUTOFF, _LEAST_CUTOFF * error / scale), distances[rows] / scale
-    )
+    cutoff = widened(max(CUTOFF * own, _LEAST_CUTOFF * error), own_distances) / scale
     if selection.is_tied is not None:  # the other rows are few, and all are needed
-        cutoff = max(cutoff, 1.01 * distances[rows].max() / scale)
-    for _ in range(_MAX_ROUNDS):
-        inliers = np.abs(net.residuals(fit)) <= cutoff * scale
-        if np.array_equal(inliers, rows):
-            break
-        rows, fit = inliers, net.fit(inliers, fit.alpha, fit)
-    return Refit(fit, rows, scale, cutoff)
+        cutoff = max(cutoff, 1.01 * distances.max() / scale)
+    # A fixed cutoff would not do: the fewer rows it keeps, the more the penalty
+    # shrinks the fit, until that is flat.
+    count = int(np.count_nonzero(np.abs(net.residuals(fit)) <= cutoff * scale))
+    fit, rows, _ = concentrate(net, count, fit)
+    sizes = np.abs(net.residuals(fit)) / scale
+    cutoff = min(cutoff, sizes[~rows].min(initial=np.inf) * (1 - _SLACK))
+    return Refit(fit, rows, scale, max(cutoff, sizes[rows].max() * (1 + _SLACK)))
 
 
 def _exact_fit(net: Net, selection: Selection) -> Refit | None:
@@ -61,12 +59,7 @@ def _exact_fit(net: Net, selection: Selection) -> Refit | None:
     coef[support] = solution[1:]
     fit = Fit(fit.alpha, coef, float(solution[0]))
     offsets = 1 + np.abs(net.centers) / net.scales
-    terms = (np.abs(points[:, 1:]) + offsets[support]) @ np.abs(solution[1:]) + offsets[
-        -1
-    ]
-    inliers = np.abs(net.residuals(fit)) <= _ROUNDING * terms
-    return (
-        Refit(fit, inliers, 0.0, float(CUTOFF))
-        if 2 * inliers.sum() > inliers.size
-        else None
-    )
+    terms = (np.abs(points[:, 1:]) + offsets[support]) @ np.abs(solution[1:])
+    inliers = np.abs(net.residuals(fit)) <= _ROUNDING * (terms + offsets[-1])
+    is_exact = 2 * inliers.sum() > inliers.size
+    return Refit(fit, inliers, 0.0, float(CUTOFF)) if is_exact else None

@@ -31,9 +31,13 @@ def solve(
 
     Returns the number of rounds, which is `max_iter + 1` if those were too few.
     """
+    objective = np.inf
     for n_iter in range(1, max_iter + 1):
         support = np.flatnonzero(coef)
         residuals = y - coef[support] @ columns[support]
+        previous, objective = objective, _objective(residuals, l1, l2, coef)
+        if objective >= previous:  # what still wants to enter is rounding error
+            return n_iter
         if l1.any():
             excess = np.abs(columns @ residuals) / l1
             excess[support] = 0
@@ -86,8 +90,7 @@ def _descend(
     """To the optimum with these signs, without the columns whose sign would turn."""
 
     def objective(coef: Floats) -> float:
-        residuals = y - coef @ columns
-        return float((residuals @ residuals + l2 @ coef**2) / 2 + l1 @ np.abs(coef))
+        return _objective(y - coef @ columns, l1, l2, coef)
 
     is_wide = _is_wide(columns, l2)
     gram = np.empty((0, 0)) if is_wide else columns @ columns.T + np.diag(l2)
@@ -107,6 +110,10 @@ def _descend(
         stopped[crossing[lengths.argmin()]] = projected[crossing] = 0
         coef = projected if objective(projected) < objective(stopped) else stopped
     return coef
+
+
+def _objective(residuals: Floats, l1: Floats, l2: Floats, coef: Floats) -> float:
+    return float((residuals @ residuals + l2 @ coef**2) / 2 + l1 @ np.abs(coef))
 
 
 def _is_wide(columns: Floats, l2: Floats) -> bool:

@@ -12,6 +12,7 @@ from skrobust.regression._smooth.losses import Bisquare
 from skrobust.regression._smooth.newton import Limits, Minimum, minimise
 
 _LOSS = Bisquare(1.54764)  # half its maximum, on average over normal residuals
+_LEAST_SQUARES = 1  # its place among the starts
 _TRIAL = Limits(max_iter=30, tol=1e-3)
 
 
@@ -28,11 +29,12 @@ class MScale:
         return 32
 
     def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
+        is_first = best == np.inf
         # Concentration leads away from an optimum that compromises between groups.
-        approach(sample, brood[2:] if best == np.inf else brood, best)
+        approach(sample, brood[_LEAST_SQUARES + 1 :] if is_first else brood, best)
         scales = np.array([self.scale(row) for row in sample.residuals(brood)])
-        cost = 1 if best == np.inf else 4
-        for b in {*worth_polishing(sample, scales, cost), *[1] * (best == np.inf)}:
+        chosen = worth_polishing(sample, scales, cost=1 if is_first else 4)
+        for b in np.union1d(chosen, [_LEAST_SQUARES]) if is_first else chosen:
             if not sample.stop[0]:
                 brood[b], scales[b], *_ = self.descend(sample.data, brood[b], _TRIAL)
         # Gains within the trials' tolerance are no reason to go on.
