@@ -95,7 +95,9 @@ class Lmrob(BaseEstimator):
     def fit(self, X: np.ndarray, y: np.ndarray) -> "Lmrob":
         self.r.assign(X=X, y=y)
         call = "suppressWarnings(coef(lmrob(y ~ X, setting = 'KS2014')))"
-        self.parameters_ = np.nan_to_num(self.r.time(call).value)
+        found = self.r.time(f"tryCatch({call}, error = function(e) NULL)").value
+        failure = np.full(X.shape[1] + 1, np.nan)
+        self.parameters_ = np.nan_to_num(found) if found.size else failure
         return self
 
     def predict(self, X: np.ndarray) -> np.ndarray:
@@ -116,8 +118,9 @@ def regression() -> None:
 
     def row(name: str, model: Any) -> list[str]:
         spoilers = as_published, wrong_responses, wrong_predictor, wrong_cells
-        ratios = np.mean([errors(model, spoil) / base for spoil in spoilers], axis=2)
-        return [name, *(f"{x:.3f}" for x in (*ratios.mean(axis=1), ratios[0].max()))]
+        ratios = np.nanmean([errors(model, s) / base for s in spoilers], axis=2)
+        figures = *np.nanmean(ratios, axis=1), np.nanmax(ratios[0])
+        return [name, *(f"{figure:.3f}" for figure in figures)]
 
     tables = list(load("regression"))
     base = errors(LinearRegression(), as_published)

@@ -8,6 +8,7 @@ EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 FINDINGS = {
     "ambiguous_readings": "The selected reading: 98% right",
     "geyser": "Cluster sizes: 299 187 93 53",
+    "intervals": "The 90% intervals hold 89% of new regular rows",
     "mislabelled_rows": "94% of the wrong are put right",
     "motif": "Consensus: TGTGATCTAGATCACA",
     "outlier_detection": "BetaCovariance flags 100 of 100",
@@ -17,6 +18,7 @@ FINDINGS = {
     "source_separation": "FastICA: the worst source is matched with correlation 1.00",
     "telephone": "1963 1964 1965 1966 1967 1968 1969 1970",
     "volatility": "Qn: median error 10%",
+    "wide_data": "columns 40 150 260\nFlagged rows: 0 1 2 3 4 5",
     "wine": "BetaLDA: 100% right",
 }
 

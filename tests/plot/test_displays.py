@@ -25,7 +25,7 @@ from skrobust.plot import (
     RegressionOutlierMapDisplay,
     ToleranceEllipseDisplay,
 )
-from tests.discovery import make_data, seeded
+from tests.discovery import each, is_linear_regression, make_data, seeded
 
 HBK = load_hbk(return_X_y=True)
 each_display = pytest.mark.parametrize(
@@ -56,6 +56,14 @@ def test_regression_map_tells_good_from_bad_leverage():
     assert_array_equal(drawn(display)["Bad leverage"], points[:10])
     assert_array_equal(drawn(display)["Good leverage"], points[10:14])
     assert {int(text.get_text()) for text in display.ax_.texts} <= set(range(14))
+
+
+@each(is_linear_regression)
+def test_regression_map_draws_the_flags_of_the_fit(Estimator):
+    model = seeded(Estimator).fit(*HBK)
+    display = RegressionOutlierMapDisplay.from_estimator(model, *HBK)
+    assert_array_equal(np.abs(display.y) <= display.cutoffs[1], model.inlier_mask_)
+    assert len(drawn(display)["Bad leverage"]) >= 10
 
 
 def test_regression_map_of_an_exact_fit():
