@@ -3,7 +3,7 @@ Prediction intervals among wrong rows
 =====================================
 
 The noise grows with x, and one response in ten is far too large. `MMRegressor` leaves
-those out, and its interval follows the noise. That of `BayesianRidge` is wide everywhere.
+those out, and its interval follows the noise. That of `BayesianRidge` is far too wide.
 """
 
 import matplotlib.pyplot as plt
