@@ -114,6 +114,7 @@ class PublicOnly(pickle.Unpickler):
 
 
 @each(strings_too=True)
+@pytest.mark.filterwarnings("ignore:Classes .* are so rare")
 def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
     X, y = data_for(Estimator, 2000, 12)
     saved = pickle.dumps(seeded(Estimator).fit(X, y))

@@ -13,7 +13,6 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
 from sklearn.base import is_classifier, is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
@@ -520,13 +519,6 @@ def test_missing_values_are_named(Estimator, value, dtype):
 def test_unusable_cells_are_named(Estimator, table, message):
     with pytest.raises((ValueError, TypeError), match=message):
         Estimator().fit(table, data_for(Estimator)[1])
-
-
-@each(lambda model: not get_tags(model).input_tags.sparse)
-def test_sparse_input_is_refused(Estimator):
-    X, y = data_for(Estimator)
-    with pytest.raises(TypeError, match="sparse"):
-        Estimator().fit(sparse.csr_array(X), y)
 
 
 @each_that_rejects_gaps

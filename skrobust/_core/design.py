@@ -4,20 +4,24 @@ Columns are centred and scaled by medians and then decorrelated, so that no late
 step depends on units or offsets, and none meets collinear columns or an overflow.
 """
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
-from skrobust._core.arrays import Floats, Mask
+from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.jit import inlined, jit, read_only
 from skrobust._core.scaling import centers_and_scales
+from skrobust._core.selection import sample_of
 from skrobust._core.threads import interruptible, map_row_blocks
+from skrobust._core.weights import copies, count_of, total_of
 
 _EPS = np.finfo(np.float64).eps
 _SAMPLE_ROWS = 4096
 _BLOCK_ROWS = 256
 _FEW_ROWS_PER_COEF = 5
+_FINENESS = 8  # copies per unit of weight
 _LARGEST = 1e50  # leaves room to multiply and square
 
 
@@ -36,6 +40,8 @@ class Design:
         Of the features, then the response.
     basis : ndarray of shape (n_features + 1, n_coefs)
         Maps working coefficients to the intercept and slopes of the scaled columns.
+    counts : ndarray of shape (n_samples,) or None
+        The sample weights, unless all are 1.
     """
 
     data: Floats
@@ -44,6 +50,33 @@ class Design:
     scales: Floats
     basis: Floats
     has_intercept: bool
+    counts: Floats | None = None
+
+    @property
+    def total(self) -> float:
+        return total_of(self.remoteness.size, self.counts)
+
+    @cached_property
+    def weighted_data(self) -> Floats:
+        """Its least squares is that of `data` with the `counts`."""
+        return self.data if self.counts is None else self.data * np.sqrt(self.counts)
+
+    def count(self, rows: Mask) -> float:
+        return count_of(rows, self.counts)
+
+    def sample(self) -> Indices | slice:
+        """Enough rows to judge the residuals' distribution by."""
+        return sample_of(self.remoteness.size, weights=self.counts)
+
+    def copied(self, h: float) -> tuple[Self, int]:
+        """For a search, which counts rows: without weights, and with h to match."""
+        if self.counts is None:
+            return self, int(h)
+        rows = copies(self.counts, _FINENESS)
+        data, remoteness = self.data[:, rows].copy(order="C"), self.remoteness[rows]
+        count = max(round(h / self.total * remoteness.size), len(data))
+        design = replace(self, data=data, remoteness=remoteness, counts=None)
+        return design, min(count, remoteness.size)
 
     def to_original(self, coef: Floats) -> Floats:
         """The intercept, then the slopes, in the user's units."""
@@ -82,7 +115,11 @@ class Design:
 
 
 def make_design(
-    X: Floats, y: Floats, fit_intercept: bool, n_jobs: int | None
+    X: Floats,
+    y: Floats,
+    fit_intercept: bool,
+    n_jobs: int | None,
+    counts: Floats | None = None,
 ) -> Design:
     n_samples, n_features = X.shape
     # Any sample will do, unless it misses a direction, such as a rare category.
@@ -104,7 +141,7 @@ def make_design(
         _transform(*block, centers, scales, basis, rows.start, data, remoteness)
 
     map_row_blocks(transform, X.shape, n_jobs)
-    return Design(data, remoteness, centers, scales, basis, fit_intercept)
+    return Design(data, remoteness, centers, scales, basis, fit_intercept, counts)
 
 
 def describe_repeats(y: Floats, remoteness: Floats, n_coefs: int) -> str | None:

@@ -2,9 +2,11 @@
 
 import gc
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
-from pathlib import Path
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Any, TypeVar, cast
 
 import numba
@@ -33,9 +35,12 @@ def jit(function: Kernel, inline: str = "never") -> Kernel:
     function.__qualname__ += f"_{_source_fingerprint()}"
     options = _OPTIONS | {"inline": inline}
     try:
-        return cast(Kernel, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache directory
+        kernel: Any = numba.njit(cache=True, **options)(function)
+    except (RuntimeError, OSError):  # no writable cache directory
         return cast(Kernel, numba.njit(**options)(function))
+    if hasattr(kernel, "_cache"):  # numba has no public way to handle its failures
+        kernel._cache = _ForgivingCache(kernel._cache)
+    return cast(Kernel, kernel)
 
 
 def inlined(function: Kernel) -> Kernel:
@@ -53,9 +58,42 @@ def read_only(values: np.ndarray) -> np.ndarray:
 @cache
 def _source_fingerprint() -> str:
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
+    for source in _sources(files("skrobust")):
+        digest.update(source.read_bytes())
     return digest.hexdigest()[:12]
+
+
+def _sources(folder: Traversable) -> Iterator[Traversable]:
+    """On disk or in a zip."""
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.name.endswith(".py"):
+            yield entry
+        elif entry.name != "__pycache__" and entry.is_dir():
+            yield from _sources(entry)
+
+
+class _ForgivingCache:
+    """A full disk or a damaged file costs a compilation, and never a fit."""
+
+    def __init__(self, cache: Any) -> None:
+        self.cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        return self._attempt(self.cache.load_overload, arguments)
+
+    def save_overload(self, *arguments: Any) -> None:
+        self._attempt(self.cache.save_overload, arguments)
+
+    def _attempt(self, action: Callable[..., Any], arguments: tuple) -> Any:
+        try:
+            return action(*arguments)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.cache.flush()  # the next save then starts afresh
+            return None
 
 
 class _PauseCollector(event.Listener):

@@ -2,9 +2,18 @@
 
 import math
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+Count = TypeVar("Count", int, float)
+
+_HABITS = {
+    "solver": "auto svd lsqr eigen lbfgs liblinear newton-cg newton-cholesky sag saga",
+    "svd_solver": "auto full covariance_eigh arpack randomized",
+    "svd_method": "lapack randomized",
+    "init_params": "kmeans k-means++ random random_from_data",
+}
 
 
 def check_flag(name: str, value: Any, *, also: tuple = ()) -> None:
@@ -77,13 +86,38 @@ def check_search_parameters(estimator: Any, *, also_n_init: tuple = ()) -> None:
     n_jobs = estimator.n_jobs
     if n_jobs is not None and not (_is_number(n_jobs, Integral) and n_jobs != 0):
         raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
-    if not isinstance(estimator.random_state, np.random.RandomState):
-        also = (None,)
-        check_count("random_state", estimator.random_state, minimum=0, also=also)
+    check_seed(estimator.random_state)
 
 
-def resolve_h(h: Any, n_samples: int, *, minimum: int = 1, name: str = "h") -> int:
-    """Turn `h` into a count of rows: a count as it is, a share rounded up."""
+def check_habits(estimator: Any) -> None:
+    """Check the arguments that are only there for code written for scikit-learn."""
+    for name, value in estimator.get_params(deep=False).items():
+        if name == "random_state":
+            check_seed(value)
+        elif name in ("store_covariance", "store_precision", "scale"):
+            check_flag(name, value)
+        elif name in _HABITS:
+            check_choice(name, value, tuple(_HABITS[name].split()))
+
+
+def check_seed(seed: Any) -> None:
+    if seed is None or isinstance(seed, np.random.RandomState):
+        return
+    if not (_is_number(seed, Integral) and 0 <= seed < 2**32):
+        raise (ValueError if _is_number(seed, Integral) else TypeError)(
+            "random_state must be an integer from 0 to 2**32 - 1, a NumPy RandomState "
+            f"or None, got {seed!r}."
+        )
+
+
+def resolve_h(
+    h: Any, n_samples: Count, *, minimum: float = 1, name: str = "h"
+) -> Count:
+    """Turn `h` into a count of rows: a count as it is, a share rounded up.
+
+    With weights, `n_samples` is their sum.
+    """
+    count: Count
     expected = f"{name} must be a count of rows or a share in (0, 1]"
     if _is_number(h, Integral):
         count = int(h)
@@ -92,7 +126,7 @@ def resolve_h(h: Any, n_samples: int, *, minimum: int = 1, name: str = "h") -> i
     elif 0 < h <= 1:
         # The share as it was typed: 0.07 of 100 rows is 7, not 7.000000000000001.
         share = float(str(h)) if isinstance(h, np.floating) else float(h)
-        count = math.ceil(share * n_samples * (1 - 1e-14))
+        count = min(math.ceil(share * n_samples * (1 - 1e-14)), n_samples)
     else:
         raise ValueError(f"{expected}, got {h!r}.")
     if not minimum <= count <= n_samples:

@@ -9,8 +9,9 @@ from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import effective_n_jobs
 from sklearn.utils import check_random_state
+from sklearn.utils.parallel import Parallel, delayed
 
 from skrobust._core.arrays import Mask
 from skrobust._core.progress import track
@@ -63,13 +64,16 @@ class Restarts:
             for index, (search, seed) in enumerate(zip(searches, seeds, strict=True))
         )
         try:
-            results = self._parallel()(tasks)
-            return list(track(results, len(searches), "Runs", self.verbose))
+            # Inside a user's own limit, only this thread may change it.
+            with single_threaded_blas():
+                results = self._parallel()(tasks)
+                return list(track(results, len(searches), "Runs", self.verbose))
         finally:
             flag[0] = True  # joblib leaves threads running after an interrupt
 
     def _parallel(self) -> Parallel:
-        options = {"n_jobs": self.n_jobs, "prefer": "threads"}
+        # Once threads are preferred, joblib forgets the n_jobs of `parallel_config`.
+        options = {"n_jobs": self.n_jobs or effective_n_jobs(None), "prefer": "threads"}
         try:
             return Parallel(return_as="generator", **options)
         except ValueError:  # a back end that returns all results at once

@@ -6,11 +6,19 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.jit import inlined, jit
+from skrobust._core.weights import copies, kept_weights
 
 
 def order_statistic(values: Floats, k: int) -> float:
     """`kth_smallest` for Python callers: several times faster than `np.partition`."""
     return kth_smallest(values, k, np.empty_like(values))
+
+
+def weighted_order_statistic(values: Floats, k: float, weights: Floats | None) -> float:
+    """The value at which the weights, from the lowest value on, sum to `k`."""
+    if weights is None:
+        return order_statistic(values, int(k))
+    return float(values[kept_weights(values, weights, k) > 0].max())
 
 
 def lowest(values: Floats, count: int) -> Indices:
@@ -24,8 +32,15 @@ def lowest(values: Floats, count: int) -> Indices:
     return places
 
 
-def sample_of(n_rows: int, size: int = 4096) -> Indices | slice:
-    """All rows or, of many, a fixed random choice: every k-th could follow a period."""
+def sample_of(
+    n_rows: int, size: int = 4096, weights: Floats | None = None
+) -> Indices | slice:
+    """All rows or, of many, a fixed random choice: every k-th could follow a period.
+
+    With `weights`, the choice is among the rows' copies.
+    """
+    if not isinstance(places := copies(weights), slice):
+        return places[sample_of(places.size, size)]
     if n_rows <= size:
         return slice(None)
     return np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False))

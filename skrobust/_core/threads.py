@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  kernels call SciPy's BLAS, which must load first
 from joblib import effective_n_jobs
+from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
@@ -21,10 +22,12 @@ _BLOCK_CELLS = 2**17
 def _in_background(work: Callable[[], Result]) -> Future[Result]:
     """Like an executor's `submit`, which refuses once the main thread has ended."""
     future: Future[Result] = Future()
+    config = get_config()  # scikit-learn keeps one for each thread
 
     def run() -> None:
         try:
-            future.set_result(work())
+            with config_context(**config):
+                future.set_result(work())
         except BaseException as error:
             future.set_exception(error)
 

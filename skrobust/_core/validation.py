@@ -1,5 +1,6 @@
 """Turning users' tables into clean float64 arrays, or into errors that say why not."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def validate_features(
     with np.errstate(over="ignore"):  # extended precision overflows to infinity
         table = as_numbers(X, "X", allow_nan=allow_nan)
         values = validate_data(estimator, table, reset=reset, **_AS_FLOATS)
-    require_finite(values, "X", getattr(X, "columns", None), allow_nan=allow_nan)
+    require_finite(values, "X", names_of(X), allow_nan=allow_nan)
     return np.require(values, requirements="A")  # else NumPy rounds differently
 
 
@@ -37,7 +38,7 @@ def validate_table(X: Any, n_columns: int, *, allow_nan: bool = False) -> Floats
         raise ValueError(
             f"X has {values.shape[1]} columns, but {n_columns} are needed."
         )
-    require_finite(values, "X", getattr(X, "columns", None), allow_nan=allow_nan)
+    require_finite(values, "X", names_of(X), allow_nan=allow_nan)
     return values
 
 
@@ -64,17 +65,10 @@ def validate_outputs(
     return X, y
 
 
-def validate_classification(
-    estimator: BaseEstimator, X: Any, y: Any
-) -> tuple[Floats, np.ndarray, Indices]:
-    """Return `X`, the sorted classes, and each row's place among them."""
-    require_target(estimator, y)
-    X = validate_features(estimator, X, reset=True)
-    return X, *validate_labels(X, y)
-
-
-def validate_labels(X: Any, y: Any) -> tuple[np.ndarray, Indices]:
-    """The sorted classes, and the place among them of each row of `X`."""
+def validate_labels(
+    X: Any, y: Any, rows: Indices | slice = slice(None)
+) -> tuple[np.ndarray, Indices]:
+    """The sorted classes of these rows of `X`, and each one's place among them."""
     labels = column_or_1d(np.asarray(y), warn=True)
     check_consistent_length(X, labels)
     cells = labels.tolist() if labels.dtype.kind == "O" else []
@@ -83,7 +77,7 @@ def validate_labels(X: Any, y: Any) -> tuple[np.ndarray, Indices]:
     if labels.dtype.kind == "f":
         require_finite(labels, "y")
     check_classification_targets(labels)
-    classes, codes = np.unique(labels, return_inverse=True)
+    classes, codes = np.unique(labels[rows], return_inverse=True)
     if classes.size < 2:
         raise ValueError(
             f"y has only one class, {classes.tolist()[0]!r}; two are needed."
@@ -104,7 +98,7 @@ def validate_targets(y: Any, name: str = "y") -> Floats:
     values = check_array(
         as_numbers(y, name), ensure_2d=False, input_name=name, **_AS_FLOATS
     )
-    require_finite(values, name, getattr(y, "columns", None))
+    require_finite(values, name, names_of(y))
     return values
 
 
@@ -114,6 +108,27 @@ def validate_vector(vector: Any, name: str) -> Floats:
     if values.ndim != 1 and values.shape[1:] != (1,):
         raise ValueError(f"{name} should be a 1d array, got shape {values.shape}.")
     return column_or_1d(values)
+
+
+def validate_weights(sample_weight: Any, n_rows: int) -> Floats | None:
+    """Return one weight for each row; a single number stands for all."""
+    if sample_weight is None:
+        return None
+    is_single = np.isscalar(sample_weight)
+    given = [sample_weight] * n_rows if is_single else sample_weight
+    weights = validate_targets(given, "sample_weight")
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must have shape ({n_rows},), got {weights.shape}."
+        )
+    if weights.min() < 0:
+        raise ValueError(
+            f"sample_weight is negative, first at row {(weights < 0).argmax()} "
+            "(counted from 0). A weight counts copies of its row."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is zero for all rows, so none is left.")
+    return weights
 
 
 def require_rows(estimator: BaseEstimator, X: Floats, minimum: int) -> None:
@@ -173,8 +188,8 @@ def as_numbers(table: Any, name: str, *, allow_nan: bool = False) -> Any:
 
     What that conversion would misread, or fail on without saying where, is an error.
     """
-    if issparse(table):
-        raise TypeError(f"{name} is sparse, but dense data is required: use toarray().")
+    table = as_dense(table, name)
+    require_columns(table, name)
     if np.ma.is_masked(table):
         if not allow_nan:
             raise ValueError(f"{name} has masked values. Drop or impute them.")
@@ -196,12 +211,52 @@ def as_numbers(table: Any, name: str, *, allow_nan: bool = False) -> Any:
     values = np.asarray(table)
     if values.dtype.kind in "biufc":
         return table
+    if hasattr(table, "column_names"):  # pyarrow
+        for label, column in zip(table.column_names, table.columns, strict=True):
+            if (cells := np.asarray(column)).dtype.kind not in "biufc":
+                _read_column(cells, _column(name, label))
+        return table
     if isinstance(table, list | tuple) and values.dtype.kind in "SU":
         values = np.asarray(table, dtype=object)  # one string had made strings of all
     if values.ndim != 2:
         return _read_column(values.ravel(), name).reshape(values.shape)
     columns = [_read_column(c, _column(name, j)) for j, c in enumerate(values.T)]
     return np.reshape(columns, values.shape[::-1]).T
+
+
+def is_sparse(table: Any) -> bool:
+    """A SciPy matrix, or a pandas frame of sparse columns alone."""
+    is_frame = hasattr(table, "iloc") and table.ndim == 2 and table.shape[1] > 0
+    return issparse(table) or (is_frame and hasattr(table, "sparse"))
+
+
+def as_dense(table: Any, name: str) -> Any:
+    """Convert a sparse table, unless it is too large."""
+    if not is_sparse(table):
+        return table
+    if (n_cells := math.prod(map(int, table.shape))) > _MOST_CELLS:
+        raise ValueError(
+            f"{name} is sparse, of shape {table.shape}. This method needs it dense, "
+            f"which would take {8 * n_cells / 1e9:,.1f} GB, and converts at most "
+            f"{_MOST_CELLS:.0e} cells. Reduce the columns first, for instance with "
+            "TruncatedSVD or OneHotEncoder(max_categories=...), or pass a dense array "
+            "if it fits in memory."
+        )
+    return table.toarray(order="C") if issparse(table) else table.sparse.to_dense()
+
+
+def require_columns(table: Any, name: str) -> None:
+    if hasattr(table, "columns") and len(table.columns) == 0:
+        raise ValueError(
+            f"{name} has no columns. If they were chosen by dtype, its numbers may "
+            "have been read as text."
+        )
+
+
+def names_of(table: Any) -> Any:
+    """Of a frame's columns; None for an array."""
+    is_arrow = type(table).__module__.startswith("pyarrow")
+    return getattr(table, "column_names" if is_arrow else "columns", None)
 
 
 def _read_column(column: np.ndarray, label: str) -> Floats:

@@ -5,21 +5,23 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_share
 from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import (
-    validate_classification,
+    require_target,
     validate_features,
+    validate_labels,
     validate_vector,
 )
+from skrobust._core.weights import Rows, as_counts, part_of
 from skrobust.classify._held_out import Scorer
 from skrobust.classify._tuning import Choice, choose, least_deviations
 from skrobust.covariance._engine.gaussian import measure_units
-from skrobust.covariance._engine.iteration import regular_rows
 from skrobust.covariance._engine.levels import (
     count_measured,
     distances_from,
@@ -30,7 +32,7 @@ from skrobust.covariance._engine.search import check_beta_parameters, sample_row
 from skrobust.covariance._engine.tuning import new_row_cutoff, widened_cutoff
 
 
-class GaussianBayes(ClassifierMixin, BaseEstimator):
+class GaussianBayes(ClassifierMixin, Estimator):
     priors: ArrayLike | None
     costs: ArrayLike | None
     shrinkage: float | str | None
@@ -39,27 +41,37 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
     _ranges: Floats | None = None  # of the levels; None with a given β
     _flag_whiteners: list[Floats] | None = None  # if not those that predict
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to `X`, of shape (n_samples, n_features), and its labels `y`."""
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit to `X` and its labels `y`. Each row counts `sample_weight` times."""
         check_beta_parameters(self)
         check_share("shrinkage", self.shrinkage, also=("auto", None))
-        X, self.classes_, codes = validate_classification(self, X, y)
-        counts = np.bincount(codes)
+        require_target(self, y)
+        X = validate_features(self, X, reset=True)
+        rows = Rows.of(sample_weight, X.shape)
+        self.classes_, codes = validate_labels(X, y, rows.places)
+        X, counts = X[rows.places], np.bincount(codes, rows.weights)
         self.priors_ = self._validate_priors(counts)
         self._costs = self._validate_costs(counts.size)
-        scorer = self._check_model(X.shape[1], counts.size)
+        scorer = self._check_model(X.shape, counts.size)
 
         tables = [X[codes == k] for k in range(counts.size)]
+        weights = [
+            None if rows.weights is None else as_counts(rows.weights[codes == k], 0)[0]
+            for k in range(counts.size)
+        ]
         is_automatic = isinstance(self.beta, str)
         self._ranges = find_levels(X) if is_automatic else None
         self._flag_whiteners = None
         with single_threaded_blas():
-            units = measure_units(sample_rows(X)).scales
+            units = measure_units(sample_rows(X, rows.weights)).scales
             if is_automatic:
-                self._fit_automatically(tables, units, scorer)
+                classes = self._fit_automatically(tables, weights, units, scorer)
             else:
-                classes = [self._fit_class(tables, k) for k in range(counts.size)]
+                classes = [self._fit_class(tables, k, w) for k, w in enumerate(weights)]
                 self._store(classes, units, None)
+            self._finish(tables, classes)
         return self
 
     def decision_function(self, X: ArrayLike) -> Floats:
@@ -103,15 +115,19 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         whitener = self._whitener_of(k) if whiteners is None else whiteners[k]
         return distances_from(X, self.means_[k], whitener, self._ranges)
 
-    def _fit_class(self, tables: list[Floats], k: int, **options: Any) -> Moments:
+    def _fit_class(
+        self, tables: list[Floats], k: int, counts: Floats | None, **options: Any
+    ) -> Moments:
         subject = f"The fit of class {self.classes_.tolist()[k]!r}"
-        return robust_moments(self, tables[k], subject, **options)
+        return robust_moments(self, tables[k], subject, counts, **options)
 
     def _fit_automatically(
-        self, tables: list[Floats], units: Floats, scorer: Scorer
-    ) -> None:
+        self, tables: list[Floats], weights: list, units: Floats, scorer: Scorer
+    ) -> list[Moments]:
         classes = [
-            self._fit_class(tables, k, ranges=self._ranges, least_deviations=least)
+            self._fit_class(
+                tables, k, weights[k], ranges=self._ranges, least_deviations=least
+            )
             for k, least in enumerate(least_deviations(tables))
         ]
         choice = choose(tables, classes, self.priors_, units, scorer)
@@ -120,17 +136,24 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         else:
             self._store(choice.classes, units, None)
         for k, (rows, moments) in enumerate(zip(tables, choice.classes, strict=True)):
-            regular = sample_rows(rows[regular_rows(moments.shares)])
+            regular = sample_rows(
+                rows[moments.is_regular], part_of(weights[k], moments.is_regular)
+            )
             self._cutoffs[k] = widened_cutoff(
                 self._cutoffs[k], self._distances(regular, k)
             )
+        return choice.classes
 
     def _store_shrunk(self, choice: Choice, units: Floats) -> None:
         """Flags need the correlations, even where predictions do better without."""
-        p, sizes = units.size, np.array([m.shares.size for m in choice.classes])
-        milder = np.minimum(choice.shrinkages, p / (p + sizes - 1))
-        self._store(choice.classes, units, choice._replace(shrinkages=milder))
-        if (milder < choice.shrinkages).any():  # keep those for flags, and store again
+        p, sizes = units.size, np.array([m.fit.total for m in choice.classes])
+        for_flags = p / (p + sizes - 1)
+        if sizes.sum() >= 2 * p:  # else any less would make every new row look far
+            for_flags = np.minimum(choice.shrinkages, for_flags)
+        self._store(choice.classes, units, choice._replace(shrinkages=for_flags))
+        if (
+            for_flags != choice.shrinkages
+        ).any():  # keep those for flags, and store again
             self._flag_whiteners = [self._whitener_of(k) for k in range(sizes.size)]
             cutoffs = self._cutoffs
             self._store(choice.classes, units, choice)
@@ -144,7 +167,7 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         self.n_iter_ = max(moments.fit.n_iter for moments in classes)
         self._fit_covariances(classes, units, choice)
 
-    def _check_model(self, n_features: int, n_classes: int) -> Scorer:
+    def _check_model(self, shape: tuple[int, ...], n_classes: int) -> Scorer:
         """Refuse what cannot be fitted; return how this model scores rows left out."""
         raise NotImplementedError
 
@@ -154,13 +177,16 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         """Without a `choice`, the shrinkage is the argument's or goes by the size."""
         raise NotImplementedError
 
+    def _finish(self, tables: list[Floats], classes: list[Moments]) -> None:
+        """Whatever needs the final covariances together with the rows."""
+
     def _whitener_of(self, k: int) -> Floats:
         raise NotImplementedError
 
     def _log_likelihoods(self, X: Floats) -> Floats:
         raise NotImplementedError
 
-    def _shrinkage_for(self, dof: int, is_singular: bool) -> float:
+    def _shrinkage_for(self, dof: float, is_singular: bool) -> float:
         """The diagonal's weight in a covariance with `dof` degrees of freedom."""
         if not isinstance(self.shrinkage, str):
             return float(self.shrinkage or 0)
@@ -168,7 +194,7 @@ class GaussianBayes(ClassifierMixin, BaseEstimator):
         return p / (p + dof) if is_singular or dof < 2 * p else 0.0
 
     def _cutoff(
-        self, dof: int, shrinkage: float, beta: float, is_diagonal: bool
+        self, dof: float, shrinkage: float, beta: float, is_diagonal: bool
     ) -> float:
         """Shrinkage, like a diagonal, steadies a covariance as more rows would."""
         p = count_measured(self.n_features_in_, self._ranges)

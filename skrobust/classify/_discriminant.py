@@ -1,5 +1,7 @@
 """Robust discriminant analysis. Saved models refer to this module by name."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.linalg import thin_svd, with_fixed_signs
-from skrobust._core.parameters import check_choice, resolve_n_components
+from skrobust._core.parameters import check_choice, check_share, resolve_n_components
 from skrobust._core.validation import require_room, validate_features
 from skrobust.classify._bayes import GaussianBayes
 from skrobust.classify._held_out import (
@@ -19,6 +21,7 @@ from skrobust.classify._held_out import (
     quadratic_scores,
 )
 from skrobust.classify._tuning import Choice
+from skrobust.classify._wide import LowRankWhitener, flag_variances, held_out_cutoff
 from skrobust.covariance._engine.gaussian import (
     from_moments,
     full_log_det,
@@ -27,6 +30,8 @@ from skrobust.covariance._engine.gaussian import (
 )
 from skrobust.covariance._engine.moments import Moments
 from skrobust.covariance._engine.search import MAX_ITER, TOL
+
+_MOST_FEATURES_IN_FULL = 1000
 
 
 class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
@@ -52,6 +57,10 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
         The most iterations of the robust covariance.
     tol : float, default=1e-6
         They end when no whitened mean or covariance changes by more.
+    solver : str, default="svd"
+        As in scikit-learn, but without effect: there is one solver.
+    store_covariance : bool, default=False
+        As in scikit-learn, but without effect: `covariance_` is always there.
 
     Attributes
     ----------
@@ -62,7 +71,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     means_ : ndarray of shape (n_classes, n_features)
         The robust class means.
     covariance_ : ndarray of shape (n_features, n_features)
-        The class covariances, averaged by the priors.
+        The class covariances, averaged by the priors. Only up to 10,000 features.
     coef_ : ndarray of shape (n_classes, n_features), or (1, n_features) for two
         The slopes of `decision_function`.
     intercept_ : ndarray of shape (n_classes,), or (1,) for two
@@ -95,6 +104,8 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     True
     """
 
+    _low_rank: tuple[Floats, Floats] | None = None  # a root, and a diagonal to add
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -105,6 +116,8 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
         shrinkage: float | str | None = "auto",
         max_iter: int = MAX_ITER,
         tol: float = TOL,
+        solver: str = "svd",
+        store_covariance: bool = False,
     ) -> None:
         self.n_components = n_components
         self.beta = beta
@@ -113,6 +126,8 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
         self.shrinkage = shrinkage
         self.max_iter = max_iter
         self.tol = tol
+        self.solver = solver
+        self.store_covariance = store_covariance
 
     def transform(self, X: ArrayLike) -> Floats:
         """Project the rows on the directions that best separate the classes."""
@@ -123,57 +138,85 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     def _n_features_out(self) -> int:
         return self.scalings_.shape[1]
 
-    def _check_model(self, n_features: int, n_classes: int) -> Scorer:
-        require_room(self, n_features)
+    @cached_property
+    def covariance_(self) -> Floats:
+        """A wide table's is only formed when it is asked for."""
+        if self._low_rank is None:
+            raise AttributeError("covariance_")
+        root, diagonal = self._low_rank
+        try:
+            require_room(self, diagonal.size)
+        except ValueError as error:
+            raise AttributeError(f"There is no covariance_: {error}") from None
+        return root.T @ root + np.diag(diagonal)
+
+    def _check_model(self, shape: tuple[int, ...], n_classes: int) -> Scorer:
+        if not _is_wide(*shape):
+            require_room(self, shape[1])
         return linear_scores
 
     def _fit_covariances(
         self, classes: list[Moments], units: Floats, choice: Choice | None
     ) -> None:
-        n_classes, p = self.means_.shape
-        n_components = resolve_n_components(self.n_components, min(n_classes - 1, p))
-        dof = sum(moments.shares.size - 1 for moments in classes)
-        pooled = np.zeros((p, p))
-        for prior, moments in zip(self.priors_, classes, strict=True):
-            pooled += prior * _scatter(moments, units)
+        dof = sum(moments.fit.total - 1 for moments in classes)
+        root = self._pooled_root(classes, units)
         if choice:
             variances = (choice.deviations / units) ** 2
-            self.shrinkage_ = float(choice.shrinkages.min())
+            self.shrinkage_ = shrinkage = float(choice.shrinkages.min())
         else:
-            variances = pooled.diagonal()
-            self.shrinkage_ = self._shrinkage_for(dof, is_singular=False)
-        pooled = _shrink(pooled, variances, self.shrinkage_)
-        self.covariance_ = pooled * units * units[:, None]
+            variances = np.square(root).sum(axis=0)
+            self.shrinkage_ = shrinkage = self._shrinkage_for(dof, is_singular=False)
         self.xbar_ = self.means_[0] + self.priors_ @ (self.means_ - self.means_[0])
-        gaussian = from_moments(self.xbar_, units, pooled)
-        self._whitener = in_original_units(gaussian)
         self._cutoffs = np.full(
-            n_classes, self._cutoff(dof, self.shrinkage_, self.beta_.mean(), False)
+            len(classes), self._cutoff(dof, shrinkage, self.beta_.mean(), False)
         )
+        if _is_wide(sum(moments.shares.size for moments in classes), units.size):
+            self._whitener = 1 / (np.sqrt(flag_variances(root)) * units)
+            root, diagonal = np.sqrt(1 - shrinkage) * root, shrinkage * variances
+            self._low_rank = root * units, diagonal * units**2
+            self.__dict__.pop("covariance_", None)
+            whitener = LowRankWhitener.of(root, diagonal)
+            self._fit_directions(whitener.whiten, whitener.to_slopes, units)
+        else:
+            pooled = _shrink(root.T @ root, variances, shrinkage)
+            self.covariance_, self._low_rank = pooled * units * units[:, None], None
+            gaussian = from_moments(self.xbar_, units, pooled)
+            self._whitener, matrix = in_original_units(gaussian), gaussian.whitener
+            self._fit_directions(lambda X: X @ matrix, lambda Z: Z @ matrix.T, units)
 
-        self._white_means = (self.means_ - self.xbar_) @ self._whitener
-        self._slopes = self._white_means @ self._whitener.T
+    def _pooled_root(self, classes: list[Moments], units: Floats) -> Floats:
+        pairs = zip(np.sqrt(self.priors_), classes, strict=True)
+        return np.vstack([factor * moments.root / units for factor, moments in pairs])
+
+    def _fit_directions(
+        self, whiten: Callable, to_slopes: Callable, units: Floats
+    ) -> None:
+        """The two maps are the whitener and its transpose, in robust `units`."""
+        n_classes, p = self.means_.shape
+        n_components = resolve_n_components(self.n_components, min(n_classes - 1, p))
+        self._white_means = whiten((self.means_ - self.xbar_) / units)
+        self._slopes = to_slopes(self._white_means) / units
         with np.errstate(divide="ignore"):
-            offsets = (
-                np.log(self.priors_) - np.square(self._white_means).sum(axis=1) / 2
-            )
-        self.coef_, self.intercept_ = (
-            self._slopes.copy(),
-            offsets - self._slopes @ self.xbar_,
-        )
+            offsets = np.log(self.priors_) - np.square(self._white_means).sum(1) / 2
+        self.coef_ = self._slopes.copy()
+        self.intercept_ = offsets - self._slopes @ self.xbar_
         if n_classes == 2:
-            self.coef_, self.intercept_ = (
-                np.diff(self.coef_, axis=0),
-                np.diff(self.intercept_),
-            )
+            self.coef_ = np.diff(self.coef_, axis=0)
+            self.intercept_ = np.diff(self.intercept_)
 
         between = np.sqrt(self.priors_)[:, None] * self._white_means
         _, spreads, directions = thin_svd(between)
-        scalings = directions[:n_components] @ gaussian.whitener.T
+        scalings = to_slopes(directions[:n_components])
         self.scalings_ = (with_fixed_signs(scalings) / units).T
-        self.explained_variance_ratio_ = (spreads**2 / (spreads @ spreads or 1))[
-            :n_components
-        ]
+        ratios = spreads**2 / (spreads @ spreads or 1)
+        self.explained_variance_ratio_ = ratios[:n_components]
+
+    def _finish(self, tables: list[Floats], classes: list[Moments]) -> None:
+        if self._low_rank is not None:
+            deviations = 1 / self._whitener
+            self._cutoffs[:] = held_out_cutoff(
+                tables, classes, self.priors_, deviations
+            )
 
     def _log_likelihoods(self, X: Floats) -> Floats:
         return (X - self.xbar_) @ self._slopes.T - np.square(self._white_means).sum(
@@ -207,6 +250,12 @@ class BetaQDA(GaussianBayes):
         The most iterations of the robust covariance.
     tol : float, default=1e-6
         They end when no whitened mean or covariance changes by more.
+    reg_param : float, default=0.0
+        The weight, from 0 to 1, then given to the identity matrix, in the units of `X`.
+    solver : str, default="svd"
+        As in scikit-learn, but without effect: there is one solver.
+    store_covariance : bool, default=False
+        As in scikit-learn, but without effect: `covariance_` is always there.
 
     Attributes
     ----------
@@ -248,6 +297,9 @@ class BetaQDA(GaussianBayes):
         shrinkage: float | str | None = "auto",
         max_iter: int = MAX_ITER,
         tol: float = TOL,
+        reg_param: float = 0.0,
+        solver: str = "svd",
+        store_covariance: bool = False,
     ) -> None:
         self.beta = beta
         self.priors = priors
@@ -256,12 +308,16 @@ class BetaQDA(GaussianBayes):
         self.shrinkage = shrinkage
         self.max_iter = max_iter
         self.tol = tol
+        self.reg_param = reg_param
+        self.solver = solver
+        self.store_covariance = store_covariance
 
-    def _check_model(self, n_features: int, n_classes: int) -> Scorer:
+    def _check_model(self, shape: tuple[int, ...], n_classes: int) -> Scorer:
+        check_share("reg_param", self.reg_param)
         check_choice("covariance_type", self.covariance_type, ("full", "diag"))
         if self.covariance_type == "diag":
             return naive_scores
-        require_room(self, n_features, n_classes)
+        require_room(self, shape[1], n_classes)
         return quadratic_scores
 
     def _fit_covariances(
@@ -271,7 +327,7 @@ class BetaQDA(GaussianBayes):
         variances = np.array(
             [np.square(moments.root / units).sum(axis=0) for moments in classes]
         )
-        dofs = np.array([moments.shares.size - 1 for moments in classes])
+        dofs = np.array([moments.fit.total - 1 for moments in classes])
         pooled = np.average(variances, axis=0, weights=dofs + 1)
         if choice:
             pooled = (choice.deviations / units) ** 2
@@ -283,15 +339,19 @@ class BetaQDA(GaussianBayes):
             ranks = np.array([moments.fit.rank for moments in classes])
             self.shrinkage_ = self._shrinkages_for(dofs, ranks < ranks.max())
 
+        reg_param = float(self.reg_param)
+        identity = units**-2.0 if reg_param else 0 * units
         fits, cutoffs, covariances = [], [], []
         for k, (moments, shrinkage) in enumerate(
             zip(classes, self.shrinkage_, strict=True)
         ):
             if is_diagonal:
                 scatter = (1 - shrinkage) * variances[k] + shrinkage * pooled
+                scatter = (1 - reg_param) * scatter + reg_param * identity
                 covariances.append(scatter * units**2)
             else:
                 scatter = _shrink(_scatter(moments, units), pooled, shrinkage)
+                scatter = _shrink(scatter, identity, reg_param)
                 covariances.append(scatter * units * units[:, None])
             fits.append(from_moments(moments.location, units, scatter))
             cutoffs.append(self._cutoff(dofs[k], shrinkage, self.beta_[k], is_diagonal))
@@ -309,6 +369,10 @@ class BetaQDA(GaussianBayes):
 
     def _whitener_of(self, k: int) -> Floats:
         return self._whiteners[k]
+
+
+def _is_wide(n_rows: int, n_features: int) -> bool:
+    return n_features > max(n_rows, _MOST_FEATURES_IN_FULL)
 
 
 def _scatter(moments: Moments, units: Floats) -> Floats:

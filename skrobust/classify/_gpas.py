@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import (
-    BaseEstimator,
     ClassifierMixin,
     OneToOneFeatureMixin,
     TransformerMixin,
@@ -16,8 +15,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_count, check_flag
 from skrobust._core.validation import require_target, validate_labels
+from skrobust._core.weights import Rows
+from skrobust.classify._class_weights import class_weights
 from skrobust.classify._logic import arguments
 from skrobust.classify._logic.literals import Literals
 from skrobust.classify._logic.record import (
@@ -26,12 +28,15 @@ from skrobust.classify._logic.record import (
     read_tree,
 )
 from skrobust.classify._logic.rows import Layout, make_sample
+from skrobust.classify._logic.search import Found
 from skrobust.classify._logic.table import Table
 from skrobust.classify._logic.tree import format_tree
 from skrobust.classify._rule import Rule, evaluate_monomials, fitted_rule, spell
 
+_RARE_SHARE = 0.2
 
-class GPASClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
+
+class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
     """A short rule such as "SNP6 ≠ AA and SNP7 = AA", found by genetic programming.
 
     Columns may hold integer codes, booleans, genotypes, other strings, categoricals
@@ -154,15 +159,20 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to `X`, of shape (n_samples, n_features), and its labels `y`."""
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit to `X` and its labels `y`. Each row counts `sample_weight` times."""
         arguments.check(self)
         require_target(self, y)
         table = Table(X, self.missing_values)
         validate_data(self, table.data, skip_check_array=True)
-        self.classes_, classes = validate_labels(table.data, y)
-        weights = arguments.class_weights(self.class_weight, self.classes_, classes)
-        layout = Layout(classes)
+        rows = Rows.of(sample_weight, table.shape)
+        self.classes_, classes = validate_labels(table.data, y, rows.places)
+        table.keep(rows.places)
+        totals = np.bincount(classes, rows.weights)
+        weights = class_weights(self.class_weight, self.classes_, totals)
+        layout = Layout(classes, rows.weights)
         categorical = arguments.categorical_mask(self.categorical_features, table)
         literals = Literals(table, layout, categorical, self.literals != "all")
 
@@ -194,13 +204,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
                 importances[literals.columns[literal]] += loss
         self.feature_importances_ = importances / (importances.sum() or 1)
         self.n_iter_ = max(result.n_iter for result in found)
-        for name in sorted({result.exhausted for result in found if result.exhausted}):
-            warnings.warn(
-                "The search reached its limit while a better rule could still turn "
-                f"up. Increase {name}.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+        self._warn(found, totals / totals.sum())
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
@@ -286,6 +290,26 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+    def _warn(self, found: list[Found], shares: Floats) -> None:
+        for name in sorted({result.exhausted for result in found if result.exhausted}):
+            warnings.warn(
+                "The search reached its limit while a better rule could still turn "
+                f"up. Increase {name}.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        if self.class_weight is not None:
+            return
+        is_constant = [rule.length == 0 for rule in self.rules_]
+        is_missed = (shares < _RARE_SHARE) & is_constant
+        if is_missed.any():
+            warnings.warn(
+                f"Classes {self.classes_[is_missed].tolist()} are so rare that never "
+                "predicting them makes the fewest errors, and got no rule. To find "
+                "where their risk is raised, use class_weight='balanced'.",
+                stacklevel=3,
+            )
 
     def _make_rule(self, monomials: list[list[tuple]]) -> Rule:
         names = getattr(self, "feature_names_in_", None)

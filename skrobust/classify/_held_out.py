@@ -27,8 +27,9 @@ class HeldOut(NamedTuple):
     means: Floats
     roots: list[Floats]
     betas: Floats
-    dofs: Indices
+    dofs: Floats
     priors: Floats
+    n_distinct: float  # of all the training rows
 
     @property
     def pulls(self) -> Floats:
@@ -65,6 +66,8 @@ def linear_scores(held: HeldOut) -> tuple[Floats, Floats]:
     squares = np.square(residuals)
     own, pulls = (np.arange(codes.size), codes), held.priors[codes] * held.pulls
     candidates, scores = np.append(0, _ODDS / (1 + _ODDS)), []
+    if held.n_distinct < sum(held.means.shape):
+        candidates = candidates[1:]  # too few rows to span the columns
     for shrinkage in candidates:
         inverse = 1 / ((1 - shrinkage) * variances + shrinkage + 1e-10)
         near = squares @ inverse

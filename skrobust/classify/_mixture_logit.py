@@ -7,37 +7,40 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logit
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Indices
+from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import (
     check_choice,
     check_count,
     check_flag,
+    check_habits,
     check_non_negative,
     check_positive,
     check_search_parameters,
-    resolve_h,
     resolve_n_components,
 )
 from skrobust._core.restarts import Restarts
 from skrobust._core.selection import order_statistic
 from skrobust._core.threads import single_threaded_blas
+from skrobust._core.validation import require_target, validate_labels, validate_weights
+from skrobust._core.weights import Rows, copies, times
+from skrobust.classify._class_weights import class_weights
 from skrobust.classify._logit.descent import Run, descend
 from skrobust.classify._logit.design import Design, Table, find_units
 from skrobust.classify._logit.fitted import FittedMixture
 from skrobust.classify._logit.objective import Mixture, Objective
 from skrobust.classify._logit.search import Search, first_best
 from skrobust.classify._logit.suspects import count_flipped
-from skrobust.classify._logit.tables import validate_training
+from skrobust.classify._logit.tables import encode, validate_rows
 
 _DEFAULT_H = 0.9
 _MOST_CELLS = 2 * 10**8
 _DEAD_ROWS = 0.1
 
 
-class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
+class MultinomialMixtureLogit(FittedMixture, Estimator):
     """A sparse mixture of multinomial logits that tolerates wrong labels.
 
     Each row belongs to one of `n_components` hidden groups, with a logistic regression
@@ -78,6 +81,10 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         How many starts run at once. It does not change the result.
     verbose : int, default=0
         1 shows a progress bar.
+    class_weight : dict, "balanced" or None, default=None
+        The weight of each class's rows, which multiplies `sample_weight`.
+    solver : str, default="auto"
+        As in scikit-learn, but without effect: there is one solver.
 
     Attributes
     ----------
@@ -100,6 +107,9 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         Minus the log-probability of each training label. Higher is more suspect.
     inlier_mask_ : ndarray of shape (n_samples,)
         False for rows that are probably flipped, trimmed, or shifted.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each feature's share of the ℓ₁ norm of `b`, weighted over the components. Give
+        `RFE` and `SelectFromModel` ``importance_getter="feature_importances_"``.
     alpha_ : float
         The ℓ₁ penalty that was used.
     objective_ : float
@@ -147,6 +157,8 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         random_state: int | np.random.RandomState | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        class_weight: dict | str | None = None,
+        solver: str = "auto",
     ) -> None:
         self.n_components = n_components
         self.corruption = corruption
@@ -161,34 +173,42 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.class_weight = class_weight
+        self.solver = solver
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to dense or sparse features `X` and labels `y`."""
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit to `X` and its labels `y`. Each row counts `sample_weight` times."""
         self._check_parameters()
-        table, classes, codes = validate_training(self, X, y)
+        require_target(self, y)
+        given = validate_rows(self, X, reset=True)
+        rows = self._weigh_rows(given, y, sample_weight)
+        classes, codes = validate_labels(given, y, rows.places)
+        table = given if rows.are_given else given[rows.places]
         self._check_size(table, classes.size)
-        # Classes are numbered as they first appear, so that their names cannot matter.
-        order = np.unique(codes, return_index=True)[1].argsort()
-        design = Design(table, order.argsort()[codes], order.size, find_units(table))
+        units = find_units(
+            table if rows.weights is None else table[copies(rows.weights)]
+        )
+        order = _order_of_classes(table, codes)
+        design = Design(table, order.argsort()[codes], order.size, units, rows.weights)
         restarts = Restarts.of(self)
         search = Search(int(self.n_components), self.corruption is not None, restarts)
         with single_threaded_blas():
-            objective = self._objective(design, search)
+            objective = self._objective(design, search, rows)
             runs = []
             if self.warm_start and hasattr(self, "coef_"):
-                runs.append(self._resume(objective, classes, order))
+                runs.append(self._resume(objective, classes, order, rows))
             if not runs or runs[0].mixture.is_redundant():
                 start = search.best_start(objective)
                 runs.append(descend(objective, start, self.max_iter, self.tol))
             self.classes_ = classes
             self._store(first_best(runs), objective, order)
-        self._warn(codes)
+        self._warn(codes, design)
+        self.h_ = rows.to_given(objective.n_kept)
+        if not rows.are_given:
+            self._spread(rows, given, y)
         return self
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
 
     def _check_parameters(self) -> None:
         check_count("n_components", self.n_components)
@@ -201,6 +221,18 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         check_non_negative("tol", self.tol)
         check_flag("warm_start", self.warm_start)
         check_search_parameters(self)
+        check_habits(self)
+
+    def _weigh_rows(self, X: Table, y: ArrayLike, sample_weight: Any) -> Rows:
+        weights = validate_weights(sample_weight, X.shape[0])
+        if self.class_weight is not None:
+            classes, codes = validate_labels(X, y)
+            totals = np.bincount(codes, weights)
+            weights = times(
+                class_weights(self.class_weight, classes, totals)[codes], weights
+            )
+        # Only the cells that it stores cost memory, and a penalty needs no more rows.
+        return Rows.of(weights, (X.shape[0], min(X.size // X.shape[0] + 1, X.shape[1])))
 
     def _check_size(self, X: Table, n_classes: int) -> None:
         resolve_n_components(self.n_components, most=X.shape[0])
@@ -211,8 +243,8 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
                 f"plus the columns must be at most {_MOST_CELLS:.0e}."
             )
 
-    def _objective(self, design: Design, search: Search) -> Objective:
-        n, p = design.codes.size, design.n_features
+    def _objective(self, design: Design, search: Search, rows: Rows) -> Objective:
+        n, p = design.total, design.n_features
         objective = Objective(
             design,
             alpha=float(np.log1p(p) / n if self.alpha == "auto" else self.alpha),
@@ -221,7 +253,7 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         )
         is_auto = isinstance(self.h, str) and self.h == "auto"
         h = _DEFAULT_H if self.h is None or is_auto else self.h
-        n_trimmed = n - resolve_h(h, n, minimum=2)
+        n_trimmed = n - rows.resolve_h(h, minimum=2)
         if self.corruption == "parameter":
             return replace(objective, shift_price=float(self.shift_alpha))
         if self.corruption == "output":
@@ -229,8 +261,10 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
             return replace(objective, n_trimmed=n_trimmed)
         return objective
 
-    def _resume(self, objective: Objective, classes: np.ndarray, order: Indices) -> Run:
-        n, p = objective.design.X.shape
+    def _resume(
+        self, objective: Objective, classes: np.ndarray, order: Indices, rows: Rows
+    ) -> Run:
+        p = objective.design.X.shape[1]
         shape = (self.n_components, classes.size, p)
         if self.coef_.shape != shape or classes.tolist() != self.classes_.tolist():
             raise ValueError(
@@ -244,8 +278,8 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
             logit(self._noise) if self._noise else objective.likely_noise_logit,
         )
         shifts = None
-        if self.shifts_ is not None and len(self.shifts_) == n:
-            shifts = self.shifts_.T
+        if self.shifts_ is not None and len(self.shifts_) == rows.n_given:
+            shifts = self.shifts_[rows.places].T
         return descend(objective, start, self.max_iter, self.tol, shifts=shifts)
 
     def _store(self, run: Run, objective: Objective, order: Indices) -> None:
@@ -260,28 +294,47 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
         self.noise_rate_ = noise * (1 - 1 / order.size)
         self.shifts_ = None if run.shifts is None else run.shifts[ranking].T.copy()
         self._shift_price = objective.shift_price
-        self.h_, self.alpha_ = objective.n_kept, objective.alpha
+        self._kept_share, self.alpha_ = objective.n_kept / design.total, objective.alpha
+        self._deviations = np.zeros(design.units.varies.size)
+        self._deviations[design.units.varies] = design.units.scales
         self.objective_ = run.value
         self.converged_, self.n_iter_ = run.converged, run.n_iter
 
         self.outlier_scores_ = self._clean_losses(design.X, order[design.codes])
-        if run.kept is not None:
-            self.inlier_mask_ = run.kept
+        if run.kept is not None and objective.n_trimmed:
+            self.inlier_mask_ = run.kept > 0
         elif run.shifts is not None:
             self.inlier_mask_ = run.shifts.max(axis=0) == 0
         else:
             n_flipped = count_flipped(objective, mixture) if objective.flips else 0
-            cutoff = order_statistic(self.outlier_scores_, self.h_ - n_flipped)
+            cutoff = order_statistic(
+                self.outlier_scores_, design.codes.size - n_flipped
+            )
             self.inlier_mask_ = self.outlier_scores_ <= cutoff
 
-    def _warn(self, codes: Indices) -> None:
-        if (dead := np.flatnonzero(self.weights_ * codes.size < _DEAD_ROWS)).size:
+    def _spread(self, rows: Rows, X: Table, y: ArrayLike) -> None:
+        """A row that was not fitted is an inlier if one as suspect is."""
+        labels = np.ravel(y)
+        is_known = np.isin(labels, self.classes_)
+        scores = np.full(rows.n_given, np.inf)
+        places = np.flatnonzero(is_known)
+        scores[places] = self._clean_losses(
+            X[places], encode(labels[places], self.classes_)
+        )
+        cutoff = self.outlier_scores_[self.inlier_mask_].max(initial=-np.inf)
+        self.outlier_scores_ = rows.spread(self.outlier_scores_, scores)
+        self.inlier_mask_ = rows.spread(self.inlier_mask_, scores <= cutoff)
+        if self.shifts_ is not None:
+            self.shifts_ = rows.spread(self.shifts_, 0)
+
+    def _warn(self, codes: Indices, design: Design) -> None:
+        if (dead := np.flatnonzero(self.weights_ * design.total < _DEAD_ROWS)).size:
             warnings.warn(
                 f"Components {dead.tolist()} lost all their rows. Lower n_components.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        if self.h_ < codes.size:
+        if self._kept_share != 1:
             lost = np.delete(self.classes_, codes[self.inlier_mask_])
             if lost.size:
                 warnings.warn(
@@ -296,3 +349,12 @@ class MultinomialMixtureLogit(FittedMixture, BaseEstimator):
                 ConvergenceWarning,
                 stacklevel=3,
             )
+
+
+def _order_of_classes(X: Table, codes: Indices) -> Indices:
+    """By their rows, so that neither their names nor the order of rows can matter."""
+    first = np.unique(codes, return_index=True)[1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        keys = np.zeros(first.size) - np.inf
+        np.fmax.at(keys, codes, X @ np.sqrt(np.arange(2.0, X.shape[1] + 2)))
+    return np.lexsort([first, keys, np.bincount(codes)])

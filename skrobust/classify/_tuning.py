@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.weights import count_repeats, part_of, times
 from skrobust.classify._held_out import HeldOut, Scorer, brier_losses, errors_of
-from skrobust.covariance._engine.iteration import regular_rows
 from skrobust.covariance._engine.moments import Moments, classical_moments
 from skrobust.covariance._engine.search import sample_rows
 
 _MOST_ROWS, _ROWS_PER_CLASS = 3000, 200  # a small class gets more than its share
 _MOST_SCORES = 500_000  # rows times classes
+_LARGEST_SHARE = 0.9  # of its class, for a row that is left out
+_FEW_ROWS_PER_COLUMN = 10
 
 
 class Choice(NamedTuple):
@@ -42,11 +44,23 @@ def choose(
 ) -> Choice:
     """Choose the shrinkage, and whether the classes keep their subgroups."""
     wider = _with_subgroups(tables, classes)
-    rows = _rows_to_hold_out(wider or classes)
+    repeats = list(map(repeats_in, tables, classes))
+    rows = _rows_to_hold_out(wider or classes, repeats)
     counts = np.array([chosen.size for chosen in rows])
     codes = np.repeat(np.arange(counts.size), counts)
     points = np.vstack([X[chosen] for X, chosen in zip(tables, rows, strict=True)])
-    weights = priors[codes] / counts[codes]
+    masses = np.concatenate(
+        [
+            times(np.ones(r.size), part_of(m.fit.counts, r))
+            for m, r in zip(classes, rows, strict=True)
+        ]
+    )
+    weights = priors[codes] * masses / np.bincount(codes, masses)[codes]
+
+    n_distinct = sum(
+        len(X) if n is None else round(np.sum(1 / n))
+        for X, n in zip(tables, repeats, strict=True)
+    )
 
     def shrunk(classes: list[Moments]) -> Choice:
         means = np.array([moments.location for moments in classes])
@@ -54,12 +68,18 @@ def choose(
         held = HeldOut(
             (points - center) / deviations,
             codes,
-            np.concatenate([m.shares[r] for m, r in zip(classes, rows, strict=True)]),
+            np.concatenate(
+                [
+                    times(m.shares, n)[r]
+                    for m, n, r in zip(classes, repeats, rows, strict=True)
+                ]
+            ).clip(max=_LARGEST_SHARE),
             (means - center) / deviations,
             [moments.root / deviations for moments in classes],
             np.array([moments.beta for moments in classes]),
-            np.array([moments.shares.size - 1 for moments in classes]),
+            np.array([moments.fit.total - 1 for moments in classes]),
             priors,
+            n_distinct,
         )
         candidates, scores = scorer(held)
         losses = brier_losses(held, scores)
@@ -74,13 +94,19 @@ def choose(
     return choices[_first_as_good_as_any(errors, weights, tolerance=1)]
 
 
+def repeats_in(X: Floats, moments: Moments) -> Floats | None:
+    """The copies of each row. Rows of levels alone repeat by nature, and are none."""
+    is_measured = moments.fit.gaussian.location.size > 0
+    return count_repeats(X, _FEW_ROWS_PER_COLUMN * X.shape[1]) if is_measured else None
+
+
 def _with_subgroups(tables: list[Floats], classes: list[Moments]) -> list[Moments]:
     """The classes with the outliers that are ordinary for the table; empty if few are.
 
     Those are either wrongly labelled, or another kind of their class. Only in the
     second case does it help to predict them if they are fitted.
     """
-    masks = [regular_rows(moments.shares) for moments in classes]
+    masks = [moments.is_regular for moments in classes]
     regular = [sample_rows(X[mask]) for X, mask in zip(tables, masks, strict=True)]
     lows, highs = _ordinary_values(regular)
     wider, is_changed = list(classes), False
@@ -105,13 +131,14 @@ def _ordinary_values(regular: list[Floats]) -> tuple[Floats, Floats]:
     )
 
 
-def _rows_to_hold_out(classes: list[Moments]) -> list[Indices]:
+def _rows_to_hold_out(classes: list[Moments], repeats: list) -> list[Indices]:
     """Each class's regular rows, or a sample. An only row cannot be left out."""
     rng = np.random.default_rng(0)
     n = sum(moments.shares.size for moments in classes)
     most_per_class, chosen = _MOST_SCORES / len(classes) ** 2, []
     for k, moments in enumerate(classes):
-        rows = np.flatnonzero(regular_rows(moments.shares) & (moments.shares < 0.9))
+        shares = times(moments.shares, repeats[k])
+        rows = np.flatnonzero(moments.is_regular & (shares < _LARGEST_SHARE))
         # With very many classes, only some get a row.
         room = int((k + 1) * most_per_class) - int(k * most_per_class)
         count = min(max(_MOST_ROWS * moments.shares.size // n, _ROWS_PER_CLASS), room)

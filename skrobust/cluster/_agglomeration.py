@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
@@ -14,6 +13,7 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_choice, check_count, check_non_negative
 from skrobust._core.validation import require_rows, validate_features, validate_table
 from skrobust.covariance._engine.moments import deviations_of, robust_moments
@@ -23,7 +23,7 @@ _MOST_FEATURES = 20_000  # their distances take 3.2 GB
 
 
 class BetaFeatureAgglomeration(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 ):
     """Hierarchical clustering of features, on one minus their robust correlation.
 
@@ -45,6 +45,8 @@ class BetaFeatureAgglomeration(
         The most iterations of the robust covariance.
     tol : float, default=1e-6
         They end when no whitened mean or covariance changes by more.
+    connectivity : array-like, sparse matrix or callable, default=None
+        Which features are neighbours, and so may be merged, as in scikit-learn.
 
     Attributes
     ----------
@@ -87,6 +89,7 @@ class BetaFeatureAgglomeration(
         pooling_func: Callable[..., Any] = np.mean,
         max_iter: int = MAX_ITER,
         tol: float = TOL,
+        connectivity: Any = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.beta = beta
@@ -95,6 +98,7 @@ class BetaFeatureAgglomeration(
         self.pooling_func = pooling_func
         self.max_iter = max_iter
         self.tol = tol
+        self.connectivity = connectivity
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Cluster the columns of `X`; `y` is ignored."""
@@ -109,6 +113,7 @@ class BetaFeatureAgglomeration(
         tree = AgglomerativeClustering(
             self.n_clusters,
             metric="precomputed",
+            connectivity=self._connectivity_of(X),
             linkage=self.linkage,
             distance_threshold=self.distance_threshold,
             compute_distances=True,
@@ -140,6 +145,13 @@ class BetaFeatureAgglomeration(
     @property
     def _n_features_out(self) -> int:
         return self.n_clusters_
+
+    def _connectivity_of(self, X: Floats) -> Any:
+        given, shape = self.connectivity, (X.shape[1],) * 2
+        matrix = given(X.T) if callable(given) else given
+        if matrix is not None and np.shape(matrix) != shape:
+            raise ValueError(f"connectivity must have shape {shape}, got {given!r}.")
+        return matrix
 
     def _check_parameters(self, n_features: int) -> None:
         check_beta_parameters(self)

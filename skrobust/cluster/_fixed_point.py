@@ -7,22 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_softmax
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     RegressorMixin,
     TransformerMixin,
 )
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.design import Design, make_design
+from skrobust._core.estimator import Estimator
 from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import (
     require_rows,
     validate_features,
     validate_regression,
 )
+from skrobust._core.weights import Rows
 from skrobust.cluster._strips.arguments import check_arguments, find_clusters
 from skrobust.cluster._strips.grouping import find_overall
 from skrobust.cluster._strips.iteration import CENTER, PLANE, members
@@ -39,7 +41,7 @@ _EXACT_FIT_SCALE = 1e-3  # of the response's scale, where a density needs one
 
 
 class FixedPointClusterRegression(
-    ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin, BaseEstimator
+    ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin, Estimator
 ):
     """Find every linear relation in the data, without being told how many there are.
 
@@ -119,6 +121,9 @@ class FixedPointClusterRegression(
     array([0.5, 1. , 2. , 2. ])
     """
 
+    labels_: Indices
+    memberships_: Mask
+
     def __init__(
         self,
         *,
@@ -142,7 +147,9 @@ class FixedPointClusterRegression(
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Find the clusters.
 
         Parameters
@@ -151,6 +158,8 @@ class FixedPointClusterRegression(
             Finite numbers, in any units. One constant column clusters `y` alone.
         y : array-like of shape (n_samples,)
             The response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Each row counts as that many copies of itself, rounded to a whole number.
 
         Returns
         -------
@@ -158,20 +167,19 @@ class FixedPointClusterRegression(
             The fitted estimator.
         """
         check_arguments(self)
-        X, y = validate_regression(self, X, y)
-        require_rows(self, X, X.shape[1] + 2)
-
+        given = X, y = validate_regression(self, X, y)
+        rows = Rows.of(sample_weight, X.shape).rounded()
+        X, y = X[rows.places], y[rows.places]
+        require_rows(self, X, 2)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            design = make_design(X, y, True, self.n_jobs)
-            self.c_, clusters = find_clusters(self, design)
-            self.n_init_, self.n_found_ = clusters.n_runs, clusters.counts
-            self._store_strips(design, clusters.strips)
-            self._store_plausibility(design, X, y)
-
-        if clusters.shortfall:
-            warnings.warn(clusters.shortfall, ConvergenceWarning, stacklevel=2)
-        if degeneracy := design.describe_repeats() or self._describe_exact_fit():
-            warnings.warn(degeneracy, stacklevel=2)
+            if len(X) < X.shape[1] + 2:
+                self._interpolate(X, y)
+            else:
+                self._find(X, y, rows)
+        if not rows.are_given:
+            inside = self._are_inside(*given)
+            self.labels_ = rows.spread(self.labels_, self._assign(*given, inside))
+            self.memberships_ = rows.spread(self.memberships_.T, inside.T).T
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -224,8 +232,7 @@ class FixedPointClusterRegression(
         """
         check_is_fitted(self, "coef_")
         X, y = validate_regression(self, X, y, reset=False)
-        inside = np.abs(self._residuals(X, y)) <= self._half_widths[:, None]
-        return self._assign(X, y, inside)
+        return self._assign(X, y, self._are_inside(X, y))
 
     def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
         """The log-density of `y` given `X`, under the clusters plus broad noise.
@@ -272,6 +279,38 @@ class FixedPointClusterRegression(
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
+    def _find(self, X: Floats, y: Floats, rows: Rows) -> None:
+        design = make_design(X, y, True, self.n_jobs)
+        self.c_, clusters = find_clusters(self, design, rows)
+        self.n_init_, self.n_found_ = clusters.n_runs, clusters.counts
+        self._store_strips(design, clusters.strips)
+        projection = design.basis[1:, 1:] / design.scales[:-1, None]
+        self._store_plausibility(
+            X, y, projection, design.centers[-1], design.scales[-1]
+        )
+        if clusters.shortfall:
+            warnings.warn(clusters.shortfall, ConvergenceWarning, stacklevel=3)
+        if degeneracy := design.describe_repeats() or self._describe_exact_fit():
+            warnings.warn(degeneracy, stacklevel=3)
+
+    def _interpolate(self, X: Floats, y: Floats) -> None:
+        """One plane holds all the rows."""
+        plane, unit = LinearRegression().fit(X, y), float(np.abs(y).max()) or 1.0
+        self.coef_, self.intercept_ = plane.coef_[None], np.array([plane.intercept_])
+        self.c_ = np.inf if isinstance(self.c, str) else float(self.c)
+        self.n_clusters_, self.n_init_, self.n_found_ = 1, 0, np.zeros(1, np.intp)
+        self.variance_, self.scale_ = np.zeros((2, 1))
+        self.memberships_ = np.ones((1, len(X)), dtype=bool)
+        self.is_overall_ = np.zeros(1, dtype=bool)
+        self._scales = np.full(1, _EXACT_FIT_SCALE * unit)
+        self._half_widths = self._scales + np.abs(self._residuals(X, y)).max()
+        self._store_plausibility(X, y, np.empty((X.shape[1], 0)), y.mean(), unit)
+        warnings.warn(
+            f"With n_samples={len(X)} for {X.shape[1] + 1} coefficients, nothing is "
+            "robust: the one cluster is the fit of LinearRegression. Use SparseLTS.",
+            stacklevel=3,
+        )
+
     def _store_strips(self, design: Design, strips: Floats) -> None:
         parameters = np.array([design.to_original(s[PLANE, :-1]) for s in strips])
         unit = design.scales[-1]
@@ -287,8 +326,9 @@ class FixedPointClusterRegression(
         self._half_widths = strips[:, PLANE, -1] * unit
         self._scales = np.where(deviations > 0, self.scale_, _EXACT_FIT_SCALE * unit)
 
-    def _store_plausibility(self, design: Design, X: Floats, y: Floats) -> None:
-        projection = design.basis[1:, 1:] / design.scales[:-1, None]
+    def _store_plausibility(
+        self, X: Floats, y: Floats, projection: Floats, center: float, unit: float
+    ) -> None:
         self._regions = describe_regions(X, self.memberships_, projection)
         self.labels_ = self._assign(X, y, self.memberships_)
         # The overall cluster stands for the rows that only it explains.
@@ -297,7 +337,7 @@ class FixedPointClusterRegression(
         counts[self.is_overall_] = self.memberships_[self.is_overall_][:, left].sum()
         self._log_shares = np.log(counts + 0.5)
         noise_share = (len(y) - counts.sum() + 1) / (len(y) + 2)
-        self._noise = noise_share, design.centers[-1], design.scales[-1]
+        self._noise = noise_share, center, unit
 
     def _describe_exact_fit(self) -> str | None:
         n_exact = self.memberships_[self.scale_ == 0].sum(axis=1).max(initial=0)
@@ -315,6 +355,9 @@ class FixedPointClusterRegression(
         with np.errstate(over="ignore", invalid="ignore"):
             return y - self._predict_each(X)
 
+    def _are_inside(self, X: Floats, y: Floats) -> Mask:
+        return np.abs(self._residuals(X, y)) <= self._half_widths[:, None]
+
     def _log_chances(self, X: Floats) -> Floats:
         return self._log_shares[:, None] + log_region_densities(X, self._regions)
 
@@ -325,8 +368,9 @@ class FixedPointClusterRegression(
         inside = inside & ~self.is_overall_[:, None]
         labels = np.where(inside.any(axis=0), inside.argmax(axis=0), -1)
         shared = np.flatnonzero(inside.sum(axis=0) > 1)
+        sizes = self._regions["freedoms"] + self._regions["roots"].shape[2]
         plausibility = (
-            np.log(self.memberships_.sum(axis=1, keepdims=True))
+            np.log(sizes[:, None])
             + log_region_densities(X[shared], self._regions)
             + self._log_fits(self._residuals(X[shared], y[shared]))
         )

@@ -6,13 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 from scipy.special import logsumexp, softmax
-from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.base import DensityMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import (
     check_choice,
     check_count,
@@ -21,7 +23,13 @@ from skrobust._core.parameters import (
 )
 from skrobust._core.restarts import Restarts
 from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import require_room, require_rows, validate_features
+from skrobust._core.validation import (
+    require_room,
+    require_rows,
+    validate_features,
+    validate_targets,
+)
+from skrobust._core.weights import mean_score
 from skrobust.cluster._mixture_search import (
     automatic_search,
     best_candidate,
@@ -46,7 +54,7 @@ from skrobust.covariance._engine.search import check_beta_parameters, sample_row
 from skrobust.covariance._engine.tuning import own_row_cutoff, widened_cutoff
 
 
-class BetaGaussianMixture(DensityMixin, BaseEstimator):
+class BetaGaussianMixture(DensityMixin, Estimator):
     """A Gaussian mixture whose components ignore the rows far from them.
 
     Parameters
@@ -73,6 +81,10 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         How many runs go at once, through joblib.
     verbose : int, default=0
         1 shows a progress bar.
+    means_init : array-like of shape (n_components, n_features), default=None
+        Where the components start, in place of the centres of k-means.
+    init_params : str, default="kmeans"
+        As in scikit-learn, but without effect: k-means is trimmed here.
 
     Attributes
     ----------
@@ -123,6 +135,8 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         random_state: int | np.random.RandomState | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
+        means_init: ArrayLike | None = None,
+        init_params: str = "kmeans",
     ) -> None:
         self.n_components = n_components
         self.beta = beta
@@ -134,6 +148,8 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.means_init = means_init
+        self.init_params = init_params
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
@@ -161,6 +177,9 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         else:
             self._ranges = None
             search = fixed_search(points, settings, float(self.beta))
+        if self.means_init is not None:
+            means = self._validate_means(p)
+            search = search._replace(centers=standardize(means, centers, scales))
 
         found = Restarts.of(self).run(partial(seeded_run, search), long_kernels=False)
         start, plan, _ = best_candidate([best for best in found if best is not None])
@@ -185,7 +204,10 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         return self._evaluate(self._validate(X))[1].argmax(axis=0)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Return the components' posterior probabilities."""
+        """Return the components' posterior probabilities. `X` must be dense."""
+        # scikit-learn's checks take whatever answers this for a classifier.
+        if issparse(X):
+            raise TypeError("predict_proba does not take sparse X: use toarray().")
         return softmax(self._evaluate(self._validate(X))[1], axis=0).T
 
     def is_outlier(self, X: ArrayLike) -> Mask:
@@ -199,9 +221,11 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         """Return the rows' log-densities."""
         return logsumexp(self._evaluate(self._validate(X))[1], axis=0)
 
-    def score(self, X: ArrayLike, y: Any = None) -> float:
+    def score(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Return the mean of `score_samples`, which outliers in `X` dominate."""
-        return float(self.score_samples(X).mean())
+        return mean_score(self.score_samples(X), sample_weight)
 
     def bic(self, X: ArrayLike) -> float:
         """Return the Bayesian information criterion; lower is better.
@@ -243,6 +267,12 @@ class BetaGaussianMixture(DensityMixin, BaseEstimator):
         check_positive("reg_covar", self.reg_covar)
         check_beta_parameters(self)
         check_search_parameters(self)
+
+    def _validate_means(self, n_features: int) -> Floats:
+        means = validate_targets(np.atleast_1d(self.means_init), "means_init")  # type: ignore[arg-type]
+        if means.shape != (shape := (self.n_components, n_features)):
+            raise ValueError(f"means_init must have shape {shape}, got {means.shape}.")
+        return means
 
     def _screen(self, X: Floats) -> tuple[Floats, Mask]:
         """The levels, and the rows that are no outliers for the table as a whole."""

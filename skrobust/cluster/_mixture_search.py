@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, xlogy
 
 from skrobust._core.arrays import Floats, Indices, Mask
@@ -45,6 +46,7 @@ class Search(NamedTuple):
     regular_sample: Floats  # without the table's outliers
     spreads: Floats  # the units of k-means
     is_automatic: bool
+    centers: Floats | None = None  # the user's start
 
 
 class Candidate(NamedTuple):
@@ -96,7 +98,11 @@ def seeded_run(search: Search, rng: np.random.Generator, stop: Mask) -> Candidat
     candidates = []
     for plan, share in zip(plans, shares, strict=True):
         X = search.regular_sample if plan.drops_outliers else search.sample
-        labels = _trimmed_k_means(X / search.spreads, settings.n_components, share, rng)
+        points = X / search.spreads
+        if search.centers is None:
+            labels = _trimmed_k_means(points, settings.n_components, share, rng)
+        else:
+            labels = _nearest_centers(points, search.centers / search.spreads, share)
         trial = settings._replace(tol=max(settings.tol, 1e-2))
         run = run_em(X, from_labels(X, labels, settings), trial, plan.beta, stop)
         candidates.append(Candidate(run, plan, _quality(search, run, plan)))
@@ -134,6 +140,14 @@ def _quality(search: Search, run: Run, plan: Plan) -> float:
     explained = 1 - np.mean(is_beyond & (likelihoods < floor))
     chance = count_parameters(search.settings.covariance_type, 1, p) / n
     return quality + xlogy(explained, explained) + plan.favor * chance
+
+
+def _nearest_centers(X: Floats, centers: Floats, share: float) -> Indices:
+    """-1 for the trimmed rows."""
+    distances = cdist(centers, X)
+    gaps = distances.min(axis=0)
+    is_kept = gaps <= order_statistic(gaps, max(int(share * len(X)), 1))
+    return np.where(is_kept, distances.argmin(axis=0), -1)
 
 
 def _trimmed_k_means(

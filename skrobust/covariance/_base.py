@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     OutlierMixin,
     TransformerMixin,
@@ -15,10 +14,13 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.estimator import Estimator
 from skrobust._core.linalg import thin_svd
 from skrobust._core.parameters import (
     check_choice,
     check_count,
+    check_flag,
+    check_habits,
     check_non_negative,
     check_positive,
 )
@@ -30,6 +32,7 @@ from skrobust._core.validation import (
     validate_features,
     validate_table,
 )
+from skrobust._core.weights import Rows
 from skrobust.covariance._engine.automatic import TableFit, fit_table
 from skrobust.covariance._engine.gaussian import (
     Gaussian,
@@ -59,9 +62,10 @@ _MOST_WITHOUT_A_FLAG = 200
 
 
 class BaseBetaCovariance(
-    OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+    OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 ):
     init: Any
+    assume_centered: bool
     covariance_type: str
     contamination: float | str
     score_beta: float
@@ -90,9 +94,13 @@ class BaseBetaCovariance(
         """Return 1 for regular rows and -1 for outliers."""
         return np.where(self.decision_function(X) >= 0, 1, -1)
 
-    def score(self, X: ArrayLike, y: Any = None) -> float:
+    def score(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Return the β-likelihood at `score_beta`, on a log scale; higher is better."""
-        likelihood = HeldOutLikelihood(self._validate(X), self.score_beta)
+        X = self._validate(X)
+        rows = Rows.of(sample_weight, X.shape)
+        likelihood = HeldOutLikelihood(X[rows.places], self.score_beta, rows.weights)
         return likelihood.of(self.location_, self._whitener, self._log_det)
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -146,15 +154,24 @@ class BaseBetaCovariance(
         check_non_negative("score_beta", self.score_beta)
         check_count("max_iter", self.max_iter)
         check_positive("tol", self.tol)
+        check_flag("assume_centered", self.assume_centered)
+        check_habits(self)
         X = validate_features(self, X, reset=True)
-        require_rows(self, X, X.shape[1] + 1 if self.covariance_type == "full" else 2)
         require_room(self, X.shape[1])
         return X
 
-    def _fit(self, X: Floats, beta: float | str, *, is_strict: bool) -> TableFit:
+    def _fit(
+        self,
+        X: Floats,
+        beta: float | str,
+        *,
+        is_strict: bool,
+        counts: Floats | None = None,
+    ) -> TableFit:
+        require_rows(self, X, X.shape[1] + 1 if self.covariance_type == "full" else 2)
         init = validate_init(self.init, X.shape[1])
         if is_strict:
-            fit = self._fit_strictly(X, beta, init)
+            fit = self._fit_strictly(X, beta, init, counts)
             return TableFit(fit, no_levels(X.shape[1]), None)
         return fit_table(
             X,
@@ -164,9 +181,13 @@ class BaseBetaCovariance(
             beta=beta,
             covariance_type=self.covariance_type,
             init=init,
+            counts=counts,
+            is_centered=bool(self.assume_centered),
         )
 
-    def _fit_strictly(self, X: Floats, beta: float | str, init: Any) -> Fit:
+    def _fit_strictly(
+        self, X: Floats, beta: float | str, init: Any, counts: Floats | None = None
+    ) -> Fit:
         """The paper's fit, in which every column is taken to be normal."""
         return fit_gaussian(
             X,
@@ -175,6 +196,8 @@ class BaseBetaCovariance(
             self.tol,
             covariance_type=self.covariance_type,
             init=init,
+            counts=counts,
+            is_centered=bool(self.assume_centered),
         )
 
     def _store(self, X: Floats, table: TableFit, *, is_strict: bool) -> None:
@@ -184,13 +207,13 @@ class BaseBetaCovariance(
             whitener = in_original_units(fit.gaussian)
             self._judge = ranges, effects, fit.gaussian.location, whitener
             self.dist_ = self._distances(X)
-            is_diagonal = uses_diagonal(len(X), X.shape[1], self.covariance_type)
+            is_diagonal = uses_diagonal(fit.total, X.shape[1], self.covariance_type)
             whole = fit._replace(gaussian=joint_gaussian(X, fit, ranges, is_diagonal))
         self._store_moments(X, whole)
 
         self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
         self.weights_ = beta_weights(fit.distances, fit.beta)
-        cutoff = self._cutoff(fit._replace(distances=self.dist_), is_strict)
+        cutoff = self._cutoff(fit._replace(distances=self.dist_).copied(), is_strict)
         self.offset_ = -cutoff * (1 + 1e-9)  # predict rounds differently
         self.support_ = self.dist_ <= -self.offset_
         self._warn_of_degeneracy(X, table, is_strict)

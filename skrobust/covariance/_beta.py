@@ -16,6 +16,7 @@ from skrobust._core.validation import (
     require_rows,
     validate_vector,
 )
+from skrobust._core.weights import Rows
 from skrobust.covariance._base import BaseBetaCovariance, validate_init
 from skrobust.covariance._engine.automatic import measured_init
 from skrobust.covariance._engine.gaussian import (
@@ -63,6 +64,12 @@ class BetaCovariance(BaseBetaCovariance):
         The most iterations.
     tol : float, default=1e-6
         The iteration ends when no whitened mean or covariance changes by more.
+    assume_centered : bool, default=False
+        Whether the location is known to be zero.
+    store_precision : bool, default=True
+        As in scikit-learn, but without effect: `precision_` is always stored.
+    random_state : int, RandomState instance or None, default=None
+        As in scikit-learn, but without effect: the fit is not random.
 
     Attributes
     ----------
@@ -114,6 +121,9 @@ class BetaCovariance(BaseBetaCovariance):
         score_beta: float = 0.1,
         max_iter: int = MAX_ITER,
         tol: float = TOL,
+        assume_centered: bool = False,
+        store_precision: bool = True,
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.beta = beta
         self.init = init
@@ -122,15 +132,28 @@ class BetaCovariance(BaseBetaCovariance):
         self.score_beta = score_beta
         self.max_iter = max_iter
         self.tol = tol
+        self.assume_centered = assume_centered
+        self.store_precision = store_precision
+        self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
+    def fit(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit to the rows of `X`, each counted `sample_weight` times; ignore `y`."""
         check_non_negative("beta", self.beta, also=("auto",))
         X = self._validate_training(X)
-        is_strict = not isinstance(self.beta, str)
-        table = self._fit(X, self.beta, is_strict=is_strict)
+        rows, is_strict = (
+            Rows.of(sample_weight, X.shape),
+            not isinstance(self.beta, str),
+        )
+        seen = X[rows.places]
+        table = self._fit(seen, self.beta, is_strict=is_strict, counts=rows.weights)
         warn_of_trouble(table.fit, self.beta)
-        self._store(X, table, is_strict=is_strict)
+        self._store(seen, table, is_strict=is_strict)
+        if not rows.are_given:
+            self.weights_ = rows.spread(self.weights_, 0)
+            self.dist_ = rows.spread(self.dist_, self._distances(X))
+            self.support_ = self.dist_ <= -self.offset_
         return self
 
 
@@ -159,6 +182,12 @@ class BetaCovarianceCV(BaseBetaCovariance):
         The most iterations.
     tol : float, default=1e-6
         The iteration ends when no whitened mean or covariance changes by more.
+    assume_centered : bool, default=False
+        Whether the location is known to be zero.
+    store_precision : bool, default=True
+        As in scikit-learn, but without effect: `precision_` is always stored.
+    random_state : int, RandomState instance or None, default=None
+        As in scikit-learn, but without effect: the fit is not random.
 
     Attributes
     ----------
@@ -208,6 +237,9 @@ class BetaCovarianceCV(BaseBetaCovariance):
         score_beta: float = 0.1,
         max_iter: int = MAX_ITER,
         tol: float = TOL,
+        assume_centered: bool = False,
+        store_precision: bool = True,
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.betas = betas
         self.cv = cv
@@ -217,11 +249,16 @@ class BetaCovarianceCV(BaseBetaCovariance):
         self.score_beta = score_beta
         self.max_iter = max_iter
         self.tol = tol
+        self.assume_centered = assume_centered
+        self.store_precision = store_precision
+        self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Choose `beta` and fit to `X`; `y` is only passed to the splitter."""
         X = self._validate_training(X)
-        require_rows(self, X, 4)
+        require_rows(
+            self, X, max(4, X.shape[1] + 1) if self.covariance_type == "full" else 4
+        )
         is_strict = not isinstance(self.betas, str)
         betas, points, init = self._candidates(X)
         scores = np.array(

@@ -5,29 +5,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.estimator import Estimator
 from skrobust._core.linalg import thin_svd
 from skrobust._core.validation import require_rows, validate_features
+from skrobust._core.weights import Rows, mean_score
 from skrobust.covariance._engine.moments import Moments, robust_moments
 from skrobust.covariance._engine.search import check_beta_parameters
 
 
-class BetaDecomposition(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
-):
+class BetaDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     mean_: Floats
 
-    def _fit_moments(self, X: Floats) -> Moments:
+    def _fit_moments(self, X: Floats, sample_weight: Any = None) -> Moments:
         check_beta_parameters(self)
+        rows = Rows.of(sample_weight, X.shape)
+        X = X[rows.places]
         require_rows(self, X, 2)
-        moments = robust_moments(self, X)
-        self.weights_ = moments.shares / moments.shares.max()
+        moments = robust_moments(self, X, counts=rows.weights)
+        each = moments.shares if rows.weights is None else moments.shares / rows.weights
+        self.weights_ = rows.spread(each / each.max(), 0)
         self.beta_, self.n_iter_ = float(moments.fit.beta), moments.fit.n_iter
         return moments
 
@@ -71,9 +73,11 @@ class LowRankGaussian(BetaDecomposition):
             / 2
         )
 
-    def score(self, X: ArrayLike, y: Any = None) -> float:
+    def score(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Return the mean of `score_samples`, which outliers in `X` dominate."""
-        return float(self.score_samples(X).mean())
+        return mean_score(self.score_samples(X), sample_weight)
 
     @property
     def _n_features_out(self) -> int:

@@ -39,6 +39,8 @@ class BetaCCA(MultiOutputMixin, RegressorMixin, BetaDecomposition):
         The most iterations of the robust covariance.
     tol : float, default=1e-6
         They end when no whitened mean or covariance changes by more.
+    scale : bool, default=True
+        As in scikit-learn, but without effect: units never matter.
 
     Attributes
     ----------
@@ -87,19 +89,23 @@ class BetaCCA(MultiOutputMixin, RegressorMixin, BetaDecomposition):
         beta: float | str = "auto",
         max_iter: int = MAX_ITER,
         tol: float = TOL,
+        scale: bool = True,
     ) -> None:
         self.n_components = n_components
         self.beta = beta
         self.max_iter = max_iter
         self.tol = tol
+        self.scale = scale
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to two blocks of columns, `X` and `y`, with the same rows."""
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit to two blocks of columns, with each row counted `sample_weight` times."""
         require_target(self, y)
         X, targets = validate_features(self, X, reset=True), validate_targets(y)
         check_consistent_length(X, targets)
         self._is_one_target, p = targets.ndim == 1, X.shape[1]
-        moments = self._fit_moments(np.column_stack([X, targets]))
+        moments = self._fit_moments(np.column_stack([X, targets]), sample_weight)
         deviations = deviations_of(moments)
         blocks = np.hsplit(moments.root / deviations, [p])
         k = resolve_n_components(

@@ -36,6 +36,10 @@ class BetaFactorAnalysis(LowRankGaussian):
         The most iterations of the robust covariance; the factors get 20 times as many.
     tol : float, default=1e-6
         The former end when no whitened mean or covariance changes by more.
+    svd_method : str, default="lapack"
+        As in scikit-learn, but without effect: there is one solver.
+    random_state : int, RandomState instance or None, default=None
+        As in scikit-learn, but without effect: the fit is not random.
 
     Attributes
     ----------
@@ -72,12 +76,16 @@ class BetaFactorAnalysis(LowRankGaussian):
         rotation: str | None = None,
         max_iter: int = MAX_ITER,
         tol: float = TOL,
+        svd_method: str = "lapack",
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.n_components = n_components
         self.beta = beta
         self.rotation = rotation
         self.max_iter = max_iter
         self.tol = tol
+        self.svd_method = svd_method
+        self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""

@@ -34,6 +34,10 @@ class BetaPCA(LowRankGaussian):
         The most iterations of the robust covariance.
     tol : float, default=1e-6
         They end when no whitened mean or covariance changes by more.
+    svd_solver : str, default="auto"
+        As in scikit-learn, but without effect: there is one solver.
+    random_state : int, RandomState instance or None, default=None
+        As in scikit-learn, but without effect: the fit is not random.
 
     Attributes
     ----------
@@ -83,12 +87,16 @@ class BetaPCA(LowRankGaussian):
         whiten: bool = False,
         max_iter: int = MAX_ITER,
         tol: float = TOL,
+        svd_solver: str = "auto",
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.n_components = n_components
         self.beta = beta
         self.whiten = whiten
         self.max_iter = max_iter
         self.tol = tol
+        self.svd_solver = svd_solver
+        self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""

@@ -1,10 +1,9 @@
 """What all high-breakdown regressions share: everything but finding the raw fit."""
 
 import warnings
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats
@@ -13,15 +12,14 @@ from skrobust._core.parameters import (
     check_count,
     check_flag,
     check_search_parameters,
-    resolve_h,
 )
 from skrobust._core.restarts import Restarts
-from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import validate_regression
+from skrobust._core.weights import Rows
 from skrobust.regression._calibration import log_correction
 from skrobust.regression._describing import describe, warn_of_trouble
 from skrobust.regression._evolution.engine import Criterion, Outcome
 from skrobust.regression._evolution.search import search
+from skrobust.regression._evolution.weighted import concentrate_with_weights
 from skrobust.regression._flags import Flags
 from skrobust.regression._linear import RegressorWithIntervals
 from skrobust.regression._reweighting import Reweighted, reweight
@@ -39,6 +37,9 @@ class HighBreakdownRegressor(RegressorWithIntervals):
 
     _method: ClassVar[str]
     _criterion: ClassVar[Criterion]
+    _is_sum: ClassVar[bool] = (
+        False  # of the rows' losses, and so grows with the weights
+    )
 
     h: int | float | None
     reweight: bool | str
@@ -49,46 +50,34 @@ class HighBreakdownRegressor(RegressorWithIntervals):
     random_state: int | np.random.RandomState | None
     verbose: int
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit the model and flag the outliers.
+    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
+        h = self._resolve_h(rows, X.shape[1])
+        if len(X) < X.shape[1] + self._has_intercept():
+            self._fit_too_few_rows(X, y, self._has_intercept())
+        else:
+            self._fit_robustly(X, y, rows.weights, h)
+        residuals = residuals_of(X, y, self.raw_coef_, self.raw_intercept_, self.n_jobs)
+        if rows.weights is None:
+            objective = self._criterion.objective(residuals, int(h))
+        else:
+            objective = self._weighted_objective(residuals, rows.weights, h)
+        self.objective_ = objective * (rows.unit if self._is_sum else 1)
+        self.h_ = rows.to_given(h)
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Finite numbers, in any units.
-        y : array-like of shape (n_samples,)
-            The response.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
-        """
-        self._check_parameters()
-        X, y = validate_regression(self, X, y)
-        self.h_ = self._resolve_h(*X.shape)
-
-        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            if len(X) < X.shape[1] + self._has_intercept():
-                self._fit_too_few_rows(X, y, self._has_intercept())
-            else:
-                self._fit(X, y, self.h_)
-            residuals = residuals_of(
-                X, y, self.raw_coef_, self.raw_intercept_, self.n_jobs
-            )
-            self.objective_ = self._criterion.objective(residuals, self.h_)
-        return self
-
-    def _fit(self, X: Floats, y: Floats, h: int) -> None:
-        design = make_design(X, y, self._has_intercept(), self.n_jobs)
-        raw = self._search(design, h)
-        correction = log_correction(self._method, y.size, raw.coef.size, h)
+    def _fit_robustly(
+        self, X: Floats, y: Floats, counts: Floats | None, h: float
+    ) -> None:
+        design = make_design(X, y, self._has_intercept(), self.n_jobs, counts)
+        raw = self._search(*design.copied(h))
+        if self._method == "lts":
+            raw = concentrate_with_weights(design, h, raw)
+        correction = log_correction(self._method, design.total, raw.coef.size, h)
         is_mm = self.reweight == "mm"
         refined = reweight(
             design, raw.coef, h, correction, self.n_jobs, stop_at_gap=is_mm
         )
         # An exact fit minimises every criterion, and least squares has more digits.
-        is_exact = refined.scale == 0 and refined.inliers.sum() >= h
+        is_exact = refined.scale == 0 and design.count(refined.inliers) >= h
         raw_coef = (
             refined if is_exact else self._finish_raw(design, raw, refined)
         ).coef
@@ -97,14 +86,14 @@ class HighBreakdownRegressor(RegressorWithIntervals):
         if is_mm:
             limits = Limits(n_jobs=self.n_jobs)
             fit = adaptive_step(design, X, refined, EFFICIENCY, limits)
-            title = f"h = {h}: the efficient step"
+            title = f"h = {h:.10g}: the efficient step"
             self._store_weighted(title, X, y, [(design, fit)], parameters)
         else:
             fit = from_inliers(refined, design.within_reach())
             final = None if self.reweight else parameters
             line = describe(design, X, y, fit, final)[0]._replace(r2=refined.r2)
             scale = refined.scale * design.scales[-1]
-            title = f"h = {h}: least squares on the inliers"
+            title = f"h = {h:.10g}: least squares on the inliers"
             self._store(title, [line], Flags.at_scale(scale), parameters, scale, final)
             self.inlier_mask_ = refined.inliers
 
@@ -114,7 +103,7 @@ class HighBreakdownRegressor(RegressorWithIntervals):
                 f"{getattr(self, raw.exhausted)!r} after {raw.n_iter} iterations, so a "
                 f"better fit may exist. Increase {raw.exhausted}.",
                 ConvergenceWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         warn_of_trouble(design, fit)
 
@@ -127,14 +116,14 @@ class HighBreakdownRegressor(RegressorWithIntervals):
     def _has_intercept(self) -> bool:
         return True
 
-    def _resolve_h(self, n_samples: int, n_features: int) -> int:
-        n_coefs = n_features + self._has_intercept()
+    def _resolve_h(self, rows: Rows, n_features: int) -> float:
+        n_samples, n_coefs = rows.total, n_features + self._has_intercept()
         if self.h is None:
             return default_h(n_samples, n_coefs)
         if n_samples < n_coefs:  # all rows are fitted, whatever h is
-            resolve_h(self.h, n_samples)
+            rows.resolve_h(self.h)
             return n_samples
-        return resolve_h(self.h, n_samples, minimum=min(n_coefs + 1, n_samples))
+        return rows.resolve_h(self.h, minimum=min(n_coefs + 1, n_samples))
 
     def _search(self, design: Design, h: int) -> Outcome:
         max_iter, patience = (
@@ -143,6 +132,9 @@ class HighBreakdownRegressor(RegressorWithIntervals):
         )
         restarts = Restarts.of(self)
         return search(design, h, self._criterion, max_iter, patience, restarts)
+
+    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
+        raise NotImplementedError
 
     def _finish_raw(self, design: Design, raw: Outcome, refined: Reweighted) -> Outcome:
         """Settle whatever the objective leaves open, now that the inliers are known."""

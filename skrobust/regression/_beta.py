@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,8 @@ from skrobust._core.arrays import Floats
 from skrobust._core.design import Design, make_design
 from skrobust._core.parameters import check_flag, check_search_parameters
 from skrobust._core.restarts import Restarts
-from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import validate_outputs
+from skrobust._core.weights import Rows
 from skrobust.covariance._engine.search import check_beta_parameters
 from skrobust.regression._describing import warn_of_trouble
 from skrobust.regression._linear import RegressorWithIntervals
@@ -122,24 +122,17 @@ class BetaRegressor(RegressorWithIntervals):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit the model and flag the outliers.
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Finite numbers, in any units.
-        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
-            The responses.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
-        """
+    def _check_parameters(self) -> None:
         check_beta_parameters(self)
         check_flag("fit_intercept", self.fit_intercept)
         check_search_parameters(self)
+
+    def _validate_training(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         X, y = validate_outputs(self, X, y)
         n_outputs = y.size // len(y)
         if n_outputs > _MOST_OUTPUTS:
@@ -147,34 +140,31 @@ class BetaRegressor(RegressorWithIntervals):
                 f"y has {n_outputs} outputs, and the limit is {_MOST_OUTPUTS}. Reduce "
                 "them first, for instance with BetaPCA."
             )
+        return X, y
 
-        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            if len(X) < X.shape[1] + self.fit_intercept:
-                self._fit_too_few_rows(X, y, bool(self.fit_intercept))
-                self.beta_, self.weights_ = 0.0, np.ones(len(X))
-                self.covariance_ = np.zeros((n_outputs, n_outputs))
-                self.objective_ = 0 * self.scale_
-            else:
-                self._fit(X, y)
-        return self
+    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
+        if len(X) < X.shape[1] + self.fit_intercept:
+            self._fit_too_few_rows(X, y, bool(self.fit_intercept))
+            self.beta_, weights = 0.0, np.ones(len(X))
+            self.covariance_ = np.zeros((y.size // len(y),) * 2)
+            self.objective_ = 0 * self.scale_
+        else:
+            weights = self._fit_robustly(X, y, rows)
+        self.weights_ = rows.spread(weights, 0)
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags
-
-    def _fit(self, X: Floats, y: Floats) -> None:
+    def _fit_robustly(self, X: Floats, y: Floats, rows: Rows) -> Floats:
         designs: list[Design] = []
         starts, raws, objectives = [], [], []
         for column in np.ascontiguousarray(y.reshape(len(y), -1).T):
-            design = make_design(X, column, bool(self.fit_intercept), self.n_jobs)
+            design = make_design(
+                X, column, bool(self.fit_intercept), self.n_jobs, rows.weights
+            )
             raw, start = trimmed_start(design, Restarts.of(self))
             limits = Limits(tol=1e-3, n_jobs=self.n_jobs)
             starts.append(adaptive_step(design, X, start, EFFICIENCY, limits))
             raws.append(design.to_original(raw.coef if start.scale else start.coef))
-            objectives.append(
-                raw.objective * design.scales[-1] ** 2 * (start.scale > 0)
-            )
+            unit = rows.unit * design.scales[-1] ** 2
+            objectives.append(raw.objective * unit if start.scale > 0 else 0.0)
             if designs:  # the features are the same
                 design = replace(design, data=design.data[-1:].copy())
             designs.append(design)
@@ -187,17 +177,18 @@ class BetaRegressor(RegressorWithIntervals):
         units = np.array([design.scales[-1] for design in designs])
         self.covariance_ = covariance * units * units[:, None]
         self.objective_ = np.array(objectives) if y.ndim == 2 else float(objectives[0])
-        self.beta_, self.weights_, self.n_iter_ = beta, fits[0].weights, fits[0].n_iter
+        self.beta_, self.n_iter_ = beta, fits[0].n_iter
 
         if not isinstance(self.beta, str) and beta < self.beta:
             warnings.warn(
                 f"The fit collapses onto a few rows with beta={self.beta}, so "
                 f"beta={beta:.3g} was used. Lower beta, or leave it at 'auto'.",
                 ConvergenceWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         for design, fit in fitted:
             warn_of_trouble(design, fit)
+        return fits[0].weights
 
     def _validate_rows(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         check_is_fitted(self, "coef_")

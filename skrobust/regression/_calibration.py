@@ -18,7 +18,7 @@ FIRST_SCALE_WEIGHTS = {
 SCALE_BIAS = 0.58
 
 
-def first_scale_terms(n_samples: int, n_coefs: int, h: int) -> Floats:
+def first_scale_terms(n_samples: float, n_coefs: int, h: float) -> Floats:
     """Measures of how far a fit can bend towards its h rows; all vanish with n."""
     overfit = -np.log1p(-n_coefs / (h + 1))
     trimmed = np.minimum(1 - h / n_samples, 2 / 3)  # as far as was simulated
@@ -28,7 +28,7 @@ def first_scale_terms(n_samples: int, n_coefs: int, h: int) -> Floats:
 
 
 def first_scale(
-    hth_distance: float, n_samples: int, h: int, log_correction: float
+    hth_distance: float, n_samples: float, h: float, log_correction: float
 ) -> float:
     """The scale for the first choice of inliers, from the h-th smallest |residual|."""
     normal_quantile = ndtri((1 + h / (n_samples + 1)) / 2)
@@ -37,7 +37,7 @@ def first_scale(
     )
 
 
-def log_correction(method: str, n_samples: int, n_coefs: int, h: int) -> float:
+def log_correction(method: str, n_samples: float, n_coefs: int, h: float) -> float:
     """Widens the first scale so that about 3% of clean normal rows end up flagged."""
     terms = first_scale_terms(n_samples, n_coefs, h)
     return max(0.0, float(terms @ FIRST_SCALE_WEIGHTS[method]))

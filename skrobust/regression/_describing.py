@@ -9,7 +9,6 @@ from sklearn.exceptions import ConvergenceWarning
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.design import Design
 from skrobust._core.linalg import thin_svd
-from skrobust._core.selection import sample_of
 from skrobust.regression._line import Line
 from skrobust.regression._noise import fit_noise, normal_noise
 from skrobust.regression._smooth.efficient import NEGLIGIBLE, Weighted
@@ -24,13 +23,13 @@ _ADVICE_ON_TIES = (
 def describe(
     design: Design, X: Floats, y: Floats, fit: Weighted, final: Floats | None = None
 ) -> tuple[Line, Mask]:
-    """The line with its noise, and which of the rows `sample_of` are regular.
+    """The line with its noise, and which of the rows `design.sample` are regular.
 
     The noise is of the parameters that predict, if those are the other ones `final`.
     """
-    n_rows = int(np.count_nonzero(fit.weights > NEGLIGIBLE))
+    n_rows = design.count(fit.weights > NEGLIGIBLE)
     line = Line.of(design, fit.coef, fit.covariance_root, n_rows)
-    rows, scale = sample_of(len(X)), fit.scale * design.scales[-1]
+    rows, scale = design.sample(), fit.scale * design.scales[-1]
     X, y, is_regular = X[rows], y[rows], fit.weights[rows] > NEGLIGIBLE
     if scale == 0:
         return line._replace(noise=normal_noise(0.0)), is_regular
@@ -43,7 +42,7 @@ def describe(
     is_known = (
         censored_rows(y, predictions) if fit.is_tied is None else is_regular[kept]
     )
-    n_coefs = fit.coef.size * kept.size / design.remoteness.size
+    n_coefs = fit.coef.size * kept.size / design.total
     noise, is_regular[kept] = fit_noise(
         X, predictions, y - predictions, scale, n_coefs, is_known
     )
@@ -84,7 +83,7 @@ def warn_of_too_few_rows(estimator: Any, n_samples: int, n_coefs: int) -> None:
         f"With n_samples={n_samples} for {n_coefs} coefficients, nothing is robust: "
         f"{type(estimator).__name__} fits as LinearRegression does, and cannot tell "
         "outliers. Use SparseLTS.",
-        stacklevel=4,
+        stacklevel=5,
     )
 
 
@@ -94,12 +93,12 @@ def warn_of_trouble(design: Design, fit: Weighted) -> None:
             f"The fit did not converge in {fit.n_iter} iterations. Increase max_iter "
             "or tol.",
             ConvergenceWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     is_exact, is_regular = fit.scale == 0, fit.weights > NEGLIGIBLE
     degeneracy = describe_degeneracy(design.data[-1], is_regular, is_exact, fit.is_tied)
     if degeneracy := degeneracy or design.describe_repeats():
-        warnings.warn(degeneracy, stacklevel=4)
+        warnings.warn(degeneracy, stacklevel=5)
 
 
 def describe_degeneracy(

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from skrobust._core.arrays import Floats
 from skrobust._core.design import Design
 from skrobust._core.parameters import check_flag
+from skrobust._core.selection import weighted_order_statistic
 from skrobust.regression._base import HighBreakdownRegressor
 from skrobust.regression._evolution.criteria import (
     QuantileOfSquares,
@@ -11,6 +13,7 @@ from skrobust.regression._evolution.criteria import (
     TrimmedSquares,
 )
 from skrobust.regression._evolution.engine import Outcome
+from skrobust.regression._evolution.weighted import trimmed_sum
 from skrobust.regression._exact.stabbing import least_quantile_slope
 
 
@@ -128,6 +131,10 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
 
     _method = "lts"
     _criterion = TrimmedSquares()
+    _is_sum = True
+
+    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
+        return trimmed_sum(np.square(residuals), counts, h)
 
 
 class EvolutionaryLTA(_EvolutionaryRegressor):
@@ -207,6 +214,10 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
 
     _method = "lta"
     _criterion = TrimmedAbsolute()
+    _is_sum = True
+
+    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
+        return trimmed_sum(np.abs(residuals), counts, h)
 
 
 class EvolutionaryLMS(_EvolutionaryRegressor):
@@ -287,6 +298,9 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
 
     _method = "lms"
     _criterion = QuantileOfSquares()
+
+    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
+        return weighted_order_statistic(np.square(residuals), h, counts)
 
     def _search(self, design: Design, h: int) -> Outcome:
         if self.fit_intercept or self.n_features_in_ > 1:

@@ -27,7 +27,11 @@ def flag_inliers(
         return gram, is_exact
 
     grams, exact = zip(*map_row_blocks(flag_block, data.T.shape, n_jobs), strict=True)
-    return inliers, reduce(np.add, grams), all(exact)
+    if design.counts is None:
+        return inliers, reduce(np.add, grams), all(exact)
+    rows = design.weighted_data.compress(inliers, axis=1)
+    rows[-1] -= coef @ rows[:-1]
+    return inliers, rows @ rows.T, all(exact)
 
 
 @jit

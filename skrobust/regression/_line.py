@@ -42,7 +42,7 @@ class Line(NamedTuple):
 
     @classmethod
     def of(
-        cls, design: Design, coef: Floats, covariance_root: Floats, n_rows: int
+        cls, design: Design, coef: Floats, covariance_root: Floats, n_rows: float
     ) -> Self:
         """From a fit of `n_rows` rows in working coordinates."""
         units = design.scales[-1] / np.append(1.0, design.scales[:-1])

@@ -1,20 +1,21 @@
 """What every fitted regression can do: predict, bound, flag and describe."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.design import Design
+from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_choice, check_flag, check_open_share
-from skrobust._core.selection import sample_of
-from skrobust._core.threads import map_row_blocks
+from skrobust._core.threads import map_row_blocks, single_threaded_blas
 from skrobust._core.validation import validate_features, validate_regression
+from skrobust._core.weights import Rows, part_of, times
 from skrobust.regression._describing import describe, interpolate, warn_of_too_few_rows
 from skrobust.regression._flags import Flags
 from skrobust.regression._line import Line
@@ -22,14 +23,44 @@ from skrobust.regression._smooth.efficient import Weighted
 from skrobust.regression._summary import regression_summary
 
 
-class RobustRegressor(RegressorMixin, BaseEstimator):
+class RobustRegressor(RegressorMixin, Estimator):
     """A linear model of one or several outputs, with a rule for outliers."""
 
     coef_: Floats
     intercept_: Any
     raw_intercept_: Any
     scale_: Any
+    inlier_mask_: Mask
     n_jobs: int | None
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit the model and flag the outliers.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Finite numbers.
+        y : array-like of shape (n_samples,)
+            The response. `BetaRegressor` also takes (n_samples, n_outputs).
+        sample_weight : array-like of shape (n_samples,), default=None
+            Each row counts as that many copies of itself.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        self._check_parameters()
+        X, y = self._validate_training(X, y)
+        rows = Rows.of(sample_weight, X.shape)
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            self._fit(X[rows.places], y[rows.places], rows)
+            if not rows.are_given:
+                is_regular = ~self._flag(X, y.reshape(len(y), -1))
+                self.inlier_mask_ = rows.spread(self.inlier_mask_, is_regular)
+        return self
 
     def predict(self, X: ArrayLike) -> Floats:
         """Predict with `coef_` and `intercept_`.
@@ -85,6 +116,16 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
             }
         super().__setstate__(state)
 
+    def _check_parameters(self) -> None:
+        raise NotImplementedError
+
+    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
+        """`X` and `y` are those of `rows`, and so is the `inlier_mask_` it leaves."""
+        raise NotImplementedError
+
+    def _validate_training(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        return validate_regression(self, X, y)
+
     def _predict(self, X: Floats) -> Floats:
         return X @ self.coef_.T + self.intercept_
 
@@ -134,11 +175,14 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
         self._title, self._flags = title, flags.to_state()
         self._lines = [line.to_state() for line in lines]
 
-    def _store_inliers(self, X: Floats, Y: Floats) -> None:
+    def _store_inliers(
+        self, X: Floats, Y: Floats, counts: Floats | None = None
+    ) -> None:
         """Flag the training rows by the stored rule, and describe the others."""
         self.inlier_mask_ = inliers = ~self._flag(X, Y)
         for state, line, y in zip(self._lines, self._fitted_lines(), Y.T, strict=True):
-            state["r2"] = _r2(y[inliers], line.predict(X)[inliers], line)
+            predictions = line.predict(X)[inliers]
+            state["r2"] = _r2(y[inliers], predictions, part_of(counts, inliers), line)
 
 
 class RegressorWithIntervals(RobustRegressor):
@@ -218,7 +262,7 @@ class RegressorWithIntervals(RobustRegressor):
         raw: Floats,
     ) -> None:
         """One fit for each output, whose flags follow the noise."""
-        Y, rows = y.reshape(len(y), -1), sample_of(len(y))
+        Y, rows = y.reshape(len(y), -1), fits[0][0].sample()
         lines, masks = zip(
             *(
                 describe(design, X, Y[:, k], fit)
@@ -229,7 +273,7 @@ class RegressorWithIntervals(RobustRegressor):
         flags = Flags.by_noise(lines, X[rows], Y[rows], np.all(masks, axis=0))
         scales = [fit.scale * design.scales[-1] for design, fit in fits]
         self._store(title, lines, flags, raw, scales)
-        self._store_inliers(X, Y)
+        self._store_inliers(X, Y, fits[0][0].counts)
 
     def _fit_too_few_rows(self, X: Floats, y: Floats, fit_intercept: bool) -> None:
         lines = interpolate(X, y, fit_intercept)
@@ -259,10 +303,10 @@ class RegressorWithIntervals(RobustRegressor):
             yield line, line.noise.deviations(X, predicted), error
 
 
-def _r2(y: Floats, predictions: Floats, line: Line) -> float:
+def _r2(y: Floats, predictions: Floats, counts: Floats | None, line: Line) -> float:
     if y.size == 0:
         return 0.0
     residuals = (y - predictions) / line.typical
-    deviations = (y - y.mean() * line.has_intercept) / line.typical
-    unexplained, total = residuals @ residuals, deviations @ deviations
+    deviations = (y - np.average(y, weights=counts) * line.has_intercept) / line.typical
+    unexplained, total = (times(r, counts) @ r for r in (residuals, deviations))
     return float(1 - unexplained / total) if total > unexplained else float(total == 0)

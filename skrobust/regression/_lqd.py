@@ -4,15 +4,17 @@ from functools import partial
 
 import numpy as np
 
-from skrobust._core.arrays import Mask
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.design import Design
 from skrobust._core.parameters import check_choice, check_positive
 from skrobust._core.restarts import Restarts
+from skrobust._core.weights import Rows, part_of
 from skrobust.regression._base import HighBreakdownRegressor
 from skrobust.regression._evolution.broods import adjust_intercepts
 from skrobust.regression._evolution.engine import Outcome
 from skrobust.regression._evolution.pairwise import QuartileOfDifferences
 from skrobust.regression._evolution.sample import draw_sample
+from skrobust.regression._evolution.weighted import quartile_difference
 from skrobust.regression._exact.branching import least_quartile_slope
 from skrobust.regression._reweighting import Reweighted
 
@@ -134,9 +136,12 @@ class LQDRegressor(HighBreakdownRegressor):
         check_choice("solver", self.solver, ("auto", "exact", "approx", "evolution"))
         check_positive("eps", self.eps)
 
-    def _resolve_h(self, n_samples: int, n_features: int) -> int:
-        self.solver_ = self._choose_solver(n_samples, n_features)
-        return super()._resolve_h(n_samples, n_features)
+    def _resolve_h(self, rows: Rows, n_features: int) -> float:
+        self.solver_ = self._choose_solver(rows.size, n_features)
+        return super()._resolve_h(rows, n_features)
+
+    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
+        return quartile_difference(residuals, counts, h)
 
     def _search(self, design: Design, h: int) -> Outcome:
         n_samples = design.remoteness.size
@@ -163,7 +168,10 @@ class LQDRegressor(HighBreakdownRegressor):
 
     def _finish_raw(self, design: Design, raw: Outcome, refined: Reweighted) -> Outcome:
         coef = raw.coef.copy()
-        coef[0] += (design.data[-1] - coef @ design.data[:-1])[refined.inliers].mean()
+        residuals = (design.data[-1] - coef @ design.data[:-1])[refined.inliers]
+        coef[0] += np.average(
+            residuals, weights=part_of(design.counts, refined.inliers)
+        )
         return raw._replace(coef=coef)
 
 

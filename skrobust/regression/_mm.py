@@ -1,9 +1,6 @@
 """MM regression. Saved models refer to this module by name."""
 
-from typing import Self
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats
 from skrobust._core.design import make_design
@@ -16,8 +13,7 @@ from skrobust._core.parameters import (
     check_search_parameters,
 )
 from skrobust._core.restarts import Restarts
-from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import validate_regression
+from skrobust._core.weights import Rows
 from skrobust.regression._describing import warn_of_trouble
 from skrobust.regression._evolution.search import search
 from skrobust.regression._linear import RegressorWithIntervals
@@ -129,43 +125,31 @@ class MMRegressor(RegressorWithIntervals):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit the model and flag the outliers.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Finite numbers, in any units.
-        y : array-like of shape (n_samples,)
-            The response.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
-        """
+    def _check_parameters(self) -> None:
         check_open_share("efficiency", self.efficiency)
         check_choice("loss", self.loss, ("auto", "bisquare"))
         check_flag("fit_intercept", self.fit_intercept)
         check_count("max_iter", self.max_iter)
         check_positive("tol", self.tol)
         check_search_parameters(self)
-        X, y = validate_regression(self, X, y)
 
-        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            if len(X) < X.shape[1] + self.fit_intercept:
-                self._fit_too_few_rows(X, y, bool(self.fit_intercept))
-                self.objective_, self.weights_ = 0.0, np.ones(len(X))
-            else:
-                self._fit(X, y)
-        return self
+    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
+        if len(X) < X.shape[1] + self.fit_intercept:
+            self._fit_too_few_rows(X, y, bool(self.fit_intercept))
+            self.objective_, weights = 0.0, np.ones(len(X))
+        else:
+            weights = self._fit_robustly(X, y, rows.weights)
+        self.weights_ = rows.spread(weights, 0)
 
-    def _fit(self, X: Floats, y: Floats) -> None:
-        design = make_design(X, y, bool(self.fit_intercept), self.n_jobs)
+    def _fit_robustly(self, X: Floats, y: Floats, counts: Floats | None) -> Floats:
+        design = make_design(X, y, bool(self.fit_intercept), self.n_jobs, counts)
         limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
         restarts, efficiency = Restarts.of(self), float(self.efficiency)
         trimmed, start = trimmed_start(design, restarts)
-        raw, criterion = Minimum(start.coef, 0.0, 1, True), MScale(start.coef.size)
+        raw, criterion = (
+            Minimum(start.coef, 0.0, 1, True),
+            MScale(start.coef.size, counts),
+        )
         if start.scale > 0:
             raw = criterion.descend(
                 design.data, trimmed.coef, Limits(n_jobs=self.n_jobs)
@@ -176,8 +160,8 @@ class MMRegressor(RegressorWithIntervals):
         elif raw.scale == 0:
             fit = from_inliers(start, design.within_reach())
         else:
-            h = default_h(len(X), start.coef.size)
-            found = search(design, h, criterion, None, None, restarts).coef
+            copied = design.copied(default_h(design.total, start.coef.size))
+            found = search(*copied, MScale(start.coef.size), None, None, restarts).coef
             other = criterion.descend(design.data, found, Limits(n_jobs=self.n_jobs))
             raw = min(raw, other, key=lambda minimum: minimum.scale)
             fit = bisquare_step(design, raw.coef, raw.scale, efficiency, limits)
@@ -185,5 +169,6 @@ class MMRegressor(RegressorWithIntervals):
         title = f"loss = {self.loss}, efficiency = {efficiency:.4g}"
         self._store_weighted(title, X, y, [(design, fit)], design.to_original(raw.coef))
         self.objective_ = float(raw.scale * design.scales[-1])
-        self.weights_, self.n_iter_ = fit.weights, fit.n_iter
+        self.n_iter_ = fit.n_iter
         warn_of_trouble(design, fit)
+        return fit.weights

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import chdtri, ndtr, stdtrit
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.selection import sample_of
 from skrobust._core.tails import first_gap
 from skrobust.regression._tail import NORMAL_MEDIAN, farthest_regular
 
@@ -90,14 +89,13 @@ def fit_noise(
 
 
 def local_widths(
-    X: Floats, predictions: Floats, errors: Floats, is_admitted: Mask
+    X: Floats, predictions: Floats, errors: Floats, rows: Indices
 ) -> Floats | None:
     """For each row, how many times wider than 1 the errors are there, if they vary.
 
-    Only spread to both sides counts: errors to one side may be a cluster of outliers.
+    It is judged by `rows`. Only spread to both sides counts: errors to one side may be
+    a cluster of outliers.
     """
-    rows = np.flatnonzero(is_admitted)
-    rows = rows[sample_of(rows.size)]
     rows = rows[_before_gap(np.abs(errors[rows]).clip(1e-100, 1e100))]
     column = _best_column(X[rows], predictions[rows], np.abs(errors[rows]))
     if column is None:

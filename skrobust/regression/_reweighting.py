@@ -8,7 +8,7 @@ from scipy.special import chdtr, ndtri
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.design import Design, residuals_of
-from skrobust._core.selection import order_statistic, sample_of
+from skrobust._core.selection import weighted_order_statistic
 from skrobust._core.tails import first_gap
 from skrobust._core.threads import interruptible
 from skrobust.regression._calibration import SCALE_BIAS, first_scale
@@ -38,7 +38,7 @@ class Reweighted(NamedTuple):
 def reweight(
     design: Design,
     raw_coef: Floats,
-    h: int,
+    h: float,
     log_correction: float,
     n_jobs: int | None = None,
     *,
@@ -49,7 +49,7 @@ def reweight(
     With many outliers the first cutoff is too wide. `stop_at_gap` draws it back to a
     gap in the raw residuals, if there is one.
     """
-    n_samples = design.remoteness.size
+    n_samples = design.total
     fewest = min(h, (n_samples + raw_coef.size + 1) // 2)
     distance = _kth_distance(design, raw_coef, h, n_jobs)
     cutoff = max(distance, CUTOFF * first_scale(distance, n_samples, h, log_correction))
@@ -61,8 +61,8 @@ def reweight(
     return fit
 
 
-def _first_gap(design: Design, coef: Floats, h: int, hth_distance: float) -> float:
-    data = design.data[:, sample_of(design.remoteness.size)]
+def _first_gap(design: Design, coef: Floats, h: float, hth_distance: float) -> float:
+    data = design.data[:, design.sample()]
     logs = np.log(np.sort(np.abs(data[-1] - coef @ data[:-1])).clip(1e-300))
     # A fit that bends towards its h rows leaves a false gap behind them.
     nearest = 2.5 * hth_distance * h / max(h - coef.size, 1)
@@ -70,21 +70,21 @@ def _first_gap(design: Design, coef: Floats, h: int, hth_distance: float) -> flo
 
 
 def _iterate(
-    design: Design, start: Floats, cutoff: float, fewest: int, n_jobs: int | None
+    design: Design, start: Floats, cutoff: float, fewest: float, n_jobs: int | None
 ) -> Reweighted:
-    data, coef = design.data, start.copy()
+    data, coef = design.weighted_data, start.copy()
     n_coefs, n_samples = coef.size, data.shape[1]
     previous = np.zeros(n_samples, dtype=bool)
     for _ in range(_MAX_ROUNDS):
         inliers, gram, is_exact = flag_inliers(design, coef, cutoff, n_jobs)
-        if np.count_nonzero(inliers) < fewest:
+        if design.count(inliers) < fewest * (1 - 1e-12):
             cutoff = _kth_distance(design, coef, fewest, n_jobs)
             inliers, gram, is_exact = flag_inliers(design, coef, cutoff, n_jobs)
         step, rss, root = interruptible(
             partial(least_squares, data, inliers, coef, gram), is_long=n_coefs > 300
         )
         coef += step
-        scale = _scale(rss, int(np.count_nonzero(inliers)) - n_coefs)
+        scale = _scale(rss, design.count(inliers) - n_coefs)
         if np.count_nonzero(inliers != previous) <= n_samples // 2000:
             break
         cutoff, previous = CUTOFF * scale, inliers
@@ -117,22 +117,23 @@ def _refit_without_usurpers(design: Design, fit: Reweighted) -> Floats | None:
     suspects = remote[spreads > fit.scale / 2]  # a leverage above a fifth
     others = fit.inliers.copy()
     others[suspects] = False
-    dof = int(np.count_nonzero(others)) - fit.coef.size
+    dof = design.count(others) - fit.coef.size
     if suspects.size == 0 or dof <= 0:
         return None
-    step, rss, root = least_squares_by_svd(design.data, others, fit.coef)
+    step, rss, root = least_squares_by_svd(design.weighted_data, others, fit.coef)
     points, responses = design.data[:-1, suspects].T, design.data[-1, suspects]
     errors = _scale(rss, dof) * np.hypot(1, np.linalg.norm(points @ root, axis=1))
     coef = fit.coef + step
     return coef if (np.abs(responses - points @ coef) > CUTOFF * errors).any() else None
 
 
-def _kth_distance(design: Design, coef: Floats, k: int, n_jobs: int | None) -> float:
+def _kth_distance(design: Design, coef: Floats, k: float, n_jobs: int | None) -> float:
     residuals = residuals_of(design.data[:-1].T, design.data[-1], coef, 0.0, n_jobs)
-    return order_statistic(np.abs(residuals, out=residuals), k)
+    return weighted_order_statistic(np.abs(residuals, out=residuals), k, design.counts)
 
 
-def _scale(rss: float, dof: int) -> float:
+def _scale(rss: float, dof: float) -> float:
     if dof <= 0:
         return 0.0
+    dof = max(dof, 1)  # weights can leave a fraction
     return float(np.sqrt(rss / dof / _TRUNCATED_VARIANCE) * (1 + SCALE_BIAS / dof))

@@ -1,10 +1,9 @@
 """Sparse least trimmed squares. Saved models refer to this module by name."""
 
 import warnings
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats
@@ -15,17 +14,16 @@ from skrobust._core.parameters import (
     check_positive,
     check_search_parameters,
     check_share,
-    resolve_h,
 )
 from skrobust._core.restarts import Restarts
-from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import validate_regression
+from skrobust._core.weights import Rows, copies
 from skrobust.regression._describing import describe_degeneracy
 from skrobust.regression._flags import Flags
 from skrobust.regression._line import Line
 from skrobust.regression._linear import RobustRegressor
-from skrobust.regression._penalised.inliers import refit
+from skrobust.regression._penalised.inliers import refit, with_weights
 from skrobust.regression._penalised.net import Fit, Net, Subnet
+from skrobust.regression._penalised.search import concentrate
 from skrobust.regression._penalised.selection import select
 
 _DEFAULT_H = 0.75
@@ -149,29 +147,6 @@ class SparseLTS(RobustRegressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit the model and flag the outliers.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Finite numbers.
-        y : array-like of shape (n_samples,)
-            The response.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
-        """
-        self._check_parameters()
-        X, y = validate_regression(self, X, y)
-        h = _DEFAULT_H if self.h is None else self.h
-        self.h_ = resolve_h(h, len(X), minimum=min(2, len(X)))
-        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            self._fit(X, y)
-        return self
-
     def _check_parameters(self) -> None:
         check_positive("alpha", self.alpha, also=("auto",))
         check_share("l1_ratio", self.l1_ratio)
@@ -182,18 +157,27 @@ class SparseLTS(RobustRegressor):
         check_positive("tol", self.tol)
         check_search_parameters(self)
 
-    def _fit(self, X: Floats, y: Floats) -> None:
+    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
+        h = rows.resolve_h(
+            _DEFAULT_H if self.h is None else self.h, minimum=min(2, len(X))
+        )
+        self.h_ = rows.to_given(h)
         alpha = None if isinstance(self.alpha, str) else float(self.alpha)
         standardize = alpha is None if self.standardize == "auto" else self.standardize
         options = bool(standardize), bool(self.fit_intercept), self.max_iter, self.tol
         net = Net.of(X, y, float(self.l1_ratio), *options)
-        selection = select(net, self.h_, alpha, Restarts.of(self))
-        raw, refined = selection.raw, refit(net, selection)
+        copied = net.take(copies(rows.weights))
+        count = max(round(h / rows.total * copied.y.size), 1)
+        selection = select(copied, count, alpha, Restarts.of(self))
+        raw, refined = selection.raw, refit(copied, selection)
         is_exact = (
-            refined.scale == 0 and alpha is None and refined.inliers.sum() >= self.h_
+            refined.scale == 0 and alpha is None and refined.inliers.sum() >= count
         )
+        net = replace(copied, columns=net.columns, y=net.y, counts=rows.weights)
+        if rows.weights is not None:
+            raw, refined = concentrate(net, h, raw.fit), with_weights(net, refined)
         raw_fit = refined.fit if is_exact else raw.fit
-        final, rows = refined[:2] if self.reweight else (raw_fit, raw.rows)
+        final, kept = refined[:2] if self.reweight else (raw_fit, raw.rows)
 
         unit = float(net.scales[-1])
         parameters = net.to_original(refined.fit)
@@ -206,8 +190,8 @@ class SparseLTS(RobustRegressor):
             refined.scale * unit,
             net.to_original(final),
         )
-        self._store_inliers(X, y[:, None])
-        self._store_path(Subnet(net, rows), final)
+        self._store_inliers(X, y[:, None], rows.weights)
+        self._store_path(Subnet(net, kept), final)
         self.objective_ = raw.objective * unit * unit
         self.n_iter_ = min(net.n_iter, self.max_iter)
 
@@ -219,7 +203,8 @@ class SparseLTS(RobustRegressor):
                 stacklevel=3,
             )
         is_exact, is_tied = refined.scale == 0, selection.is_tied
-        degeneracy = describe_degeneracy(net.y, self.inlier_mask_, is_exact, is_tied)
+        is_regular = self.inlier_mask_[copies(rows.weights)]
+        degeneracy = describe_degeneracy(copied.y, is_regular, is_exact, is_tied)
         n_coefs = X.shape[1] + 1
         if degeneracy := degeneracy or describe_repeats(
             net.y, net.remoteness(), n_coefs

@@ -6,12 +6,13 @@ from skrobust.regression._calibration import log_correction
 from skrobust.regression._evolution.criteria import TrimmedSquares
 from skrobust.regression._evolution.engine import Outcome
 from skrobust.regression._evolution.search import search
+from skrobust.regression._evolution.weighted import concentrate_with_weights
 from skrobust.regression._reweighting import Reweighted, reweight
 
 _PATIENCE = 16
 
 
-def default_h(n_samples: int, n_coefs: int) -> int:
+def default_h(n_samples: float, n_coefs: int) -> float:
     """The count of rows that withstands the most outliers."""
     return min((n_samples + n_coefs + 1) // 2, n_samples)
 
@@ -22,9 +23,12 @@ def trimmed_start(design: Design, restarts: Restarts) -> tuple[Outcome, Reweight
     The S-scale is no guide here: with many outliers it can prefer a fit between them
     and the regular rows.
     """
-    n_coefs, n_samples = len(design.data) - 1, design.remoteness.size
+    n_coefs, n_samples = len(design.data) - 1, design.total
     h = default_h(n_samples, n_coefs)
-    raw = search(design, h, TrimmedSquares(), None, _PATIENCE, restarts, is_start=True)
+    raw = search(
+        *design.copied(h), TrimmedSquares(), None, _PATIENCE, restarts, is_start=True
+    )
+    raw = concentrate_with_weights(design, h, raw)
     correction = log_correction("lts", n_samples, n_coefs, h)
     n_jobs = restarts.n_jobs
     return raw, reweight(design, raw.coef, h, correction, n_jobs, stop_at_gap=True)

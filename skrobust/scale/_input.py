@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.validation import as_numbers, require_finite
+from skrobust._core.validation import as_numbers, names_of, require_finite
 
 
 def as_sample(x: Any, *, allow_nan: bool) -> Floats:
@@ -20,5 +20,5 @@ def as_sample(x: Any, *, allow_nan: bool) -> Floats:
         raise ValueError(f"x must be an array of values, got the single value {x!r}.")
     with np.errstate(over="ignore"):
         values = values.astype(np.float64, copy=False)
-    require_finite(values, "x", getattr(x, "columns", None), allow_nan=allow_nan)
+    require_finite(values, "x", names_of(x), allow_nan=allow_nan)
     return values

@@ -162,7 +162,7 @@ def _like(x: Any, values: Floats) -> Any:
     if pandas and isinstance(x, pandas.DataFrame):
         return pandas.DataFrame(values, index=x.index, columns=x.columns)
     if polars and isinstance(x, polars.Series):
-        return polars.Series(x.name, values)
+        return polars.Series(x.name, values, nan_to_null=True)
     if polars and isinstance(x, polars.DataFrame):
-        return polars.DataFrame(values, schema=x.columns, orient="row")
+        return polars.DataFrame(values, schema=x.columns, orient="row").fill_nan(None)
     return values

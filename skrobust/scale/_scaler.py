@@ -5,11 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_choice, check_flag
 from skrobust._core.sorting import sort
 from skrobust._core.validation import validate_features, validate_table
@@ -18,7 +19,7 @@ from skrobust.scale._offline import qn, sn
 _METHODS = {"qn": qn, "sn": sn}
 
 
-class QnScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Centre each column on its median and divide it by its Qn or Sn.
 
     It stands in for :class:`sklearn.preprocessing.RobustScaler`, whose interquartile

@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     OneToOneFeatureMixin,
     OutlierMixin,
@@ -14,6 +13,7 @@ from sklearn.base import (
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import resolve_h
 from skrobust._core.selection import lowest
 from skrobust.variants._models.base import Model, Parameters
@@ -34,7 +34,7 @@ MODELS: dict[str, type[Model]] = {
 
 
 class BaseSelector(
-    OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+    OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 ):
     """Every method takes `groups` and `prior` as `fit` does, and answers per object."""
 

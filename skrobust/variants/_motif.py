@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
@@ -13,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import (
     check_choice,
     check_count,
@@ -35,7 +35,7 @@ from skrobust.variants._sequences import (
 _FIELDS = ["sequence", "position", "strand", "score"]
 
 
-class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Find the pattern of letters that DNA, RNA or protein sequences share.
 
     Every window of a sequence is one of its variants. The fit selects one window in
@@ -198,7 +198,7 @@ class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.string = tags.input_tags.one_d_array = True
-        tags.input_tags.two_d_array = False
+        tags.input_tags.two_d_array = tags.input_tags.sparse = False
         return tags
 
     def _check_parameters(self) -> None:

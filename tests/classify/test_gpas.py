@@ -327,3 +327,13 @@ def test_asthma_fits_as_pandas_reads_it(external_data):
         place = front["rule"].index(model.rules_[0])
         assert front["error"][place] < 0.47
         assert front["cases"][place] == model.predict(columns)[y == 1].sum()
+
+
+def test_rare_class_without_a_rule_names_the_weights_that_find_one():
+    rng = np.random.default_rng(0)
+    X = rng.binomial(2, 0.43, (20_000, 10))
+    y = (X[:, 2] == 2) & (X[:, 7] == 2) & (rng.random(20_000) < 0.15)
+    with pytest.warns(UserWarning, match="class_weight='balanced'"):
+        GPASClassifier(random_state=0).fit(X, y)
+    model = GPASClassifier(class_weight="balanced", random_state=0).fit(X, y)
+    assert str(model.rules_[0]) == "x2 = 2 and x7 = 2"

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import trapezoid
 from scipy.sparse.csgraph import connected_components
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, KFold
 
 from skrobust import FixedPointClusterRegression
@@ -327,10 +328,15 @@ def test_a_few_rows_repeated(n_distinct):
     assert np.isfinite(model.score_samples(X, y)).all()
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 4])
+@pytest.mark.parametrize("n", [2, 3, 4])
 def test_too_few_rows(n):
-    with pytest.raises(ValueError, match=f"at least 5 rows here, got n_samples={n}"):
-        fit(*make_data(n, 3))
+    X, y = make_data(n)
+    with pytest.warns(UserWarning, match=f"n_samples={n} .* nothing is robust"):
+        model = FixedPointClusterRegression().fit(X, y)
+    assert_allclose(model.predict(X + 1), LinearRegression().fit(X, y).predict(X + 1))
+    assert not model.predict_cluster(X, y).any()
+    assert np.isfinite(model.score_samples(X, y + 1)).all()
+    assert "Noise: 0" in model.summary()
 
 
 @pytest.mark.parametrize("n", [5, 6, 9])

@@ -1,11 +1,16 @@
+import os
+import re
 import signal
 import threading
 import time
+from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from joblib import parallel_config
+from sklearn import config_context, get_config
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from skrobust._core.restarts import Restarts
 
@@ -67,3 +72,37 @@ def test_ctrl_c_reaches_a_run_that_never_returns_to_python(n_jobs):
 def test_errors_in_a_run_reach_the_caller():
     with pytest.raises(ZeroDivisionError):
         Restarts(2).run(lambda rng, stop: 1 / 0, long_kernels=True)
+
+
+@pytest.mark.free_blas
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_runs_get_one_blas_thread_inside_a_users_own_limit(n_jobs):
+    with threadpool_limits(2):
+        for long_kernels in (False, True):
+            found = Restarts(2, 0, n_jobs).run(blas_threads, long_kernels=long_kernels)
+            assert found == [{1}, {1}]
+        assert blas_threads(None, None) == {2}
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_scikit_learns_configuration_reaches_the_runs(n_jobs):
+    def memory(rng, stop):
+        return get_config()["working_memory"]
+
+    with config_context(working_memory=77):
+        assert Restarts(2, 0, n_jobs).run(memory, long_kernels=True) == [77, 77]
+
+
+def test_bare_parallel_config_gives_threads():
+    both = threading.Barrier(2, timeout=20)
+    with parallel_config(n_jobs=2):
+        places = Restarts(2).run(lambda rng, stop: both.wait(), long_kernels=False)
+    assert sorted(places) == [0, 1]
+
+
+def test_manuals_recipe_for_processes_starts_some():
+    page = (Path(__file__).parents[2] / "docs" / "parallel.md").read_text("utf-8")
+    (recipe,) = re.findall(r"\| Processes \| `with joblib\.(.*?)`", page)
+    with eval(recipe):
+        processes = Restarts(2).run(lambda rng, stop: os.getpid(), long_kernels=False)
+    assert os.getpid() not in processes

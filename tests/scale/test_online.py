@@ -92,10 +92,10 @@ def test_tables_come_back_as_tables(rolling, offline):
     frame = pd.DataFrame(table, columns=["a", "b"], index=list("abcdefghijklmnopqrst"))
     pd.testing.assert_frame_equal(rolling(frame, 5), frame * 0 + expected)
     polars = pl.DataFrame(table, schema=["a", "b"])
-    assert rolling(polars, 5).equals(pl.DataFrame(expected, schema=["a", "b"]))
-    assert rolling(polars["b"], 5).equals(
-        pl.Series("b", expected[:, 1]), check_names=True
-    )
+    with_nulls = pl.DataFrame(expected, schema=["a", "b"]).fill_nan(None)
+    assert rolling(polars, 5).equals(with_nulls)
+    assert rolling(polars["b"], 5).equals(with_nulls["b"], check_names=True)
+    assert rolling(polars["b"], 5).null_count() == 4
 
 
 @each_rolling

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.arrays import Mask
 from skrobust._core.parameters import (
     check_choice,
     check_count,
-    check_non_negative,
     check_search_parameters,
     check_share,
 )
@@ -52,25 +51,6 @@ def make_search(model: Any, n_rules: int) -> Search:
             max_time=model.max_time and model.max_time / n_rules,
         ),
     )
-
-
-def class_weights(class_weight: Any, labels: np.ndarray, classes: Indices) -> Floats:
-    if not isinstance(class_weight, dict):
-        if class_weight is not None:
-            check_choice("class_weight", class_weight, ("balanced",))
-        return 1 / np.bincount(classes) if class_weight else np.ones(labels.size)
-    known = labels.tolist()
-    # A fold may lack a class, but a stray key beside an unweighted class is a slip.
-    if set(class_weight) - set(known) and set(known) - set(class_weight):
-        raise ValueError(
-            f"class_weight has the keys {list(class_weight)}, but y has {known}."
-        )
-    weights = [class_weight.get(label, 1) for label in known]
-    for weight in weights:
-        check_non_negative("Each class_weight", weight)
-    if not any(weights):
-        raise ValueError("class_weight must not be 0 for every class.")
-    return np.array(weights, dtype=np.float64)
 
 
 def categorical_mask(features: Any, table: Table) -> Mask | None:

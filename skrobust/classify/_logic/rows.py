@@ -11,22 +11,26 @@ from skrobust._core.jit import jit
 
 Weights: TypeAlias = NDArray[np.int64]
 
+_MOST_WEIGHTS = 32  # per class
+
 
 class Layout:
-    """Which bit stands for which row. Each class fills words of its own, so that
-    one weight per word weighs every row.
+    """Which bit stands for which row. Each class fills words of its own, and so does
+    each sample weight within it, so that one weight per word weighs every row.
     """
 
-    def __init__(self, classes: Indices) -> None:
-        sizes = np.bincount(classes)
+    def __init__(self, classes: Indices, counts: Floats | None = None) -> None:
+        groups = classes if counts is None else _group_by_weight(classes, counts)
+        sizes = np.bincount(groups)
         n_words = -(-sizes // 64)
         padding = 64 * n_words - sizes
-        order = np.argsort(classes, kind="stable")
+        order = np.argsort(groups, kind="stable")
         self.classes = classes
-        self.class_of_word = np.repeat(np.arange(sizes.size), n_words)
+        self.class_of_word = classes[order[sizes.cumsum() - 1]].repeat(n_words)
+        self.count_of_word = (np.bincount(groups, counts) / sizes).repeat(n_words)
         self.places = np.empty_like(order)
         self.places[order] = np.arange(order.size)
-        self.places += (padding.cumsum() - padding)[classes]
+        self.places += (padding.cumsum() - padding)[groups]
         self.everyone = self.pack(np.zeros((classes.size, 1)), 1)[0, 0]
 
     def pack(self, codes: np.ndarray, n_levels: int) -> Bits:
@@ -35,6 +39,19 @@ class Layout:
         sets = np.zeros(shape, np.uint64)
         _set_bits(np.require(codes, np.uint8, ["C", "W", "E"]), self.places, sets)
         return np.ascontiguousarray(sets.transpose(1, 2, 0)[:, :n_levels])
+
+
+def _group_by_weight(classes: Indices, counts: Floats) -> Indices:
+    """Where a class has too many different weights, those that are close share one."""
+    levels = np.empty_like(classes)
+    for k in range(classes.max() + 1):
+        own = counts[classes == k]
+        values, which = np.unique(own, return_inverse=True)
+        if values.size > _MOST_WEIGHTS:
+            # Steps in the root spend fewest levels on rows that count for little.
+            which = (np.sqrt(own / values[-1]) * (_MOST_WEIGHTS - 0.5)).astype(np.intp)
+        levels[classes == k] = which
+    return np.unique(classes * _MOST_WEIGHTS + levels, return_inverse=True)[1]
 
 
 @jit
@@ -65,9 +82,10 @@ class Sample(NamedTuple):
 
 def make_sample(sets: Bits, layout: Layout, weights: Floats, case: int) -> Sample:
     # A power of two keeps ratios exact. All rows together weigh less than 2⁵⁰.
+    weights = weights[layout.class_of_word] * layout.count_of_word
     power = 50 - layout.classes.size.bit_length() - np.frexp(weights.max())[1]
-    whole = np.ceil(np.ldexp(weights, power)).astype(np.int64)
-    by_word, is_case = whole[layout.class_of_word], layout.class_of_word == case
+    by_word = np.ceil(np.ldexp(weights, power)).astype(np.int64)
+    is_case = layout.class_of_word == case
     return Sample(sets, layout.everyone, by_word * is_case, by_word * ~is_case)
 
 

@@ -5,11 +5,16 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import issparse
 from sklearn.utils.validation import check_array
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.validation import as_numbers, is_missing, require_finite
+from skrobust._core.validation import (
+    as_dense,
+    as_numbers,
+    is_missing,
+    require_columns,
+    require_finite,
+)
 
 _LOOKS_CATEGORICAL = ("category", "dictionary", "Categorical", "Enum")
 
@@ -28,9 +33,10 @@ class Table:
     """
 
     def __init__(self, X: Any, missing: int | None = None) -> None:
-        if issparse(X):
-            raise TypeError("X is sparse, but dense data is required: use toarray().")
+        X = as_dense(X, "X")
+        require_columns(X, "X")
         self.missing = missing
+        self.rows: Indices | slice = slice(None)
         self.names: list | None = None
         if hasattr(X, "columns") and (hasattr(X, "iloc") or hasattr(X, "get_columns")):
             self.names, dtypes = list(X.columns), list(X.dtypes)
@@ -44,6 +50,11 @@ class Table:
         self.data, self.shape = X, X.shape
         if len(X.shape) != 2 or 0 in X.shape:  # raise, in familiar words
             check_array(np.asarray(X), dtype=None, ensure_all_finite=False)
+
+    def keep(self, rows: Indices | slice) -> None:
+        """From now on, read only these rows."""
+        if not isinstance(rows, slice):
+            self.rows, self.shape = rows, (rows.size, self.shape[1])
 
     def title(self, j: int) -> str:
         return f"Column {j if self.names is None else self.names[j]!r} of X"
@@ -95,10 +106,10 @@ class Table:
 
     def _select(self, columns: int | slice) -> Any:
         if self.names is None:
-            return self.data[:, columns]
+            return self.data[:, columns][self.rows]
         if hasattr(self.data, "iloc"):
-            return self.data.iloc[:, columns].to_numpy()
-        return self.data[:, columns].to_numpy()
+            return self.data.iloc[:, columns].to_numpy()[self.rows]
+        return self.data[:, columns].to_numpy()[self.rows]
 
     def _as_text(self, cells: list, j: int) -> Text | None:
         """None unless every value is a label, such as a string or `pd.cut`'s bin."""

@@ -77,6 +77,12 @@ def _row_terms(point: Point, index: int, rows: slice, part: RowGradients) -> _Ro
     slopes, steepness = point.slopes[index], 1 - 2 * point.posteriors[index].fits
     gradients, coupling = part.by_output, np.ones(slopes.shape[2])
     bends = part.by_margin * steepness
+    # The gradients carry the weight of their row, which its Hessian needs only once.
+    each = (
+        1.0
+        if point.kept is None
+        else 1 / np.where(point.kept[rows] > 0, point.kept[rows], 1)
+    )
     if point.shifts is not None:
         # A shift follows its margin, which makes the loss linear in that.
         is_plain = point.shifts[:, rows] == 0
@@ -84,9 +90,9 @@ def _row_terms(point: Point, index: int, rows: slice, part: RowGradients) -> _Ro
         gradients = gradients.copy()
         gradients[: slopes[:, :, 0].size] *= is_plain.repeat(slopes.shape[1], axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            slack = np.where(is_plain, 0, part.by_margin / steepness).sum(axis=0)
+            slack = np.where(is_plain, 0, part.by_margin / steepness).sum(axis=0) * each
             coupling = np.fmin(1 / (1 - slack), 1).clip(min=-10)
-    return _Rows(gradients, coupling, part.by_margin, bends, slopes)
+    return _Rows(gradients, coupling * each, part.by_margin, bends, slopes)
 
 
 class Stored:
@@ -96,7 +102,7 @@ class Stored:
         outputs: Indices,
         places: Indices,
         extra: Floats,
-        n_rows: int,
+        n_rows: float,
     ) -> None:
         lower = np.zeros((outputs.size, outputs.size))
         ends = outputs.searchsorted(np.arange(outputs[-1] + 2))
@@ -129,7 +135,7 @@ class Implicit:
         outputs: Indices,
         places: Indices,
         extra: Floats,
-        n_rows: int,
+        n_rows: float,
     ) -> None:
         used = np.unique(places)
         if 2 * used.size < blocks[0][0].shape[0]:

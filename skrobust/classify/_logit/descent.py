@@ -22,7 +22,7 @@ class Run(NamedTuple):
     mixture: Mixture
     value: float
     shifts: Floats | None
-    kept: Mask | None
+    kept: Floats | None
     n_iter: int
     converged: bool
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.jit import jit
 from skrobust._core.selection import kth_smallest
+from skrobust._core.weights import part_of, total_of
 
 Table: TypeAlias = Any  # an array, or a compressed sparse array without duplicates
 
@@ -53,13 +54,19 @@ class Design:
     codes: Indices
     n_classes: int
     units: Units
+    counts: Floats | None = None  # the sample weights
+
+    @cached_property
+    def total(self) -> float:
+        return total_of(self.codes.size, self.counts)
 
     @property
     def n_features(self) -> int:
         return self.units.scales.size
 
     def take(self, rows: Indices) -> Self:
-        return replace(self, X=self.X[rows], codes=self.codes[rows])
+        counts = part_of(self.counts, rows)
+        return replace(self, X=self.X[rows], codes=self.codes[rows], counts=counts)
 
     @cached_property
     def blocks(self) -> list[Block]:

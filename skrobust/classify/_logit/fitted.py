@@ -20,10 +20,21 @@ class FittedMixture(ClassifierMixin):
     coef_: Floats
     intercept_: Floats
     noise_rate_: float
-    h_: int
+    h_: float
     shifts_: Floats | None
     inlier_mask_: Mask
     _shift_price: float | None
+    # Models of format 1 lack these.
+    _kept_share: float | None = None
+    _deviations: Floats | None = None
+
+    @property
+    def feature_importances_(self) -> Floats:
+        check_is_fitted(self, "coef_")
+        if self._deviations is None:
+            raise AttributeError("This saved model has no importances. Fit it again.")
+        sizes = self.weights_ @ np.abs(self.coef_).sum(axis=1) * self._deviations
+        return sizes / (sizes.sum() or 1)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return each row's most probable class."""
@@ -110,7 +121,7 @@ class FittedMixture(ClassifierMixin):
             losses = posterior(margins + shifts, self.weights_, 0).losses
             return losses + price * self.weights_ @ shifts
         losses = -logsumexp(self._log_joint(margins), axis=0)
-        share = self.h_ / self.inlier_mask_.size
+        share = self._kept_share or self.h_ / self.inlier_mask_.size
         return losses[lowest(losses, resolve_h(share, losses.size))]
 
     def _n_parameters(self) -> int:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._core.arrays import Floats, Mask
+from skrobust._core.arrays import Floats
 from skrobust._core.selection import lowest
+from skrobust._core.weights import kept_weights
 from skrobust.classify._logit.design import Design
 from skrobust.classify._logit.expectation import (
     Posterior,
@@ -68,7 +69,7 @@ class Point(NamedTuple):
     value: float
     costs: Floats  # each component's penalties, which count by its weight
     shifts: Floats | None  # (n_components, n_rows)
-    kept: Mask | None
+    kept: Floats | None  # how much each row counts, unless all count once
     posteriors: list[Posterior]
     slopes: list[Floats]
 
@@ -89,16 +90,16 @@ class Objective:
     l2: float
     flips: bool = False
     shift_price: float | None = None
-    n_trimmed: int = 0
+    n_trimmed: float = 0
 
     @property
-    def n_kept(self) -> int:
-        return self.design.codes.size - self.n_trimmed
+    def n_kept(self) -> float:
+        return self.design.total - self.n_trimmed
 
     @cached_property
     def n_counted(self) -> float:
         """The rows, with those that the prior on the noise stands for."""
-        rarest = np.bincount(self.design.codes).clip(min=1).min()
+        rarest = np.bincount(self.design.codes, self.design.counts).clip(min=1).min()
         return float(self.n_kept * (1 + _CLEAN_ROWS / rarest) + NOISY_ROWS)
 
     @property
@@ -118,7 +119,7 @@ class Objective:
         if self.shift_price is None:
             shifts = None
         elif shifts is None:
-            shifts = np.zeros((weights.size, self.n_kept))
+            shifts = np.zeros((weights.size, self.design.codes.size))
         else:
             shifts = shifts.copy()
 
@@ -133,18 +134,20 @@ class Objective:
             slopes.append(slope)
 
         losses = np.concatenate([part.losses for part in posteriors])
-        kept = None
-        if self.n_trimmed:
-            kept = np.zeros(losses.size, dtype=bool)
-            kept[lowest(losses, self.n_kept)] = True
+        kept = counts = self.design.counts
+        if self.n_trimmed and counts is not None:
+            kept = kept_weights(losses, counts, self.n_kept)
+        elif self.n_trimmed:
+            kept = np.zeros(losses.size)
+            kept[lowest(losses, int(self.n_kept))] = 1
         total = losses.sum() if kept is None else losses @ kept
         if self.flips:
             total += self.n_counted * np.logaddexp(0, mixture.noise_logit)
             total -= NOISY_ROWS * mixture.noise_logit
         sizes = np.abs(coef[:, :, 1:])
         costs = (sizes * (self.alpha + self.ridge / 2 * sizes)).sum(axis=(1, 2))
-        if shifts is not None:
-            costs += self.shift_price * shifts.mean(axis=1)
+        if shifts is not None and self.shift_price is not None:
+            costs += self.shift_price * np.average(shifts, axis=1, weights=counts)
         value = float(total / self.n_kept + weights @ costs)
         return Point(mixture, value, costs, shifts, kept, posteriors, slopes)
 
@@ -165,7 +168,7 @@ class Objective:
             by_output[n_logits:-1] = part.shares - weights[:, None] * (1 - part.noise)
             by_output[-1] = part.noise
             if point.kept is not None:
-                kept = point.kept[block.rows].astype(np.float64)
+                kept = point.kept[block.rows]
                 by_margin *= kept
                 by_output *= kept
             by_coef -= (block.columns @ by_logit.T).T

@@ -43,7 +43,7 @@ class Search:
         runs = restarts.run(task, long_kernels=False)
         return first_best([run for run in runs if run is not None]).mixture
 
-    def best_n_trimmed(self, objective: Objective) -> int:
+    def best_n_trimmed(self, objective: Objective) -> float:
         """Choose by the held-out loss of rows that are not remote.
 
         Those hold wrong labels too, so the loss allows for the start's noise.
@@ -62,7 +62,7 @@ class Search:
                 trimmed = replace(train, n_trimmed=int(share * train.n_kept))
                 mixture = descend(trimmed, start, _START_ITER, _START_TOL).mixture
                 losses[index] += test.n_kept * test.evaluate(mixture).value
-        return int(_TRIMMED_SHARES[losses.argmin()] * design.codes.size)
+        return int(_TRIMMED_SHARES[losses.argmin()] * design.total)
 
     def _start_rows(self, design: Design) -> Indices:
         """Rows of every class, evenly thinned if there are many."""
@@ -91,7 +91,9 @@ def first_best(runs: list[Run]) -> Run:
 
 def _no_slopes(objective: Objective) -> Mixture:
     design = objective.design
-    logits = np.log(np.bincount(design.codes, minlength=design.n_classes) + 0.5)
+    logits = np.log(
+        np.bincount(design.codes, design.counts, minlength=design.n_classes) + 0.5
+    )
     logits = np.diff(logits) if logits.size == 2 else logits
     coef = np.zeros((1, logits.size, 1 + design.n_features))
     coef[0, :, 0] = logits

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from skrobust._core.arrays import Floats
+from skrobust._core.weights import times
 from skrobust.classify._logit.expectation import label_margins, posterior
 from skrobust.classify._logit.objective import NOISY_ROWS, Mixture, Objective
 
@@ -19,7 +20,7 @@ def count_flipped(objective: Objective, mixture: Mixture) -> int:
     n_classes, best = objective.design.n_classes, -np.inf
     for stretch in _STRETCHES:
         fits = _fits(objective, mixture._replace(coef=stretch * mixture.coef))
-        noise, value = _best_noise(fits, n_classes, objective.n_counted)
+        noise, value = _best_noise(fits, n_classes, objective)
         if value <= best:
             break
         best, floor = value, noise / n_classes
@@ -35,17 +36,20 @@ def _fits(objective: Objective, mixture: Mixture) -> Floats:
     return np.exp(-np.concatenate(losses))
 
 
-def _best_noise(fits: Floats, n_classes: int, n_counted: float) -> tuple[float, float]:
+def _best_noise(
+    fits: Floats, n_classes: int, objective: Objective
+) -> tuple[float, float]:
     """The noise, and the log-likelihood with its prior."""
+    n_counted, counts = objective.n_counted, objective.design.counts
 
     def likelihoods(noise: float) -> Floats:
         return (1 - noise) * fits + noise / n_classes
 
     def surplus(noise: float) -> float:
-        n_noisy = noise / n_classes * np.sum(1 / likelihoods(noise))
+        n_noisy = noise / n_classes * np.sum(times(1 / likelihoods(noise), counts))
         return (n_noisy + NOISY_ROWS) / noise - n_counted
 
     noise = brentq(surplus, NOISY_ROWS / n_counted / 2, 1, rtol=1e-6)
-    n_clean = n_counted - fits.size - NOISY_ROWS
+    n_clean = n_counted - objective.design.total - NOISY_ROWS
     prior = NOISY_ROWS * np.log(noise) + n_clean * np.log1p(-noise)
-    return noise, np.log(likelihoods(noise)).sum() + prior
+    return noise, times(np.log(likelihoods(noise)), counts).sum() + prior

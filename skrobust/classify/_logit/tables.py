@@ -9,16 +9,15 @@ from sklearn.utils.validation import validate_data
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.validation import (
+    is_sparse,
     require_finite,
-    require_target,
     validate_features,
-    validate_labels,
 )
 from skrobust.classify._logit.design import Table
 
 
 def validate_rows(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
-    if not _is_sparse(X):
+    if not is_sparse(X):
         return validate_features(estimator, X, reset=reset)
     options = {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": False}
     table = sparse.csr_array(validate_data(estimator, X, reset=reset, **options))
@@ -32,14 +31,6 @@ def validate_rows(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
         names = getattr(X, "columns", range(table.shape[1]))
         require_finite(column, "X", [names[table.indices[unusable[0]]]])
     return table
-
-
-def validate_training(
-    estimator: BaseEstimator, X: Any, y: Any
-) -> tuple[Table, np.ndarray, Indices]:
-    require_target(estimator, y)
-    table = validate_rows(estimator, X, reset=True)
-    return table, *validate_labels(table, y)
 
 
 def encode(y: Any, classes: np.ndarray) -> Indices:
@@ -69,7 +60,3 @@ def finite_products(X: Table, slopes: Floats) -> Floats:
                 X = X.clip(-limits, limits)
             products = X @ slopes.T
     return np.ascontiguousarray(products.T)
-
-
-def _is_sparse(X: Any) -> bool:
-    return sparse.issparse(X) or (hasattr(X, "columns") and hasattr(X, "sparse"))

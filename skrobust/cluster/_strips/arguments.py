@@ -12,9 +12,9 @@ from skrobust._core.parameters import (
     check_positive,
     check_search_parameters,
     check_share,
-    resolve_h,
 )
 from skrobust._core.restarts import Restarts
+from skrobust._core.weights import Rows
 from skrobust.cluster._strips.iteration import MembershipRule
 from skrobust.cluster._strips.search import (
     Clusters,
@@ -39,7 +39,7 @@ def check_arguments(model: Any) -> None:
         check_choice("init", model.init, ("auto", "random"))
 
 
-def find_clusters(model: Any, design: Design) -> tuple[float, Clusters]:
+def find_clusters(model: Any, design: Design, rows: Rows) -> tuple[float, Clusters]:
     """Return the value of c, and the clusters."""
     usable = design.within_reach()
     data = design.data if usable.all() else design.data.compress(usable, axis=1)
@@ -48,7 +48,7 @@ def find_clusters(model: Any, design: Design) -> tuple[float, Clusters]:
         raise ValueError(
             f"Only {n_rows} rows are free of extreme values; {len(data)} are needed."
         )
-    min_size = resolve_h(model.min_size, usable.size, name="min_size")
+    min_size = int(rows.resolve_h(model.min_size, name="min_size"))
     init = model.init if isinstance(model.init, str) else None
     is_guided = init != "random"
     c = (
@@ -65,27 +65,28 @@ def find_clusters(model: Any, design: Design) -> tuple[float, Clusters]:
         Restarts.of(model, n_init=1),
     )
     if init is None:
-        return c, search_from(data, _starts(model.init, usable, len(data)), settings)
+        starts = _starts(model.init, rows, usable, len(data))
+        return c, search_from(data, starts, settings)
     search = search_with_guidance if is_guided else search_at_random
     return c, search(data, settings)
 
 
-def _starts(init: Any, usable: Mask, fewest: int) -> Mask:
+def _starts(init: Any, rows: Rows, usable: Mask, fewest: int) -> Mask:
     try:
         masks = np.atleast_2d(init)
     except ValueError:  # ragged
         masks = np.empty(0)
     if (
         not masks.size
-        or masks.shape[1:] != usable.shape
+        or masks.shape[1:] != (rows.n_given,)
         or masks.dtype.kind not in "biuf"
         or not np.isin(masks, (0, 1)).all()
     ):
         raise ValueError(
             "init must be 'auto', 'random' or boolean masks of shape "
-            f"(n_starts, {usable.size})."
+            f"(n_starts, {rows.n_given})."
         )
-    starts = masks.astype(bool)[:, usable]
+    starts = masks.astype(bool)[:, rows.places][:, usable]
     sizes = starts.sum(axis=1)
     if sizes.min() < fewest:
         raise ValueError(

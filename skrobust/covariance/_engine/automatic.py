@@ -11,6 +11,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.threads import single_threaded_blas
+from skrobust._core.weights import part_of, total_of
 from skrobust.covariance._engine.descent import lower_beta
 from skrobust.covariance._engine.gaussian import (
     Units,
@@ -26,6 +27,7 @@ from skrobust.covariance._engine.levels import (
     find_levels,
     has_levels,
     measurements,
+    no_levels,
     rows_within_levels,
 )
 from skrobust.covariance._engine.search import (
@@ -67,23 +69,32 @@ def fit_table(
     beta: float | str = "auto",
     covariance_type: str = "auto",
     init: Any = "auto",
+    counts: Floats | None = None,
+    is_centered: bool = False,
 ) -> TableFit:
     """A model wants the tails in its fit, and a detector wants them to stand out of it.
 
     `ranges` and `least_deviations` are for a part of a table, which knows less than the
     whole. A number as `beta` is not lowered.
     """
+    if is_centered:  # a dummy then varies about zero, like any column
+        ranges = no_levels(X.shape[1])
     ranges = find_levels(X, is_detector=is_detector) if ranges is None else ranges
     is_measured = ~has_levels(ranges)
     is_within = rows_within_levels(excess_over_levels(X, ranges))
     distances = np.where(is_within, 0, np.inf)
     if not is_measured.any():
         nothing = from_moments(*np.empty((3, 0)))
-        fit = Fit(nothing, LEAST_BETA, distances, 0, np.zeros(0, bool), 1, True)
+        fit = Fit(nothing, LEAST_BETA, distances, 0, np.zeros(0, bool), 1, True, counts)
         return TableFit(fit, ranges, None)
 
     rows = X if is_within.all() else X[is_within]
-    sample, n, p = sample_rows(rows), len(rows), int(is_measured.sum())
+    within = part_of(counts, is_within)
+    sample, n, p = (
+        sample_rows(rows, within),
+        total_of(len(rows), within),
+        int(is_measured.sum()),
+    )
     is_diagonal, is_free = uses_diagonal(n, p, covariance_type), isinstance(beta, str)
     if is_free and is_detector and not is_diagonal:
         beta = detector_beta(n, p)
@@ -92,7 +103,9 @@ def fit_table(
 
     def fit_core(points: Floats, steps: int, tol: float) -> tuple[Fit, Floats]:
         units = _units_with_floors(points, least)
-        fit = fit_gaussian(points, beta, steps, tol, units=units, **options)
+        fit = fit_gaussian(
+            points, beta, steps, tol, units=units, is_centered=is_centered, **options
+        )
         return fit, units.floors
 
     with single_threaded_blas():
@@ -103,11 +116,11 @@ def fit_table(
         if is_free:
             lowest = _lowest_beta(fit, is_detector)
             fit = lower_beta(points, fit, floors, lowest, max_iter, tol)
-        if len(sample) < n:
+        if len(sample) < n or counts is not None:
             points = measurements(rows, ranges, effects)
-            fit = iterate(points, fit.gaussian, floors, fit.beta, max_iter, tol)
+            fit = iterate(points, fit.gaussian, floors, fit.beta, max_iter, tol, within)
     distances[is_within] = fit.distances
-    return TableFit(fit._replace(distances=distances), ranges, effects)
+    return TableFit(fit._replace(distances=distances, counts=counts), ranges, effects)
 
 
 def measured_init(init: Any, ranges: Floats) -> Any:

@@ -34,7 +34,7 @@ class Gaussian(NamedTuple):
     """With z = (x - location) / scales, `z @ whitener` is standard normal.
 
     `root` is the inverse of `whitener`. Both are vectors if the distances use only the
-    diagonal.
+    diagonal. The iteration does not move a location that `is_pinned`.
     """
 
     location: Floats
@@ -42,6 +42,7 @@ class Gaussian(NamedTuple):
     whitener: Floats
     root: Floats
     log_det: float  # of the covariance of z
+    is_pinned: bool = False
 
     @property
     def is_diagonal(self) -> bool:
@@ -86,6 +87,16 @@ def from_moments(location: Floats, scales: Floats, covariance: Floats) -> Gaussi
         return Gaussian(location, scales, 1 / root, root, 2 * np.log(root).sum())
     root, whitener, log_det = factorize(covariance + RIDGE * np.eye(len(covariance)))
     return Gaussian(location, scales, whitener, root, log_det)
+
+
+def about_origin(gaussian: Gaussian) -> Gaussian:
+    """With the same second moments, and the location pinned at zero."""
+    location, scales, root = gaussian.location, gaussian.scales, gaussian.root
+    mean = standardize(location, 0 * location, scales)
+    moments = (
+        root**2 + mean**2 if root.ndim == 1 else root.T @ root + np.outer(mean, mean)
+    )
+    return from_moments(np.zeros_like(mean), scales, moments)._replace(is_pinned=True)
 
 
 def factorize(matrix: Floats) -> tuple[Floats, Floats, float]:

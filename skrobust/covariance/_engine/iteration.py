@@ -4,13 +4,14 @@ Each step works in the coordinates that whiten the last estimate. That keeps its
 however correlated the columns are, and makes the size of a step affine invariant.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.jit import jit, read_only
 from skrobust._core.threads import map_row_blocks
+from skrobust._core.weights import copies, times, total_of
 from skrobust.covariance._engine.gaussian import (
     RIDGE,
     CovarianceOverflow,
@@ -32,15 +33,26 @@ class Fit(NamedTuple):
     is_floored: np.ndarray  # per column
     n_iter: int
     converged: bool
+    counts: Floats | None = None  # the sample weights
+
+    @property
+    def total(self) -> float:
+        return total_of(self.distances.size, self.counts)
 
     def shares(self) -> Floats:
-        """The β-weights, scaled to sum to 1."""
+        """The β-weights times the sample weights, scaled to sum to 1."""
         weights = beta_weights(self.distances - self.distances.min(), self.beta)
+        weights = times(weights, self.counts)
         return weights / weights.sum()
 
+    def copied(self) -> Self:
+        """For what counts distances: with copies in place of sample weights."""
+        return self._replace(distances=self.distances[copies(self.counts)], counts=None)
 
-def regular_rows(shares: Floats) -> Mask:
-    """Those that the weights have not all but dropped."""
+
+def regular_rows(shares: Floats, counts: Floats | None = None) -> Mask:
+    """Those that the β-weights have not all but dropped."""
+    shares = shares if counts is None else shares / counts
     return shares > 0.1 * np.median(shares[shares > 0])
 
 
@@ -51,7 +63,13 @@ def beta_weights(distances: Floats, beta: float) -> Floats:
 
 
 def iterate(
-    X: Floats, start: Gaussian, floors: Floats, beta: float, max_iter: int, tol: float
+    X: Floats,
+    start: Gaussian,
+    floors: Floats,
+    beta: float,
+    max_iter: int,
+    tol: float,
+    counts: Floats | None = None,
 ) -> Fit:
     """Return the last estimate whose distances were computed."""
     gaussian, distances = start, np.full(len(X), float(X.shape[1]))
@@ -59,9 +77,11 @@ def iterate(
     for n_iter in range(1, max_iter + 2):
         with np.errstate(over="ignore", invalid="ignore"):
             moved, change, n_null, lifts = (
-                _diagonal_step(X, gaussian, floors, beta, distances)
+                _diagonal_step(X, counts, gaussian, floors, beta, distances)
                 if start.is_diagonal
-                else _full_step(X, gaussian, floors, least_lifts, beta, distances)
+                else _full_step(
+                    X, counts, gaussian, floors, least_lifts, beta, distances
+                )
             )
         if change <= tol or n_iter > max_iter:
             break
@@ -71,13 +91,13 @@ def iterate(
             least_lifts = lifts
         gaussian, least_change = moved, min(change, least_change)
     rank = max(0, round(X.shape[1] - n_null))
-    return Fit(
-        gaussian, beta, distances, rank, lifts > 0, min(n_iter, max_iter), change <= tol
-    )
+    n_iter, converged = min(n_iter, max_iter), change <= tol
+    return Fit(gaussian, beta, distances, rank, lifts > 0, n_iter, converged, counts)
 
 
 def _full_step(
     X: Floats,
+    counts: Floats | None,
     gaussian: Gaussian,
     floors: Floats,
     least_lifts: Floats,
@@ -88,9 +108,9 @@ def _full_step(
 
     Those raise the variances to their floors.
     """
-    location, scales, whitener, root, log_det = gaussian
-    moments = _weighted_moments(X, gaussian, beta, distances)
-    mean = moments[-1, :-1]
+    location, scales, whitener, root, log_det, is_pinned = gaussian
+    moments = _weighted_moments(X, counts, gaussian, beta, distances)
+    mean = moments[-1, :-1] * (not is_pinned)
     scatter = (1 + beta) * (moments[:-1, :-1] - mean[:, None] * mean)
     lifts = floors
     if floors.any():
@@ -105,6 +125,7 @@ def _full_step(
         whitener @ inverse,
         upper @ root,
         log_det + growth,
+        is_pinned,
     )
     # The move that was made: far from the origin, a smaller one is lost to rounding.
     shift = (moved.location - location) / scales @ whitener
@@ -114,15 +135,16 @@ def _full_step(
 
 
 def _weighted_moments(
-    X: Floats, gaussian: Gaussian, beta: float, distances: Floats
+    X: Floats, counts: Floats | None, gaussian: Gaussian, beta: float, distances: Floats
 ) -> Floats:
     """Weighted mean products of whitened rows, extended by 1; fills `distances`."""
     whitener = in_original_units(gaussian)
+    roots = np.empty(0) if counts is None else np.sqrt(counts)
 
     def of_block(rows: slice) -> Floats:
-        block = read_only(X[rows])
+        block, factors = read_only(X[rows]), roots[rows]
         return _sum_products(
-            block, gaussian.location, whitener, beta, nearest, distances[rows]
+            block, factors, gaussian.location, whitener, beta, nearest, distances[rows]
         )
 
     # Weights count from the nearest row, as last seen, lest they all underflow.
@@ -139,6 +161,7 @@ def _weighted_moments(
 @jit
 def _sum_products(
     X: Floats,
+    factors: Floats,  # the roots of the sample weights; empty without any
     location: Floats,
     whitener: Floats,
     beta: float,
@@ -164,6 +187,8 @@ def _sum_products(
             exponent = beta * (nearest - distance) / 4 if beta > 0 else 0.0
             # Weights too small to count would become slow subnormal numbers.
             root = np.exp(exponent) if exponent > -300 else 0.0
+            if factors.size:
+                root *= factors[np.uint64(first + b)]
             for j in range(p):
                 weighted[b, j] = root * white[b, j] if root > 0 else 0.0
             weighted[b, p] = root
@@ -175,23 +200,28 @@ def _sum_products(
 
 
 def _diagonal_step(
-    X: Floats, gaussian: Gaussian, floors: Floats, beta: float, distances: Floats
+    X: Floats,
+    counts: Floats | None,
+    gaussian: Gaussian,
+    floors: Floats,
+    beta: float,
+    distances: Floats,
 ) -> tuple[Gaussian, float, float, Floats]:
-    location, scales, whitener, root, _ = gaussian
+    location, scales, whitener, root, _, is_pinned = gaussian
     white = X - location
     white *= in_original_units(gaussian)
     np.fmin(np.einsum("ij,ij->i", white, white), np.inf, out=distances)
-    shares = beta_weights(distances - distances.min(), beta)
+    shares = times(beta_weights(distances - distances.min(), beta), counts)
     shares /= shares.sum()
     white[shares == 0] = 0
-    mean = shares @ white
+    mean = shares @ white * (not is_pinned)
     white -= mean
     variances = (1 + beta) * (shares @ np.square(white, out=white)) * root**2
     if not np.isfinite(variances).all():
         raise CovarianceOverflow
     moved = from_moments(
         location + mean * root * scales, scales, np.maximum(variances, floors)
-    )
+    )._replace(is_pinned=is_pinned)
     shift = (moved.location - location) / scales * whitener
     change = max(np.abs((moved.root * whitener) ** 2 - 1).max(), np.abs(shift).max())
     return moved, change, RIDGE * np.vdot(whitener, whitener), floors - variances

@@ -8,6 +8,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.linalg import thin_svd
 from skrobust._core.threads import single_threaded_blas
+from skrobust._core.weights import count_of, times
 from skrobust.covariance._engine.automatic import fit_table
 from skrobust.covariance._engine.gaussian import (
     RIDGE,
@@ -15,7 +16,7 @@ from skrobust.covariance._engine.gaussian import (
     Gaussian,
     from_moments,
 )
-from skrobust.covariance._engine.iteration import Fit
+from skrobust.covariance._engine.iteration import Fit, regular_rows
 from skrobust.covariance._engine.levels import has_levels, measurements, no_levels
 from skrobust.covariance._engine.search import (
     fit_gaussian,
@@ -37,18 +38,25 @@ class Moments(NamedTuple):
     beta: float  # the root includes the factor 1 + beta
     fit: Fit
 
+    @property
+    def is_regular(self) -> Mask:
+        return regular_rows(self.shares, self.fit.counts)
+
 
 def robust_moments(
-    estimator: Any, X: Floats, subject: str = "The fit", **table_options: Any
+    estimator: Any,
+    X: Floats,
+    subject: str = "The fit",
+    counts: Floats | None = None,
+    **table_options: Any,
 ) -> Moments:
     """Uses the estimator's `beta`, `max_iter` and `tol`. Never forms p × p if p > n."""
     is_automatic = isinstance(estimator.beta, str)
+    limits = estimator.max_iter, estimator.tol
     if is_automatic:
-        fit, ranges, _ = fit_table(
-            X, estimator.max_iter, estimator.tol, **table_options
-        )
+        fit, ranges, _ = fit_table(X, *limits, counts=counts, **table_options)
     else:
-        fit = fit_gaussian(X, estimator.beta, estimator.max_iter, estimator.tol)
+        fit = fit_gaussian(X, estimator.beta, *limits, counts=counts)
         ranges = no_levels(X.shape[1])
     warn_of_trouble(fit, estimator.beta, subject)
     if (rank := _degenerate_rank(X, fit)) is not None:
@@ -57,7 +65,7 @@ def robust_moments(
             "most rows: they are tied or repeated. Rows off it count as outliers.",
             stacklevel=3,
         )
-    location, scales, _, root, _ = fit.gaussian
+    location, scales, _, root = fit.gaussian[:4]
     shares, beta = fit.shares(), fit.beta
     if fit.gaussian.is_diagonal and location.size and beta > 0 and len(X) >= 10:
         points = measurements(X, ranges)
@@ -79,7 +87,7 @@ def robust_moments(
 
 def classical_moments(X: Floats, is_kept: Mask, robust: Moments) -> Moments:
     """Of the kept rows alone, in place of `robust`."""
-    shares = is_kept / is_kept.sum()
+    shares = times(is_kept, robust.fit.counts) / count_of(is_kept, robust.fit.counts)
     is_given = np.zeros(X.shape[1], dtype=bool)
     location, root = _weighted_moments(X, shares, 0, robust.scales, is_given)
     return robust._replace(
@@ -163,9 +171,12 @@ def _also_weigh_by_components(
     n_components = min(_MOST_COMPONENTS, len(X) // 10, X.shape[1])
     components = thin_svd(rows)[2][:n_components]
     alive = shares > 1e-6 * shares.max()
-    scores = (X[alive] - gaussian.location) / unit @ components.T
-    scores = np.ascontiguousarray(scores)
-    second = fit_table(scores).fit if is_automatic else fit_gaussian(scores)
+    # Unlike BLAS, this rounds a row's copies alike, so that they stay ties.
+    scores = np.einsum("ij,kj->ik", (X[alive] - gaussian.location) / unit, components)
+    scores, ranges = np.ascontiguousarray(scores), no_levels(len(components))
+    second = (
+        fit_table(scores, ranges=ranges).fit if is_automatic else fit_gaussian(scores)
+    )
     combined = np.zeros_like(shares)
     combined[alive] = shares[alive] * second.shares()
     return combined / combined.sum(), second.beta

@@ -8,13 +8,20 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats
-from skrobust._core.parameters import check_count, check_non_negative, check_positive
+from skrobust._core.parameters import (
+    check_count,
+    check_habits,
+    check_non_negative,
+    check_positive,
+)
 from skrobust._core.selection import sample_of
 from skrobust._core.threads import interruptible, single_threaded_blas
+from skrobust._core.weights import copies, total_of
 from skrobust.covariance._engine.gaussian import (
     CovarianceOverflow,
     Gaussian,
     Units,
+    about_origin,
     from_moments,
     in_original_units,
     measure_units,
@@ -39,6 +46,7 @@ def check_beta_parameters(estimator: Any) -> None:
     check_non_negative("beta", estimator.beta, also=("auto",))
     check_count("max_iter", estimator.max_iter)
     check_positive("tol", estimator.tol)
+    check_habits(estimator)
 
 
 def fit_gaussian(
@@ -50,15 +58,19 @@ def fit_gaussian(
     covariance_type: str = "auto",
     init: str | tuple[Floats, Floats] = "auto",
     units: Units | None = None,
+    counts: Floats | None = None,
+    is_centered: bool = False,
 ) -> Fit:
     """The minimum β-divergence fit. β is lowered for as long as it collapses."""
-    n, p = X.shape
+    n, p = total_of(len(X), counts), X.shape[1]
     is_diagonal = uses_diagonal(n, p, covariance_type, is_classical=beta == 0)
-    sample = sample_rows(X)
+    sample = sample_rows(X, counts)
 
     with single_threaded_blas():
         units = units or measure_units(sample)
         starts = _make_starts(sample, units, init, is_diagonal, beta == 0)
+        if is_centered:
+            starts = [about_origin(start) for start in starts]
         if isinstance(beta, str):
             beta = _choose_beta(sample, starts[0], n)
         needs_majority = isinstance(init, str)
@@ -66,23 +78,23 @@ def fit_gaussian(
         for tried in [*betas, *safe[safe < betas[-1]], 0.0]:
             start = _best_start(sample, starts, units, tried, needs_majority)
             if start is not None:
-                fit = iterate(X, start, units.floors, tried, max_iter, tol)
+                fit = iterate(X, start, units.floors, tried, max_iter, tol, counts)
                 if not _has_collapsed(fit, needs_majority):
                     break
     return fit
 
 
 def uses_diagonal(
-    n: int, p: int, covariance_type: str, *, is_classical: bool = False
+    n: float, p: int, covariance_type: str, *, is_classical: bool = False
 ) -> bool:
     if covariance_type == "auto":
         return n <= (p if is_classical else 2 * p)
     return covariance_type == "diag"
 
 
-def sample_rows(X: Floats) -> Floats:
+def sample_rows(X: Floats, counts: Floats | None = None) -> Floats:
     """Enough rows for starts."""
-    size = max(_SAMPLE_ROWS, 60 * X.shape[1])
+    X, size = X[copies(counts)], max(_SAMPLE_ROWS, 60 * X.shape[1])
     return X if len(X) <= 2 * size else X[sample_of(len(X), size)]
 
 
@@ -128,7 +140,7 @@ def weighted_rows(X: Floats, shares: Floats, location: Floats, beta: float) -> F
 
 def covariance_of(X: Floats, fit: Fit) -> Floats:
     """The full covariance, even if the distances used only its diagonal."""
-    location, scales, _, root, _ = fit.gaussian
+    location, scales, _, root = fit.gaussian[:4]
     if fit.gaussian.is_diagonal:
         rows = weighted_rows(X, fit.shares(), location, fit.beta)
         rows /= scales
@@ -161,7 +173,7 @@ def _make_starts(
     return starts
 
 
-def _choose_beta(X: Floats, start: Gaussian, n: int) -> float:
+def _choose_beta(X: Floats, start: Gaussian, n: float) -> float:
     if not start.is_diagonal:
         return automatic_beta(n, X.shape[1])
     distances = squared_distances(X, start.location, in_original_units(start))
@@ -199,8 +211,9 @@ def _cost(fit: Fit) -> float:
 def _has_collapsed(fit: Fit, needs_majority: bool) -> bool:
     if fit.beta == 0:
         return False
-    n, p = fit.distances.size, fit.gaussian.location.size
+    n, p = fit.total, fit.gaussian.location.size
     n_regular, shares = count_regular(fit), fit.shares()
     n_coefs = 1 if fit.gaussian.is_diagonal else p
-    is_thin = 1 / float(shares @ shares) < min(n_coefs + 2, n / 2)
+    each = shares if fit.counts is None else shares / fit.counts.clip(1)
+    is_thin = 1 / float(shares @ each) < min(n_coefs + 2, n / 2)
     return is_thin or (2 * n_regular <= n and (needs_majority or fit.rank < p))

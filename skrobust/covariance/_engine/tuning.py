@@ -7,6 +7,7 @@ from scipy.special import chdtri, fdtri, ndtri
 
 from skrobust._core.arrays import Floats
 from skrobust._core.tails import NormalCutoff, end_of_tail, has_normal_core
+from skrobust._core.weights import count_of
 from skrobust.covariance._engine.iteration import Fit
 
 FLAGGED_SHARE = 0.025
@@ -120,12 +121,12 @@ def training_cutoff(fit: Fit) -> float:
     )
 
 
-def count_regular(fit: Fit) -> int:
+def count_regular(fit: Fit) -> float:
     """The rows that are not plainly outliers."""
     limit = chdtri(max(fit.rank, 1), 1e-4)
     if fit.gaussian.is_diagonal:
         limit = max(limit, 4 * fit.rank)
-    return int(np.count_nonzero(fit.distances <= limit))
+    return count_of(fit.distances <= limit, fit.counts)
 
 
 def _median_and_deviation(values: Floats) -> tuple[float, float]:

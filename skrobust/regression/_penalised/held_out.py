@@ -45,9 +45,10 @@ def choose(
         while place < alphas.size and n_fruitless * least_stride < _PATIENCE:
             yield alphas[place]
 
+    most_dof = _SATURATED * subnet.count_distinct()
     for fit in subnet.path(walk(), None if alpha is None else start):
         residuals, dof = subnet.held_out(fit)
-        if best and net.l1.any() and dof > _SATURATED * subnet.n_rows:
+        if best and net.l1.any() and dof > most_dof:
             break
         squares = np.square(residuals[judges])
         error = float(squares[lowest(squares, count)].mean())

@@ -1,10 +1,10 @@
 """From the regular rows to the inliers, their fit and their scale."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skrobust._core.arrays import Mask
+from skrobust._core.weights import count_of, times
 from skrobust.regression._flags import widened
 from skrobust.regression._penalised.net import Fit, Net
 from skrobust.regression._penalised.search import concentrate
@@ -19,7 +19,7 @@ _ROUNDING = 64 * np.finfo(np.float64).eps
 
 class Refit(NamedTuple):
     fit: Fit
-    inliers: Mask
+    inliers: Any  # a mask, or their sample weights
     scale: float
     cutoff: float  # in scales
 
@@ -43,6 +43,16 @@ def refit(net: Net, selection: Selection) -> Refit:
     sizes = np.abs(net.residuals(fit)) / scale
     cutoff = min(cutoff, sizes[~rows].min(initial=np.inf) * (1 - _SLACK))
     return Refit(fit, rows, scale, max(cutoff, sizes[rows].max() * (1 + _SLACK)))
+
+
+def with_weights(net: Net, refined: Refit) -> Refit:
+    """From the fit of the rounded sample weights to that of the true ones."""
+    limit = max(refined.cutoff * refined.scale, _NEARLY_EXACT * (refined.scale == 0))
+    is_near = np.abs(net.residuals(refined.fit)) <= limit
+    if refined.scale == 0:
+        return refined._replace(inliers=times(is_near, net.counts))
+    fit, kept, _ = concentrate(net, count_of(is_near, net.counts), refined.fit)
+    return refined._replace(fit=fit, inliers=kept)
 
 
 def _exact_fit(net: Net, selection: Selection) -> Refit | None:

@@ -1,14 +1,16 @@
 """A table in robust units, with its elastic nets on any subset of rows."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from skrobust._core.arrays import Floats, Mask
+from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.scaling import centers_and_scales
 from skrobust._core.selection import sample_of
+from skrobust._core.weights import count_repeats, part_of, times
 from skrobust.regression._penalised.solver import fit_variances, leverages, solve
 
 _LARGEST = 1e50  # leaves room to multiply and square
@@ -28,7 +30,7 @@ class Fit(NamedTuple):
 class Net:
     """`columns` has one row per feature. `l1` and `l2` are the penalties at alpha = 1.
 
-    `n_iter` is the most rounds that any fit has taken.
+    `n_iter` is the most rounds that any fit has taken. `counts` are sample weights.
     """
 
     columns: Floats
@@ -42,6 +44,7 @@ class Net:
     max_iter: int
     tol: float
     n_iter: int = 1
+    counts: Floats | None = None
 
     @classmethod
     def of(
@@ -72,6 +75,16 @@ class Net:
         options = standardize, has_intercept, max_iter, tol
         return cls(table[:-1], table[-1], centers, scales, l1, l2, *options)
 
+    def take(self, rows: Indices | slice) -> Self:
+        columns = np.ascontiguousarray(self.columns[:, rows])
+        return replace(self, columns=columns, y=self.y[rows])
+
+    @cached_property
+    def repeats(self) -> Floats | None:
+        """How often each row occurs, if a fit could pass through all distinct ones."""
+        keys = np.column_stack([self.y, self.remoteness()])
+        return count_repeats(keys, 2 * len(self.columns))
+
     def measure_columns(self, rows: Mask) -> None:
         """Standardise the penalties anew, since outliers widen the columns."""
         if self.standardize:
@@ -99,20 +112,24 @@ class Net:
     def penalty(self, fit: Fit) -> float:
         return fit.alpha * float(self.l1 @ np.abs(fit.coef) + self.l2 @ fit.coef**2 / 2)
 
-    def fit(self, rows: Mask, alpha: float, start: Fit | None = None) -> Fit:
+    def fit(self, rows: Mask | Floats, alpha: float, start: Fit | None = None) -> Fit:
         return next(Subnet(self, rows).path([alpha], start))
 
 
 class Subnet:
-    """Some rows of a `Net`, centred."""
+    """Some rows of a `Net`, centred: those of a mask, or each with a weight."""
 
-    def __init__(self, net: Net, rows: Mask) -> None:
-        self.net, self.rows, self.n_rows = net, rows, int(np.count_nonzero(rows))
-        self.columns, self.y = net.columns.compress(rows, axis=1), net.y[rows]
-        self.means = self.columns.mean(axis=1) * net.has_intercept
-        self.height = self.y.mean() * net.has_intercept
+    def __init__(self, net: Net, kept: Mask | Floats) -> None:
+        self.net, self.rows, self.n_rows = net, kept > 0, float(kept.sum())
+        self.columns = net.columns.compress(self.rows, axis=1)
+        self.y, weights = net.y[self.rows], kept[self.rows].astype(np.float64)
+        self.means = self.columns @ weights / self.n_rows * net.has_intercept
+        self.height = self.y @ weights / self.n_rows * net.has_intercept
         self.columns -= self.means[:, None]
         self.y -= self.height
+        if kept.dtype != bool:
+            self.columns *= np.sqrt(weights)
+            self.y *= np.sqrt(weights)
 
     def alphas(self, least: float | None = None) -> Floats:
         """From where the fit is flat: down to `least`, or as far as can matter."""
@@ -133,7 +150,7 @@ class Subnet:
     def path(self, alphas: Iterable[float], start: Fit | None = None) -> Iterator[Fit]:
         net, columns, y = self.net, self.columns, self.y
         coef = np.zeros(len(columns)) if start is None else start.coef.copy()
-        if start is None and self.n_rows > _ROWS_TO_COMPRESS * (coef.size + 1):
+        if start is None and y.size > _ROWS_TO_COMPRESS * (coef.size + 1):
             # The triangle has the same sums of squares, in fewer rows.
             table = np.transpose(np.linalg.qr(np.vstack([columns, y]).T, "r")).copy()
             columns, y = table[:-1], table[-1]
@@ -151,15 +168,22 @@ class Subnet:
         """
         support = np.flatnonzero(fit.coef)
         if self.n_rows > _ROWS_TO_AVERAGE * fit.coef.size + 1000:
-            own = np.full(self.n_rows, support.size / self.n_rows)
+            own = np.full(self.y.size, support.size / self.n_rows)
         else:
             l2 = fit.alpha * self.n_rows * self.net.l2[support]
             own = leverages(self.columns[support], l2)
         own = own + self.net.has_intercept / self.n_rows
         residuals = self.net.residuals(fit)
         most = _MOST_LEVERAGE if self.net.l1.any() else 1 - 1e-9
-        residuals[self.rows] /= 1 - own.clip(0, most)
+        shared = times(
+            own, part_of(self.net.repeats, self.rows)
+        )  # copies leave together
+        residuals[self.rows] /= 1 - shared.clip(0, most)
         return residuals, float(own.sum())
+
+    def count_distinct(self) -> float:
+        repeats = self.net.repeats
+        return self.n_rows if repeats is None else float(np.sum(1 / repeats[self.rows]))
 
     def allowances(self, fit: Fit) -> Floats:
         """How many times the usual error each row may have, for lying far out in X."""

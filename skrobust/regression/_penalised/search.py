@@ -1,14 +1,14 @@
 """Sparse LTS at one alpha (Alfons, Croux and Gelper, 2013): concentration steps."""
 
-from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.restarts import Restarts
 from skrobust._core.selection import lowest
+from skrobust._core.weights import kept_weights
 from skrobust.regression._penalised.net import Fit, Net
 
 _SAMPLE_ROWS = 1500
@@ -18,10 +18,10 @@ _CELLS_PER_RUN = 20_000
 
 
 class Trimmed(NamedTuple):
-    """A fit, its nearest rows, and the elastic net's objective on them."""
+    """A fit, its nearest rows or their kept weights, and the objective on them."""
 
     fit: Fit
-    rows: Mask
+    rows: Any
     objective: float
 
 
@@ -31,16 +31,20 @@ def nearest(residuals: Floats, count: int) -> Mask:
     return rows
 
 
-def concentrate(net: Net, h: int, fit: Fit, n_steps: int = _MAX_STEPS) -> Trimmed:
+def concentrate(net: Net, h: float, fit: Fit, n_steps: int = _MAX_STEPS) -> Trimmed:
     """Refit on the h nearest rows, for as long as they change."""
-    rows = np.zeros(net.y.size, dtype=bool)
+    rows: Any = np.zeros(net.y.size, dtype=bool)
     for step in range(n_steps + 1):
-        residuals = net.residuals(fit)
-        previous, rows = rows, nearest(residuals, h)
-        if step == n_steps or np.count_nonzero(rows != previous) <= rows.size // 2000:
+        residuals, previous = net.residuals(fit), rows
+        if net.counts is None:
+            rows = nearest(residuals, int(h))
+        else:
+            rows = kept_weights(np.abs(residuals), net.counts, h)
+        n_changed = np.count_nonzero(rows != previous)
+        if step == n_steps or (step > 0 and n_changed <= rows.size // 2000):
             break
         fit = net.fit(rows, fit.alpha, fit)
-    loss = float(np.square(residuals[rows]).mean()) / 2
+    loss = float(np.square(residuals[rows > 0]) @ rows[rows > 0]) / h / 2
     return Trimmed(fit, rows, loss + net.penalty(fit))
 
 
@@ -58,7 +62,7 @@ def _run(net: Net, h: int, known: Fit, rng: np.random.Generator, stop: Mask) -> 
     n_samples, size = net.y.size, max(_SAMPLE_ROWS, 5 * known.coef.size)
     if n_samples > 2 * size:
         drawn = np.sort(rng.choice(n_samples, size, replace=False))
-        net = replace(net, columns=net.columns.take(drawn, axis=1), y=net.y[drawn])
+        net = net.take(drawn)
         h, n_samples = max(h * size // n_samples, 2), size
     trials: list[Trimmed] = []
     for _ in range(int(np.clip(_CELLS_PER_RUN / net.columns.size, 2, 16))):

@@ -9,6 +9,7 @@ from scipy.special import chdtri
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.design import Design
 from skrobust._core.tails import end_of_tail
+from skrobust._core.weights import count_of, part_of, times, total_of
 from skrobust.covariance._engine.search import RETREAT, fit_gaussian
 from skrobust.covariance._engine.tuning import normal_cutoff_of
 from skrobust.regression._smooth.efficient import NEGLIGIBLE, Weighted
@@ -31,6 +32,7 @@ class Problem(NamedTuple):
     is_admitted: Mask
     is_regular: Mask
     is_informative: Mask
+    counts: Floats | None
 
 
 class Solution(NamedTuple):
@@ -73,7 +75,8 @@ def minimise_divergence(
     if not noisy:
         fits = [start._replace(weights=is_admitted * 1.0) for start in starts]
         return fits, _efficient_beta(1) if isinstance(beta, str) else beta, covariance
-    if len(starts) > 1 and is_regular.sum() <= starts[0].coef.size:
+    counts = designs[0].counts
+    if len(starts) > 1 and count_of(is_regular, counts) <= starts[0].coef.size:
         raise ValueError(
             "Nearly every row is an outlier in one of the outputs. Fit them one by "
             "one, with MultiOutputRegressor(MMRegressor())."
@@ -82,8 +85,10 @@ def minimise_divergence(
     points, coefs = designs[0].data[:-1], np.array([starts[k].coef for k in noisy])
     responses = np.array([designs[k].data[-1] for k in noisy])
     if len(noisy) > 1 and all(start.is_tied is None for start in starts):
-        is_regular = _jointly_regular(responses - coefs @ points, is_regular)
-    problem = Problem(points, responses, is_admitted, is_regular, is_informative)
+        is_regular = _jointly_regular(responses - coefs @ points, is_regular, counts)
+    problem = Problem(
+        points, responses, is_admitted, is_regular, is_informative, counts
+    )
     solution = _solve(problem, coefs, beta, limits)
     covariance[np.ix_(noisy, noisy)] = solution.covariance
     for place, k in enumerate(noisy):
@@ -105,8 +110,10 @@ def _describe(
         solution.whitener[k] @ solution.whitener.T @ residuals
     )
     curvatures = weights * (1 - solution.beta * own_distances)
-    root = sandwich_root(points, residuals[k], weights, curvatures, limits.n_jobs)
-    n_rows = np.count_nonzero(weights > NEGLIGIBLE)
+    root = sandwich_root(
+        points, residuals[k], weights, curvatures, problem.counts, limits.n_jobs
+    )
+    n_rows = count_of(weights > NEGLIGIBLE, problem.counts)
     variance = solution.covariance[k, k] * n_rows / max(n_rows - len(points), 1)
     return start._replace(
         coef=solution.coefs[k],
@@ -144,9 +151,11 @@ def _solve(
 
 def _least_beta(problem: Problem) -> float:
     """Less where the rows are scarce or mostly tied, since the fit then collapses."""
-    n_rows = max(int(np.sum(problem.is_regular & problem.is_informative)), 1)
+    n_rows = max(
+        count_of(problem.is_regular & problem.is_informative, problem.counts), 1
+    )
     spare = max(1 - len(problem.points) / n_rows, 0.3)
-    untied = max(n_rows / max(int(problem.is_regular.sum()), 1), 0.1)
+    untied = max(n_rows / max(count_of(problem.is_regular, problem.counts), 1), 0.1)
     return float(_efficient_beta(len(problem.responses)) * (spare * untied) ** 2)
 
 
@@ -155,33 +164,42 @@ def _efficient_beta(n_outputs: int) -> float:
     return float(excess + np.sqrt(excess * (1 + excess)))
 
 
-def _jointly_regular(residuals: Floats, is_regular: Mask) -> Mask:
+def _jointly_regular(
+    residuals: Floats, is_regular: Mask, counts: Floats | None
+) -> Mask:
     """A row may be regular in each output, and yet break their correlation."""
     is_regular = is_regular.copy()
     if is_regular.sum() > 10:
-        core = fit_gaussian(np.ascontiguousarray(residuals.T[is_regular]))
-        end = end_of_tail(core.distances, normal_cutoff_of(core))
+        rows = np.ascontiguousarray(residuals.T[is_regular])
+        core = fit_gaussian(rows, counts=part_of(counts, is_regular))
+        copied = core.copied()
+        end = end_of_tail(copied.distances, normal_cutoff_of(copied))
         is_regular[is_regular] = core.distances <= end
     return is_regular
 
 
 def _iterate(problem: Problem, coefs: Floats, beta: float, limits: Limits) -> Solution:
-    points, responses = problem.points, problem.responses
-    is_diagonal = problem.is_regular.sum() - len(points) <= 2 * len(responses)
+    points, responses, counts = problem.points, problem.responses, problem.counts
+    is_diagonal = count_of(problem.is_regular, counts) - len(points) <= 2 * len(
+        responses
+    )
     residuals, weights = responses - coefs @ points, problem.is_regular * 1.0
-    n_iter, change, inflation = 0, np.inf, 1.0
+    masses, n_iter, change, inflation = times(weights, counts), 0, np.inf, 1.0
     while True:
-        covariance = inflation * (residuals * weights) @ residuals.T / weights.sum()
+        covariance = inflation * (residuals * masses) @ residuals.T / masses.sum()
         whitener = _whitener(covariance, is_diagonal)
         distances = np.square(whitener.T @ residuals).sum(axis=0)
         previous = weights
         weights = np.exp(-beta / 2 * distances.clip(max=1e300)) * problem.is_admitted
+        masses = times(weights, counts)
         converged = max(change, np.abs(weights - previous).max()) <= limits.tol
-        if converged or n_iter == limits.max_iter or weights.sum() < 1:
+        if converged or n_iter == limits.max_iter or masses.sum() < 1:
             break
-        root = weighted_root(points, weights, limits.n_jobs)
-        step = (residuals * weights) @ points.T @ root
-        change = np.linalg.norm(whitener.T @ step) / np.sqrt(weights.size)
+        root = weighted_root(points, masses, limits.n_jobs)
+        step = (residuals * masses) @ points.T @ root
+        change = np.linalg.norm(whitener.T @ step) / np.sqrt(
+            total_of(weights.size, counts)
+        )
         coefs = coefs + step @ root.T
         residuals, n_iter, inflation = responses - coefs @ points, n_iter + 1, 1 + beta
     return Solution(
@@ -200,10 +218,11 @@ def _whitener(covariance: Floats, is_diagonal: bool) -> Floats:
 def _has_collapsed(problem: Problem, solution: Solution) -> bool:
     """Whether it holds fewer than half of the regular rows that it need not hold."""
     rows, n_coefs = problem.is_regular & problem.is_informative, len(problem.points)
-    is_held = solution.distances[rows] <= chdtri(len(problem.responses), _FAR_SHARE)
-    n_held = np.count_nonzero(is_held)
-    is_thin = n_held < is_held.size and 2 * n_held <= is_held.size + n_coefs
-    return solution.beta > 0 and (is_thin or not solution.weights.sum() >= 1)
+    is_held = rows & (solution.distances <= chdtri(len(problem.responses), _FAR_SHARE))
+    n_held, n_rows = (count_of(mask, problem.counts) for mask in (is_held, rows))
+    is_thin = n_held < n_rows and 2 * n_held <= n_rows + n_coefs
+    mass = times(solution.weights, problem.counts).sum()
+    return solution.beta > 0 and (is_thin or not mass >= 1)
 
 
 def _pull(problem: Problem, solution: Solution) -> float:
@@ -211,5 +230,6 @@ def _pull(problem: Problem, solution: Solution) -> float:
     rows = ~problem.is_regular & (solution.weights > 0)
     residuals = problem.responses[:, rows] - solution.coefs @ problem.points[:, rows]
     white = solution.whitener.T @ residuals
-    shares = solution.weights[rows] / solution.weights.sum()
+    masses = times(solution.weights, problem.counts)
+    shares = masses[rows] / masses.sum()
     return float(np.linalg.eigvalsh((white * shares) @ white.T)[-1])

@@ -6,6 +6,8 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.design import Design
+from skrobust._core.selection import sample_of
+from skrobust._core.weights import copies, part_of, times
 from skrobust.regression._noise import local_widths
 from skrobust.regression._remote import outside, remote_groups, wrong_groups
 from skrobust.regression._reweighting import Reweighted
@@ -49,7 +51,7 @@ def bisquare_step(
 ) -> Weighted:
     """The M-step of Yohai (1987), at the S-estimate's scale."""
     loss, rows = Bisquare(constant_for(Bisquare, efficiency)), design.within_reach()
-    minimum = minimise(design.data, start, loss, scale, limits)
+    minimum = _minimise(design, Minimum(start, scale, 0, True), loss, rows, limits)
     return _describe(design, minimum, loss, rows.astype(float), rows, None, limits)
 
 
@@ -70,18 +72,20 @@ def adaptive_step(
 
     groups = remote_groups(X)
     near = is_admitted & outside(groups, len(X))
-    n_informative = np.count_nonzero(near if is_tied is None else near & ~is_tied)
+    n_informative = design.count(near if is_tied is None else near & ~is_tied)
     if groups and n_informative >= 2 * start.coef.size + 5:
-        fit, rows = _grow(data, fit, loss, near, is_tied, trial)
-        root = weighted_root(data[:-1], rows.astype(float), limits.n_jobs)
+        fit, rows = _grow(design, fit, loss, near, is_tied, trial)
+        root = weighted_root(data[:-1], times(1.0 * rows, design.counts), limits.n_jobs)
         wrong = wrong_groups(design, X, groups, fit.coef, root, fit.scale)
         is_admitted &= outside(wrong, len(X))
-    fit, rows = _grow(data, fit, loss, is_admitted, is_tied, trial)
+    fit, rows = _grow(design, fit, loss, is_admitted, is_tied, trial)
 
     shares = rows.astype(float)
     if is_tied is None:
-        fit, loss, shares = _follow_noise(data, X, fit, loss, rows, is_admitted, trial)
-    fit = minimise(data, fit.coef, loss, fit.scale, limits, shares=shares)
+        fit, loss, shares = _follow_noise(
+            design, X, fit, loss, rows, is_admitted, trial
+        )
+    fit = _minimise(design, fit, loss, shares, limits)
     return _describe(design, fit, loss, shares, is_admitted, is_tied, limits)
 
 
@@ -90,8 +94,15 @@ def from_inliers(fit: Reweighted, is_admitted: Mask) -> Weighted:
     return Weighted(fit.coef, weights, fit.scale, root, is_admitted, None, 1, True)
 
 
+def _minimise(
+    design: Design, fit: Minimum, loss: Loss, shares: Floats | Mask, limits: Limits
+) -> Minimum:
+    shares = times(shares, design.counts)
+    return minimise(design.data, fit.coef, loss, fit.scale, limits, shares=shares)
+
+
 def _grow(
-    data: Floats,
+    design: Design,
     fit: Minimum,
     loss: Loss,
     is_admitted: Mask,
@@ -99,23 +110,26 @@ def _grow(
     limits: Limits,
 ) -> tuple[Minimum, Mask]:
     """Alternate between finding the tail's end and fitting the rows within it."""
-    informative = is_admitted if is_tied is None else is_admitted & ~is_tied
+    data, informative = design.data, is_admitted
+    if is_tied is not None:
+        informative = is_admitted & ~is_tied
+    copied = copies(part_of(design.counts, informative))
     rows, n_coefs = np.zeros_like(is_admitted), fit.coef.size
     for _ in range(_MAX_ROUNDS):
         distances = np.abs(data[-1] - fit.coef @ data[:-1])
-        telling = distances[informative]
+        telling = distances[informative][copied]
         end = farthest_regular(telling, fit.scale, n_coefs)
         previous, rows = rows, is_admitted & (distances <= end)
         scale = normal_scale(telling[telling <= end], n_coefs) or fit.scale
         n_changed = np.count_nonzero(rows != previous)
         if n_changed <= rows.size // 2000 and abs(scale / fit.scale - 1) < 0.01:
             return fit._replace(scale=scale), rows
-        fit = minimise(data, fit.coef, loss, scale, limits, shares=rows)
+        fit = _minimise(design, fit._replace(scale=scale), loss, rows, limits)
     return fit, rows
 
 
 def _follow_noise(
-    data: Floats,
+    design: Design,
     X: Floats,
     fit: Minimum,
     loss: Cauchy,
@@ -127,17 +141,19 @@ def _follow_noise(
 
     Else the fit would rest there on the few rows that happen to lie near it.
     """
-    shares, c = rows.astype(float), loss.c
+    data, shares, c = design.data, rows.astype(float), loss.c
+    counts, admitted = part_of(design.counts, is_admitted), np.flatnonzero(is_admitted)
+    sample = admitted[sample_of(admitted.size, weights=counts)]
     for _ in range(_WIDENING_ROUNDS):
         predictions = fit.coef @ data[:-1]
         errors = (data[-1] - predictions) / fit.scale
-        if (widths := local_widths(X, predictions, errors, is_admitted)) is None:
+        if (widths := local_widths(X, predictions, errors, sample)) is None:
             break
         distances = np.abs(errors) / widths
-        end = farthest_regular(distances[is_admitted], 1.0, fit.coef.size)
+        end = farthest_regular(distances[admitted[copies(counts)]], 1.0, fit.coef.size)
         is_back = is_admitted & (distances <= end) & (widths > 1)
         shares, loss = (rows | is_back) / widths, Cauchy(c * widths)
-        fit = minimise(data, fit.coef, loss, fit.scale, limits, shares=shares)
+        fit = _minimise(design, fit, loss, shares, limits)
         if fit.n_iter <= 2:  # it has hardly moved
             break
     return fit, loss, shares
@@ -156,5 +172,8 @@ def _describe(
     residuals = (design.data[-1] - fit.coef @ points) * (shares > 0)
     weights, curvatures = loss.weights_and_curvatures(residuals / fit.scale)
     weights *= shares
-    root = sandwich_root(points, residuals, weights, curvatures * shares, limits.n_jobs)
+    curvatures *= shares
+    root = sandwich_root(
+        points, residuals, weights, curvatures, design.counts, limits.n_jobs
+    )
     return Weighted(fit.coef, weights, fit.scale, root, is_admitted, is_tied, *fit[2:])

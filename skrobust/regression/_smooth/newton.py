@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dposv
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.threads import interruptible, map_row_blocks
+from skrobust._core.weights import part_of, times
 from skrobust.regression._inliers import inverse_root
 from skrobust.regression._smooth.losses import Loss
 
@@ -93,16 +94,22 @@ def sandwich_root(
     residuals: Floats,
     weights: Floats,
     curvatures: Floats,
+    counts: Floats | None,
     n_jobs: int | None,
 ) -> Floats:
     """A root of the coefficients' covariance, which does not assume equal variances."""
-    root = weighted_root(points, weights, n_jobs)
+    root = weighted_root(points, times(weights, counts), n_jobs)
+    curvatures = times(curvatures, counts)
     values, vectors = np.linalg.eigh(
         root.T @ weighted_gram(points, curvatures, n_jobs) @ root
     )
     root = root @ vectors / np.sqrt(values.clip(_LEAST_CURVATURE))
     pulls = np.square(weights * residuals)
-    pooled = pulls.sum() / max(weights.sum() - len(points), 1)
+    pooled = times(pulls, counts).sum() / max(
+        times(weights, counts).sum() - len(points), 1
+    )
+    if counts is not None:  # a part of a row has a part of its leverage
+        weights = weights * counts.clip(max=1)
 
     def spread(rows: slice) -> Floats:
         white = root.T @ points[:, rows]
@@ -111,7 +118,7 @@ def sandwich_root(
         # none left, and takes the variance of the others.
         variances = pulls[rows] / (1 - leverages.clip(0, _MOST_LEVERAGE)) ** 2
         variances += pooled * (leverages > _MOST_LEVERAGE)
-        return (white * variances) @ white.T
+        return (white * times(variances, part_of(counts, rows))) @ white.T
 
     meat = reduce(np.add, map_row_blocks(spread, points.T.shape, n_jobs))
     values, vectors = np.linalg.eigh(meat)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.selection import order_statistic
+from skrobust._core.selection import weighted_order_statistic
+from skrobust._core.weights import count_of, times, total_of
 from skrobust.regression._evolution.broods import approach, worth_polishing
 from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._smooth.losses import Bisquare
@@ -21,6 +22,7 @@ class MScale:
     """The scale at which the losses sum to half their most, per degree of freedom."""
 
     n_coefs: int
+    counts: Floats | None = None
 
     def objective(self, residuals: Floats, h: int) -> float:
         return self.scale(residuals)
@@ -45,20 +47,26 @@ class MScale:
 
     def descend(self, data: Floats, coef: Floats, limits: Limits) -> Minimum:
         """To the nearest optimum: whatever lowers the losses also lowers the scale."""
-        return minimise(data, coef, _LOSS, 0.0, limits, rescale=self.scale)
+        shares = times(1.0, self.counts)
+        return minimise(
+            data, coef, _LOSS, 0.0, limits, shares=shares, rescale=self.scale
+        )
 
     def scale(self, residuals: Floats, guess: float = 0.0) -> float:
-        target = max(residuals.size - self.n_coefs, 0) / 2
+        total = total_of(residuals.size, self.counts)
+        target = max(total - self.n_coefs, 0) / 2
         sizes = np.fmin(np.abs(residuals), np.inf)
-        if target == 0 or np.count_nonzero(sizes) <= target:
+        if target == 0 or count_of(sizes > 0, self.counts) <= target:
             return 0.0
-        scale = guess or order_statistic(sizes, sizes.size - int(target)) / 0.6745
+        rank = total - int(target)
+        scale = guess or weighted_order_statistic(sizes, rank, self.counts) / 0.6745
         for _ in range(100):
             # Newton's method in 1 / scale², in which the sum is concave.
             squares = np.fmin(np.square(sizes / (_LOSS.c * scale)), 1)
             room = 1 - squares
-            shortfall = target - sizes.size + (room * room) @ room
-            slope = 3 * (room * room) @ squares + 1e-300
+            weights = times(room * room, self.counts)
+            shortfall = target - total + weights @ room
+            slope = 3 * weights @ squares + 1e-300
             change = min(max(shortfall / slope, -0.75), 3.0)
             scale /= (1 + change) ** 0.5
             if abs(change) < 1e-6:  # so the error is its square
