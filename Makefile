@@ -8,6 +8,7 @@ demo: .venv-plot/installed
 	.venv-plot/bin/python examples/quickstart.py
 
 test: .venv-test/installed
+	.venv-test/bin/python -m tests.warm_up
 	.venv-test/bin/python $(PYTEST)
 
 test-oldest: .venv-oldest/installed

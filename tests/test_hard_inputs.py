@@ -422,7 +422,8 @@ def test_many_columns_do_not_overflow(Estimator, n, p):
 @each_beta_estimator
 def test_very_many_columns_fit_or_are_refused(Estimator):
     X, y = make_data(8, 25_000)[0], np.arange(8) % 2
-    if Estimator.__module__.startswith("skrobust.decomposition"):
+    is_decomposition = Estimator.__module__.startswith("skrobust.decomposition")
+    if is_decomposition or Estimator is skrobust.BetaLDA:
         assert np.isfinite(output(Estimator(1).fit(X, y), X)).all()
     else:
         with pytest.raises(ValueError, match="n_features=25000"):

@@ -60,10 +60,7 @@ def test_weights_in_the_sums_agree_with_repeated_rows(Estimator, monkeypatch):
     monkeypatch.setattr(mechanism, "_COPIES_PER_ROW", 0)
     monkeypatch.setattr(mechanism, "_FEW_COPIES", 0)
     model = seeded(Estimator).fit(X, y, sample_weight=counts)
-    if Estimator is skrobust.GPASClassifier:  # its search takes another path
-        assert model.score(X, y, counts) > repeated.score(X, y, counts) - 0.05
-    else:
-        assert_allclose(output(model, X[12:]), output(repeated, X[12:]), atol=0.05)
+    assert_allclose(output(model, X[12:]), output(repeated, X[12:]), atol=0.05)
     if hasattr(model, "objective_"):
         assert model.objective_ == pytest.approx(repeated.objective_, rel=0.02)
     if hasattr(model, "predict_interval"):

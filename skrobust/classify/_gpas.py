@@ -180,7 +180,9 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         search = arguments.make_search(self, len(cases))
         found = [
             search.run(
-                make_sample(literals.sets, layout, weights, k), literals.is_heterozygous
+                make_sample(literals.sets, layout, weights, k),
+                literals.is_heterozygous,
+                rows.total,
             )
             for k in cases
         ]
@@ -204,7 +206,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
                 importances[literals.columns[literal]] += loss
         self.feature_importances_ = importances / (importances.sum() or 1)
         self.n_iter_ = max(result.n_iter for result in found)
-        self._warn(found, totals / totals.sum())
+        self._warn(table.data, found, totals / totals.sum())
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
@@ -291,7 +293,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _warn(self, found: list[Found], shares: Floats) -> None:
+    def _warn(self, X: Any, found: list[Found], shares: Floats) -> None:
         for name in sorted({result.exhausted for result in found if result.exhausted}):
             warnings.warn(
                 "The search reached its limit while a better rule could still turn "
@@ -303,6 +305,8 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
             return
         is_constant = [rule.length == 0 for rule in self.rules_]
         is_missed = (shares < _RARE_SHARE) & is_constant
+        if is_missed.any():  # of several classes, one can be what no rule claims
+            is_missed &= ~np.isin(self.classes_, self.predict(X))
         if is_missed.any():
             warnings.warn(
                 f"Classes {self.classes_[is_missed].tolist()} are so rare that never "

@@ -183,7 +183,8 @@ def test_rare_class_needs_its_weight():
     rng = np.random.default_rng(0)
     X = rng.integers(3, size=(3000, 8))
     y = rng.random(3000) < np.where((X[:, 1] == 0) & (X[:, 4] == 2), 0.3, 0.01)
-    plain = fit(X, y)
+    with pytest.warns(UserWarning, match="class_weight"):
+        plain = fit(X, y)
     assert str(plain.rules_[0]) == "never"
     assert not plain.feature_importances_.any()
     assert plain.transform(X).shape == (3000, 0)

@@ -41,7 +41,9 @@ def test_scores_equal_those_of_refits(scorer, p):
     counts = np.bincount(y)
     means = np.array([X[y == k].mean(axis=0) for k in range(3)])
     roots = [(X[y == k] - means[k]) / np.sqrt(counts[k]) for k in range(3)]
-    held = HeldOut(X, y, 1 / counts[y], means, roots, np.zeros(3), counts - 1, PRIORS)
+    held = HeldOut(
+        X, y, 1 / counts[y], means, roots, np.zeros(3), counts - 1, PRIORS, 28
+    )
     candidates, scores = scorer(held)
     for c in (4, 8, -1):
         expected = [

@@ -35,7 +35,7 @@ def as_sparse_frame(X):
 @pytest.mark.parametrize("corruption", ["flip", None, "parameter"])
 def test_sparse_input_gives_the_dense_fit(corruption):
     X, y = mostly_empty()
-    model = mixture(corruption=corruption, tol=1e-9, n_init=1)
+    model = mixture(corruption=corruption, tol=1e-9, n_init=1, random_state=1)
     expected = model.fit(X, y).predict_proba(X)
     table = sparse.csr_array(X)
     assert_allclose(model.fit(table, y).predict_proba(table), expected, atol=1e-5)
@@ -193,7 +193,7 @@ def test_requests_beyond_reason_are_refused():
 def test_dead_component_keeps_its_place_and_warns():
     X, y = small(n=30)
     with pytest.warns(ConvergenceWarning, match=r"Components \[.*4\] lost"):
-        model = mixture(5, alpha=0.02).fit(X, y)
+        model = mixture(5, alpha=0.02, random_state=1).fit(X, y)
     assert model.coef_.shape == (5, 3, 6)
     assert_allclose(model.responsibilities(X, y)[:, 4], 0, atol=0.01)
 

@@ -83,7 +83,7 @@ def _select(
     members = (front.genes[i, : front.sizes[i]] for i in near)
     n_cuts = lengths[near] + [is_heterozygous[g[g != END]].sum() for g in members]
     # A literal must also pay for the bits that it takes to name it.
-    naming = math.log2(max(len(sample.sets), 1)) / sample.count_rows()
+    naming = math.log2(max(len(sample.sets), 1)) / settings.n_rows
     return int(near[np.argmin(log_loss + max(settings.price / total, naming) * n_cuts)])
 
 

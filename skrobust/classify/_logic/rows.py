@@ -76,9 +76,6 @@ class Sample(NamedTuple):
         """The weight of all cases, and that of all controls."""
         return weigh(self.everyone, self.case_weights, self.control_weights)
 
-    def count_rows(self) -> int:
-        return int(np.unpackbits(self.everyone.view(np.uint8)).sum())
-
 
 def make_sample(sets: Bits, layout: Layout, weights: Floats, case: int) -> Sample:
     # A power of two keeps ratios exact. All rows together weigh less than 2⁵⁰.

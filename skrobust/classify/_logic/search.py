@@ -40,10 +40,10 @@ class Search:
     n_iter_no_change: int | None
     restarts: Restarts
 
-    def run(self, sample: Sample, is_heterozygous: Mask) -> Found:
+    def run(self, sample: Sample, is_heterozygous: Mask, n_rows: float) -> Found:
         totals = sample.totals()
         total = sum(totals)
-        settings = self._settings(sample, total)
+        settings = self._settings(sample, total, n_rows)
         runs = []
         if len(sample.sets):
             search = partial(evolve, sample, settings)
@@ -71,13 +71,13 @@ class Search:
             exhausted,
         )
 
-    def _settings(self, sample: Sample, total: int) -> Settings:
+    def _settings(self, sample: Sample, total: int, n_rows: float) -> Settings:
         longest = int(self.max_literals or LONGEST)
         n_literals, n_words = sample.sets.shape
         # A guided insertion reads every literal's rows, so large tables afford fewer
         # idle generations, and a few rows need fewer.
         affordable = _IDLE_WORK // (1 + n_literals * (n_words + 8))
-        patience = np.clip(min(affordable, 3 * sample.count_rows()), 100, 1000)
+        patience = np.clip(min(affordable, 3 * n_rows), 100, 1000)
         return Settings(
             self.minimises_error,
             max(round(self.min_gain * total), 1),  # 1 only breaks ties
@@ -86,6 +86,7 @@ class Search:
             longest if self.max_literals else _REACH,
             int(min(self.max_iter, 2**62)),
             int(min(self.n_iter_no_change or patience, 2**62)),
+            float(n_rows),
         )
 
 
