@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from threadpoolctl import ThreadpoolController
+
+from skrobust._core.threads import single_threaded_blas
 
 gc.set_threshold(50_000)  # with so many modules loaded, collections are slow
 settings.register_profile(
@@ -18,16 +19,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session")
-def blas():
-    return ThreadpoolController().select(user_api="blas")
-
-
 @pytest.fixture(autouse=True)
-def one_blas_thread(request, blas):
+def one_blas_thread(request):
     """Idle BLAS threads spin, on the cores that other tests need."""
     is_free = request.node.get_closest_marker("free_blas")
-    with nullcontext() if is_free else blas.limit(limits=1):
+    with nullcontext() if is_free else single_threaded_blas():
         yield
 
 

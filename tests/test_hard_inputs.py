@@ -711,10 +711,10 @@ def test_runs_where_no_cache_can_be_written(tmp_path):
         import gc
         from numba.extending import is_jitted
         from skrobust import *
-        from skrobust.datasets import load_stars
-        model = EvolutionaryLTS().fit(*load_stars(return_X_y=True))
+        from skrobust.datasets import load_hbk
+        model = BetaCovariance().fit(load_hbk().data)
         kernels = [k for k in gc.get_objects() if is_jitted(k)]
         ours = [k for k in kernels if k.py_func.__module__.startswith("skrobust")]
-        print(*{k.stats.cache_path for k in ours}, round(model.objective_, 4))
+        print(*{k.stats.cache_path for k in ours}, sum(model.support_[:14]))
     """
-    assert run_python(code, cwd=tmp_path, env=env).split() == ["None", "0.8369"]
+    assert run_python(code, cwd=tmp_path, env=env).split() == ["None", "0"]

@@ -2,17 +2,28 @@
 
 from concurrent.futures import ProcessPoolExecutor
 
-from sklearn.base import is_regressor
+from skrobust import LQDRegressor, scale
+from tests.discovery import (
+    ESTIMATORS,
+    data_for,
+    is_linear_regression,
+    make_data,
+    seeded,
+)
 
-from tests.discovery import ESTIMATORS, data_for, seeded
 
-
-def fit_family(are_regressors):
+def compile_half(are_regressions):
     for Estimator in ESTIMATORS:
-        if is_regressor(Estimator()) == are_regressors:
+        if is_linear_regression(Estimator()) == are_regressions:
             seeded(Estimator).fit(*data_for(Estimator))
+    X, y = make_data(1000, 1)
+    if are_regressions:
+        LQDRegressor().fit(X, y)
+    else:
+        for function in (scale.rolling_qn, scale.rolling_sn):
+            function(y, 9)
 
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        list(pool.map(fit_family, [True, False]))
+        list(pool.map(compile_half, [True, False]))

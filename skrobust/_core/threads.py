@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 Result = TypeVar("Result")
 
 _BLOCK_CELLS = 2**17
+_THREAD = threading.local()
 
 
 def _in_background(work: Callable[[], Result]) -> Future[Result]:
@@ -81,8 +82,15 @@ def map_row_blocks(
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Limit BLAS, whether its limit is per process or per thread."""
-    with _PROCESS_LIMIT, _limit():
+    if getattr(_THREAD, "is_limited", False):
         yield
+        return
+    with _PROCESS_LIMIT, _limit():
+        _THREAD.is_limited = True
+        try:
+            yield
+        finally:
+            _THREAD.is_limited = False
 
 
 @cache

@@ -12,6 +12,7 @@ from skrobust._core.parameters import (
     check_choice,
     check_non_negative,
 )
+from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import (
     require_rows,
     validate_vector,
@@ -261,12 +262,13 @@ class BetaCovarianceCV(BaseBetaCovariance):
         )
         is_strict = not isinstance(self.betas, str)
         betas, points, init = self._candidates(X)
-        scores = np.array(
-            [
-                self._score_fold(points[train], points[test], betas, init)
-                for train, test in self._split(X, y)
-            ]
-        )
+        with single_threaded_blas():
+            scores = np.array(
+                [
+                    self._score_fold(points[train], points[test], betas, init)
+                    for train, test in self._split(X, y)
+                ]
+            )
         with np.errstate(invalid="ignore"):  # a candidate that overflows scores -inf
             means, deviations = scores.mean(axis=0), scores.std(axis=0)
         self.cv_results_ = {
