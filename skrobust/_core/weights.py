@@ -16,7 +16,7 @@ from skrobust._core.validation import validate_weights
 
 _COPIES_PER_ROW, _FEW_COPIES, _FEW_CELLS = 4, 20_000, 10**7
 _ROUNDED_COPIES = 3000
-_HEAVIEST = 1e12  # beyond it, more copies change nothing but rounding
+_LIGHTEST, _HEAVIEST = 1e-100, 1e12  # beyond them, nothing changes but rounding
 
 
 class Rows(NamedTuple):
@@ -100,8 +100,8 @@ def as_counts(weights: Floats, n_columns: int) -> tuple[Floats, float]:
     least = max(shares.sum() / (shares @ shares), fewest / shares.sum())
     heaviest = min(max(largest, least), _HEAVIEST)
     if abs(heaviest / largest - 1) < 1e-12:
-        return weights, 1.0
-    return (shares * heaviest).clip(1e-200), largest / heaviest
+        return weights.clip(_LIGHTEST), 1.0
+    return (shares * heaviest).clip(_LIGHTEST), largest / heaviest
 
 
 def total_of(n_rows: int, weights: Floats | None) -> float:
