@@ -1,5 +1,5 @@
 PYTHON ?= python3
-BENCH ?= tables everyday regression lqd scale covariance clusters variants logit gpas startup
+BENCH ?= tables cells everyday regression lqd scale covariance clusters variants logit gpas startup
 PYTEST = -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 .PHONY: demo test test-oldest lint docs pictures bench installs clean
@@ -27,7 +27,7 @@ pictures: .venv-docs/installed
 	cd docs/images && for example in ../../examples/*.py; do \
 		../../.venv-docs/bin/python $$example || exit 1; done
 
-bench: .venv-bench/installed
+bench: .venv-bench/installed .venv-robpy/installed
 	for name in $(BENCH); do \
 		.venv-bench/bin/python benchmarks/$$name.py --write || exit 1; done
 
@@ -38,6 +38,12 @@ installs:
 .venv-%/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# A peer that needs older NumPy and scikit-learn.
+.venv-robpy/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet robpy "numpy<2.2" "scikit-learn<1.6"
 	touch $@
 
 # Every lower bound in pyproject.toml, taken literally.

@@ -17,6 +17,7 @@ if _TYPE_CHECKING:
     )
     from skrobust.covariance import BetaCovariance, BetaCovarianceCV
     from skrobust.decomposition import BetaCCA, BetaFactorAnalysis, BetaPCA
+    from skrobust.impute import CellwiseImputer
     from skrobust.regression import (
         BetaRegressor,
         EvolutionaryLMS,
@@ -42,6 +43,7 @@ __all__ = [
     "BetaPCA",
     "BetaQDA",
     "BetaRegressor",
+    "CellwiseImputer",
     "EvolutionaryLMS",
     "EvolutionaryLTA",
     "EvolutionaryLTS",
@@ -68,6 +70,7 @@ _HOME_OF = {
     "BetaPCA": "decomposition",
     "BetaQDA": "classify",
     "BetaRegressor": "regression",
+    "CellwiseImputer": "impute",
     "EvolutionaryLMS": "regression",
     "EvolutionaryLTA": "regression",
     "EvolutionaryLTS": "regression",

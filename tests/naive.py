@@ -145,3 +145,18 @@ def fixed_point(X, y, rows, c):
     while not np.array_equal(following := fixed_point_step(X, y, rows, c)[2], rows):
         rows = following
     return rows
+
+
+def conditional_normal(z, covariance, wanted, given):
+    """The mean and covariance of some cells of a centred row, given others."""
+    across = covariance[np.ix_(given, wanted)]
+    slopes = np.linalg.solve(covariance[np.ix_(given, given)], across)
+    return z[given] @ slopes, covariance[np.ix_(wanted, wanted)] - across.T @ slopes
+
+
+def cell_residuals(z, covariance, is_good):
+    residuals = []
+    for own in np.eye(z.size, dtype=bool):
+        mean, variance = conditional_normal(z, covariance, own, is_good & ~own)
+        residuals.append((z[own] - mean).item() / variance.item() ** 0.5)
+    return residuals

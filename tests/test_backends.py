@@ -41,7 +41,7 @@ def fit_on_dask(client, model, *data):
     return model, {task["worker"] for task in stream.data if task["status"] == "OK"}
 
 
-@each(takes("n_jobs"), strings_too=True)
+@each(takes("n_init"), strings_too=True)
 def test_result_does_not_depend_on_the_back_end(Estimator, client):
     # Enough rows for those searches that can begin on a sample to do so.
     n_rows = 600 if Estimator in (MotifFinder, GPASClassifier) else 4000

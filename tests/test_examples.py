@@ -20,6 +20,7 @@ FINDINGS = {
     "volatility": "Qn: median error 10%",
     "wide_data": "columns 40 150 260\nFlagged rows: 0 1 2 3 4 5",
     "wine": "BetaLDA: 100% right",
+    "wrong_cells": "Found 270 of 270 wrong cells",
 }
 
 

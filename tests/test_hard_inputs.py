@@ -61,6 +61,8 @@ def weights_of(model):
 def unit_free_fit(Estimator, X, y):
     """Some outputs are in the units of X by definition."""
     model = seeded(Estimator).fit(X, y)
+    if isinstance(model, skrobust.CellwiseImputer):
+        return model.cell_residuals(X)
     if isinstance(model, skrobust.BetaPCA | skrobust.BetaFeatureAgglomeration):
         return model.weights_
     if isinstance(model, skrobust.BetaGaussianMixture | skrobust.VariantSelector):
@@ -518,6 +520,9 @@ def test_missing_values_are_named(Estimator, value, dtype):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_unusable_cells_are_named(Estimator, table, message):
+    if Estimator is skrobust.CellwiseImputer and "infinity" in message:
+        assert np.isfinite(Estimator().fit_transform(table)).all()
+        return
     with pytest.raises((ValueError, TypeError), match=message):
         Estimator().fit(table, data_for(Estimator)[1])
 

@@ -83,10 +83,13 @@ def check_search_parameters(estimator: Any, *, also_n_init: tuple = ()) -> None:
     check_positive("max_time", getattr(estimator, "max_time", None), also=(None,))
     if not isinstance(estimator.verbose, bool | np.bool_):
         check_count("verbose", estimator.verbose, minimum=0)
-    n_jobs = estimator.n_jobs
+    check_n_jobs(estimator.n_jobs)
+    check_seed(estimator.random_state)
+
+
+def check_n_jobs(n_jobs: Any) -> None:
     if n_jobs is not None and not (_is_number(n_jobs, Integral) and n_jobs != 0):
         raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
-    check_seed(estimator.random_state)
 
 
 def check_habits(estimator: Any) -> None:

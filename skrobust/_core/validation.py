@@ -17,6 +17,7 @@ from sklearn.utils.validation import (
 from skrobust._core.arrays import Floats, Indices
 
 _MOST_CELLS = 10**8
+_ADVICE_ON_GAPS = "Drop such rows, or put CellwiseImputer in front, in a Pipeline."
 _AS_FLOATS = {"dtype": np.float64, "order": "C", "ensure_all_finite": False}
 
 
@@ -24,10 +25,18 @@ def validate_features(
     estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool = False
 ) -> Floats:
     """Return `X` as finite, C-ordered float64, which may share the input's memory."""
+    values = validate_cells(estimator, X, reset=reset, allow_nan=allow_nan)
+    require_finite(values, "X", names_of(X), allow_nan=allow_nan)
+    return values
+
+
+def validate_cells(
+    estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool = True
+) -> Floats:
+    """As `validate_features`, whatever the values are."""
     with np.errstate(over="ignore"):  # extended precision overflows to infinity
         table = as_numbers(X, "X", allow_nan=allow_nan)
         values = validate_data(estimator, table, reset=reset, **_AS_FLOATS)
-    require_finite(values, "X", names_of(X), allow_nan=allow_nan)
     return np.require(values, requirements="A")  # else NumPy rounds differently
 
 
@@ -169,12 +178,12 @@ def require_finite(
         return
     place = np.unravel_index(usable.argmin(), values.shape)
     kind = "NaN or a missing value" if np.isnan(values[place]) else "infinity"
+    advice = _ADVICE_ON_GAPS if name == "X" else "Drop or impute such values."
     if values.ndim == 2:
         column = int(place[1])
         name = _column(name, column if column_names is None else column_names[column])
     raise ValueError(
-        f"{name} contains {kind}, first at row {place[0]} (counted from 0). "
-        "Drop or impute such values."
+        f"{name} contains {kind}, first at row {place[0]} (counted from 0). {advice}"
     )
 
 
@@ -192,7 +201,8 @@ def as_numbers(table: Any, name: str, *, allow_nan: bool = False) -> Any:
     require_columns(table, name)
     if np.ma.is_masked(table):
         if not allow_nan:
-            raise ValueError(f"{name} has masked values. Drop or impute them.")
+            advice = _ADVICE_ON_GAPS if name == "X" else "Drop or impute them."
+            raise ValueError(f"{name} has masked values. {advice}")
         return np.where(table.mask, np.nan, as_numbers(table.data, name))
     if hasattr(table, "iloc") and hasattr(table, "columns"):  # pandas
         others = [

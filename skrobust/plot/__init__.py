@@ -1,5 +1,6 @@
 """Pictures of fitted estimators. They need matplotlib."""
 
+from skrobust.plot._cell_map import CellMapDisplay
 from skrobust.plot._ellipse import ToleranceEllipseDisplay
 from skrobust.plot._gpas import InteractionTreeDisplay, ParetoFrontDisplay
 from skrobust.plot._motif import MotifLogoDisplay
@@ -11,6 +12,7 @@ from skrobust.plot._outlier_maps import (
 from skrobust.plot._strips import FixedPointClusterDisplay
 
 __all__ = [
+    "CellMapDisplay",
     "DistanceDistanceDisplay",
     "FixedPointClusterDisplay",
     "InteractionTreeDisplay",

@@ -1,12 +1,12 @@
 """Scales of a moving window, with the conventions of pandas' `rolling`."""
 
-import sys
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats
+from skrobust._core.frames import like
 from skrobust._core.parameters import check_count, check_flag
 from skrobust.scale._factors import (
     QN_CONSTANT,
@@ -133,7 +133,7 @@ def _roll(
         np.atleast_2d(values.T), np.atleast_2d(scales.T), strict=True
     ):
         out[:] = consistency.apply(*_roll_series(kind, series, window, lead, min_count))
-    return _like(x, scales)
+    return like(x, scales)
 
 
 def _roll_series(
@@ -153,16 +153,3 @@ def _roll_series(
         steps = slice(first, first + n_steps)
         state.slide(entering[steps], leaving[steps], is_wanted[steps], raw[steps])
     return raw[lead:], counts[lead:]
-
-
-def _like(x: Any, values: Floats) -> Any:
-    pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
-    if pandas and isinstance(x, pandas.Series):
-        return pandas.Series(values, index=x.index, name=x.name)
-    if pandas and isinstance(x, pandas.DataFrame):
-        return pandas.DataFrame(values, index=x.index, columns=x.columns)
-    if polars and isinstance(x, polars.Series):
-        return polars.Series(x.name, values, nan_to_null=True)
-    if polars and isinstance(x, polars.DataFrame):
-        return polars.DataFrame(values, schema=x.columns, orient="row").fill_nan(None)
-    return values

@@ -13,12 +13,14 @@ from sklearn.pipeline import make_pipeline
 from skrobust import (
     BetaCovariance,
     BetaPCA,
+    CellwiseImputer,
     EvolutionaryLTS,
     FixedPointClusterRegression,
     QnScaler,
 )
 from skrobust.datasets import load_geyser, load_hbk, make_mixture_regression
 from skrobust.plot import (
+    CellMapDisplay,
     DistanceDistanceDisplay,
     FixedPointClusterDisplay,
     PCAOutlierMapDisplay,
@@ -158,3 +160,16 @@ def test_missing_matplotlib_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="extra 'plot'"):
         DistanceDistanceDisplay(x=[1], y=[1], cutoffs=(2, 2)).plot()
+
+
+@pytest.mark.parametrize("n", [60, 5000])
+def test_cell_map_shows_single_wrong_cells_among_many_rows(n):
+    X, y = make_data(n)
+    X[n // 2, 1], X[0, 2], X[-1, 0] = 99, -np.inf, np.nan
+    frame = pd.DataFrame(X, columns=["age", "dose", "size"])
+    pipeline = make_pipeline(CellwiseImputer(), LinearRegression()).fit(frame, y)
+    display = CellMapDisplay.from_estimator(pipeline, frame)
+    shown, (low, high) = display.im_.get_array(), display.im_.get_clim()
+    assert np.argwhere(shown == high).tolist() == [[len(shown) // 2, 1]]
+    assert np.argwhere(shown == low).tolist() == [[0, 2]]
+    assert [text.get_text() for text in display.ax_.get_xticklabels()] == list(frame)

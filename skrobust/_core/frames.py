@@ -1,0 +1,19 @@
+"""Results in the kind of table that the input was."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+
+def like(x: Any, values: np.ndarray) -> Any:
+    pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
+    if pandas and isinstance(x, pandas.Series):
+        return pandas.Series(values, index=x.index, name=x.name)
+    if pandas and isinstance(x, pandas.DataFrame):
+        return pandas.DataFrame(values, index=x.index, columns=x.columns)
+    if polars and isinstance(x, polars.Series):
+        return polars.Series(x.name, values, nan_to_null=True)
+    if polars and isinstance(x, polars.DataFrame):
+        return polars.DataFrame(values, schema=x.columns, orient="row").fill_nan(None)
+    return values

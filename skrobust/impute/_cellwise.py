@@ -1,0 +1,282 @@
+"""The imputer of gaps and wrong cells. Saved models refer to this module by name."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtri
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats
+from skrobust._core.estimator import Estimator
+from skrobust._core.frames import like
+from skrobust._core.parameters import (
+    check_count,
+    check_flag,
+    check_habits,
+    check_n_jobs,
+    check_open_share,
+    check_positive,
+)
+from skrobust._core.selection import sample_of
+from skrobust._core.threads import map_row_blocks, single_threaded_blas
+from skrobust._core.validation import feature_names, validate_cells
+from skrobust.impute._columns import Columns
+from skrobust.impute._model import fit_model
+from skrobust.impute._peeling import peel
+
+_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 20_000, 100
+_MOST_FEATURES = 4000
+_SURELY_WRONG = 2.5  # cutoffs
+
+
+class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
+    """Fill gaps, and replace the cells that do not fit the rest of their row.
+
+    One step at the front of a pipeline guards any estimator against missing values,
+    typos, sentinels and wrong units. It stands in for `IterativeImputer`. Columns may
+    be skewed, dummies or codes, in any units.
+
+    Parameters
+    ----------
+    quantile : float, default=0.99
+        The share of clean normal cells that are not flagged, in (0, 1).
+    replace_outliers : bool, default=True
+        Whether `transform` replaces flagged cells. Infinite ones are always replaced,
+        and gaps are never filled from wrong cells.
+    add_indicator : bool, default=False
+        Whether `transform` appends, for each column that had gaps in `fit`, one that
+        is 1 where the value is missing.
+    max_iter : int, default=200
+        The most steps of EM.
+    tol : float, default=1e-3
+        They end when no mean or covariance changes by more, in robust units.
+    n_jobs : int or None, default=None
+        How many threads share the rows. None is one; -1 is all cores.
+    random_state : int, RandomState instance or None, default=None
+        As in scikit-learn, but without effect: the fit is not random.
+
+    Attributes
+    ----------
+    location_ : ndarray of shape (n_features,)
+        The mean without wrong cells; for a skewed column, nearer its median.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The covariance without them; for a skewed column, as it is around `location_`.
+    n_iter_ : int
+        The steps that were run.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `X` had names that are all strings.
+
+    References
+    ----------
+    Raymaekers and Rousseeuw (2024), The cellwise minimum covariance determinant
+    estimator, Journal of the American Statistical Association 119.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrobust import CellwiseImputer
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(500, 1)) + rng.normal(0, 0.1, (500, 3))
+    >>> CellwiseImputer().fit(X).transform([[1, 100, 1], [2, 2, np.nan]]).round(1)
+    array([[1., 1., 1.],
+           [2., 2., 2.]])
+    """
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.99,
+        replace_outliers: bool = True,
+        add_indicator: bool = False,
+        max_iter: int = 200,
+        tol: float = 1e-3,
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.quantile = quantile
+        self.replace_outliers = replace_outliers
+        self.add_indicator = add_indicator
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Learn how the columns go together.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Numbers, which may be missing or infinite.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted imputer.
+        """
+        self._check_parameters()
+        X = validate_cells(self, X, reset=True)
+        n, p = X.shape
+        if p > _MOST_FEATURES:
+            raise ValueError(
+                f"X has n_features={p}, and the limit is {_MOST_FEATURES}. Impute "
+                "groups of related columns apart, with a ColumnTransformer."
+            )
+        rows = sample_of(n, max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * p))
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            columns = Columns.of(X, rows)
+            Z = columns.to_normal(X[rows])
+            model = fit_model(Z, columns, int(self.max_iter), self.tol, self.n_jobs)
+            slopes = columns.slopes(model.mean) * (columns.lows < columns.highs)
+            self.location_ = columns.from_normal(model.mean[None])[0]
+            self.covariance_ = model.covariance * slopes * slopes[:, None]
+        self._columns, self._mean = columns._asdict(), model.mean
+        self._precision, self._widths = model.precision, model.widths
+        self._cutoff = float(np.sqrt(chdtri(1, 1 - self.quantile)))
+        self._has_indicator = np.isnan(X).any(axis=0) & bool(self.add_indicator)
+        self.n_iter_ = model.n_iter
+
+        if (is_empty := np.count_nonzero(np.isfinite(X), axis=0) == 0).any():
+            warnings.warn(
+                f"Columns {feature_names(self, is_empty)} have no observed value. "
+                "They keep their places, and are filled with 0.",
+                stacklevel=2,
+            )
+        if not model.converged:
+            warnings.warn(
+                f"EM did not converge in {model.n_iter} iterations. "
+                "Increase max_iter or tol.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Fill the gaps and replace the wrong cells, in each row by itself.
+
+        A flagged cell moves towards the value that the row's good cells predict: all
+        the way if it is 2.5 times as far off as the cutoff, and less if it is nearer,
+        since it may then well be right.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Numbers, which may be missing or infinite.
+
+        Returns
+        -------
+        X_new : ndarray of shape (n_samples, n_features)
+            A copy in which every other cell is as it was, and then any indicators.
+        """
+        table = self._validate(X)
+        repaired = self._by_blocks(self._repair, table)
+        if not self._has_indicator.any():
+            return repaired
+        return np.hstack([repaired, np.isnan(table[:, self._has_indicator])])
+
+    def cell_residuals(self, X: ArrayLike) -> Any:
+        """Measure each cell against what the other good cells of its row predict.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Numbers, which may be missing or infinite.
+
+        Returns
+        -------
+        residuals : ndarray or DataFrame of shape (n_samples, n_features)
+            In standard deviations of that prediction, and positive if the cell is too
+            high. NaN for a gap, and 0 for a value of a dummy or a code.
+        """
+        return like(X, self._by_blocks(self._residuals, self._validate(X)))
+
+    def outlier_cells(self, X: ArrayLike) -> Any:
+        """Flag the cells whose residuals are beyond the cutoff that `quantile` sets.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Numbers, which may be missing or infinite.
+
+        Returns
+        -------
+        is_outlier : ndarray or DataFrame of shape (n_samples, n_features)
+            True for the cells that `transform` replaces, and False for gaps.
+        """
+        residuals = self._by_blocks(self._residuals, self._validate(X))
+        return like(X, np.abs(residuals) > self._cutoff)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the input, and then those of any indicators."""
+        names = super().get_feature_names_out(input_features)
+        indicators = [f"missingindicator_{name}" for name in names[self._has_indicator]]
+        return np.array([*names, *indicators], dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _check_parameters(self) -> None:
+        check_open_share("quantile", self.quantile)
+        check_flag("replace_outliers", self.replace_outliers)
+        check_flag("add_indicator", self.add_indicator)
+        check_count("max_iter", self.max_iter)
+        check_positive("tol", self.tol)
+        check_n_jobs(self.n_jobs)
+        check_habits(self)
+
+    def _validate(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self, "location_")
+        return validate_cells(self, X, reset=False)
+
+    def _by_blocks(
+        self, work: Callable[[Floats, Columns], Floats], X: Floats
+    ) -> Floats:
+        result, columns = np.empty(X.shape), Columns(**self._columns)
+
+        def fill(rows: slice) -> None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                result[rows] = work(X[rows], columns)
+
+        map_row_blocks(fill, X.shape, self.n_jobs)
+        return result
+
+    def _judge(self, X: Floats, columns: Columns) -> tuple[Floats, Floats, Floats]:
+        """The centred cells, their residuals, and their expected values if flagged."""
+        Z, is_coded = columns.to_normal(X) - self._mean, columns.has_levels
+        limits = np.where(is_coded, np.inf, self._cutoff * self._widths)
+        filled, residuals, _, _ = peel(Z, self._precision, limits)
+        residuals /= self._widths
+        residuals[is_coded & np.isfinite(X)] = 0
+        return Z, residuals, filled
+
+    def _residuals(self, X: Floats, columns: Columns) -> Floats:
+        return self._judge(X, columns)[1]
+
+    def _repair(self, X: Floats, columns: Columns) -> Floats:
+        Z, residuals, filled = self._judge(X, columns)
+        excess = np.abs(residuals) / self._cutoff - 1
+        trust = (1 - excess / (_SURELY_WRONG - 1)).clip(0, 1)
+        is_lost = ~(trust > 0)
+        filled = np.where(is_lost, filled, filled + trust * (Z - filled))
+        # What is left of a doubtful cell helps to predict the lost ones.
+        rows = is_lost.any(axis=1) & ((excess > 0) & ~is_lost).any(axis=1)
+        filled[rows] = peel(filled[rows], self._precision, self._widths, is_lost[rows])[
+            0
+        ]
+
+        is_changed = ~np.isfinite(X) | ((excess > 0) & bool(self.replace_outliers))
+        repaired = np.where(is_changed, columns.from_normal(filled + self._mean), X)
+        columns.round_to_levels(repaired, is_changed)
+        return repaired

@@ -1,0 +1,128 @@
+"""Each column alone: its kind, and the monotone map that makes it about normal."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.scaling import centers_and_scales
+from skrobust._core.tails import first_gap
+
+_MOST_LEVELS = 10
+_LEVEL_RANGE = -10.0, 10.0  # in z; a sentinel among codes counts as if it were there
+_SHARE = 0.12  # on each side, beyond the quantiles that tell the skew
+_SCORE = -ndtri(_SHARE)
+_FALSE_SKEW = 0.2  # what wrong cells on one side can cause
+_CHANCE_SKEW = 6.6  # over two standard errors, times the root of the count
+_MOST_BEND = 0.7
+_NEAREST_GAP = 3.0  # deviations; cells beyond a gap are no part of the skew
+_LEAST_ARGUMENT = 0.1  # of the logarithm, below which it goes on as a line
+_LARGEST = 1e150
+
+
+class Columns(NamedTuple):
+    """z = log(1 + bend × (x − center) / scale) / bend, or that ratio if bend is 0.
+
+    `levels` holds those of a dummy or a code, padded with NaN. For a column that mostly
+    ties, `reaches` is how far in z its other values ordinarily lie.
+    """
+
+    centers: Floats
+    scales: Floats
+    bends: Floats
+    reaches: Floats
+    lows: Floats
+    highs: Floats
+    levels: Floats
+
+    @classmethod
+    def of(cls, X: Floats, sample: Indices | slice) -> Self:
+        p = X.shape[1]
+        columns = cls._make([*np.zeros((6, p)), np.full((p, _MOST_LEVELS), np.nan)])
+        for j in range(p):
+            columns._measure(j, X[:, j], sample)
+        return columns
+
+    @property
+    def has_levels(self) -> Mask:
+        return ~np.isnan(self.levels[:, 0])
+
+    def to_normal(self, X: Floats) -> Floats:
+        Z = ((X - self.centers) / self.scales).clip(-_LARGEST, _LARGEST)
+        if (is_bent := self.bends != 0).any():
+            bends = self.bends[is_bent]
+            arguments = 1 + bends * Z[:, is_bent]
+            above = np.maximum(arguments, _LEAST_ARGUMENT)
+            Z[:, is_bent] = (np.log(above) + (arguments - above) / above) / bends
+        if (is_coded := self.has_levels).any():
+            low, high = (
+                ((ends - self.centers) / self.scales)[is_coded].clip(*_LEVEL_RANGE)
+                for ends in (self.lows, self.highs)
+            )
+            Z[:, is_coded] = Z[:, is_coded].clip(low, high)
+        return np.where(np.isinf(X), X, Z)
+
+    def from_normal(self, Z: Floats) -> Floats:
+        X = Z * self.scales + self.centers
+        if (is_bent := self.bends != 0).any():
+            bends = self.bends[is_bent]
+            logs = bends * Z[:, is_bent]
+            above = np.maximum(logs, np.log(_LEAST_ARGUMENT))
+            ratios = (np.exp(above) * (1 + logs - above) - 1) / bends
+            values = ratios * self.scales[is_bent] + self.centers[is_bent]
+            X[:, is_bent] = values.clip(self.lows[is_bent], self.highs[is_bent])
+        return X
+
+    def slopes(self, z: Floats) -> Floats:
+        """Of `from_normal`, at one row."""
+        return self.scales * np.maximum(np.exp(self.bends * z), _LEAST_ARGUMENT)
+
+    def groups(self, Z: Floats) -> np.ndarray:
+        """For each level of each dummy or code, 1 in its rows."""
+        coded = Z.T[self.has_levels & ~self.has_levels.all()]
+        members = [z == level for z in coded for level in np.unique(_finite(z))]
+        return np.array(members, dtype=np.float32).reshape(-1, len(Z))
+
+    def round_to_levels(self, X: Floats, cells: Mask) -> None:
+        rows, columns = np.nonzero(cells & self.has_levels)
+        gaps = np.abs(self.levels[columns] - X[rows, columns, None])
+        X[rows, columns] = self.levels[columns, np.fmin(gaps, np.inf).argmin(axis=1)]
+
+    def _measure(self, j: int, column: Floats, sample: Indices | slice) -> None:
+        values = _finite(column[sample])
+        if np.unique(values).size <= _MOST_LEVELS:  # a sample can miss a rare level
+            values = _finite(column)
+        values = np.sort(values) if values.size else np.zeros(1)
+        (center,), (scale,) = centers_and_scales(values[None])
+        self.centers[j], self.scales[j] = center, min(scale, 1e308) / 0.6745
+        self.lows[j], self.highs[j] = values[0], values[-1]
+        distinct = values[np.append(True, values[1:] != values[:-1])]
+        is_dummy = distinct.size == 1 or distinct.tolist() == [0, 1]
+        if is_dummy or distinct.size <= min(_MOST_LEVELS, values.size / 2):
+            self.levels[j, : distinct.size] = distinct
+            return
+        ratios = ((values - center) / self.scales[j]).clip(-_LARGEST, _LARGEST)
+        if 2 * np.count_nonzero(ratios) <= ratios.size:
+            low, high = np.quantile(np.abs(ratios[ratios != 0]), [0.25, 0.75])
+            self.reaches[j] = high * max(min(high / low, 100) ** 1.5, 3)
+            return
+        logs = np.log(np.abs(ratios).clip(1e-9))
+        gap = first_gap(np.sort(logs), np.log(_NEAREST_GAP), width=0.5, contrast=1.5)
+        ratios = ratios[logs <= gap]
+        ratios -= ratios[(ratios.size - 1) // 2]
+        place = int(_SHARE * ratios.size)
+        below, above = -ratios[place], ratios[-1 - place]
+        if max(below, above) == 0:
+            return
+        skew = np.log(max(above, 1e-3 * below) / max(below, 1e-3 * above))
+        if abs(skew) > _FALSE_SKEW + _CHANCE_SKEW / np.sqrt(ratios.size):
+            # Half of what would make it symmetric: a full logarithm bends the linear
+            # relations between columns too much.
+            bend = min(abs(skew) / _SCORE / 2, _MOST_BEND)
+            self.bends[j] = np.sign(skew) * bend
+            self.scales[j] *= max(below, above) * bend / np.expm1(bend * _SCORE)
+
+
+def _finite(values: Floats) -> Floats:
+    return values[np.isfinite(values)]

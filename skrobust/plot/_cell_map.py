@@ -1,0 +1,110 @@
+"""Which cells of a table are too high, too low or missing."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.pipeline import Pipeline
+
+from skrobust._core.validation import column_labels
+from skrobust.impute import CellwiseImputer
+from skrobust.plot._axes import axes_or_new, fitted_model
+
+_MOST_BANDS, _MOST_NAMES = 100, 50
+_DARKEST = 4  # cutoffs
+
+
+class CellMapDisplay:
+    """The table, with its flagged cells in red if too high and in blue if too low.
+
+    Gaps are grey. Beyond 100 rows or columns, each band shows the worst of its cells.
+
+    Parameters
+    ----------
+    residuals : array-like of shape (n_samples, n_features)
+        As from `CellwiseImputer.cell_residuals`.
+    cutoff : float
+        The size beyond which they are flagged.
+    feature_names : list of str
+        The columns' names.
+
+    Attributes
+    ----------
+    im_ : matplotlib AxesImage
+        The coloured cells.
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    def __init__(
+        self, *, residuals: ArrayLike, cutoff: float, feature_names: list[str]
+    ) -> None:
+        self.residuals = np.asarray(residuals, dtype=float)
+        self.cutoff, self.feature_names = cutoff, feature_names
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, X: ArrayLike, *, ax: Any = None) -> Self:
+        """Draw the cells of `X` under a fitted `CellwiseImputer`.
+
+        It may be any step of a pipeline, also in a search. `ax` goes to `plot`.
+        """
+        estimator = getattr(estimator, "best_estimator_", estimator)
+        if isinstance(estimator, Pipeline):
+            is_imputer = [isinstance(s, CellwiseImputer) for _, s in estimator.steps]
+            estimator = estimator[: int(np.argmax(is_imputer)) + 1]
+        model, X = fitted_model(estimator, X, CellwiseImputer)
+        residuals, names = model.cell_residuals(X), column_labels(model)
+        return cls(residuals=residuals, cutoff=model._cutoff, feature_names=names).plot(
+            ax
+        )
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the map.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or None, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        display : object
+            This display, with `im_`, `ax_` and `figure_`.
+        """
+        ax = self.ax_ = axes_or_new(ax)
+        self.figure_ = ax.figure
+        (n, p), darkest = self.residuals.shape, _DARKEST * self.cutoff
+        flagged = np.where(np.abs(self.residuals) > self.cutoff, self.residuals, 0)
+        high, low = (_by_band(np.maximum, sign * flagged) for sign in (1, -1))
+        worst = np.where(high >= low, high, -low).clip(-darkest, darkest)
+        gaps = _by_band(np.add, 1.0 * np.isnan(self.residuals))
+        gaps /= _by_band(np.add, np.ones((n, p)))
+
+        grid = {
+            "aspect": "auto",
+            "interpolation": "nearest",
+            "extent": (-0.5, p - 0.5, n - 0.5, -0.5),
+        }
+        ax.imshow(gaps, "Greys", vmin=0, vmax=2, **grid)
+        shown = np.ma.masked_equal(worst, 0)
+        self.im_ = ax.imshow(shown, "RdBu_r", vmin=-darkest, vmax=darkest, **grid)
+        self.figure_.colorbar(self.im_, ax=ax, extend="both", label="Cell residual")
+        step = -(-p // _MOST_NAMES)
+        names = self.feature_names[::step]
+        ax.set_xticks(
+            range(0, p, step), names, rotation=45, ha="right", rotation_mode="anchor"
+        )
+        ax.yaxis.get_major_locator().set_params(integer=True)
+        ax.set_ylabel(
+            "Row" if n <= _MOST_BANDS else "Row (the worst cell of each band)"
+        )
+        return self
+
+
+def _by_band(combine: np.ufunc, cells: np.ndarray) -> np.ndarray:
+    for axis, size in enumerate(cells.shape):
+        n_bands = min(size, _MOST_BANDS)
+        cells = combine.reduceat(cells, np.arange(n_bands) * size // n_bands, axis=axis)
+    return cells
