@@ -28,7 +28,7 @@ from skrobust._core.threads import map_row_blocks, single_threaded_blas
 from skrobust._core.validation import feature_names, validate_cells
 from skrobust.impute._columns import Columns
 from skrobust.impute._model import fit_model
-from skrobust.impute._peeling import peel
+from skrobust.impute._peeling import fill_rows, peel
 
 _SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 20_000, 100
 _MOST_FEATURES = 4000
@@ -256,7 +256,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         """The centred cells, their residuals, and their expected values if flagged."""
         Z, is_coded = columns.to_normal(X) - self._mean, columns.has_levels
         limits = np.where(is_coded, np.inf, self._cutoff * self._widths)
-        filled, residuals, _, _ = peel(Z, self._precision, limits)
+        filled, residuals, _ = peel(Z, self._precision, limits)
         residuals /= self._widths
         residuals[is_coded & np.isfinite(X)] = 0
         return Z, residuals, filled
@@ -272,9 +272,8 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         filled = np.where(is_lost, filled, filled + trust * (Z - filled))
         # What is left of a doubtful cell helps to predict the lost ones.
         rows = is_lost.any(axis=1) & ((excess > 0) & ~is_lost).any(axis=1)
-        filled[rows] = peel(filled[rows], self._precision, self._widths, is_lost[rows])[
-            0
-        ]
+        fill_rows(doubtful := filled[rows], self._precision, is_lost[rows])
+        filled[rows] = doubtful
 
         is_changed = ~np.isfinite(X) | ((excess > 0) & bool(self.replace_outliers))
         repaired = np.where(is_changed, columns.from_normal(filled + self._mean), X)

@@ -11,13 +11,13 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import cholesky, lapack
 from scipy.special import chdtrc
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.threads import interruptible, map_row_blocks
 from skrobust.impute._columns import Columns
-from skrobust.impute._peeling import FARTHEST, Peeled, peel
+from skrobust.impute._peeling import FARTHEST, fill_rows, peel
 from skrobust.impute._widths import (
     CUTOFF,
     FLAGGED_SHARE,
@@ -102,23 +102,35 @@ class _EM:
     ) -> _Step:
         """One step of EM; with the flags and the number of factors of `held`."""
         (n, p), Z, precision = self.Z.shape, self.Z - mean, _invert(covariance)
-        widths = _widths(tails, self.columns, precision)
-        limits = np.where(self.is_judged, CUTOFF * widths, np.inf)
-        peeling = partial(_peel_all, Z, precision, limits, self.n_jobs)
-        peeled = peeling(held and held.is_out)
-        if not held and (spared := _effects_of_levels(peeled, self.groups)).any():
-            peeled = peeling(peeled.is_out & ~spared)
-
-        shift = peeled.filled.mean(axis=0)
-        centered = np.subtract(peeled.filled, shift, out=peeled.filled)
-        scatter = (centered.T @ centered + peeled.uncertainty) / n
+        if held:
+            residuals, is_out = held.residuals, held.is_out
+        else:
+            residuals, is_out = self._flag(Z, precision, tails)
+        uncertainties = map_row_blocks(
+            lambda rows: fill_rows(Z[rows], precision, is_out[rows]),
+            Z.shape,
+            self.n_jobs,
+        )
+        shift = Z.mean(axis=0)
+        centered = np.subtract(Z, shift, out=Z)
+        scatter = (centered.T @ centered + np.sum(uncertainties, axis=0)) / n
         work = partial(_steady, scatter, centered, held and held.n_factors)
         moved, n_factors, dof = interruptible(work, is_long=p > 500)
         unseen = _unseen(precision, self.is_judged, dof / n)
         moved[np.diag_indices(p)] += self.seen * (_RIDGE + unseen)
         change = float(max(np.abs(moved - covariance).max(), np.abs(shift).max()))
-        cells = peeled.residuals, peeled.is_out
-        return _Step(mean + shift, moved, tails, *cells, n_factors, change)
+        return _Step(mean + shift, moved, tails, residuals, is_out, n_factors, change)
+
+    def _flag(self, Z: Floats, precision: Floats, tails: Floats) -> tuple[Floats, Mask]:
+        widths = _widths(tails, self.columns, precision)
+        limits = np.where(self.is_judged, CUTOFF * widths, np.inf)
+        residuals, is_out = np.empty(Z.shape), np.empty(Z.shape, dtype=bool)
+
+        def of_block(rows: slice) -> None:
+            _, residuals[rows], is_out[rows] = peel(Z[rows], precision, limits)
+
+        map_row_blocks(of_block, Z.shape, self.n_jobs)
+        return residuals, is_out & ~_effects_of_levels(residuals, is_out, self.groups)
 
 
 def _first_covariance(Z: Floats, is_judged: Mask) -> Floats:
@@ -133,25 +145,13 @@ def _first_covariance(Z: Floats, is_judged: Mask) -> Floats:
     return _steady(correlation, wrapped, None)[0]
 
 
-def _peel_all(
-    Z: Floats, precision: Floats, limits: Floats, n_jobs: int | None, known: Mask | None
-) -> Peeled:
-    def of_block(rows: slice) -> Peeled:
-        cells = None if known is None else known[rows]
-        return peel(Z[rows], precision, limits, cells, with_uncertainty=True)
-
-    *by_cell, sums = zip(*map_row_blocks(of_block, Z.shape, n_jobs), strict=True)
-    filled, residuals, is_out = map(np.concatenate, by_cell)
-    return Peeled(filled, residuals, is_out, np.sum(sums, axis=0))
-
-
-def _effects_of_levels(peeled: Peeled, groups: np.ndarray) -> Mask:
+def _effects_of_levels(residuals: Floats, is_out: Mask, groups: np.ndarray) -> Mask:
     """The cells that are out only because their level, if rare, moves their column."""
-    residuals, spared = peeled.residuals, np.zeros_like(peeled.is_out)
+    spared = np.zeros_like(is_out)
     is_seen = np.abs(residuals) < FARTHEST
     enough = np.maximum(0.6 * (groups @ is_seen.astype(np.float32)), _FEWEST_IN_A_LEVEL)
     for sign in (1, -1) if groups.size else ():
-        is_flagged = peeled.is_out & is_seen & (sign * residuals > 0)
+        is_flagged = is_out & is_seen & (sign * residuals > 0)
         for g, j in np.argwhere(groups @ is_flagged.astype(np.float32) >= enough):
             rows = np.flatnonzero(is_flagged[:, j] & (groups[g] > 0))
             own = residuals[rows, j]
@@ -214,5 +214,7 @@ def _widths(tails: Floats, columns: Columns, precision: Floats) -> Floats:
 
 
 def _invert(covariance: Floats) -> Floats:
-    upper = np.triu(lapack.dpotri(np.linalg.cholesky(covariance).T)[0])
-    return np.ascontiguousarray(upper + np.triu(upper, 1).T)
+    lower = lapack.dpotri(cholesky(covariance, lower=True), lower=True)[0]
+    precision = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(precision, lower.diagonal())
+    return precision

@@ -22,32 +22,50 @@ class Peeled(NamedTuple):
     filled: Floats  # the good cells, and the expected values of the others
     residuals: Floats  # in conditional deviations
     is_out: Mask  # missing or wrong
-    uncertainty: Floats  # the conditional covariances of those, summed over the rows
 
 
-def peel(
-    Z: Floats,
-    precision: Floats,
-    limits: Floats,
-    known: Mask | None = None,
-    *,
-    with_uncertainty: bool = False,
-) -> Peeled:
-    """Take out of each centred row the cell that is most beyond its limit, and repeat.
-
-    With `known`, take out just those cells.
-    """
-    n_rows, p = Z.shape
-    is_out = ~(np.abs(Z) <= FARTHEST) if known is None else known.copy()
-    result = Peeled(
-        np.empty((n_rows, p)),
-        np.empty((n_rows, p)),
-        is_out,
-        np.zeros((p, p) if with_uncertainty else (0, 0)),
-    )
-    limits = limits if known is None else np.full(p, np.inf)
+def peel(Z: Floats, precision: Floats, limits: Floats) -> Peeled:
+    """Take out of each centred row the worst cell beyond its limit, and repeat."""
+    result = Peeled(np.empty(Z.shape), np.empty(Z.shape), ~(np.abs(Z) <= FARTHEST))
     _peel_rows(Z, precision, limits, *result)
     return result
+
+
+@jit
+def fill_rows(Z: Floats, precision: Floats, is_out: Mask) -> Floats:
+    """Give the cells that are out their expected values, in place.
+
+    Returns their conditional covariances, summed over the rows.
+    """
+    p = len(precision)
+    uncertainty, room = np.zeros((p, p)), np.empty(p * p)
+    order, pulls = np.empty(p, np.intp), np.empty(p)
+    for i in range(len(Z)):
+        z, count = Z[i], 0
+        for j in range(p):
+            z[j], order[count] = 0.0 if is_out[i, j] else z[j], j
+            count += is_out[i, j]
+        block = room[: count * count].reshape(count, count)
+        for a in range(count):
+            pulls[a] = dot(precision[order[a]], z)
+            for b in range(count):
+                block[a, b] = precision[order[a], order[b]]
+        for a in range(count):  # Gauss and Jordan's inversion
+            row, scale = block[a], 1 / block[a, a]
+            row[a] = 1.0
+            for c in range(count):
+                row[c] *= scale
+            for b in range(count):
+                if b != a:
+                    other, share = block[b], block[b, a]
+                    other[a] = 0.0
+                    for c in range(count):
+                        other[c] -= share * row[c]
+        for a in range(count):
+            z[order[a]] = -dot(block[a], pulls)
+            for b in range(count):
+                uncertainty[order[a], order[b]] += block[a, b]
+    return uncertainty
 
 
 @jit
@@ -58,7 +76,6 @@ def _peel_rows(
     filled: Floats,
     residuals: Floats,
     is_out: Mask,
-    uncertainty: Floats,
 ) -> None:
     n_rows, p = Z.shape
     factor, inverse, order = np.empty((p, p)), np.empty((p, p)), np.empty(p, np.intp)
@@ -91,7 +108,7 @@ def _peel_rows(
                 excesses[j] = dot(row, steps[a:size])
                 residuals[i, j] = (z[j] - x[j] + excesses[j]) / np.sqrt(dot(row, row))
                 # A cell that was taken for the fault of another may come back.
-                is_good = abs(residuals[i, j]) <= limits[j] < np.inf and x[j] == z[j]
+                is_good = abs(residuals[i, j]) <= limits[j] and x[j] == z[j]
                 if is_good and round_ + 1 < _ROUNDS:
                     out[j], first = False, min(first, a)
                 else:
@@ -107,10 +124,6 @@ def _peel_rows(
 
         for a in range(count):
             x[order[a]] -= excesses[order[a]]
-            for b in range(a + 1 if uncertainty.size else 0):
-                product = dot(inverse[a, a:count], inverse[b, a:count])
-                uncertainty[order[a], order[b]] += product
-                uncertainty[order[b], order[a]] += product * (a != b)
 
 
 @inlined

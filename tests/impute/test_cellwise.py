@@ -7,7 +7,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
 from skrobust import CellwiseImputer, MMRegressor
-from skrobust.impute._peeling import peel
+from skrobust.impute._peeling import fill_rows, peel
 from tests import naive
 from tests.discovery import make_data
 
@@ -30,16 +30,18 @@ def test_peeling_equals_solving_for_each_cell(p):
     Z = normal(60, p)
     Z += some_cells(Z, 0.2) * np.random.default_rng(0).normal(0, 4, Z.shape)
     Z[some_cells(Z, 0.2, seed=2)] = np.nan
-    found = peel(Z, np.linalg.inv(chain(p)), np.full(p, 2.5), with_uncertainty=True)
+    found = peel(Z, np.linalg.inv(chain(p)), np.full(p, 2.5))
     uncertainty = np.zeros((p, p))
-    for z, filled, residuals, out in zip(Z, *found[:3], strict=True):
+    for z, filled, residuals, out in zip(Z, *found, strict=True):
         expected = naive.cell_residuals(z, chain(p), ~out)
         assert_allclose(residuals, expected, atol=1e-9)
         assert (np.abs(residuals[~out]) <= 2.5).all()
         mean, covariance = naive.conditional_normal(z, chain(p), out, ~out)
         assert_allclose(filled[out], mean, atol=1e-9)
         uncertainty[np.ix_(out, out)] += covariance
-    assert_allclose(found.uncertainty, uncertainty, atol=1e-9)
+    sums = fill_rows(Z, np.linalg.inv(chain(p)), found.is_out)
+    assert_allclose(sums, uncertainty, atol=1e-9)
+    assert_allclose(Z, found.filled, atol=1e-9)
 
 
 def test_residuals_are_those_of_the_fitted_normal_distribution():
