@@ -1,6 +1,6 @@
 """Runs R and Python peers on the same data in the same run, on one thread each.
 
-Each script prints its tables; with --write it also puts them into docs/benchmarks.md.
+Each script prints its tables; with --write it also puts them into the manual.
 """
 
 import os
@@ -19,7 +19,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 _END = "end of reply"
-_PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+_DOCS = Path(__file__).parents[1] / "docs"
 
 
 class Timed(NamedTuple):
@@ -117,11 +117,13 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence]) -> 
 
 
 def _rewrite_table(marker: str, table: str) -> None:
-    before, found, after = _PAGE.read_text("utf-8").partition(marker)
-    if not found:
-        sys.exit(f"{_PAGE.name} has no line {marker}")
-    rest = re.sub(r"\A(\|.*\n)*", "", after)
-    _PAGE.write_text(before + marker + table + rest, "utf-8")
+    for page in _DOCS.glob("*.md"):
+        before, found, after = page.read_text("utf-8").partition(marker)
+        if found:
+            rest = re.sub(r"\A(\|.*\n)*", "", after)
+            page.write_text(before + marker + table + rest, "utf-8")
+            return
+    sys.exit(f"No page of the manual has the line {marker}")
 
 
 def duration(seconds: float) -> str:

@@ -84,7 +84,7 @@ _HOME_OF = {
     "SparseLTS": "regression",
     "VariantSelector": "variants",
 }
-_SUBPACKAGES = {"datasets", "metrics", "plot", *_HOME_OF.values()}
+_SUBPACKAGES = {"datasets", "metrics", "plot", "timeseries", *_HOME_OF.values()}
 
 
 def __getattr__(name: str) -> object:

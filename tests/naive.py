@@ -160,3 +160,34 @@ def cell_residuals(z, covariance, is_good):
         mean, variance = conditional_normal(z, covariance, own, is_good & ~own)
         residuals.append((z[own] - mean).item() / variance.item() ** 0.5)
     return residuals
+
+
+def pair_slopes(x, y):
+    runs = x - x[:, None]
+    return (y - y[:, None]) / np.where(runs == 0, np.nan, runs)
+
+
+def repeated_median(x, y):
+    """The level at x = 0, and the slope."""
+    if np.ptp(x) == 0:
+        return np.median(y), np.nan
+    slope = np.median(np.nanmedian(pair_slopes(x, y), axis=1))
+    return np.median(y - slope * x), slope
+
+
+def least_median_in_the_plane(x, y, h):
+    """The optimum is parallel to the line through two points."""
+    slopes = np.unique(pair_slopes(x, y))[:-1]
+    residuals = np.sort(y - slopes[:, None] * x)
+    return (residuals[:, h - 1 :] - residuals[:, : x.size - h + 1]).min() ** 2 / 4
+
+
+def least_trimmed_in_the_plane(x, y, h):
+    """The best points are neighbours in the order of some slope's residuals."""
+    edges = np.unique(pair_slopes(x, y))[:-1]
+    slopes = np.r_[edges[0] - 1, (edges[1:] + edges[:-1]) / 2, edges[-1] + 1]
+    orders = np.argsort(y - slopes[:, None] * x)
+    runs = np.lib.stride_tricks.sliding_window_view(orders, h, axis=1).reshape(-1, h)
+    xs, ys = (v[runs] - v[runs].mean(axis=1, keepdims=True) for v in (x, y))
+    fits = (xs * ys).sum(axis=1) / (xs * xs).sum(axis=1).clip(1e-20)
+    return ((ys - fits[:, None] * xs) ** 2).sum(axis=1).min()

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import skrobust
 from skrobust.scale import OnlineQn, OnlineSn
+from skrobust.timeseries import OnlineRegression
 from tests.discovery import ESTIMATORS, data_for, output, seeded, takes_tables
 
 if __name__ == "__main__":
@@ -26,3 +27,8 @@ if __name__ == "__main__":
             online.insert(value**2)
         if not path.exists():
             path.write_bytes(pickle.dumps(online))
+    monitor = OnlineRegression(7)
+    for value in range(10):
+        monitor.update(value**2)
+    if not (path := folder / "OnlineRegression.state").exists():
+        path.write_bytes(pickle.dumps(monitor))

@@ -10,6 +10,7 @@ FINDINGS = {
     "geyser": "Cluster sizes: 299 187 93 53",
     "intervals": "The 90% intervals hold 89% of new regular rows",
     "mislabelled_rows": "94% of the wrong are put right",
+    "monitor": "Median: off by 5.9 during the climb\nRepeated median: off by 0.4",
     "motif": "Consensus: TGTGATCTAGATCACA",
     "outlier_detection": "BetaCovariance flags 100 of 100",
     "outlier_maps": "Off the plane: 0 1 2 3 4 5 6 7 8 9\n",

@@ -2,7 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 
-from skrobust import LQDRegressor, scale
+from skrobust import LQDRegressor, scale, timeseries
 from tests.discovery import (
     ESTIMATORS,
     data_for,
@@ -22,6 +22,8 @@ def compile_half(are_regressions):
     else:
         for function in (scale.rolling_qn, scale.rolling_sn):
             function(y, 9)
+        for method, kind in (("lqd", "qn"), ("lts", "mad")):
+            timeseries.rolling_regression(y, 9, method=method, scale=kind)
 
 
 if __name__ == "__main__":

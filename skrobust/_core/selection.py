@@ -94,6 +94,26 @@ def kth_smallest(values: Floats, k: int, scratch: Floats) -> float:
     return np.nan
 
 
+@jit
+def middles(values: Floats, scratch: Floats) -> tuple[float, float]:
+    """The low and the high median. `scratch` is as long, and is not `values`."""
+    half = values.size // 2
+    low = high = kth_smallest(values, half + 1, scratch)
+    if values.size % 2 == 0:
+        n_below, nearest = 0, -np.inf
+        for i in range(values.size):
+            n_below += values[i] < high
+            nearest = max(nearest, values[i] if values[i] < high else -np.inf)
+        low = nearest if n_below == half else high
+    return low, high
+
+
+@jit
+def median(values: Floats, scratch: Floats) -> float:
+    low, high = middles(values, scratch)
+    return low / 2 + high / 2
+
+
 @inlined
 def _pivot(values: Floats, size: int, k: int) -> float:
     """Median of three, from places that no ordinary ordering makes extreme."""

@@ -15,6 +15,7 @@ from skrobust._core.parameters import check_flag, check_positive
 
 QN_CONSTANT = 2.21914
 SN_CONSTANT = 1.1926
+MAD_CONSTANT = 1.482602218505602
 
 # For n = 2, 3, ...
 _QN_SMALL = np.array(

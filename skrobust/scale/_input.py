@@ -8,17 +8,25 @@ from skrobust._core.arrays import Floats
 from skrobust._core.validation import as_numbers, names_of, require_finite
 
 
-def as_sample(x: Any, *, allow_nan: bool) -> Floats:
+def as_sample(x: Any, *, allow_nan: bool, name: str = "x") -> Floats:
     """Float64 of any shape, with NaN for whatever is missing or masked."""
-    table = as_numbers(x, "x", allow_nan=allow_nan)
+    table = as_numbers(x, name, allow_nan=allow_nan)
     values = np.asarray(table)
     if values.dtype == object:  # a table whose columns differ in type
-        values = as_numbers(values, "x")
+        values = as_numbers(values, name)
     if values.dtype.kind == "c":
-        raise TypeError("x holds complex numbers, which have no order.")
+        raise TypeError(f"{name} holds complex numbers, which have no order.")
     if values.ndim == 0:
-        raise ValueError(f"x must be an array of values, got the single value {x!r}.")
+        raise ValueError(f"{name} must be an array, got the single value {x!r}.")
     with np.errstate(over="ignore"):
         values = values.astype(np.float64, copy=False)
-    require_finite(values, "x", names_of(x), allow_nan=allow_nan)
+    require_finite(values, name, names_of(x), allow_nan=allow_nan)
+    return values
+
+
+def as_series(x: Any, name: str) -> Floats:
+    """One series, or one in each column."""
+    values = as_sample(x, allow_nan=True, name=name)
+    if values.ndim > 2:
+        raise ValueError(f"{name} must have one or two dimensions, got {values.ndim}.")
     return values

@@ -28,14 +28,14 @@ class _OnlineScale:
 
     def insert(self, v: float) -> None:
         """Add a value. A missing one is skipped, as in the rolling functions."""
-        value = _as_value(v)
+        value = as_value(v)
         if self._window.size + 1 >= self._window.capacity:
             self._window = self._kind.holding(self._window.ordered)
         self._window.step(entering=value)
 
     def remove(self, v: float) -> None:
         """Take out one copy of a value that is held. A missing one is skipped."""
-        value, ordered = _as_value(v), self._window.ordered
+        value, ordered = as_value(v), self._window.ordered
         place = ordered.searchsorted(value)
         if not math.isnan(value) and (place == ordered.size or ordered[place] != value):
             raise ValueError(f"{v!r} cannot be removed: it is not among the values.")
@@ -132,11 +132,11 @@ class OnlineSn(_OnlineScale):
         super().__init__(Consistency(sn_factor, constant, finite_correction))
 
 
-def _as_value(v: Any) -> float:
+def as_value(v: Any, name: str = "v") -> float:
     if is_missing(v):
         return math.nan
     if not isinstance(v, Real | np.bool_):
-        raise TypeError(f"v must be one real number, got {v!r}.")
+        raise TypeError(f"{name} must be one real number, got {v!r}.")
     if math.isinf(v):
-        raise ValueError(f"v must be finite, got {v!r}.")
+        raise ValueError(f"{name} must be finite, got {v!r}.")
     return float(v)

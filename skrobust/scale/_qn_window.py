@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.arrays import Floats, Indices
 from skrobust._core.jit import jit
 from skrobust._core.pairs import NO_GUESSES, select_difference
+from skrobust._core.windows import Steps
 from skrobust.scale._window import Window, close_gap, open_gap, place_of
 
 _REACH_PER_VALUE = 4  # ranks stored on each side of Qn
@@ -46,29 +47,19 @@ class QnWindow(Window):
             differences=np.empty(3 * n_buckets),
         )
 
-    def slide(
-        self, entering: Floats, leaving: Floats, is_wanted: Mask, raw: Floats
-    ) -> None:
-        self.size = _slide(
-            self.values, self.size, self.buffer, entering, leaving, is_wanted, raw
-        )
+    def slide(self, steps: Steps, raw: Floats) -> None:
+        self.size = _slide(self.values, self.size, self.buffer, steps, raw)
 
 
 @jit
 def _slide(
-    values: Floats,
-    size: int,
-    buffer: _Buffer,
-    entering: Floats,
-    leaving: Floats,
-    is_wanted: Mask,
-    raw: Floats,
+    values: Floats, size: int, buffer: _Buffer, steps: Steps, raw: Floats
 ) -> int:
     for t in range(raw.size):
-        for change in (-1, 1):
-            value = leaving[t] if change < 0 else entering[t]
-            if value != value:
-                continue
+        n_leaving = steps.starts[t + 1] - steps.starts[t]
+        for k in range(-n_leaving, steps.ends[t + 1] - steps.ends[t]):
+            change = -1 if k < 0 else 1
+            value = steps.values[k + (steps.starts[t + 1] if k < 0 else steps.ends[t])]
             place = place_of(values, size, value)
             if change > 0:
                 open_gap(values, size, place)
@@ -79,7 +70,7 @@ def _slide(
             if change < 0:
                 close_gap(values, size, place)
                 size -= 1
-        if is_wanted[t]:
+        if steps.is_wanted[t]:
             raw[t] = _current(values[:size], buffer) if size > 1 else 0.0
     return size
 

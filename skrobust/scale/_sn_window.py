@@ -8,10 +8,11 @@ and few of them are then close enough to the outer median to need computing.
 
 import numpy as np
 
-from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.arrays import Floats, Indices
 from skrobust._core.jit import jit
 from skrobust._core.selection import kth_smallest
-from skrobust.scale._window import Window, close_gap, open_gap, place_of
+from skrobust._core.windows import Steps
+from skrobust.scale._window import Window, move
 
 _BLOCK = 16
 
@@ -21,12 +22,8 @@ class SnWindow(Window):
         super().__init__(capacity)
         self.workspace = _workspace(capacity)
 
-    def slide(
-        self, entering: Floats, leaving: Floats, is_wanted: Mask, raw: Floats
-    ) -> None:
-        self.size = _slide(
-            self.values, self.size, *self.workspace, entering, leaving, is_wanted, raw
-        )
+    def slide(self, steps: Steps, raw: Floats) -> None:
+        self.size = _slide(self.values, self.size, *self.workspace, steps, raw)
 
 
 def sn_of_sorted(ordered: Floats) -> float:
@@ -46,21 +43,12 @@ def _slide(
     runs: Indices,
     bounds: Floats,
     medians: Floats,
-    entering: Floats,
-    leaving: Floats,
-    is_wanted: Mask,
+    steps: Steps,
     raw: Floats,
 ) -> int:
     for t in range(raw.size):
-        if not np.isnan(leaving[t]):
-            close_gap(values, size, place_of(values, size, leaving[t]))
-            size -= 1
-        if not np.isnan(entering[t]):
-            place = place_of(values, size, entering[t])
-            open_gap(values, size, place)
-            values[place] = entering[t]
-            size += 1
-        if is_wanted[t]:
+        size = move(values, size, steps, t)
+        if steps.is_wanted[t]:
             raw[t] = _sn(values[:size], runs, bounds, medians)
     return size
 

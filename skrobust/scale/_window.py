@@ -1,4 +1,4 @@
-"""What the online Qn and Sn share: a sorted array that values enter and leave."""
+"""What the moving scales share: a sorted array that values enter and leave."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from skrobust._core.arrays import Floats, Mask
+from skrobust._core.arrays import Floats
 from skrobust._core.jit import jit
+from skrobust._core.windows import Steps
 
 
 class Window(ABC):
@@ -29,10 +30,8 @@ class Window(ABC):
         return self.values[: self.size]
 
     @abstractmethod
-    def slide(
-        self, entering: Floats, leaving: Floats, is_wanted: Mask, raw: Floats
-    ) -> None:
-        """At each step remove and insert a value, if not NaN; fill `raw` if wanted."""
+    def slide(self, steps: Steps, raw: Floats) -> None:
+        """At each step remove and insert values, and fill `raw` if it is wanted."""
 
     def step(
         self,
@@ -40,9 +39,37 @@ class Window(ABC):
         leaving: float = math.nan,
         is_wanted: bool = False,
     ) -> float:
-        cells = np.array([entering, leaving, math.nan])
-        self.slide(cells[:1], cells[1:2], np.array([is_wanted]), cells[2:])
+        n_in, n_out = int(entering == entering), int(leaving == leaving)
+        cells = np.array([leaving, entering, math.nan])
+        bounds = np.array([0, n_out, 1, 1 + n_in], dtype=np.intp)
+        self.slide(
+            Steps(cells, bounds[:2], bounds[2:], np.array([is_wanted])), cells[2:]
+        )
         return float(cells[2])
+
+
+@jit
+def move(values: Floats, size: int, steps: Steps, t: int) -> int:
+    """Take step t in the first `size` sorted values. Returns how many they then are."""
+    for j in range(steps.starts[t], steps.starts[t + 1]):
+        remove(values, size, steps.values[j])
+        size -= 1
+    for j in range(steps.ends[t], steps.ends[t + 1]):
+        insert(values, size, steps.values[j])
+        size += 1
+    return size
+
+
+@jit
+def insert(values: Floats, size: int, value: float) -> None:
+    place = place_of(values, size, value)
+    open_gap(values, size, place)
+    values[place] = value
+
+
+@jit
+def remove(values: Floats, size: int, value: float) -> None:
+    close_gap(values, size, place_of(values, size, value))
 
 
 @jit
