@@ -178,6 +178,31 @@ def real() -> None:
     print(f"\nlogicFS: {model.rules_[0]}")
 
 
+def epistasis() -> None:
+    table = pd.read_csv(external("gametes_2way_simulated.csv"))
+    X, y = table.iloc[:, :-1].to_numpy(), table["class"]
+
+    def row(n_columns: int) -> list:
+        runs = []
+        for seed in range(20):
+            rng, n_more = np.random.default_rng(seed), n_columns - X.shape[1]
+            more = rng.binomial(2, rng.uniform(0.05, 0.5, n_more), (len(X), n_more))
+            padded = np.hstack([X, more])
+            runs.append(timed(GPASClassifier(random_state=seed).fit, padded, y))
+        used = [np.flatnonzero(run.value.feature_importances_).tolist() for run in runs]
+        ours = np.median([run.seconds for run in runs])
+        forest = timed(RandomForestClassifier().fit, padded, y).seconds
+        return [
+            f"{n_columns:,}",
+            f"{used.count([18, 19])}/20",
+            duration(ours),
+            duration(forest),
+        ]
+
+    header = ["Columns", "The rule has just the pair", "GPAS", "Forest"]
+    print_table("GAMETES among random SNPs", header, map(row, [100, 1000, 5000]))
+
+
 def speed() -> None:
     problems = {
         "Model (8.5), 1,000 × 50": (make_snp_interaction(random_state=0), {}),
@@ -244,4 +269,14 @@ def genome_forest() -> None:
 
 if __name__ == "__main__":
     GPASClassifier().fit(*make_snp_interaction(100))
-    main(simulation, recovery, logic, real, speed, memory, genome, genome_forest)
+    main(
+        simulation,
+        recovery,
+        logic,
+        real,
+        epistasis,
+        speed,
+        memory,
+        genome,
+        genome_forest,
+    )

@@ -102,6 +102,29 @@ def diagnostics() -> None:
         print_table("The number of components, and wrong labels", header, rows())
 
 
+def noise_rate() -> None:
+    def given_the_truth(y: np.ndarray, proba: np.ndarray) -> float:
+        rates, fits = np.linspace(0, 0.2, 401)[1:, None], proba[range(y.size), y]
+        return rates[np.log(fits + rates * (1 - 3 * fits) / 2).sum(axis=1).argmax(), 0]
+
+    def row(n: int) -> list[str]:
+        rates = []
+        for seed in SEEDS:
+            X, y, proba = make_mixture_classification(
+                n, return_proba=True, random_state=seed
+            )
+            fitted = (
+                mixture(**more).fit(X, y).noise_rate_ for more in ({}, {"alpha": 0})
+            )
+            rates.append([*fitted, given_the_truth(y, proba)])
+        return [f"{n:,}", *(f"{rate:.3f}" for rate in np.mean(rates, axis=0))]
+
+    header = ["Rows", "Default", "`alpha=0`", "Given the true logits"]
+    print_table(
+        "The noise rate, where 0.1 is true", header, map(row, [1000, 3000, 30_000])
+    )
+
+
 def australian() -> None:
     table = np.loadtxt(external("australian.csv"), delimiter=",", skiprows=1)
     m = round(0.4 * len(table))
@@ -227,4 +250,4 @@ def scaling() -> None:
 if __name__ == "__main__":
     X, y = make_mixture_classification(100, random_state=0)
     mixture(1, corruption="parameter").fit(X, y).fit(sparse.csr_array(X), y)
-    main(design, diagnostics, australian, selection, flexmix, saga, scaling)
+    main(design, diagnostics, noise_rate, australian, selection, flexmix, saga, scaling)

@@ -73,6 +73,45 @@ def simulation() -> None:
     print_table("The simulation of section 4.1", header, rows())
 
 
+def published() -> None:
+    def from_the_truth(variants: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        for _ in range(100):
+            rows = variants[np.arange(len(variants)), chosen]
+            gaps = variants - rows.mean(axis=0)
+            distances = (gaps @ np.linalg.inv(np.cov(rows.T)) * gaps).sum(axis=2)
+            chosen = np.nanargmin(distances, axis=1)
+        return rows
+
+    def row(amplitude: int, shift: int) -> list:
+        results = []
+        for seed in range(100):
+            X, truth = make_ambiguous_records(
+                amplitude=amplitude, shift=shift, random_state=seed
+            )
+            variants = X.reshape(500, 4, 5)
+            ours = VariantSelector(h=1.0, n_variants=4, random_state=0).fit_transform(X)
+            samples = (
+                ours,
+                variants[np.arange(500), truth],
+                from_the_truth(variants, truth),
+            )
+            covariances = np.array([np.cov(rows.T, bias=True) for rows in samples])
+            errors = np.linalg.norm(covariances[:2] - np.eye(5), axis=(1, 2))
+            ours, _, rival = np.linalg.det(covariances)
+            results.append(
+                [ours <= rival * (1 + 1e-9), *(errors <= TABLE_2[amplitude, shift][1])]
+            )
+        return [
+            amplitude,
+            shift,
+            *(f"{count}/100" for count in np.sum(results, axis=0)),
+        ]
+
+    header = ["Amplitude", "Shift", "As good as a search from the truth"]
+    header += ["Covariance as close as the paper's", "The oracle's is"]
+    print_table("Reaching Table 2", header, (row(*case) for case in TABLE_2))
+
+
 def automatic_h() -> None:
     def error(n: int, share: float, kind: str, seed: int) -> float:
         if kind == "4 variants":
@@ -223,4 +262,4 @@ def speed() -> None:
 if __name__ == "__main__":
     VariantSelector().fit(contaminated("clustered", 2000, 2, 0, 0))
     MotifFinder().fit(make_planted_motif(10, 50)[0])
-    main(simulation, automatic_h, mcd, motifs, promoters, speed)
+    main(simulation, published, automatic_h, mcd, motifs, promoters, speed)

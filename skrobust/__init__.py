@@ -7,16 +7,23 @@ if _TYPE_CHECKING:
     from skrobust.classify import (
         BetaLDA,
         BetaQDA,
+        DecisionDiagramClassifier,
         GPASClassifier,
         MultinomialMixtureLogit,
     )
     from skrobust.cluster import (
+        BetaComplementaryClustering,
         BetaFeatureAgglomeration,
         BetaGaussianMixture,
         FixedPointClusterRegression,
     )
     from skrobust.covariance import BetaCovariance, BetaCovarianceCV
-    from skrobust.decomposition import BetaCCA, BetaFactorAnalysis, BetaPCA
+    from skrobust.decomposition import (
+        BetaCCA,
+        BetaFactorAnalysis,
+        BetaLocalPCA,
+        BetaPCA,
+    )
     from skrobust.impute import CellwiseImputer
     from skrobust.regression import (
         BetaRegressor,
@@ -34,16 +41,19 @@ __version__ = "0.2.0"
 
 __all__ = [
     "BetaCCA",
+    "BetaComplementaryClustering",
     "BetaCovariance",
     "BetaCovarianceCV",
     "BetaFactorAnalysis",
     "BetaFeatureAgglomeration",
     "BetaGaussianMixture",
     "BetaLDA",
+    "BetaLocalPCA",
     "BetaPCA",
     "BetaQDA",
     "BetaRegressor",
     "CellwiseImputer",
+    "DecisionDiagramClassifier",
     "EvolutionaryLMS",
     "EvolutionaryLTA",
     "EvolutionaryLTS",
@@ -61,16 +71,19 @@ __all__ = [
 
 _HOME_OF = {
     "BetaCCA": "decomposition",
+    "BetaComplementaryClustering": "cluster",
     "BetaCovariance": "covariance",
     "BetaCovarianceCV": "covariance",
     "BetaFactorAnalysis": "decomposition",
     "BetaFeatureAgglomeration": "cluster",
     "BetaGaussianMixture": "cluster",
     "BetaLDA": "classify",
+    "BetaLocalPCA": "decomposition",
     "BetaPCA": "decomposition",
     "BetaQDA": "classify",
     "BetaRegressor": "regression",
     "CellwiseImputer": "impute",
+    "DecisionDiagramClassifier": "classify",
     "EvolutionaryLMS": "regression",
     "EvolutionaryLTA": "regression",
     "EvolutionaryLTS": "regression",

@@ -9,7 +9,7 @@ from dask.distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.model_selection import GridSearchCV
 
-from skrobust import EvolutionaryLTS, GPASClassifier, MotifFinder
+from skrobust import EvolutionaryLTS, MotifFinder
 from skrobust._core.restarts import Restarts
 from tests.discovery import data_for, each, make_data, seeded, takes
 
@@ -44,7 +44,7 @@ def fit_on_dask(client, model, *data):
 @each(takes("n_init"), strings_too=True)
 def test_result_does_not_depend_on_the_back_end(Estimator, client):
     # Enough rows for those searches that can begin on a sample to do so.
-    n_rows = 600 if Estimator in (MotifFinder, GPASClassifier) else 4000
+    n_rows = 600 if Estimator is MotifFinder or takes("min_gain")(Estimator()) else 4000
     data = data_for(Estimator, n_rows, 6)
     serial = vars(seeded(Estimator).fit(*data))
     for backend in ("threading", "loky"):

@@ -203,7 +203,7 @@ def test_frame_without_columns_is_named(Estimator):
         Estimator().fit(pd.DataFrame(X).astype(str).select_dtypes("number"), y)
 
 
-@each(lambda model: not isinstance(model, skrobust.GPASClassifier))
+@each(lambda model: not takes("categorical_features")(model))
 @pytest.mark.parametrize("cells", [[np.inf] * 120, ["high"] * 120], ids=["inf", "text"])
 def test_errors_name_the_column_of_an_arrow_table(Estimator, cells):
     cells = ["low"] * 120 if Estimator is skrobust.CellwiseImputer else cells

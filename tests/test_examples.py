@@ -7,8 +7,11 @@ import pytest
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 FINDINGS = {
     "ambiguous_readings": "The selected reading: 98% right",
+    "decision_diagram": "Diagram: 12 nodes, 100% right",
     "geyser": "Cluster sizes: 299 187 93 53",
+    "hidden_grouping": "labs: 1.00, with the disease: 1.00",
     "intervals": "The 90% intervals hold 89% of new regular rows",
+    "local_pca": "3 structures",
     "mislabelled_rows": "94% of the wrong are put right",
     "monitor": "Median: off by 5.9 during the climb\nRepeated median: off by 0.4",
     "motif": "Consensus: TGTGATCTAGATCACA",

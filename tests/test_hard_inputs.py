@@ -63,7 +63,13 @@ def unit_free_fit(Estimator, X, y):
     model = seeded(Estimator).fit(X, y)
     if isinstance(model, skrobust.CellwiseImputer):
         return model.cell_residuals(X)
-    if isinstance(model, skrobust.BetaPCA | skrobust.BetaFeatureAgglomeration):
+    if isinstance(
+        model,
+        skrobust.BetaPCA
+        | skrobust.BetaLocalPCA
+        | skrobust.BetaFeatureAgglomeration
+        | skrobust.BetaComplementaryClustering,
+    ):
         return model.weights_
     if isinstance(model, skrobust.BetaGaussianMixture | skrobust.VariantSelector):
         return np.diff(model.score_samples(X))
@@ -217,7 +223,7 @@ def test_repeated_rows_give_a_finite_fit(Estimator, n_distinct):
     assert np.isfinite(fit_predict(Estimator, X[np.arange(120) % n_distinct], y)).all()
 
 
-@each_beta_estimator
+@each(lambda model: is_beta_model_of_rows(model) and takes("tol")(model))
 @pytest.mark.parametrize("kind", ["hyperplane", "repeats"])
 def test_degenerate_rows_are_named(Estimator, kind):
     X, y = data_for(Estimator, 300)
@@ -427,6 +433,8 @@ def test_very_many_columns_fit_or_are_refused(Estimator):
     is_decomposition = Estimator.__module__.startswith("skrobust.decomposition")
     if is_decomposition or Estimator is skrobust.BetaLDA:
         assert np.isfinite(output(Estimator(1).fit(X, y), X)).all()
+    elif Estimator is skrobust.BetaComplementaryClustering:
+        assert np.isfinite(Estimator().fit_transform(X)).all()
     else:
         with pytest.raises(ValueError, match="n_features=25000"):
             Estimator().fit(X, y)

@@ -14,7 +14,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.preprocessing import scale
 
 from skrobust import BetaCovariance, BetaLDA, BetaPCA, BetaQDA
-from tests.discovery import each, is_beta_model_of_rows, seeded
+from tests.discovery import each, is_beta_model_of_rows, seeded, takes
 
 each_beta_estimator = each(is_beta_model_of_rows)
 each_that_flags = each(
@@ -113,7 +113,7 @@ def test_the_covariance_is_the_clean_rows_own(kind):
         assert np.linalg.norm(miss) < tolerance * np.linalg.norm(expected)
 
 
-@each_beta_estimator
+@each(lambda model: is_beta_model_of_rows(model) and takes("tol")(model))
 @pytest.mark.filterwarnings("ignore:.*(hyperplane|mostly tied)")
 def test_digits_converge(Estimator):
     X, y = datasets.load_digits(return_X_y=True)

@@ -76,10 +76,11 @@ def test_weights_in_the_sums_agree_with_repeated_rows(Estimator, monkeypatch):
 def test_objective_of_large_weights_is_that_of_their_copies(Estimator, seed):
     X, y = make_data(30, 2, seed)
     counts = np.random.default_rng(seed).integers(100, 2000, 30)
-    if Estimator is skrobust.GPASClassifier:
-        model = seeded(Estimator).fit(X, y > 1, sample_weight=counts)
-        front = model.pareto_front_[0]
-        errors = [counts @ (rule.evaluate(X) != (y > 1)) for rule in front["rule"]]
+    if hasattr(Estimator(), "min_gain"):
+        front = seeded(Estimator).fit(X, y > 1, sample_weight=counts).pareto_front_
+        front = front[0] if isinstance(front, list) else front
+        members = front.get("rule") or front["diagram"]
+        errors = [counts @ (member.evaluate(X) != (y > 1)) for member in members]
         assert_allclose(front["error"] * counts.sum(), errors, atol=1e-6)
         return
     model = seeded(Estimator, n_init=1, h=counts.sum() - 5000)

@@ -1,6 +1,5 @@
 """Genetic programming for association studies. Saved models refer to this module."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -10,38 +9,30 @@ from sklearn.base import (
     OneToOneFeatureMixin,
     TransformerMixin,
 )
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_count, check_flag
-from skrobust._core.validation import require_target, validate_labels
-from skrobust._core.weights import Rows
-from skrobust.classify._class_weights import class_weights
 from skrobust.classify._logic import arguments
-from skrobust.classify._logic.literals import Literals
 from skrobust.classify._logic.record import (
     make_record,
     read_front,
     read_tree,
 )
-from skrobust.classify._logic.rows import Layout, make_sample
-from skrobust.classify._logic.search import Found
-from skrobust.classify._logic.table import Table
+from skrobust.classify._logic.rows import make_sample
+from skrobust.classify._logic.training import Training, read_table, warn_of_limits
 from skrobust.classify._logic.tree import format_tree
 from skrobust.classify._rule import Rule, evaluate_monomials, fitted_rule, spell
-
-_RARE_SHARE = 0.2
 
 
 class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
     """A short rule such as "SNP6 ≠ AA and SNP7 = AA", found by genetic programming.
 
     Columns may hold integer codes, booleans, genotypes, other strings, categoricals
-    or measurements, with missing values. Of two classes the rule describes the
-    second, whose rows are the cases. More classes get one rule each, against the rest.
+    or measurements, with missing values. Of two classes the rule describes `pos_label`,
+    whose rows are the cases. More classes get one rule each, against the rest.
 
     Parameters
     ----------
@@ -74,6 +65,8 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         The number of independent runs, whose fronts are merged.
     class_weight : dict, "balanced" or None, default=None
         The weight of each class's rows in errors and probabilities.
+    pos_label : class label or None, default=None
+        Of two classes, the one that the rule describes. None is ``classes_[1]``.
     categorical_features : "auto", None or array-like, default="auto"
         The numeric columns that are tested for equality, not against thresholds, as
         numbers, names or a mask. "auto" tests whole numbers with up to three levels
@@ -122,6 +115,8 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
     (x2 = 0 and x8 = 0 and x9 = 0) or (x5 ≠ 0 and x6 = 0)
     """
 
+    _describes_first = False
+
     def __init__(
         self,
         *,
@@ -136,6 +131,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         max_time: float | None = None,
         n_init: int = 4,
         class_weight: dict | str | None = None,
+        pos_label: Any = None,
         categorical_features: ArrayLike | str | None = "auto",
         missing_values: int | None = None,
         n_jobs: int | None = None,
@@ -153,6 +149,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         self.max_time = max_time
         self.n_init = n_init
         self.class_weight = class_weight
+        self.pos_label = pos_label
         self.categorical_features = categorical_features
         self.missing_values = missing_values
         self.n_jobs = n_jobs
@@ -164,25 +161,16 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
     ) -> Self:
         """Fit to `X` and its labels `y`. Each row counts `sample_weight` times."""
         arguments.check(self)
-        require_target(self, y)
-        table = Table(X, self.missing_values)
-        validate_data(self, table.data, skip_check_array=True)
-        rows = Rows.of(sample_weight, table.shape)
-        self.classes_, classes = validate_labels(table.data, y, rows.places)
-        table.keep(rows.places)
-        totals = np.bincount(classes, rows.weights)
-        weights = class_weights(self.class_weight, self.classes_, totals)
-        layout = Layout(classes, rows.weights)
-        categorical = arguments.categorical_mask(self.categorical_features, table)
-        literals = Literals(table, layout, categorical, self.literals != "all")
-
-        cases = range(self.classes_.size == 2, self.classes_.size)
+        data = Training.of(self, X, y, sample_weight, self.literals != "all")
+        self.classes_, literals, layout = data.labels, data.literals, data.layout
+        cases = arguments.described_classes(self.classes_, self.pos_label)
+        self._describes_first = cases == [0]
         search = arguments.make_search(self, len(cases))
         found = [
             search.run(
-                make_sample(literals.sets, layout, weights, k),
-                literals.is_heterozygous,
-                rows.total,
+                make_sample(literals.sets, layout, data.class_weights, k),
+                literals,
+                data.n_rows,
             )
             for k in cases
         ]
@@ -200,13 +188,16 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
             for result in found
         ]
         self._case_shares = np.array([result.case_shares for result in found])
-        importances = np.zeros(table.shape[1])
+        importances = np.zeros(data.table.shape[1])
         for result in found:
             for literal, loss in result.needs:
                 importances[literals.columns[literal]] += loss
         self.feature_importances_ = importances / (importances.sum() or 1)
         self.n_iter_ = max(result.n_iter for result in found)
-        self._warn(table.data, found, totals / totals.sum())
+        is_missed = data.is_rare & [rule.length == 0 for rule in self.rules_]
+        if is_missed.any():  # of several classes, one can be what no rule claims
+            is_missed &= ~np.isin(self.classes_, self.predict(data.table.data))
+        warn_of_limits({result.exhausted for result in found}, self.classes_[is_missed])
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
@@ -224,7 +215,8 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         is_met = np.transpose([truth.any(axis=1) for truth in self._evaluate(X)])
         shares = np.where(is_met, self._case_shares[:, 1], self._case_shares[:, 0])
         if self.classes_.size == 2:
-            return np.hstack([1 - shares, shares])
+            both = [1 - shares, shares]
+            return np.hstack(both[::-1] if self._describes_first else both)
         return shares / shares.sum(axis=1, keepdims=True)
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -284,7 +276,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         check_count("max_depth", max_depth, also=(None,))
         check_count("max_children", max_children, also=(None,))
         check_flag("as_text", as_text)
-        record = self._records[arguments.rule_index(self.classes_, label)]
+        record = self._records[self._rule_index(label)]
         tree = read_tree(record, self._make_rule, max_depth, max_children)
         return format_tree(tree, spell) if as_text else tree
 
@@ -293,27 +285,11 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _warn(self, X: Any, found: list[Found], shares: Floats) -> None:
-        for name in sorted({result.exhausted for result in found if result.exhausted}):
-            warnings.warn(
-                "The search reached its limit while a better rule could still turn "
-                f"up. Increase {name}.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
-        if self.class_weight is not None:
-            return
-        is_constant = [rule.length == 0 for rule in self.rules_]
-        is_missed = (shares < _RARE_SHARE) & is_constant
-        if is_missed.any():  # of several classes, one can be what no rule claims
-            is_missed &= ~np.isin(self.classes_, self.predict(X))
-        if is_missed.any():
-            warnings.warn(
-                f"Classes {self.classes_[is_missed].tolist()} are so rare that never "
-                "predicting them makes the fewest errors, and got no rule. To find "
-                "where their risk is raised, use class_weight='balanced'.",
-                stacklevel=3,
-            )
+    def _rule_index(self, label: Any) -> int:
+        described = self.classes_.tolist()
+        if len(described) == 2:
+            del described[self._describes_first]
+        return arguments.rule_index(described, label)
 
     def _make_rule(self, monomials: list[list[tuple]]) -> Rule:
         names = getattr(self, "feature_names_in_", None)
@@ -321,8 +297,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
 
     def _evaluate(self, X: ArrayLike) -> list[Mask]:
         check_is_fitted(self, "rules_")
-        table = Table(X, self._missing)
-        validate_data(self, table.data, skip_check_array=True, reset=False)
+        table = read_table(self, X, self._missing)
         return [evaluate_monomials(rule, table) for rule in self.rules_]
 
     def _monomials(self) -> dict[tuple, int]:

@@ -165,7 +165,12 @@ def _checked(literal: Any) -> Literal:
 
 
 def spell(literal: Literal) -> str:
+    return " ".join(spell_parts(literal))
+
+
+def spell_parts(literal: Literal) -> tuple[str, str]:
+    """The feature, and what is asked of it."""
     feature, operator, value = literal
     name = feature if isinstance(feature, str) else f"x{feature}"
     shown = repr(value) if str(value) != str(value).strip() or value == "" else value
-    return one_line(f"{name} {_SYMBOLS[operator]} {shown}")
+    return one_line(name), one_line(f"{_SYMBOLS[operator]} {shown}")

@@ -2,6 +2,7 @@
 
 from skrobust.decomposition._cca import BetaCCA
 from skrobust.decomposition._factor_analysis import BetaFactorAnalysis
+from skrobust.decomposition._local_pca import BetaLocalPCA
 from skrobust.decomposition._pca import BetaPCA
 
-__all__ = ["BetaCCA", "BetaFactorAnalysis", "BetaPCA"]
+__all__ = ["BetaCCA", "BetaFactorAnalysis", "BetaLocalPCA", "BetaPCA"]

@@ -1,6 +1,7 @@
 """Pictures of fitted estimators. They need matplotlib."""
 
 from skrobust.plot._cell_map import CellMapDisplay
+from skrobust.plot._diagram import DecisionDiagramDisplay
 from skrobust.plot._ellipse import ToleranceEllipseDisplay
 from skrobust.plot._gpas import InteractionTreeDisplay, ParetoFrontDisplay
 from skrobust.plot._motif import MotifLogoDisplay
@@ -13,6 +14,7 @@ from skrobust.plot._strips import FixedPointClusterDisplay
 
 __all__ = [
     "CellMapDisplay",
+    "DecisionDiagramDisplay",
     "DistanceDistanceDisplay",
     "FixedPointClusterDisplay",
     "InteractionTreeDisplay",

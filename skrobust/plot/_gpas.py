@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from skrobust._core.parameters import check_count
 from skrobust._core.validation import validate_vector
 from skrobust.classify import GPASClassifier, Rule
-from skrobust.classify._logic.arguments import rule_index
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
 
 _MOST_LEAVES = 200
@@ -56,7 +55,7 @@ class ParetoFrontDisplay:
         With more than two classes, `label` names the one whose front is drawn.
         """
         estimator, _ = fitted_model(estimator, None, GPASClassifier)
-        index = rule_index(estimator.classes_, label)
+        index = estimator._rule_index(label)
         front = estimator.pareto_front_[index]
         selected = front["rule"].index(estimator.rules_[index])
         display = cls(lengths=front["length"], errors=front["error"], selected=selected)

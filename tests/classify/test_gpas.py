@@ -338,3 +338,28 @@ def test_rare_class_without_a_rule_names_the_weights_that_find_one():
         GPASClassifier(random_state=0).fit(X, y)
     model = GPASClassifier(class_weight="balanced", random_state=0).fit(X, y)
     assert str(model.rules_[0]) == "x2 = 2 and x7 = 2"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pair_without_marginal_effects_is_found_among_many_columns(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.binomial(2, 0.5, (800, 1500))
+    y = (X[:, 7] == 1) ^ (X[:, 1234] == 1) ^ (rng.random(800) < 0.2)
+    model = GPASClassifier(n_init=1, random_state=seed).fit(X, y)
+    assert np.flatnonzero(model.feature_importances_).tolist() == [7, 1234]
+
+
+def test_pos_label_names_the_class_that_the_rule_describes():
+    X = np.random.default_rng(0).integers(0, 3, (300, 4))
+    is_case = (X[:, 0] == 2) & (X[:, 2] != 0)
+    y = np.where(is_case, "case", "control")
+    model = GPASClassifier(pos_label="case", random_state=0).fit(X, y)
+    assert str(model.rules_[0]) == "x0 = 2 and x2 ≠ 0"
+    assert model.predict(X).tolist() == y.tolist()
+    assert (model.predict_proba(X)[is_case, 0] > 0.9).all()
+    assert model.interaction_tree(label="case")["cases"] == is_case.sum()
+    with pytest.raises(ValueError, match="label must be"):
+        model.interaction_tree(label="control")
+    for pos_label, labels in [("ill", y), (1, X[:, 0])]:
+        with pytest.raises(ValueError, match="pos_label must be"):
+            GPASClassifier(pos_label=pos_label).fit(X, labels)

@@ -2,6 +2,7 @@
 
 from numpy.random import Generator
 
+from skrobust._core.arrays import Indices
 from skrobust._core.bits import Bits, popcount
 from skrobust._core.jit import jit
 from skrobust.classify._logic.polynomials import END, Genes, end_of, remove, start_of
@@ -61,11 +62,13 @@ def adapt(
 
 
 @jit
-def open_monomial(genes: Genes, size: int, n_literals: int, rng: Generator) -> int:
+def open_monomial(
+    genes: Genes, size: int, n_literals: int, hints: Indices, rng: Generator
+) -> int:
     """End the genes with a monomial to grow, which lacks its END.
 
-    It starts from some literals of an old one, which may be dropped. A uniform
-    literal may join it: in pure epistasis no first literal is better than another.
+    It starts from some literals of an old one, which may be dropped. A hinted or a
+    uniform literal may join it: in pure epistasis none is any good alone.
     """
     place = _draw_place(genes, size, rng)
     first, stop = start_of(genes, place), end_of(genes, place)
@@ -80,7 +83,10 @@ def open_monomial(genes: Genes, size: int, n_literals: int, rng: Generator) -> i
     if kind == _KEEP_ALL or rng.random() < 0.5:
         size = remove(genes, size, first, stop)
     if kind != _KEEP_ALL and rng.random() < 0.5:
-        genes[size] = draw(rng, n_literals)
+        is_hinted = hints.size > 0 and rng.random() < 0.5
+        genes[size] = (
+            hints[draw(rng, hints.size)] if is_hinted else draw(rng, n_literals)
+        )
         size += 1
     return size
 

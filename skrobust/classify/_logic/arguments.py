@@ -22,25 +22,36 @@ _MOST_LITERALS = 4096
 def check(model: Any) -> None:
     check_choice("fitness", model.fitness, ("discrimination", "interaction"))
     check_choice("literals", model.literals, ("all", "dominant_recessive"))
+    check_count("max_monomials", model.max_monomials, also=(None,))
+    check_limit("max_literals", model.max_literals, _MOST_LITERALS)
+    check_shared(model)
+
+
+def check_limit(name: str, value: Any, most: int) -> None:
+    check_count(name, value, also=(None,))
+    if (value or 0) > most:
+        raise ValueError(f"{name} must be at most {most}, got {value}.")
+
+
+def check_shared(model: Any) -> None:
+    """Those that the diagram classifier has too."""
     check_choice("selection", model.selection, ("threshold", "best"))
     check_share("min_gain", model.min_gain)
-    check_count("max_monomials", model.max_monomials, also=(None,))
-    check_count("max_literals", model.max_literals, also=(None,))
-    if (model.max_literals or 0) > _MOST_LITERALS:
-        raise ValueError(
-            f"max_literals must be at most {_MOST_LITERALS}, got {model.max_literals}."
-        )
     check_count("max_iter", model.max_iter)
     check_count("n_iter_no_change", model.n_iter_no_change, also=("auto",))
     check_count("missing_values", model.missing_values, minimum=-(2**63), also=(None,))
     check_search_parameters(model)
 
 
+def gain_of(model: Any) -> float:
+    return 0.0 if model.selection == "best" else float(model.min_gain)
+
+
 def make_search(model: Any, n_rules: int) -> Search:
     """The search for each of `n_rules` rules, which share `max_time`."""
     return Search(
         model.fitness == "interaction",
-        0.0 if model.selection == "best" else float(model.min_gain),
+        gain_of(model),
         model.max_monomials,
         model.max_literals,
         model.max_iter,
@@ -74,10 +85,21 @@ def categorical_mask(features: Any, table: Table) -> Mask | None:
     )
 
 
-def rule_index(labels: np.ndarray, label: Any) -> int:
+def described_classes(labels: np.ndarray, pos_label: Any) -> list[int]:
+    """The places of those that get a rule."""
+    if pos_label is None:
+        return list(range(labels.size == 2, labels.size))
+    if labels.size > 2 or np.ndim(pos_label) or pos_label not in labels.tolist():
+        raise ValueError(
+            f"pos_label must be None or one of two classes, got {pos_label!r} for the "
+            f"classes {labels.tolist()}."
+        )
+    return [labels.tolist().index(pos_label)]
+
+
+def rule_index(described: list, label: Any) -> int:
     """Which of the fitted rules describes this class."""
-    described = labels.tolist()[labels.size == 2 :]
-    if label is None and labels.size == 2:
+    if label is None and len(described) == 1:
         return 0
     if label not in described:
         raise ValueError(

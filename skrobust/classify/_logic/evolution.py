@@ -46,6 +46,7 @@ class Settings(NamedTuple):
     max_iter: int
     n_iter_no_change: int
     n_rows: float  # or their sample weight
+    hints: Indices  # literals that are worth trying first in a monomial
 
 
 class Run(NamedTuple):
@@ -118,7 +119,7 @@ def _breed(
             else:
                 if step == _FIRST_GUIDED:
                     size = _copy_champion(champions, counters[_BEST_LENGTH], child, rng)
-                    size = open_monomial(child, size, len(sets), rng)
+                    size = open_monomial(child, size, len(sets), settings.hints, rng)
                 elif stop[0] or rng.random() < 0.2:
                     break
                 else:

@@ -1,10 +1,8 @@
 """From the runs' last populations to one short Pareto front and the rule to use."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust.classify._logic.evolution import Settings
@@ -16,6 +14,7 @@ from skrobust.classify._logic.population import (
     spread,
 )
 from skrobust.classify._logic.rows import Sample, Weights
+from skrobust.classify._logic.selection import Selection
 
 _MOST_REPORTED = 256
 
@@ -61,35 +60,16 @@ def gather(
 def _select(
     front: Population, sample: Sample, settings: Settings, is_heterozygous: Mask
 ) -> int:
-    """The convex-hull rule of section 8.3, with near ties settled by likelihood.
-
-    Walking the hull of (length, error) for as long as a literal gains more than its
-    price ends at the least error + price × length. Rules that cost less than one
-    more price are near ties. Among them the same sum is taken of the log-loss, which
-    is less noisy than the error.
-    """
-    all_cases, all_controls = sample.totals()
-    total = all_cases + all_controls
-    errors, (_, controls, lengths) = _errors(front, settings), front.losses
-    costs = errors + settings.price * lengths
-    is_near = (costs < costs.min() + settings.price) & (errors < min(sample.totals()))
-    near = np.union1d(np.flatnonzero(is_near), costs.argmin())
-
-    cases, controls = (all_cases - errors + controls)[near], controls[near]
-    log_loss = _entropy(cases / total, controls / total) + _entropy(
-        (all_cases - cases) / total, (all_controls - controls) / total
-    )
+    totals, errors = np.array(sample.totals()), _errors(front, settings)
+    _, controls, lengths = front.losses
+    selection = Selection(settings.price, len(sample.sets), settings.n_rows)
+    near = selection.near_ties(errors, lengths, totals.min())
+    covered = np.column_stack([totals[0] - errors + controls, controls])[near]
     # A test for the middle genotype makes two cuts where the others make one.
     members = (front.genes[i, : front.sizes[i]] for i in near)
     n_cuts = lengths[near] + [is_heterozygous[g[g != END]].sum() for g in members]
-    # A literal must also pay for the bits that it takes to name it.
-    naming = math.log2(max(len(sample.sets), 1)) / settings.n_rows
-    return int(near[np.argmin(log_loss + max(settings.price / total, naming) * n_cuts)])
-
-
-def _entropy(cases: Floats, controls: Floats) -> Floats:
-    """The bits per training row that the labels of these shares of the rows take."""
-    return (entr(cases) + entr(controls) - entr(cases + controls)) / math.log(2)
+    tables = np.stack([covered, totals - covered], axis=1)
+    return int(near[selection.likeliest(tables, n_cuts)])
 
 
 def _errors(population: Population, settings: Settings) -> Weights:

@@ -13,6 +13,7 @@ from skrobust.classify._logic.rows import Layout
 from skrobust.classify._logic.table import Table, Text
 
 _OPERATORS = ("==", "!=", "<=", ">")
+EQUAL, UNEQUAL = range(2)
 _BLOCK_CELLS = 2**22
 _MOST_LEVELS = 255
 _MOST_GUESSED_LEVELS = 10
@@ -59,12 +60,12 @@ class Literals:
             store += batch.sets[order].data
             parts.append([field[order] for field in batch[:-1]])
         fields = map(np.concatenate, zip(*parts, strict=True))
-        self.columns, self._operators, self._bounds, self.is_heterozygous = fields
+        self.columns, self.operators, self._bounds, self.is_heterozygous = fields
         self.sets = np.frombuffer(store, np.uint64).reshape(-1, layout.everyone.size)
 
     def describe(self, index: int) -> tuple[int, str, Any]:
         """A literal's column, operator and value, in the user's terms."""
-        j, operator = int(self.columns[index]), _OPERATORS[self._operators[index]]
+        j, operator = int(self.columns[index]), _OPERATORS[self.operators[index]]
         value, upper = self._bounds[index].tolist()
         if j in self._labels:
             return j, operator, self._labels[j][int(value)]

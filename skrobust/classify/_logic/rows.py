@@ -77,11 +77,15 @@ class Sample(NamedTuple):
         return weigh(self.everyone, self.case_weights, self.control_weights)
 
 
-def make_sample(sets: Bits, layout: Layout, weights: Floats, case: int) -> Sample:
+def word_weights(layout: Layout, class_weights: Floats) -> Weights:
     # A power of two keeps ratios exact. All rows together weigh less than 2⁵⁰.
-    weights = weights[layout.class_of_word] * layout.count_of_word
+    weights = class_weights[layout.class_of_word] * layout.count_of_word
     power = 50 - layout.classes.size.bit_length() - np.frexp(weights.max())[1]
-    by_word = np.ceil(np.ldexp(weights, power)).astype(np.int64)
+    return np.ceil(np.ldexp(weights, power)).astype(np.int64)
+
+
+def make_sample(sets: Bits, layout: Layout, weights: Floats, case: int) -> Sample:
+    by_word = word_weights(layout, weights)
     is_case = layout.class_of_word == case
     return Sample(sets, layout.everyone, by_word * is_case, by_word * ~is_case)
 
@@ -97,3 +101,12 @@ def weigh(
         cases += count * case_weights[w]
         controls += count * control_weights[w]
     return cases, controls
+
+
+@jit
+def weigh_rows(some: Bits, others: Bits, weights: Weights) -> int:
+    """The weight of the rows that are in both sets."""
+    total = 0
+    for w in range(weights.size):
+        total += popcount(some[w] & others[w]) * weights[w]
+    return total

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._core.arrays import Mask
+from skrobust._core.arrays import Indices
 from skrobust._core.restarts import Restarts
 from skrobust.classify._logic.evolution import Settings, evolve
 from skrobust.classify._logic.front import Front, gather
+from skrobust.classify._logic.literals import Literals
+from skrobust.classify._logic.pairs import interacting_literals
 from skrobust.classify._logic.polynomials import (
     Polynomial,
     to_genes,
@@ -18,7 +20,7 @@ from skrobust.classify._logic.polynomials import (
 from skrobust.classify._logic.rows import Sample
 
 LONGEST = 256
-_REACH = 10
+REACH = 10
 _IDLE_WORK = 5 * 10**7
 
 
@@ -40,25 +42,23 @@ class Search:
     n_iter_no_change: int | None
     restarts: Restarts
 
-    def run(self, sample: Sample, is_heterozygous: Mask, n_rows: float) -> Found:
+    def run(self, sample: Sample, literals: Literals, n_rows: float) -> Found:
         totals = sample.totals()
         total = sum(totals)
-        settings = self._settings(sample, total, n_rows)
+        settings = self._settings(
+            sample, total, n_rows, interacting_literals(sample, literals)
+        )
         runs = []
         if len(sample.sets):
             search = partial(evolve, sample, settings)
             runs = self.restarts.run(search, long_kernels=True)
         ended = [run for run in runs if run is not None]
         populations = [run.population for run in ended]
-        front = gather(populations, sample, settings, is_heterozygous)
+        front = gather(populations, sample, settings, literals.is_heterozygous)
         rule = front.selected
 
-        exhausted = None
-        if any(run is None or not run.has_converged for run in runs):
-            is_spent = any(run.n_iter == settings.max_iter for run in ended)
-            exhausted = "max_iter" if is_spent else "max_time"
-        elif self.max_literals is None and sum(map(len, rule)) > LONGEST - _REACH:
-            exhausted = "max_literals"
+        is_full = self.max_literals is None and sum(map(len, rule)) > LONGEST - REACH
+        exhausted = exhausted_by(runs, self.max_iter)
         cases, controls = _weigh(sample, rule)
         return Found(
             front,
@@ -68,10 +68,12 @@ class Search:
             ),
             [(i, loss / total) for i, loss in _losses_without_literals(sample, rule)],
             max((run.n_iter for run in ended), default=0),
-            exhausted,
+            exhausted or ("max_literals" if is_full else None),
         )
 
-    def _settings(self, sample: Sample, total: int, n_rows: float) -> Settings:
+    def _settings(
+        self, sample: Sample, total: int, n_rows: float, hints: Indices
+    ) -> Settings:
         longest = int(self.max_literals or LONGEST)
         n_literals, n_words = sample.sets.shape
         # A guided insertion reads every literal's rows, so large tables afford fewer
@@ -80,14 +82,27 @@ class Search:
         patience = np.clip(min(affordable, 3 * n_rows), 100, 1000)
         return Settings(
             self.minimises_error,
-            max(round(self.min_gain * total), 1),  # 1 only breaks ties
+            price_of(self.min_gain, total),
             int(min(self.max_monomials or longest, longest)),
             longest,
-            longest if self.max_literals else _REACH,
+            longest if self.max_literals else REACH,
             int(min(self.max_iter, 2**62)),
             int(min(self.n_iter_no_change or patience, 2**62)),
             float(n_rows),
+            hints,
         )
+
+
+def price_of(min_gain: float, total: int) -> int:
+    return max(round(min_gain * total), 1)  # 1 only breaks ties
+
+
+def exhausted_by(runs: list, max_iter: int) -> str | None:
+    """The argument that cut a run short, if any did."""
+    if all(run is not None and run.has_converged for run in runs):
+        return None
+    is_spent = any(run is not None and run.n_iter == max_iter for run in runs)
+    return "max_iter" if is_spent else "max_time"
 
 
 def _weigh(sample: Sample, polynomial: Polynomial) -> tuple[int, int]:

@@ -58,13 +58,7 @@ def robust_moments(
     else:
         fit = fit_gaussian(X, estimator.beta, *limits, counts=counts)
         ranges = no_levels(X.shape[1])
-    warn_of_trouble(fit, estimator.beta, subject)
-    if (rank := _degenerate_rank(X, fit)) is not None:
-        warnings.warn(
-            f"{subject} rests on a hyperplane of dimension {rank}, which holds "
-            "most rows: they are tied or repeated. Rows off it count as outliers.",
-            stacklevel=3,
-        )
+    warn_of_fit(X, fit, estimator.beta, subject)
     location, scales, _, root = fit.gaussian[:4]
     shares, beta = fit.shares(), fit.beta
     if fit.gaussian.is_diagonal and location.size and beta > 0 and len(X) >= 10:
@@ -144,6 +138,16 @@ def deviations_of(moments: Moments) -> Floats:
     """The columns' standard deviations; for constant ones, tiny but not 0."""
     scaled = np.linalg.norm(moments.root / moments.scales, axis=0)
     return np.maximum(scaled, 1e-7) * moments.scales
+
+
+def warn_of_fit(X: Floats, fit: Fit, beta: float | str, subject: str) -> None:
+    warn_of_trouble(fit, beta, subject)
+    if (rank := _degenerate_rank(X, fit)) is not None:
+        warnings.warn(
+            f"{subject} rests on a hyperplane of dimension {rank}, which holds "
+            "most rows: they are tied or repeated. Rows off it count as outliers.",
+            stacklevel=4,
+        )
 
 
 def _degenerate_rank(X: Floats, fit: Fit) -> int | None:

@@ -193,12 +193,15 @@ def _best_start(
         iterate(X, start, units.floors, beta, TRIAL_STEPS, TRIAL_TOL)
         for start in starts
     ]
-    sound = [fit for fit in fits if not _has_collapsed(fit, needs_majority)]
-    if not sound:
+    return tightest([fit for fit in fits if not _has_collapsed(fit, needs_majority)])
+
+
+def tightest(fits: list[Fit]) -> Gaussian | None:
+    if not fits:
         return None
     # Fits that are alike within the trial's tolerance are one fit: take the first.
-    costs = np.array([_cost(fit) for fit in sound])
-    return sound[int((costs <= costs.min() + 0.05).argmax())].gaussian
+    costs = np.array([_cost(fit) for fit in fits])
+    return fits[int((costs <= costs.min() + 0.05).argmax())].gaussian
 
 
 def _cost(fit: Fit) -> float:
