@@ -38,8 +38,8 @@ class BetaComplementaryClustering(
         The number of clusters in each of the two groupings.
     beta : float or "auto", default="auto"
         How fast a cell's weight falls with its distance from its group. 0 is the
-        classical method. "auto" is 0.2, and from 20 rows and columns on it measures
-        distances only along the principal components that stand out of the noise.
+        classical method. "auto" is 0.2. It also measures distances only along the
+        components that stand out of the noise, and gives stray rows no cluster.
     linkage : {"average", "complete", "single", "ward"}, default="average"
         The distance between two clusters.
     random_state : int, RandomState instance or None, default=None

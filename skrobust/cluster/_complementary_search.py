@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from sklearn.cluster import AgglomerativeClustering
+from sklearn.metrics import pairwise_distances_argmin
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.linalg import thin_svd
@@ -17,6 +18,7 @@ from skrobust.scale import qn
 _STEPS = 20
 _LEAST_NOISE = 0.1  # of a column's scale, which groups can explain in full
 _FEWEST_FOR_NOISE = 20
+_LEAST_SHARE = 0.1  # of an even share of the rows
 
 
 class Groupings(NamedTuple):
@@ -29,15 +31,18 @@ class Groupings(NamedTuple):
 
 
 def find_groupings(
-    X: Floats, n_clusters: int, beta: float, linkage: str, denoise: bool
+    X: Floats, n_clusters: int, beta: float, linkage: str, is_automatic: bool
 ) -> Groupings:
     def both(table: Floats) -> tuple[Indices, Indices]:
         strong = cluster(table)
         return strong, cluster(table - group_means(table, strong)[strong])
 
     def cluster(table: Floats) -> Indices:
-        points = _above_noise(table, n_clusters - 1) if denoise else table
-        return AgglomerativeClustering(n_clusters, linkage=linkage).fit_predict(points)
+        if is_automatic:
+            return _large_clusters(
+                _above_noise(table, n_clusters - 1), n_clusters, linkage
+            )
+        return AgglomerativeClustering(n_clusters, linkage=linkage).fit_predict(table)
 
     centers, scales, _ = measure_units(X)
     Z = standardize(X, centers, scales)
@@ -83,6 +88,24 @@ def _clean(Z: Floats, labels: Indices, beta: float) -> tuple[Floats, Floats, Flo
         variances = (1 + beta) * (weights * squares).sum(axis=0) / spare
         variances = np.maximum(variances, _LEAST_NOISE**2)
     return used[labels] + pulls, np.sqrt(variances), weights
+
+
+def _large_clusters(points: Floats, n_clusters: int, linkage: str) -> Indices:
+    """Cut the tree below the stray rows that its top splits off, and place them last."""
+    n, tree = len(points), AgglomerativeClustering(n_clusters, linkage=linkage)
+    fewest = max(_LEAST_SHARE * n / n_clusters, 2)
+    sizes, n_large, n_parts = np.ones(2 * n - 1), 0, n_clusters
+    for node, pair in enumerate(tree.fit(points).children_, n):
+        sizes[node] = sizes[pair].sum()
+        n_large += int(sizes[node] >= fewest) - int(np.sum(sizes[pair] >= fewest))
+        n_parts = 2 * n - 1 - node if n_large == n_clusters else n_parts
+    if n_parts == n_clusters:
+        return tree.labels_
+    parts = tree.set_params(n_clusters=n_parts).fit_predict(points)
+    is_large, means = np.bincount(parts) >= fewest, group_means(points, parts)
+    homes = pairwise_distances_argmin(means, means[is_large])
+    homes[is_large] = np.arange(n_clusters)
+    return homes[parts]
 
 
 def _above_noise(table: Floats, fewest: int) -> Floats:

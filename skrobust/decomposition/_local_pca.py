@@ -23,7 +23,7 @@ from skrobust.covariance._engine.search import (
     check_beta_parameters,
     weighted_rows,
 )
-from skrobust.decomposition._structures import find_structures
+from skrobust.decomposition._structures import find_structures, with_tails
 
 
 class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
@@ -136,6 +136,7 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
         self._whiteners = np.array([in_original_units(each) for each in gaussians])
         self._log_dets = np.array([gaussian.log_det for gaussian in gaussians])
         self._cutoffs = np.array([structure.cutoff for structure in found])
+        self._cutoffs = with_tails(found, self._distances(X), self._labels(X))
         self.n_structures_, self.beta_ = len(found), float(found[0].fit.beta)
         self.n_iter_ = max(structure.fit.n_iter for structure in found)
         self.labels_ = self._labels(X)

@@ -10,7 +10,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.selection import lowest, sample_of
-from skrobust._core.tails import EDGE
+from skrobust._core.tails import EDGE, end_of_tail, has_normal_core
 from skrobust.covariance._engine.gaussian import (
     Gaussian,
     Units,
@@ -32,6 +32,7 @@ from skrobust.covariance._engine.tuning import (
     automatic_beta,
     count_regular,
     new_row_cutoff,
+    normal_cutoff_of,
     training_cutoff,
 )
 
@@ -83,6 +84,17 @@ def find_structures(
         found.append(structure)
         rest = rest[~structure.members]
     return found or [Structure(fit_gaussian(X, beta, max_iter, tol), rest)]
+
+
+def with_tails(found: list[Structure], distances: Floats, labels: Indices) -> Floats:
+    """The cutoffs. Where a structure is not normal, its long tail belongs to it."""
+    cutoffs = np.array([structure.cutoff for structure in found])
+    homes = np.where(labels < 0, distances.argmin(axis=1), labels)
+    for k, (fit, _) in enumerate(found):
+        own, normal = distances[homes == k, k], normal_cutoff_of(fit)
+        if own.size and not has_normal_core(own, normal):
+            cutoffs[k] = max(cutoffs[k], end_of_tail(own, normal))
+    return cutoffs
 
 
 def _densest_start(

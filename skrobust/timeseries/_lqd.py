@@ -72,8 +72,9 @@ def _deepest_slope(
         inverse = 1 / runs[i]
         entry, exit_ = (rises[i] - level) * inverse, (rises[i] + level) * inverse
         # A pair of one time is always within the level, or never.
-        entries[i] = entry if entry == entry else -np.inf
-        exits[i] = exit_ if exit_ == exit_ else np.inf
+        is_never = exit_ == -np.inf
+        entries[i] = np.inf if is_never else entry if entry == entry else -np.inf
+        exits[i] = exit_ if exit_ > -np.inf else np.inf
     for side in range(2):
         for i in range(runs.size):
             offset = work[2 + side, i] - center

@@ -19,6 +19,7 @@ _LOW, _CENTER, _HIGH, _STEPS_LEFT = range(4)
 _LISTED, _BELOW, _TOTAL, _SLOT = range(4)
 _REACH = 1.0  # slopes that a point lists on each side, over the root of their number
 _PROBES = 5
+_LIFE = 6  # of a range, in windows
 _LANES = 8
 
 
@@ -69,7 +70,8 @@ def slide_repeated_median(
                 for k in range(n_hits):
                     scratch[k] = work[hits[k]]
                     _insert(lists, counts, hits[k], scratch[k])
-                _list_all(lists, counts, own, scratch, n_hits)
+                if n_hits:
+                    _list_all(lists, counts, own, scratch, n_hits)
             if not is_wanted[t] or slopes[t] == slopes[t] or counts[_TOTAL, 0] == 0:
                 break
             n = last - first
@@ -113,6 +115,11 @@ def _tally(
         counts[_TOTAL, i] += change * is_slope
         n_below, total = n_below + is_below, total + is_slope
     counts[_LISTED, n], counts[_BELOW, n], counts[_TOTAL, n] = 0, n_below, total
+    if low == high:  # as in a flat stretch, whose many ties need no list
+        for i in range(n):
+            counts[_LISTED, i] += change * (slopes[i] == low)
+            counts[_LISTED, n] += slopes[i] == low
+        return 0
     n_hits = np.uint64(0)
     for i in range(n):
         hits[n_hits] = i
@@ -181,7 +188,7 @@ def _look_up(
         high = lists[slot, min(np.uint64(b), np.uint64(size))]
         low = least if a < 0 else most if a >= size else low
         high = least if b < 0 else most if b >= size else high
-        middle = low / 2 + high / 2
+        middle = least if least == most else low / 2 + high / 2
         medians[i] = -np.inf if a < 0 else np.inf if b >= size else middle
         bounds[i] = np.nan if (a < 0) & (b >= size) else middle
 
@@ -252,7 +259,7 @@ def _move_range(
         count += _valid_slopes(y, clock, j, first, last, work[count:])
     for i in range(count):
         rank += work[i] < center
-    is_rushing = limits[_STEPS_LEFT] > 7.5 * n
+    is_rushing = limits[_STEPS_LEFT] > (_LIFE - 0.5) * n
     heading = np.sign(center - limits[_CENTER]) if is_rushing else 0.0
     for side in (-1, 1):
         reach = _PROBES * _REACH * np.sqrt(n) * (3.5 if side == heading else 1.0)
@@ -260,4 +267,4 @@ def _move_range(
             work[:count], min(max(rank + int(side * reach), 1), count), scratch
         )
         limits[_CENTER + side] = end if side * end > side * center else center
-    limits[_CENTER], limits[_STEPS_LEFT] = center, 8 * n
+    limits[_CENTER], limits[_STEPS_LEFT] = center, _LIFE * n

@@ -58,3 +58,11 @@ def test_transform_takes_the_strong_grouping_out_of_new_rows():
 def test_too_few_or_too_many_rows(n, message):
     with pytest.raises(ValueError, match=message):
         BetaComplementaryClustering(n_clusters=3).fit(np.ones((n, 2)))
+
+
+def test_a_stray_row_gets_no_cluster():
+    X = table(0)
+    X[7] += 4
+    model = BetaComplementaryClustering().fit(X)
+    for truth, labels in (STRONG, model.labels_), (WEAK, model.complementary_labels_):
+        assert adjusted_rand_score(np.delete(truth, 7), np.delete(labels, 7)) > 0.9

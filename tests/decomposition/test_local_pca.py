@@ -72,3 +72,11 @@ def test_a_number_of_structures_is_met_or_a_warning_given():
     assert BetaLocalPCA(2, n_structures=2).fit(X).components_.shape == (2, 2, 10)
     with pytest.warns(ConvergenceWarning, match="Only 4 structures"):
         BetaLocalPCA(2, n_structures=9).fit(X)
+
+
+def test_a_long_tail_belongs_to_its_cloud():
+    X = np.random.default_rng(0).standard_t(4, (1000, 5))
+    X[:5] += 1000
+    labels = BetaLocalPCA().fit(X).labels_
+    assert (labels[:5] == -1).all()
+    assert np.mean(labels[5:] == 0) > 0.98

@@ -67,6 +67,14 @@ def test_long_series_equal_the_naive_fit(method, name):
     assert_naive(series, method, every, window=f"{width}s", center=True)
 
 
+@each_method
+def test_many_values_at_each_time(method):
+    rng = np.random.default_rng(0)
+    for y in (rng.integers(0, 3, 200) / 10, rng.standard_cauchy(200).round(1)):
+        series = timed(y, np.cumsum(rng.random(200) < 0.25))
+        assert_naive(series, method, 2, window=12, min_periods=1)
+
+
 def test_lines_are_those_of_scipy_and_of_the_regressor():
     x, y = STEPS[:101] - 100, SERIES["shifts and spikes"][:101]
     result = rolling_regression(y, 101)
