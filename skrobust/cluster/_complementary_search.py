@@ -7,8 +7,8 @@ groups then tell each column's noise and each cell's weight, for a second round.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from sklearn.cluster import AgglomerativeClustering
-from sklearn.metrics import pairwise_distances_argmin
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.linalg import thin_svd
@@ -91,7 +91,7 @@ def _clean(Z: Floats, labels: Indices, beta: float) -> tuple[Floats, Floats, Flo
 
 
 def _large_clusters(points: Floats, n_clusters: int, linkage: str) -> Indices:
-    """Cut the tree below the stray rows that its top splits off, and place them last."""
+    """Cut below the stray rows that the tree's top splits off, and place them last."""
     n, tree = len(points), AgglomerativeClustering(n_clusters, linkage=linkage)
     fewest = max(_LEAST_SHARE * n / n_clusters, 2)
     sizes, n_large, n_parts = np.ones(2 * n - 1), 0, n_clusters
@@ -103,7 +103,7 @@ def _large_clusters(points: Floats, n_clusters: int, linkage: str) -> Indices:
         return tree.labels_
     parts = tree.set_params(n_clusters=n_parts).fit_predict(points)
     is_large, means = np.bincount(parts) >= fewest, group_means(points, parts)
-    homes = pairwise_distances_argmin(means, means[is_large])
+    homes = cdist(means, means[is_large]).argmin(axis=1)
     homes[is_large] = np.arange(n_clusters)
     return homes[parts]
 
