@@ -1,6 +1,6 @@
 """Find the smallest c at which homogeneous data give at most 1.5 clusters on average.
 
-`automatic_c` in skrobust/cluster/_strips/tuning.py lies above the values printed.
+`automatic_c`, in the search's tuning.py, lies above the values printed.
 """
 
 import warnings

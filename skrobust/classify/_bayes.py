@@ -21,15 +21,15 @@ from skrobust._core.validation import (
 from skrobust._core.weights import Rows, as_counts, part_of
 from skrobust.classify._held_out import Scorer
 from skrobust.classify._tuning import Choice, choose, least_deviations
-from skrobust.covariance._engine.gaussian import measure_units
-from skrobust.covariance._engine.levels import (
+from skrobust.covariance._beta_fit.gaussian import measure_units
+from skrobust.covariance._beta_fit.levels import (
     count_measured,
     distances_from,
     find_levels,
 )
-from skrobust.covariance._engine.moments import Moments, robust_moments
-from skrobust.covariance._engine.search import check_beta_parameters, sample_rows
-from skrobust.covariance._engine.tuning import new_row_cutoff, widened_cutoff
+from skrobust.covariance._beta_fit.moments import Moments, robust_moments
+from skrobust.covariance._beta_fit.search import check_beta_parameters, sample_rows
+from skrobust.covariance._beta_fit.tuning import new_row_cutoff, widened_cutoff
 
 
 class GaussianBayes(ClassifierMixin, Estimator):

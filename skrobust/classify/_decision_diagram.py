@@ -14,17 +14,17 @@ from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_flag
 from skrobust._core.restarts import Restarts
 from skrobust.classify._diagram import Diagram
-from skrobust.classify._diagrams.evolution import Settings, evolve
-from skrobust.classify._diagrams.front import gather, select
-from skrobust.classify._diagrams.graph import N_EDGES, SPLIT, Graph
-from skrobust.classify._diagrams.splits import Splits, make_splits
-from skrobust.classify._diagrams.truth_table import as_truth_table
-from skrobust.classify._logic.arguments import check_limit, check_shared, gain_of
-from skrobust.classify._logic.literals import Literals
-from skrobust.classify._logic.rows import word_weights
-from skrobust.classify._logic.search import LONGEST, REACH, exhausted_by, price_of
-from skrobust.classify._logic.selection import Selection
-from skrobust.classify._logic.training import Training, read_table, warn_of_limits
+from skrobust.classify._diagram_search.evolution import Settings, evolve
+from skrobust.classify._diagram_search.front import gather, select
+from skrobust.classify._diagram_search.graph import N_EDGES, SPLIT, Graph
+from skrobust.classify._diagram_search.splits import Splits, make_splits
+from skrobust.classify._diagram_search.truth_table import as_truth_table
+from skrobust.classify._gpas_search.arguments import check_limit, check_shared, gain_of
+from skrobust.classify._gpas_search.literals import Literals
+from skrobust.classify._gpas_search.rows import word_weights
+from skrobust.classify._gpas_search.search import LONGEST, REACH, exhausted_by, price_of
+from skrobust.classify._gpas_search.selection import Selection
+from skrobust.classify._gpas_search.training import Training, read_table, warn_of_limits
 from skrobust.classify._rule import fitted_rule
 
 _MOST_NODES = 1024

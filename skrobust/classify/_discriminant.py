@@ -22,14 +22,14 @@ from skrobust.classify._held_out import (
 )
 from skrobust.classify._tuning import Choice
 from skrobust.classify._wide import LowRankWhitener, flag_variances, held_out_cutoff
-from skrobust.covariance._engine.gaussian import (
+from skrobust.covariance._beta_fit.gaussian import (
     from_moments,
     full_log_det,
     in_original_units,
     squared_distances,
 )
-from skrobust.covariance._engine.moments import Moments
-from skrobust.covariance._engine.search import MAX_ITER, TOL
+from skrobust.covariance._beta_fit.moments import Moments
+from skrobust.covariance._beta_fit.search import MAX_ITER, TOL
 
 _MOST_FEATURES_IN_FULL = 1000
 

@@ -15,15 +15,15 @@ from sklearn.utils.validation import check_is_fitted
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_count, check_flag
-from skrobust.classify._logic import arguments
-from skrobust.classify._logic.record import (
+from skrobust.classify._gpas_search import arguments
+from skrobust.classify._gpas_search.record import (
     make_record,
     read_front,
     read_tree,
 )
-from skrobust.classify._logic.rows import make_sample
-from skrobust.classify._logic.training import Training, read_table, warn_of_limits
-from skrobust.classify._logic.tree import format_tree
+from skrobust.classify._gpas_search.rows import make_sample
+from skrobust.classify._gpas_search.training import Training, read_table, warn_of_limits
+from skrobust.classify._gpas_search.tree import format_tree
 from skrobust.classify._rule import Rule, evaluate_monomials, fitted_rule, spell
 
 

@@ -27,13 +27,13 @@ from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import require_target, validate_labels, validate_weights
 from skrobust._core.weights import Rows, copies, times
 from skrobust.classify._class_weights import class_weights
-from skrobust.classify._logit.descent import Run, descend
-from skrobust.classify._logit.design import Design, Table, find_units
-from skrobust.classify._logit.fitted import FittedMixture
-from skrobust.classify._logit.objective import Mixture, Objective
-from skrobust.classify._logit.search import Search, first_best
-from skrobust.classify._logit.suspects import count_flipped
-from skrobust.classify._logit.tables import encode, validate_rows
+from skrobust.classify._logit_search.descent import Run, descend
+from skrobust.classify._logit_search.design import Design, Table, find_units
+from skrobust.classify._logit_search.fitted import FittedMixture
+from skrobust.classify._logit_search.objective import Mixture, Objective
+from skrobust.classify._logit_search.search import Search, first_best
+from skrobust.classify._logit_search.suspects import count_flipped
+from skrobust.classify._logit_search.tables import encode, validate_rows
 
 _DEFAULT_H = 0.9
 _MOST_CELLS = 2 * 10**8

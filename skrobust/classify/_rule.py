@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.text import one_line
-from skrobust.classify._logic.genotypes import meaning
-from skrobust.classify._logic.table import Table, Text
+from skrobust.classify._gpas_search.genotypes import meaning
+from skrobust.classify._gpas_search.table import Table, Text
 
 Literal = tuple[int | str, str, Any]
 

@@ -7,8 +7,8 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.weights import count_repeats, part_of, times
 from skrobust.classify._held_out import HeldOut, Scorer, brier_losses, errors_of
-from skrobust.covariance._engine.moments import Moments, classical_moments
-from skrobust.covariance._engine.search import sample_rows
+from skrobust.covariance._beta_fit.moments import Moments, classical_moments
+from skrobust.covariance._beta_fit.search import sample_rows
 
 _MOST_ROWS, _ROWS_PER_CLASS = 3000, 200  # a small class gets more than its share
 _MOST_SCORES = 500_000  # rows times classes

@@ -9,9 +9,9 @@ from skrobust._core.arrays import Floats
 from skrobust._core.linalg import thin_svd
 from skrobust._core.weights import times
 from skrobust.classify._tuning import repeats_in
-from skrobust.covariance._engine.gaussian import RIDGE
-from skrobust.covariance._engine.moments import Moments
-from skrobust.covariance._engine.tuning import FLAGGED_SHARE
+from skrobust.covariance._beta_fit.gaussian import RIDGE
+from skrobust.covariance._beta_fit.moments import Moments
+from skrobust.covariance._beta_fit.tuning import FLAGGED_SHARE
 
 _LEAST_VARIANCE = 0.05  # in robust units, lest one steady column decide all flags
 

@@ -18,7 +18,7 @@ from skrobust._core.parameters import (
 from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import require_rows, validate_features
 from skrobust.cluster._complementary_search import find_groupings, group_means, reach
-from skrobust.covariance._engine.gaussian import standardize
+from skrobust.covariance._beta_fit.gaussian import standardize
 
 _AUTOMATIC_BETA = 0.2  # a cell five deviations off keeps a twelfth of its weight
 _MOST_ROWS = 20_000  # their distances take 1.6 GB

@@ -12,7 +12,7 @@ from sklearn.cluster import AgglomerativeClustering
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.linalg import thin_svd
-from skrobust.covariance._engine.gaussian import measure_units, standardize
+from skrobust.covariance._beta_fit.gaussian import measure_units, standardize
 from skrobust.scale import qn
 
 _STEPS = 20

@@ -25,17 +25,20 @@ from skrobust._core.validation import (
     validate_regression,
 )
 from skrobust._core.weights import Rows
-from skrobust.cluster._strips.arguments import check_arguments, find_clusters
-from skrobust.cluster._strips.grouping import find_overall
-from skrobust.cluster._strips.iteration import CENTER, PLANE, members
-from skrobust.cluster._strips.plausibility import (
+from skrobust.cluster._fixed_point_search.arguments import (
+    check_arguments,
+    find_clusters,
+)
+from skrobust.cluster._fixed_point_search.grouping import find_overall
+from skrobust.cluster._fixed_point_search.iteration import CENTER, PLANE, members
+from skrobust.cluster._fixed_point_search.plausibility import (
     describe_regions,
     log_cauchy,
     log_normal,
     log_region_densities,
 )
-from skrobust.cluster._strips.summary import cluster_summary
-from skrobust.cluster._strips.tuning import variance_share
+from skrobust.cluster._fixed_point_search.summary import cluster_summary
+from skrobust.cluster._fixed_point_search.tuning import variance_share
 
 _EXACT_FIT_SCALE = 1e-3  # of the response's scale, where a density needs one
 

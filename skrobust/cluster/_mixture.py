@@ -46,12 +46,12 @@ from skrobust.cluster._weighted_em import (
     run_em,
     whiteners_of,
 )
-from skrobust.covariance._engine.automatic import fit_table
-from skrobust.covariance._engine.gaussian import measure_units, standardize
-from skrobust.covariance._engine.iteration import regular_rows
-from skrobust.covariance._engine.levels import count_measured, distances_from
-from skrobust.covariance._engine.search import check_beta_parameters, sample_rows
-from skrobust.covariance._engine.tuning import own_row_cutoff, widened_cutoff
+from skrobust.covariance._beta_fit.automatic import fit_table
+from skrobust.covariance._beta_fit.gaussian import measure_units, standardize
+from skrobust.covariance._beta_fit.iteration import regular_rows
+from skrobust.covariance._beta_fit.levels import count_measured, distances_from
+from skrobust.covariance._beta_fit.search import check_beta_parameters, sample_rows
+from skrobust.covariance._beta_fit.tuning import own_row_cutoff, widened_cutoff
 
 
 class BetaGaussianMixture(DensityMixin, Estimator):

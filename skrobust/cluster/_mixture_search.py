@@ -20,10 +20,10 @@ from skrobust.cluster._weighted_em import (
     run_em,
     whiteners_of,
 )
-from skrobust.covariance._engine.automatic import LEAST_BETA
-from skrobust.covariance._engine.gaussian import measure_units
-from skrobust.covariance._engine.search import sample_rows
-from skrobust.covariance._engine.tuning import automatic_beta, own_row_cutoff
+from skrobust.covariance._beta_fit.automatic import LEAST_BETA
+from skrobust.covariance._beta_fit.gaussian import measure_units
+from skrobust.covariance._beta_fit.search import sample_rows
+from skrobust.covariance._beta_fit.tuning import automatic_beta, own_row_cutoff
 
 _SEEDINGS, _LLOYD_STEPS = 4, 8
 _TRIMMINGS = (0.7, 0.8), (0.8, 0.9), (0.9, 1.0)

@@ -33,29 +33,29 @@ from skrobust._core.validation import (
     validate_table,
 )
 from skrobust._core.weights import Rows
-from skrobust.covariance._engine.automatic import TableFit, fit_table
-from skrobust.covariance._engine.gaussian import (
+from skrobust.covariance._beta_fit.automatic import TableFit, fit_table
+from skrobust.covariance._beta_fit.gaussian import (
     Gaussian,
     full_log_det,
     in_original_units,
     squared_distances,
     whiten,
 )
-from skrobust.covariance._engine.iteration import Fit, beta_weights
-from skrobust.covariance._engine.levels import (
+from skrobust.covariance._beta_fit.iteration import Fit, beta_weights
+from skrobust.covariance._beta_fit.levels import (
     distances_given_levels,
     has_levels,
     no_levels,
     scant_columns,
 )
-from skrobust.covariance._engine.likelihood import HeldOutLikelihood
-from skrobust.covariance._engine.moments import joint_gaussian
-from skrobust.covariance._engine.search import (
+from skrobust.covariance._beta_fit.likelihood import HeldOutLikelihood
+from skrobust.covariance._beta_fit.moments import joint_gaussian
+from skrobust.covariance._beta_fit.search import (
     covariance_of,
     fit_gaussian,
     uses_diagonal,
 )
-from skrobust.covariance._engine.tuning import detector_cutoff, training_cutoff
+from skrobust.covariance._beta_fit.tuning import detector_cutoff, training_cutoff
 
 # Of more rows, scikit-learn expects a detector to flag one even if none stands out.
 _MOST_WITHOUT_A_FLAG = 200

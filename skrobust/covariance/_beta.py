@@ -19,15 +19,15 @@ from skrobust._core.validation import (
 )
 from skrobust._core.weights import Rows
 from skrobust.covariance._base import BaseBetaCovariance, validate_init
-from skrobust.covariance._engine.automatic import measured_init
-from skrobust.covariance._engine.gaussian import (
+from skrobust.covariance._beta_fit.automatic import measured_init
+from skrobust.covariance._beta_fit.gaussian import (
     CovarianceOverflow,
     full_log_det,
     in_original_units,
 )
-from skrobust.covariance._engine.levels import measurements
-from skrobust.covariance._engine.likelihood import HeldOutLikelihood
-from skrobust.covariance._engine.search import (
+from skrobust.covariance._beta_fit.levels import measurements
+from skrobust.covariance._beta_fit.likelihood import HeldOutLikelihood
+from skrobust.covariance._beta_fit.search import (
     MAX_ITER,
     TOL,
     warn_of_trouble,

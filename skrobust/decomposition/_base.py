@@ -15,8 +15,8 @@ from skrobust._core.estimator import Estimator
 from skrobust._core.linalg import thin_svd
 from skrobust._core.validation import require_rows, validate_features
 from skrobust._core.weights import Rows, mean_score
-from skrobust.covariance._engine.moments import Moments, robust_moments
-from skrobust.covariance._engine.search import check_beta_parameters
+from skrobust.covariance._beta_fit.moments import Moments, robust_moments
+from skrobust.covariance._beta_fit.search import check_beta_parameters
 
 
 class BetaDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):

@@ -17,8 +17,8 @@ from skrobust._core.validation import (
     validate_table,
     validate_targets,
 )
-from skrobust.covariance._engine.moments import deviations_of
-from skrobust.covariance._engine.search import MAX_ITER, TOL
+from skrobust.covariance._beta_fit.moments import deviations_of
+from skrobust.covariance._beta_fit.search import MAX_ITER, TOL
 from skrobust.decomposition._base import BetaDecomposition
 
 _NO_SPREAD = 2e-6  # above what the ridge gives to a collinear direction

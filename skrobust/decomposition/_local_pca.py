@@ -15,9 +15,9 @@ from skrobust._core.linalg import thin_svd, with_fixed_signs
 from skrobust._core.parameters import check_count, resolve_n_components
 from skrobust._core.threads import single_threaded_blas
 from skrobust._core.validation import require_rows, validate_features
-from skrobust.covariance._engine.gaussian import in_original_units, squared_distances
-from skrobust.covariance._engine.moments import warn_of_fit
-from skrobust.covariance._engine.search import (
+from skrobust.covariance._beta_fit.gaussian import in_original_units, squared_distances
+from skrobust.covariance._beta_fit.moments import warn_of_fit
+from skrobust.covariance._beta_fit.search import (
     MAX_ITER,
     TOL,
     check_beta_parameters,

@@ -11,7 +11,7 @@ from skrobust._core.arrays import Floats
 from skrobust._core.linalg import thin_svd, with_fixed_signs
 from skrobust._core.parameters import check_flag, resolve_n_components
 from skrobust._core.validation import validate_features, validate_table
-from skrobust.covariance._engine.search import MAX_ITER, TOL
+from skrobust.covariance._beta_fit.search import MAX_ITER, TOL
 from skrobust.decomposition._base import LowRankGaussian
 
 

@@ -3,6 +3,7 @@
 from skrobust.plot._cell_map import CellMapDisplay
 from skrobust.plot._diagram import DecisionDiagramDisplay
 from skrobust.plot._ellipse import ToleranceEllipseDisplay
+from skrobust.plot._fixed_point import FixedPointClusterDisplay
 from skrobust.plot._gpas import InteractionTreeDisplay, ParetoFrontDisplay
 from skrobust.plot._motif import MotifLogoDisplay
 from skrobust.plot._outlier_maps import (
@@ -10,7 +11,6 @@ from skrobust.plot._outlier_maps import (
     PCAOutlierMapDisplay,
     RegressionOutlierMapDisplay,
 )
-from skrobust.plot._strips import FixedPointClusterDisplay
 
 __all__ = [
     "CellMapDisplay",

@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from skrobust._core.validation import column_labels, validate_features
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
-from skrobust.covariance._engine.tuning import FLAGGED_SHARE
+from skrobust.covariance._beta_fit.tuning import FLAGGED_SHARE
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
 
 

@@ -9,7 +9,7 @@ from scipy.special import chdtri, ndtri
 
 from skrobust._core.arrays import Floats
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
-from skrobust.covariance._engine.tuning import FLAGGED_SHARE
+from skrobust.covariance._beta_fit.tuning import FLAGGED_SHARE
 from skrobust.decomposition import BetaPCA
 from skrobust.plot._axes import axes_or_new, fitted_model
 from skrobust.regression import (

@@ -22,13 +22,13 @@ from skrobust.regression._evolution.search import search
 from skrobust.regression._evolution.weighted import concentrate_with_weights
 from skrobust.regression._flags import Flags
 from skrobust.regression._linear import RegressorWithIntervals
-from skrobust.regression._reweighting import Reweighted, reweight
-from skrobust.regression._smooth.efficient import (
+from skrobust.regression._mm_and_beta.efficient import (
     EFFICIENCY,
     adaptive_step,
     from_inliers,
 )
-from skrobust.regression._smooth.newton import Limits
+from skrobust.regression._mm_and_beta.newton import Limits
+from skrobust.regression._reweighting import Reweighted, reweight
 from skrobust.regression._start import default_h
 
 

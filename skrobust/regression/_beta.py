@@ -15,12 +15,12 @@ from skrobust._core.parameters import check_flag, check_search_parameters
 from skrobust._core.restarts import Restarts
 from skrobust._core.validation import validate_outputs
 from skrobust._core.weights import Rows
-from skrobust.covariance._engine.search import check_beta_parameters
+from skrobust.covariance._beta_fit.search import check_beta_parameters
 from skrobust.regression._describing import warn_of_trouble
 from skrobust.regression._linear import RegressorWithIntervals
-from skrobust.regression._smooth.divergence import minimise_divergence
-from skrobust.regression._smooth.efficient import EFFICIENCY, adaptive_step
-from skrobust.regression._smooth.newton import Limits
+from skrobust.regression._mm_and_beta.divergence import minimise_divergence
+from skrobust.regression._mm_and_beta.efficient import EFFICIENCY, adaptive_step
+from skrobust.regression._mm_and_beta.newton import Limits
 from skrobust.regression._start import trimmed_start
 
 _MOST_OUTPUTS = 1000

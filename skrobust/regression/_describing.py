@@ -10,8 +10,8 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.design import Design
 from skrobust._core.linalg import thin_svd
 from skrobust.regression._line import Line
+from skrobust.regression._mm_and_beta.efficient import NEGLIGIBLE, Weighted
 from skrobust.regression._noise import fit_noise, normal_noise
-from skrobust.regression._smooth.efficient import NEGLIGIBLE, Weighted
 from skrobust.regression._ties import censored_rows
 
 _ADVICE_ON_TIES = (

@@ -14,7 +14,7 @@ from skrobust.regression._evolution.criteria import (
 )
 from skrobust.regression._evolution.engine import Outcome
 from skrobust.regression._evolution.weighted import trimmed_sum
-from skrobust.regression._exact.stabbing import least_quantile_slope
+from skrobust.regression._exact_lqd.stabbing import least_quantile_slope
 
 
 class _EvolutionaryRegressor(HighBreakdownRegressor):

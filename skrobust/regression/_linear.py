@@ -19,7 +19,7 @@ from skrobust._core.weights import Rows, part_of, times
 from skrobust.regression._describing import describe, interpolate, warn_of_too_few_rows
 from skrobust.regression._flags import Flags
 from skrobust.regression._line import Line
-from skrobust.regression._smooth.efficient import Weighted
+from skrobust.regression._mm_and_beta.efficient import Weighted
 from skrobust.regression._summary import regression_summary
 
 

@@ -15,7 +15,7 @@ from skrobust.regression._evolution.engine import Outcome
 from skrobust.regression._evolution.pairwise import QuartileOfDifferences
 from skrobust.regression._evolution.sample import draw_sample
 from skrobust.regression._evolution.weighted import quartile_difference
-from skrobust.regression._exact.branching import least_quartile_slope
+from skrobust.regression._exact_lqd.branching import least_quartile_slope
 from skrobust.regression._reweighting import Reweighted
 
 _QUICK_EXACT_ROWS = 50_000

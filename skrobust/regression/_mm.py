@@ -17,13 +17,13 @@ from skrobust._core.weights import Rows
 from skrobust.regression._describing import warn_of_trouble
 from skrobust.regression._evolution.search import search
 from skrobust.regression._linear import RegressorWithIntervals
-from skrobust.regression._smooth.efficient import (
+from skrobust.regression._mm_and_beta.efficient import (
     adaptive_step,
     bisquare_step,
     from_inliers,
 )
-from skrobust.regression._smooth.newton import Limits, Minimum
-from skrobust.regression._smooth.s_estimate import MScale
+from skrobust.regression._mm_and_beta.newton import Limits, Minimum
+from skrobust.regression._mm_and_beta.s_estimate import MScale
 from skrobust.regression._start import default_h, trimmed_start
 
 

@@ -21,10 +21,10 @@ from skrobust.regression._describing import describe_degeneracy
 from skrobust.regression._flags import Flags
 from skrobust.regression._line import Line
 from skrobust.regression._linear import RobustRegressor
-from skrobust.regression._penalised.inliers import refit, with_weights
-from skrobust.regression._penalised.net import Fit, Net, Subnet
-from skrobust.regression._penalised.search import concentrate
-from skrobust.regression._penalised.selection import select
+from skrobust.regression._sparse_search.inliers import refit, with_weights
+from skrobust.regression._sparse_search.net import Fit, Net, Subnet
+from skrobust.regression._sparse_search.search import concentrate
+from skrobust.regression._sparse_search.selection import select
 
 _DEFAULT_H = 0.75
 _STEPS_BEYOND = 6  # of the path, past the chosen alpha

@@ -12,7 +12,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, KFold
 
 from skrobust import FixedPointClusterRegression
-from skrobust.cluster._strips import search, tuning
+from skrobust.cluster._fixed_point_search import search, tuning
 from skrobust.datasets import load_geyser, make_constellation, make_mixture_regression
 from skrobust.metrics import cluster_similarity, get_scorer
 from tests import naive

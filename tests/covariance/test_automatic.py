@@ -7,8 +7,8 @@ from scipy.stats import chi2
 
 from skrobust import BetaCovariance, BetaLDA, BetaPCA
 from skrobust._core.tails import end_of_tail, has_normal_core
-from skrobust.covariance._engine.automatic import fit_table
-from skrobust.covariance._engine.levels import distances_from, find_levels, has_levels
+from skrobust.covariance._beta_fit.automatic import fit_table
+from skrobust.covariance._beta_fit.levels import distances_from, find_levels, has_levels
 from tests.covariance.test_beta import clustered, error, normal
 
 NORMAL = chi2(5).isf

@@ -10,15 +10,15 @@ from scipy.special import betainc, fdtrc
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.selection import lowest
-from skrobust.covariance._engine.gaussian import (
+from skrobust.covariance._beta_fit.gaussian import (
     factorize,
     in_original_units,
     measure_units,
     squared_distances,
     standardize,
 )
-from skrobust.covariance._engine.search import sample_rows
-from skrobust.covariance._engine.starts import half_sample_starts, median_start
+from skrobust.covariance._beta_fit.search import sample_rows
+from skrobust.covariance._beta_fit.starts import half_sample_starts, median_start
 from skrobust.variants._models.base import Model, Parameters, neighborhood
 from skrobust.variants._models.scatter import (
     RIDGE,

@@ -1,0 +1,227 @@
+"""Equations (10) to (12), to a fixed point.
+
+Each step works in the coordinates that whiten the last estimate. That keeps its digits
+however correlated the columns are, and makes the size of a step affine invariant.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.jit import jit, read_only
+from skrobust._core.threads import map_row_blocks
+from skrobust._core.weights import copies, times, total_of
+from skrobust.covariance._beta_fit.gaussian import (
+    RIDGE,
+    CovarianceOverflow,
+    Gaussian,
+    factorize,
+    from_moments,
+    in_original_units,
+)
+
+_BLOCK_ROWS = 128
+_MOST_STALLS = 20
+
+
+class Fit(NamedTuple):
+    gaussian: Gaussian
+    beta: float
+    distances: Floats  # squared
+    rank: int
+    is_floored: np.ndarray  # per column
+    n_iter: int
+    converged: bool
+    counts: Floats | None = None  # the sample weights
+
+    @property
+    def total(self) -> float:
+        return total_of(self.distances.size, self.counts)
+
+    def shares(self) -> Floats:
+        """The β-weights times the sample weights, scaled to sum to 1."""
+        weights = beta_weights(self.distances - self.distances.min(), self.beta)
+        weights = times(weights, self.counts)
+        return weights / weights.sum()
+
+    def copied(self) -> Self:
+        """For what counts distances: with copies in place of sample weights."""
+        return self._replace(distances=self.distances[copies(self.counts)], counts=None)
+
+
+def regular_rows(shares: Floats, counts: Floats | None = None) -> Mask:
+    """Those that the β-weights have not all but dropped."""
+    shares = shares if counts is None else shares / counts
+    return shares > 0.1 * np.median(shares[shares > 0])
+
+
+def beta_weights(distances: Floats, beta: float) -> Floats:
+    return (
+        np.exp(-beta / 2 * distances) if beta else np.isfinite(distances).astype(float)
+    )
+
+
+def iterate(
+    X: Floats,
+    start: Gaussian,
+    floors: Floats,
+    beta: float,
+    max_iter: int,
+    tol: float,
+    counts: Floats | None = None,
+) -> Fit:
+    """Return the last estimate whose distances were computed."""
+    gaussian, distances = start, np.full(len(X), float(X.shape[1]))
+    least_lifts, least_change, n_stalled = np.zeros_like(floors), np.inf, 0
+    for n_iter in range(1, max_iter + 2):
+        with np.errstate(over="ignore", invalid="ignore"):
+            moved, change, n_null, lifts = (
+                _diagonal_step(X, counts, gaussian, floors, beta, distances)
+                if start.is_diagonal
+                else _full_step(
+                    X, counts, gaussian, floors, least_lifts, beta, distances
+                )
+            )
+        if change <= tol or n_iter > max_iter:
+            break
+        # A lift can let in the rows that undo it, in a cycle. Then lifts may only grow.
+        n_stalled += change > 0.999 * least_change
+        if n_stalled >= _MOST_STALLS:
+            least_lifts = lifts
+        gaussian, least_change = moved, min(change, least_change)
+    rank = max(0, round(X.shape[1] - n_null))
+    n_iter, converged = min(n_iter, max_iter), change <= tol
+    return Fit(gaussian, beta, distances, rank, lifts > 0, n_iter, converged, counts)
+
+
+def _full_step(
+    X: Floats,
+    counts: Floats | None,
+    gaussian: Gaussian,
+    floors: Floats,
+    least_lifts: Floats,
+    beta: float,
+    distances: Floats,
+) -> tuple[Gaussian, float, float, Floats]:
+    """The next estimate, its change, the dimensions without spread, and the lifts.
+
+    Those raise the variances to their floors.
+    """
+    location, scales, whitener, root, log_det, is_pinned = gaussian
+    moments = _weighted_moments(X, counts, gaussian, beta, distances)
+    mean = moments[-1, :-1] * (not is_pinned)
+    scatter = (1 + beta) * (moments[:-1, :-1] - mean[:, None] * mean)
+    lifts = floors
+    if floors.any():
+        lifts = np.maximum(
+            floors - np.einsum("ij,ij->j", root, scatter @ root), least_lifts
+        )
+    scatter += (whitener.T * (lifts + RIDGE)) @ whitener
+    upper, inverse, growth = factorize(scatter)
+    moved = Gaussian(
+        location + mean @ root * scales,
+        scales,
+        whitener @ inverse,
+        upper @ root,
+        log_det + growth,
+        is_pinned,
+    )
+    # The move that was made: far from the origin, a smaller one is lost to rounding.
+    shift = (moved.location - location) / scales @ whitener
+    scatter.flat[:: len(scatter) + 1] -= 1
+    change = max(np.abs(scatter).max(), np.abs(shift).max())
+    return moved, change, RIDGE * np.vdot(whitener, whitener), lifts
+
+
+def _weighted_moments(
+    X: Floats, counts: Floats | None, gaussian: Gaussian, beta: float, distances: Floats
+) -> Floats:
+    """Weighted mean products of whitened rows, extended by 1; fills `distances`."""
+    whitener = in_original_units(gaussian)
+    roots = np.empty(0) if counts is None else np.sqrt(counts)
+
+    def of_block(rows: slice) -> Floats:
+        block, factors = read_only(X[rows]), roots[rows]
+        return _sum_products(
+            block, factors, gaussian.location, whitener, beta, nearest, distances[rows]
+        )
+
+    # Weights count from the nearest row, as last seen, lest they all underflow.
+    for _ in range(2):
+        nearest = min(distances.min(), 1e300)
+        sums = sum(
+            map_row_blocks(of_block, X.shape, 1), np.zeros((X.shape[1] + 1,) * 2)
+        )
+        if 1e-100 < sums[-1, -1] < 1e100:
+            break
+    return sums / sums[-1, -1]
+
+
+@jit
+def _sum_products(
+    X: Floats,
+    factors: Floats,  # the roots of the sample weights; empty without any
+    location: Floats,
+    whitener: Floats,
+    beta: float,
+    nearest: float,
+    distances: Floats,
+) -> Floats:
+    n_rows, p = X.shape
+    centered, white = np.empty((_BLOCK_ROWS, p)), np.empty((_BLOCK_ROWS, p))
+    weighted, product = np.empty((_BLOCK_ROWS, p + 1)), np.empty((p + 1, p + 1))
+    sums = np.zeros((p + 1, p + 1))
+    for first in range(0, n_rows, _BLOCK_ROWS):
+        size = min(_BLOCK_ROWS, n_rows - first)
+        for b in range(size):
+            for j in range(p):
+                centered[b, j] = X[np.uint64(first + b), j] - location[j]
+        np.dot(centered[:size], whitener, white[:size])
+        for b in range(size):
+            distance = 0.0
+            for j in range(p):
+                distance += white[b, j] * white[b, j]
+            distance = distance if distance < np.inf else np.inf
+            distances[np.uint64(first + b)] = distance
+            exponent = beta * (nearest - distance) / 4 if beta > 0 else 0.0
+            # Weights too small to count would become slow subnormal numbers.
+            root = np.exp(exponent) if exponent > -300 else 0.0
+            if factors.size:
+                root *= factors[np.uint64(first + b)]
+            for j in range(p):
+                weighted[b, j] = root * white[b, j] if root > 0 else 0.0
+            weighted[b, p] = root
+        np.dot(weighted[:size].T, weighted[:size], product)
+        for j in range(p + 1):
+            for k in range(p + 1):
+                sums[j, k] += product[j, k]
+    return sums
+
+
+def _diagonal_step(
+    X: Floats,
+    counts: Floats | None,
+    gaussian: Gaussian,
+    floors: Floats,
+    beta: float,
+    distances: Floats,
+) -> tuple[Gaussian, float, float, Floats]:
+    location, scales, whitener, root, _, is_pinned = gaussian
+    white = X - location
+    white *= in_original_units(gaussian)
+    np.fmin(np.einsum("ij,ij->i", white, white), np.inf, out=distances)
+    shares = times(beta_weights(distances - distances.min(), beta), counts)
+    shares /= shares.sum()
+    white[shares == 0] = 0
+    mean = shares @ white * (not is_pinned)
+    white -= mean
+    variances = (1 + beta) * (shares @ np.square(white, out=white)) * root**2
+    if not np.isfinite(variances).all():
+        raise CovarianceOverflow
+    moved = from_moments(
+        location + mean * root * scales, scales, np.maximum(variances, floors)
+    )._replace(is_pinned=is_pinned)
+    shift = (moved.location - location) / scales * whitener
+    change = max(np.abs((moved.root * whitener) ** 2 - 1).max(), np.abs(shift).max())
+    return moved, change, RIDGE * np.vdot(whitener, whitener), floors - variances
