@@ -4,6 +4,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
+from dask.distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
 
 from skrobust._core.threads import single_threaded_blas
@@ -33,3 +34,24 @@ def external_data():
     if "SKROBUST_DATA" not in os.environ:
         pytest.skip("SKROBUST_DATA does not name the folder of external data")
     return Path(os.environ["SKROBUST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """Tests that use it are in the group "backends", so that its workers start once."""
+    # Even with no dashboard, Dask would serve HTTP on a fixed or public address.
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def client(cluster):
+    with Client(cluster) as client:
+        yield client

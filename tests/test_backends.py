@@ -5,7 +5,7 @@ from functools import partial
 import joblib
 import numpy as np
 import pytest
-from dask.distributed import Client, LocalCluster, get_task_stream
+from dask.distributed import get_task_stream
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.model_selection import GridSearchCV
 
@@ -15,23 +15,6 @@ from tests.discovery import data_for, each, make_data, seeded, takes
 
 # One group, so that the workers start once.
 pytestmark = [pytest.mark.xdist_group("backends"), pytest.mark.free_blas]
-
-
-@pytest.fixture(scope="module")
-def client():
-    # Even with no dashboard, Dask would serve HTTP on a fixed or public address.
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        "worker_dashboard_address": "127.0.0.1:0",
-        "threads_per_worker": 1,
-    }
-    with (
-        LocalCluster(n_workers=2, processes=True, **options) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
 
 
 def fit_on_dask(client, model, *data):

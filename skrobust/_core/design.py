@@ -78,6 +78,21 @@ class Design:
         design = replace(self, data=data, remoteness=remoteness, counts=None)
         return design, min(count, remoteness.size)
 
+    def with_rows(self, X: Floats, y: Floats, n_jobs: int | None = None) -> Self:
+        """These rows, in the same coordinates."""
+        data, remoteness = np.empty((self.basis.shape[1] + 1, len(X))), np.empty(len(X))
+        coordinates = self.centers, self.scales, self.basis
+
+        def transform(rows: slice) -> None:
+            block = read_only(X[rows]), read_only(np.ascontiguousarray(y[rows]))
+            _transform(*block, *coordinates, rows.start, data, remoteness)
+
+        map_row_blocks(transform, X.shape, n_jobs)
+        return replace(self, data=data, remoteness=remoteness)
+
+    def without_rows(self) -> Self:
+        return replace(self, data=np.empty((0, 0)), remoteness=np.empty(0))
+
     def to_original(self, coef: Floats) -> Floats:
         """The intercept, then the slopes, in the user's units."""
         parameters = self._unscale(self.basis @ coef) * self.scales[-1]
@@ -133,15 +148,10 @@ def make_design(
         if step == 1 or basis.shape[1] == n_features + fit_intercept:
             break
     del sample
-
-    data, remoteness = np.empty((basis.shape[1] + 1, n_samples)), np.empty(n_samples)
-
-    def transform(rows: slice) -> None:
-        block = read_only(X[rows]), read_only(y[rows])
-        _transform(*block, centers, scales, basis, rows.start, data, remoteness)
-
-    map_row_blocks(transform, X.shape, n_jobs)
-    return Design(data, remoteness, centers, scales, basis, fit_intercept, counts)
+    empty = Design(
+        np.empty((0, 0)), np.empty(0), centers, scales, basis, fit_intercept, counts
+    )
+    return empty.with_rows(X, y, n_jobs)
 
 
 def describe_repeats(y: Floats, remoteness: Floats, n_coefs: int) -> str | None:

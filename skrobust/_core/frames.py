@@ -1,9 +1,13 @@
-"""Results in the kind of table that the input was."""
+"""Kinds of table, and results in the kind that the input was."""
 
 import sys
 from typing import Any
 
 import numpy as np
+
+
+def is_dask(table: Any) -> bool:
+    return hasattr(type(table), "__dask_graph__") and hasattr(table, "npartitions")
 
 
 def like(x: Any, values: np.ndarray) -> Any:

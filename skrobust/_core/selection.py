@@ -8,6 +8,8 @@ from skrobust._core.arrays import Floats, Indices
 from skrobust._core.jit import inlined, jit
 from skrobust._core.weights import copies, kept_weights
 
+N_JUDGED = 4096
+
 
 def order_statistic(values: Floats, k: int) -> float:
     """`kth_smallest` for Python callers: several times faster than `np.partition`."""
@@ -33,7 +35,7 @@ def lowest(values: Floats, count: int) -> Indices:
 
 
 def sample_of(
-    n_rows: int, size: int = 4096, weights: Floats | None = None
+    n_rows: int, size: int = N_JUDGED, weights: Floats | None = None
 ) -> Indices | slice:
     """All rows or, of many, a fixed random choice: every k-th could follow a period.
 

@@ -1,6 +1,7 @@
 """Turning users' tables into clean float64 arrays, or into errors that say why not."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from sklearn.utils.validation import (
 )
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.frames import is_dask
 
-_MOST_CELLS = 10**8
+MOST_CELLS = 10**8
 _ADVICE_ON_GAPS = "Drop such rows, or put CellwiseImputer in front, in a Pipeline."
 _AS_FLOATS = {"dtype": np.float64, "order": "C", "ensure_all_finite": False}
 
@@ -78,6 +80,15 @@ def validate_labels(
     X: Any, y: Any, rows: Indices | slice = slice(None)
 ) -> tuple[np.ndarray, Indices]:
     """The sorted classes of these rows of `X`, and each one's place among them."""
+    classes, codes = np.unique(read_labels(X, y)[rows], return_inverse=True)
+    if classes.size < 2:
+        raise ValueError(
+            f"y has only one class, {classes.tolist()[0]!r}; two are needed."
+        )
+    return classes, codes
+
+
+def read_labels(X: Any, y: Any) -> np.ndarray:
     labels = column_or_1d(np.asarray(y), warn=True)
     check_consistent_length(X, labels)
     cells = labels.tolist() if labels.dtype.kind == "O" else []
@@ -86,12 +97,7 @@ def validate_labels(
     if labels.dtype.kind == "f":
         require_finite(labels, "y")
     check_classification_targets(labels)
-    classes, codes = np.unique(labels[rows], return_inverse=True)
-    if classes.size < 2:
-        raise ValueError(
-            f"y has only one class, {classes.tolist()[0]!r}; two are needed."
-        )
-    return classes, codes
+    return labels
 
 
 def require_target(estimator: BaseEstimator, y: Any) -> None:
@@ -150,10 +156,10 @@ def require_rows(estimator: BaseEstimator, X: Floats, minimum: int) -> None:
 
 def require_room(estimator: BaseEstimator, n_features: int, count: int = 1) -> None:
     """Refuse a fit that stores `count` feature-by-feature matrices beyond reason."""
-    if count * n_features**2 > _MOST_CELLS:
+    if count * n_features**2 > MOST_CELLS:
         raise ValueError(
             f"{type(estimator).__name__} would store {count} × {n_features}² numbers, "
-            f"and the limit is {_MOST_CELLS:.0e}. Reduce n_features={n_features} "
+            f"and the limit is {MOST_CELLS:.0e}. Reduce n_features={n_features} "
             "first, for instance with BetaPCA."
         )
 
@@ -243,18 +249,39 @@ def is_sparse(table: Any) -> bool:
 
 
 def as_dense(table: Any, name: str) -> Any:
-    """Convert a sparse table, unless it is too large."""
+    """Convert a sparse table, or collect one of Dask's, unless it is too large."""
+    table = in_memory(table, name)
     if not is_sparse(table):
         return table
-    if (n_cells := math.prod(map(int, table.shape))) > _MOST_CELLS:
+    if (n_cells := math.prod(map(int, table.shape))) > MOST_CELLS:
         raise ValueError(
             f"{name} is sparse, of shape {table.shape}. This method needs it dense, "
             f"which would take {8 * n_cells / 1e9:,.1f} GB, and converts at most "
-            f"{_MOST_CELLS:.0e} cells. Reduce the columns first, for instance with "
+            f"{MOST_CELLS:.0e} cells. Reduce the columns first, for instance with "
             "TruncatedSVD or OneHotEncoder(max_categories=...), or pass a dense array "
             "if it fits in memory."
         )
     return table.toarray(order="C") if issparse(table) else table.sparse.to_dense()
+
+
+def in_memory(table: Any, name: str) -> Any:
+    if not is_dask(table):
+        return table
+    cannot = (
+        f"{name} is a Dask table, and this method cannot work chunk by chunk, as "
+        "BetaCovariance, BetaLDA, BetaQDA, BetaPCA, MMRegressor, BetaRegressor and "
+        "EvolutionaryLTS can."
+    )
+    if hasattr(table, "compute_chunk_sizes") and math.isnan(table.size):
+        table = table.copy().compute_chunk_sizes()
+    if (n_cells := len(table) * math.prod(table.shape[1:])) > MOST_CELLS:
+        raise ValueError(
+            f"{cannot} Collecting it would take {8 * n_cells / 1e9:,.1f} GB. Pass a "
+            "sample of its rows, or call its compute() if it fits in memory."
+        )
+    if name == "X":
+        warnings.warn(f"{cannot} It is collected into memory.", stacklevel=2)
+    return table.compute()
 
 
 def require_columns(table: Any, name: str) -> None:

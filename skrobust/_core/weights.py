@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.chunks import Source
 from skrobust._core.parameters import resolve_h
 from skrobust._core.validation import validate_weights
 
@@ -26,6 +27,7 @@ class Rows(NamedTuple):
     weights: Floats | None  # None if each counts once
     n_given: int
     unit: float = 1.0  # the user's weight that counts once
+    source: Source | None = None  # if they are a sample of a Dask table
 
     @classmethod
     def of(cls, sample_weight: Any, shape: tuple[int, ...]) -> Self:

@@ -1,5 +1,6 @@
 """What the Gaussian Bayes classifiers share: classes, priors, costs and decisions."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,8 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.chunk_sample import sample_if_dask
+from skrobust._core.chunks import Chunks, Source
 from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_share
 from skrobust._core.threads import single_threaded_blas
@@ -20,7 +23,12 @@ from skrobust._core.validation import (
 )
 from skrobust._core.weights import Rows, as_counts, part_of
 from skrobust.classify._held_out import Scorer
-from skrobust.classify._tuning import Choice, choose, least_deviations
+from skrobust.classify._tuning import (
+    Choice,
+    choose,
+    least_deviations,
+)
+from skrobust.covariance._beta_fit.chunked import finish_moments
 from skrobust.covariance._beta_fit.gaussian import measure_units
 from skrobust.covariance._beta_fit.levels import (
     count_measured,
@@ -28,7 +36,10 @@ from skrobust.covariance._beta_fit.levels import (
     find_levels,
 )
 from skrobust.covariance._beta_fit.moments import Moments, robust_moments
-from skrobust.covariance._beta_fit.search import check_beta_parameters, sample_rows
+from skrobust.covariance._beta_fit.search import (
+    check_beta_parameters,
+    sample_rows,
+)
 from skrobust.covariance._beta_fit.tuning import new_row_cutoff, widened_cutoff
 
 
@@ -48,11 +59,12 @@ class GaussianBayes(ClassifierMixin, Estimator):
         check_beta_parameters(self)
         check_share("shrinkage", self.shrinkage, also=("auto", None))
         require_target(self, y)
+        X, y, source = sample_if_dask(self, X, y, sample_weight, has_labels=True)
         X = validate_features(self, X, reset=True)
         rows = Rows.of(sample_weight, X.shape)
         self.classes_, codes = validate_labels(X, y, rows.places)
         X, counts = X[rows.places], np.bincount(codes, rows.weights)
-        self.priors_ = self._validate_priors(counts)
+        self.priors_ = self._validate_priors(source.counts if source else counts)
         self._costs = self._validate_costs(counts.size)
         scorer = self._check_model(X.shape, counts.size)
 
@@ -67,10 +79,12 @@ class GaussianBayes(ClassifierMixin, Estimator):
         with single_threaded_blas():
             units = measure_units(sample_rows(X, rows.weights)).scales
             if is_automatic:
-                classes = self._fit_automatically(tables, weights, units, scorer)
+                classes = self._fit_automatically(
+                    tables, weights, units, scorer, source
+                )
             else:
                 classes = [self._fit_class(tables, k, w) for k, w in enumerate(weights)]
-                self._store(classes, units, None)
+                self._store(self._of_all_rows(classes, source), units, None)
             self._finish(tables, classes)
         return self
 
@@ -104,6 +118,9 @@ class GaussianBayes(ClassifierMixin, Estimator):
         is_far = [self._distances(X, k) > c for k, c in enumerate(self._cutoffs)]
         return np.all(is_far, axis=0)
 
+    def _score_chunks(self, X: Any, chunks: Chunks) -> float:
+        return chunks.mean(lambda rows, labels: self.predict(rows) == labels)
+
     def _scores(self, X: ArrayLike) -> Floats:
         check_is_fitted(self, "means_")
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
@@ -122,7 +139,12 @@ class GaussianBayes(ClassifierMixin, Estimator):
         return robust_moments(self, tables[k], subject, counts, **options)
 
     def _fit_automatically(
-        self, tables: list[Floats], weights: list, units: Floats, scorer: Scorer
+        self,
+        tables: list[Floats],
+        weights: list,
+        units: Floats,
+        scorer: Scorer,
+        source: Source | None,
     ) -> list[Moments]:
         classes = [
             self._fit_class(
@@ -130,7 +152,8 @@ class GaussianBayes(ClassifierMixin, Estimator):
             )
             for k, least in enumerate(least_deviations(tables))
         ]
-        choice = choose(tables, classes, self.priors_, units, scorer)
+        of_all_rows = partial(self._of_all_rows, source=source)
+        choice = choose(tables, classes, self.priors_, units, scorer, of_all_rows)
         if self.shrinkage == "auto":
             self._store_shrunk(choice, units)
         else:
@@ -144,6 +167,13 @@ class GaussianBayes(ClassifierMixin, Estimator):
             )
         return choice.classes
 
+    def _of_all_rows(
+        self, classes: list[Moments], source: Source | None
+    ) -> list[Moments]:
+        if source is None:
+            return classes
+        return finish_moments(source, classes, self.classes_.tolist(), self.beta)
+
     def _store_shrunk(self, choice: Choice, units: Floats) -> None:
         """Flags need the correlations, even where predictions do better without."""
         p, sizes = units.size, np.array([m.fit.total for m in choice.classes])
@@ -151,9 +181,7 @@ class GaussianBayes(ClassifierMixin, Estimator):
         if sizes.sum() >= 2 * p:  # else any less would make every new row look far
             for_flags = np.minimum(choice.shrinkages, for_flags)
         self._store(choice.classes, units, choice._replace(shrinkages=for_flags))
-        if (
-            for_flags != choice.shrinkages
-        ).any():  # keep those for flags, and store again
+        if (for_flags != choice.shrinkages).any():  # keep those, and store again
             self._flag_whiteners = [self._whitener_of(k) for k in range(sizes.size)]
             cutoffs = self._cutoffs
             self._store(choice.classes, units, choice)

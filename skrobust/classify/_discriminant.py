@@ -10,6 +10,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.lazy import takes_dask
 from skrobust._core.linalg import thin_svd, with_fixed_signs
 from skrobust._core.parameters import check_choice, check_share, resolve_n_components
 from skrobust._core.validation import require_room, validate_features
@@ -29,11 +30,12 @@ from skrobust.covariance._beta_fit.gaussian import (
     squared_distances,
 )
 from skrobust.covariance._beta_fit.moments import Moments
-from skrobust.covariance._beta_fit.search import MAX_ITER, TOL
+from skrobust.covariance._beta_fit.search import MAX_ITER, TOL, sample_size
 
 _MOST_FEATURES_IN_FULL = 1000
 
 
+@takes_dask(sample_size)
 class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     """Linear discriminant analysis on robust class means and their pooled covariance.
 
@@ -227,6 +229,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
         return self._whitener
 
 
+@takes_dask(sample_size)
 class BetaQDA(GaussianBayes):
     """Quadratic discriminant analysis on robust class means and covariances.
 

@@ -1,5 +1,6 @@
 """The automatic choices of a Gaussian classifier, by how it predicts rows left out."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.weights import count_repeats, part_of, times
 from skrobust.classify._held_out import HeldOut, Scorer, brier_losses, errors_of
 from skrobust.covariance._beta_fit.moments import Moments, classical_moments
-from skrobust.covariance._beta_fit.search import sample_rows
+from skrobust.covariance._beta_fit.search import sample_places, sample_rows
 
 _MOST_ROWS, _ROWS_PER_CLASS = 3000, 200  # a small class gets more than its share
 _MOST_SCORES = 500_000  # rows times classes
@@ -41,9 +42,11 @@ def choose(
     priors: Floats,
     units: Floats,
     scorer: Scorer,
+    of_all_rows: Callable[[list[Moments]], list[Moments]],
 ) -> Choice:
     """Choose the shrinkage, and whether the classes keep their subgroups."""
-    wider = _with_subgroups(tables, classes)
+    both = of_all_rows(classes + _with_subgroups(tables, classes))
+    classes, wider = both[: len(tables)], both[len(tables) :]
     repeats = list(map(repeats_in, tables, classes))
     rows = _rows_to_hold_out(wider or classes, repeats)
     counts = np.array([chosen.size for chosen in rows])
@@ -114,7 +117,8 @@ def _with_subgroups(tables: list[Floats], classes: list[Moments]) -> list[Moment
         rest, kept = X[~mask], mask.copy()
         kept[~mask] = np.all((rest >= lows) & (rest <= highs), axis=1)
         if kept.sum() - mask.sum() >= max(3, 0.02 * len(X)):
-            wider[k], is_changed = classical_moments(X, kept, classes[k]), True
+            moments, is_changed = classical_moments(X, kept, classes[k]), True
+            wider[k] = moments._replace(ordinary=np.array([lows, highs]))
     return wider if is_changed else []
 
 
@@ -134,15 +138,21 @@ def _ordinary_values(regular: list[Floats]) -> tuple[Floats, Floats]:
 def _rows_to_hold_out(classes: list[Moments], repeats: list) -> list[Indices]:
     """Each class's regular rows, or a sample. An only row cannot be left out."""
     rng = np.random.default_rng(0)
-    n = sum(moments.shares.size for moments in classes)
+    n = sum(moments.fit.total for moments in classes)
     most_per_class, chosen = _MOST_SCORES / len(classes) ** 2, []
     for k, moments in enumerate(classes):
         shares = times(moments.shares, repeats[k])
-        rows = np.flatnonzero(moments.is_regular & (shares < _LARGEST_SHARE))
+        is_fit = moments.is_regular & (shares < _LARGEST_SHARE)
         # With very many classes, only some get a row.
         room = int((k + 1) * most_per_class) - int(k * most_per_class)
-        count = min(max(_MOST_ROWS * moments.shares.size // n, _ROWS_PER_CLASS), room)
-        chosen.append(rng.choice(rows, count, False) if rows.size > count else rows)
+        count = min(max(int(_MOST_ROWS * moments.fit.total / n), _ROWS_PER_CLASS), room)
+        places = sample_places(shares.size, moments.location.size)
+        if isinstance(places, slice):
+            rows = np.flatnonzero(is_fit)
+            chosen.append(rng.choice(rows, count, False) if rows.size > count else rows)
+        else:  # nearly the same rows, whether the class is in memory or in chunks
+            rows = rng.permutation(places)
+            chosen.append(rows[is_fit[rows]][:count])
     return chosen
 
 

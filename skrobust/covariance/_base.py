@@ -14,6 +14,7 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.chunks import Source
 from skrobust._core.estimator import Estimator
 from skrobust._core.linalg import thin_svd
 from skrobust._core.parameters import (
@@ -34,6 +35,7 @@ from skrobust._core.validation import (
 )
 from skrobust._core.weights import Rows
 from skrobust.covariance._beta_fit.automatic import TableFit, fit_table
+from skrobust.covariance._beta_fit.chunked import finish_table
 from skrobust.covariance._beta_fit.gaussian import (
     Gaussian,
     full_log_det,
@@ -200,17 +202,25 @@ class BaseBetaCovariance(
             is_centered=bool(self.assume_centered),
         )
 
-    def _store(self, X: Floats, table: TableFit, *, is_strict: bool) -> None:
+    def _store(
+        self,
+        X: Floats,
+        table: TableFit,
+        *,
+        is_strict: bool,
+        source: Source | None = None,
+    ) -> None:
+        weighted_rows = X, table
+        if source is not None:
+            table, weighted_rows = finish_table(source, X, table)
+        self._store_moments(*weighted_rows)
+
         fit, ranges, effects = table
-        self._judge, self.dist_, whole = None, fit.distances, fit
+        self._judge, self.dist_ = None, fit.distances
         if has_levels(ranges).any():
             whitener = in_original_units(fit.gaussian)
             self._judge = ranges, effects, fit.gaussian.location, whitener
             self.dist_ = self._distances(X)
-            is_diagonal = uses_diagonal(fit.total, X.shape[1], self.covariance_type)
-            whole = fit._replace(gaussian=joint_gaussian(X, fit, ranges, is_diagonal))
-        self._store_moments(X, whole)
-
         self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
         self.weights_ = beta_weights(fit.distances, fit.beta)
         cutoff = self._cutoff(fit._replace(distances=self.dist_).copied(), is_strict)
@@ -218,7 +228,11 @@ class BaseBetaCovariance(
         self.support_ = self.dist_ <= -self.offset_
         self._warn_of_degeneracy(X, table, is_strict)
 
-    def _store_moments(self, X: Floats, fit: Fit) -> None:
+    def _store_moments(self, X: Floats, table: TableFit) -> None:
+        fit = table.fit
+        if has_levels(table.ranges).any():
+            is_diagonal = uses_diagonal(fit.total, X.shape[1], self.covariance_type)
+            fit = fit._replace(gaussian=joint_gaussian(X, table, is_diagonal))
         self.location_ = fit.gaussian.location.copy()
         self.covariance_ = covariance_of(X, fit)
         deviations = np.sqrt(self.covariance_.diagonal())

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import KFold, check_cv
 
 from skrobust._core.arrays import Floats
+from skrobust._core.chunk_sample import forget_rows, sample_if_dask, unless_whole
+from skrobust._core.chunks import Chunks
+from skrobust._core.lazy import takes_dask
 from skrobust._core.parameters import (
     check_choice,
     check_non_negative,
@@ -30,10 +33,12 @@ from skrobust.covariance._beta_fit.likelihood import HeldOutLikelihood
 from skrobust.covariance._beta_fit.search import (
     MAX_ITER,
     TOL,
+    sample_size,
     warn_of_trouble,
 )
 
 
+@takes_dask(sample_size)
 class BetaCovariance(BaseBetaCovariance):
     """Robust location and covariance, and an outlier detector.
 
@@ -142,20 +147,25 @@ class BetaCovariance(BaseBetaCovariance):
     ) -> Self:
         """Fit to the rows of `X`, each counted `sample_weight` times; ignore `y`."""
         check_non_negative("beta", self.beta, also=("auto",))
+        X, _, source = sample_if_dask(self, X, None, sample_weight)
         X = self._validate_training(X)
-        rows, is_strict = (
-            Rows.of(sample_weight, X.shape),
-            not isinstance(self.beta, str),
-        )
+        rows = Rows.of(sample_weight, X.shape)
+        is_strict = not isinstance(self.beta, str)
         seen = X[rows.places]
         table = self._fit(seen, self.beta, is_strict=is_strict, counts=rows.weights)
         warn_of_trouble(table.fit, self.beta)
-        self._store(seen, table, is_strict=is_strict)
+        self._store(seen, table, is_strict=is_strict, source=unless_whole(source))
+        forget_rows(self, source)
         if not rows.are_given:
             self.weights_ = rows.spread(self.weights_, 0)
             self.dist_ = rows.spread(self.dist_, self._distances(X))
             self.support_ = self.dist_ <= -self.offset_
         return self
+
+    def _score_chunks(self, X: Any, chunks: Chunks) -> float:
+        sample = sample_if_dask(self, X, None, None)[0]
+        likelihood = HeldOutLikelihood(np.asarray(sample), self.score_beta)
+        return likelihood.of(self.location_, self._whitener, self._log_det)
 
 
 class BetaCovarianceCV(BaseBetaCovariance):

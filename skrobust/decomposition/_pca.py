@@ -8,13 +8,18 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.chunk_sample import forget_rows, sample_if_dask
+from skrobust._core.chunks import Chunks
+from skrobust._core.lazy import takes_dask
 from skrobust._core.linalg import thin_svd, with_fixed_signs
 from skrobust._core.parameters import check_flag, resolve_n_components
 from skrobust._core.validation import validate_features, validate_table
-from skrobust.covariance._beta_fit.search import MAX_ITER, TOL
+from skrobust.covariance._beta_fit.chunked import finish_moments
+from skrobust.covariance._beta_fit.search import MAX_ITER, TOL, sample_size
 from skrobust.decomposition._base import LowRankGaussian
 
 
+@takes_dask(sample_size)
 class BetaPCA(LowRankGaussian):
     """Principal components of the robust covariance.
 
@@ -101,10 +106,14 @@ class BetaPCA(LowRankGaussian):
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
         check_flag("whiten", self.whiten)
+        X, _, source = sample_if_dask(self, X, None, None)
         X = validate_features(self, X, reset=True)
         moments = self._fit_moments(X)
+        if source is not None:
+            (moments,) = finish_moments(source, [moments], [None], self.beta)
+        forget_rows(self, source)
         _, spreads, axes = thin_svd(moments.root)
-        n = self.n_samples_ = len(X)
+        n = self.n_samples_ = len(X) if source is None else source.n_rows
         variances = spreads**2 * (n / (n - 1))
         ratios = variances / (variances.sum() or 1)
         k = self.n_components_ = self._count_components(ratios)
@@ -142,6 +151,9 @@ class BetaPCA(LowRankGaussian):
         centered = self._center(X)
         residuals = centered - centered @ self.components_.T @ self.components_
         return np.hypot.reduce(residuals, axis=1, initial=0)
+
+    def _score_chunks(self, X: Any, chunks: Chunks) -> float:
+        return chunks.mean(lambda rows, _: self.score_samples(rows))
 
     def _count_components(self, ratios: Floats) -> int:
         share = self.n_components

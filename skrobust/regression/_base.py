@@ -16,6 +16,7 @@ from skrobust._core.parameters import (
 from skrobust._core.restarts import Restarts
 from skrobust._core.weights import Rows
 from skrobust.regression._calibration import log_correction
+from skrobust.regression._chunked import finish_trimmed
 from skrobust.regression._describing import describe, warn_of_trouble
 from skrobust.regression._evolution.engine import Criterion, Outcome
 from skrobust.regression._evolution.search import search
@@ -37,9 +38,7 @@ class HighBreakdownRegressor(RegressorWithIntervals):
 
     _method: ClassVar[str]
     _criterion: ClassVar[Criterion]
-    _is_sum: ClassVar[bool] = (
-        False  # of the rows' losses, and so grows with the weights
-    )
+    _is_sum: ClassVar[bool] = False  # of the rows' losses, which weights multiply
 
     h: int | float | None
     reweight: bool | str
@@ -51,22 +50,32 @@ class HighBreakdownRegressor(RegressorWithIntervals):
     verbose: int
 
     def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
-        h = self._resolve_h(rows, X.shape[1])
+        whole = (
+            rows if rows.source is None else Rows(slice(None), None, rows.source.n_rows)
+        )
+        h, objective = self._resolve_h(whole, X.shape[1]), None
         if len(X) < X.shape[1] + self._has_intercept():
             self._fit_too_few_rows(X, y, self._has_intercept())
         else:
-            self._fit_robustly(X, y, rows.weights, h)
-        residuals = residuals_of(X, y, self.raw_coef_, self.raw_intercept_, self.n_jobs)
-        if rows.weights is None:
-            objective = self._criterion.objective(residuals, int(h))
-        else:
-            objective = self._weighted_objective(residuals, rows.weights, h)
+            objective = self._fit_robustly(X, y, rows, h)
+        if objective is None:
+            objective = self._objective(X, y, rows.weights, _in_sample(h, rows, X))
         self.objective_ = objective * (rows.unit if self._is_sum else 1)
         self.h_ = rows.to_given(h)
 
-    def _fit_robustly(
+    def _objective(
         self, X: Floats, y: Floats, counts: Floats | None, h: float
-    ) -> None:
+    ) -> float:
+        residuals = residuals_of(X, y, self.raw_coef_, self.raw_intercept_, self.n_jobs)
+        if counts is None:
+            return self._criterion.objective(residuals, int(h))
+        return self._weighted_objective(residuals, counts, h)
+
+    def _fit_robustly(
+        self, X: Floats, y: Floats, rows: Rows, whole_h: float
+    ) -> float | None:
+        """Returns the objective, if that is of more rows than these."""
+        counts, h, objective = rows.weights, _in_sample(whole_h, rows, X), None
         design = make_design(X, y, self._has_intercept(), self.n_jobs, counts)
         raw = self._search(*design.copied(h))
         if self._method == "lts":
@@ -81,19 +90,25 @@ class HighBreakdownRegressor(RegressorWithIntervals):
         raw_coef = (
             refined if is_exact else self._finish_raw(design, raw, refined)
         ).coef
-        parameters, self.n_iter_ = design.to_original(raw_coef), raw.n_iter
-
         if is_mm:
             limits = Limits(n_jobs=self.n_jobs)
             fit = adaptive_step(design, X, refined, EFFICIENCY, limits)
-            title = f"h = {h:.10g}: the efficient step"
-            self._store_weighted(title, X, y, [(design, fit)], parameters)
         else:
             fit = from_inliers(refined, design.within_reach())
+        if rows.source and fit.scale > 0:
+            raw_coef, objective, fit = finish_trimmed(
+                rows.source, design, raw_coef, whole_h, fit
+            )
+        parameters, self.n_iter_ = design.to_original(raw_coef), raw.n_iter
+
+        if is_mm:
+            title = f"h = {whole_h:.10g}: the efficient step"
+            self._store_weighted(title, X, y, [(design, fit)], parameters)
+        else:
             final = None if self.reweight else parameters
             line = describe(design, X, y, fit, final)[0]._replace(r2=refined.r2)
-            scale = refined.scale * design.scales[-1]
-            title = f"h = {h:.10g}: least squares on the inliers"
+            scale = fit.scale * design.scales[-1]
+            title = f"h = {whole_h:.10g}: least squares on the inliers"
             self._store(title, [line], Flags.at_scale(scale), parameters, scale, final)
             self.inlier_mask_ = refined.inliers
 
@@ -106,6 +121,7 @@ class HighBreakdownRegressor(RegressorWithIntervals):
                 stacklevel=4,
             )
         warn_of_trouble(design, fit)
+        return objective
 
     def _check_parameters(self) -> None:
         check_flag("reweight", self.reweight, also=("mm",))
@@ -139,3 +155,10 @@ class HighBreakdownRegressor(RegressorWithIntervals):
     def _finish_raw(self, design: Design, raw: Outcome, refined: Reweighted) -> Outcome:
         """Settle whatever the objective leaves open, now that the inliers are known."""
         return raw
+
+
+def _in_sample(h: float, rows: Rows, X: Floats) -> float:
+    """The same share of `X`, if that is a sample."""
+    if rows.source is None:
+        return h
+    return max(round(h / rows.source.n_rows * len(X)), X.shape[1] + 2)

@@ -11,11 +11,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.design import Design, make_design
+from skrobust._core.lazy import takes_dask
 from skrobust._core.parameters import check_flag, check_search_parameters
 from skrobust._core.restarts import Restarts
+from skrobust._core.selection import N_JUDGED
 from skrobust._core.validation import validate_outputs
 from skrobust._core.weights import Rows
 from skrobust.covariance._beta_fit.search import check_beta_parameters
+from skrobust.regression._chunked import (
+    finish_divergence,
+)
 from skrobust.regression._describing import warn_of_trouble
 from skrobust.regression._linear import RegressorWithIntervals
 from skrobust.regression._mm_and_beta.divergence import minimise_divergence
@@ -26,6 +31,7 @@ from skrobust.regression._start import trimmed_start
 _MOST_OUTPUTS = 1000
 
 
+@takes_dask(lambda n_features: N_JUDGED)
 class BetaRegressor(RegressorWithIntervals):
     """Linear regression of one or several outputs by minimum β-divergence.
 
@@ -163,7 +169,8 @@ class BetaRegressor(RegressorWithIntervals):
             limits = Limits(tol=1e-3, n_jobs=self.n_jobs)
             starts.append(adaptive_step(design, X, start, EFFICIENCY, limits))
             raws.append(design.to_original(raw.coef if start.scale else start.coef))
-            unit = rows.unit * design.scales[-1] ** 2
+            unit = rows.source.n_rows / len(X) if rows.source else rows.unit
+            unit *= design.scales[-1] ** 2
             objectives.append(raw.objective * unit if start.scale > 0 else 0.0)
             if designs:  # the features are the same
                 design = replace(design, data=design.data[-1:].copy())
@@ -171,6 +178,11 @@ class BetaRegressor(RegressorWithIntervals):
 
         limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
         fits, beta, covariance = minimise_divergence(designs, starts, self.beta, limits)
+        if rows.source and covariance.any():
+            is_automatic = isinstance(self.beta, str)
+            fits, covariance = finish_divergence(
+                rows.source, designs, fits, beta, covariance, is_automatic
+            )
         raw_parameters = np.reshape(raws, (*y.shape[1:], -1))
         fitted = list(zip(designs, fits, strict=True))
         self._store_weighted(f"β = {beta:.3g}", X, y, fitted, raw_parameters)

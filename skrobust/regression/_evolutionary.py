@@ -4,8 +4,9 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.design import Design
+from skrobust._core.lazy import takes_dask
 from skrobust._core.parameters import check_flag
-from skrobust._core.selection import weighted_order_statistic
+from skrobust._core.selection import N_JUDGED, weighted_order_statistic
 from skrobust.regression._base import HighBreakdownRegressor
 from skrobust.regression._evolution.criteria import (
     QuantileOfSquares,
@@ -51,6 +52,7 @@ class _EvolutionaryRegressor(HighBreakdownRegressor):
         return bool(self.fit_intercept)
 
 
+@takes_dask(lambda n_features: N_JUDGED)
 class EvolutionaryLTS(_EvolutionaryRegressor):
     """Least trimmed squares: linear regression that survives many bad rows.
 

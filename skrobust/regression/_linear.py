@@ -10,17 +10,24 @@ from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.chunk_sample import forget_rows, sample_if_dask, unless_whole
+from skrobust._core.chunks import Chunks, Source
 from skrobust._core.design import Design
 from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_choice, check_flag, check_open_share
 from skrobust._core.threads import map_row_blocks, single_threaded_blas
-from skrobust._core.validation import validate_features, validate_regression
-from skrobust._core.weights import Rows, part_of, times
+from skrobust._core.validation import (
+    require_target,
+    validate_features,
+    validate_regression,
+)
+from skrobust._core.weights import Rows, part_of
 from skrobust.regression._describing import describe, interpolate, warn_of_too_few_rows
 from skrobust.regression._flags import Flags
 from skrobust.regression._line import Line
 from skrobust.regression._mm_and_beta.efficient import Weighted
 from skrobust.regression._summary import regression_summary
+from skrobust.regression._tally import r2_of, r2_of_chunks, tally_inliers
 
 
 class RobustRegressor(RegressorMixin, Estimator):
@@ -53,13 +60,19 @@ class RobustRegressor(RegressorMixin, Estimator):
             The fitted estimator.
         """
         self._check_parameters()
+        require_target(self, y)
+        X, y, source = sample_if_dask(self, X, y, sample_weight)
         X, y = self._validate_training(X, y)
-        rows = Rows.of(sample_weight, X.shape)
+        rows = Rows.of(sample_weight, X.shape)._replace(source=unless_whole(source))
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             self._fit(X[rows.places], y[rows.places], rows)
             if not rows.are_given:
                 is_regular = ~self._flag(X, y.reshape(len(y), -1))
                 self.inlier_mask_ = rows.spread(self.inlier_mask_, is_regular)
+        self._counts = self.inlier_mask_.size, int(self.inlier_mask_.sum())
+        forget_rows(self, source)
+        if rows.source is not None:
+            self._describe_all_rows(rows.source)
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
@@ -105,7 +118,9 @@ class RobustRegressor(RegressorMixin, Estimator):
             inliers.
         """
         check_is_fitted(self, "coef_")
-        return regression_summary(self, self._title, self._fitted_lines())
+        return regression_summary(
+            self, self._title, self._fitted_lines(), *self._counts
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_inlier_fit" in state and "_lines" not in state:  # format 1
@@ -114,6 +129,9 @@ class RobustRegressor(RegressorMixin, Estimator):
                 "_flags": Flags.at_scale(state["scale_"]).to_state(),
                 "_title": f"h = {state['h_']}: least squares on the inliers",
             }
+        if "inlier_mask_" in state and "_counts" not in state:
+            mask = state["inlier_mask_"]
+            state = state | {"_counts": (mask.size, int(mask.sum()))}
         super().__setstate__(state)
 
     def _check_parameters(self) -> None:
@@ -182,7 +200,17 @@ class RobustRegressor(RegressorMixin, Estimator):
         self.inlier_mask_ = inliers = ~self._flag(X, Y)
         for state, line, y in zip(self._lines, self._fitted_lines(), Y.T, strict=True):
             predictions = line.predict(X)[inliers]
-            state["r2"] = _r2(y[inliers], predictions, part_of(counts, inliers), line)
+            state["r2"] = r2_of(y[inliers], predictions, part_of(counts, inliers), line)
+
+    def _describe_all_rows(self, source: Source) -> None:
+        lines = self._fitted_lines()
+        n_inliers, r2s = tally_inliers(source.chunks, lines, self._flag)
+        self._counts = source.n_rows, n_inliers
+        for state, line, r2 in zip(self._lines, lines, r2s, strict=True):
+            state.update(r2=r2, dof=n_inliers - line.rank)
+
+    def _score_chunks(self, X: Any, chunks: Chunks) -> float:
+        return r2_of_chunks(chunks, self._predict)
 
 
 class RegressorWithIntervals(RobustRegressor):
@@ -301,12 +329,3 @@ class RegressorWithIntervals(RobustRegressor):
             if line.dof <= 0:  # nothing is left to measure the noise by
                 error = np.full(len(X), np.inf)
             yield line, line.noise.deviations(X, predicted), error
-
-
-def _r2(y: Floats, predictions: Floats, counts: Floats | None, line: Line) -> float:
-    if y.size == 0:
-        return 0.0
-    residuals = (y - predictions) / line.typical
-    deviations = (y - np.average(y, weights=counts) * line.has_intercept) / line.typical
-    unexplained, total = (times(r, counts) @ r for r in (residuals, deviations))
-    return float(1 - unexplained / total) if total > unexplained else float(total == 0)

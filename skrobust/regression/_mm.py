@@ -4,6 +4,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.design import make_design
+from skrobust._core.lazy import takes_dask
 from skrobust._core.parameters import (
     check_choice,
     check_count,
@@ -13,7 +14,12 @@ from skrobust._core.parameters import (
     check_search_parameters,
 )
 from skrobust._core.restarts import Restarts
+from skrobust._core.selection import N_JUDGED
 from skrobust._core.weights import Rows
+from skrobust.regression._chunked import (
+    finish_bisquare,
+    finish_efficient,
+)
 from skrobust.regression._describing import warn_of_trouble
 from skrobust.regression._evolution.search import search
 from skrobust.regression._linear import RegressorWithIntervals
@@ -27,6 +33,7 @@ from skrobust.regression._mm_and_beta.s_estimate import MScale
 from skrobust.regression._start import default_h, trimmed_start
 
 
+@takes_dask(lambda n_features: N_JUDGED)
 class MMRegressor(RegressorWithIntervals):
     """Linear regression that ignores outliers and costs little when there are none.
 
@@ -138,18 +145,17 @@ class MMRegressor(RegressorWithIntervals):
             self._fit_too_few_rows(X, y, bool(self.fit_intercept))
             self.objective_, weights = 0.0, np.ones(len(X))
         else:
-            weights = self._fit_robustly(X, y, rows.weights)
+            weights = self._fit_robustly(X, y, rows)
         self.weights_ = rows.spread(weights, 0)
 
-    def _fit_robustly(self, X: Floats, y: Floats, counts: Floats | None) -> Floats:
+    def _fit_robustly(self, X: Floats, y: Floats, rows: Rows) -> Floats:
+        counts = rows.weights
         design = make_design(X, y, bool(self.fit_intercept), self.n_jobs, counts)
         limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
         restarts, efficiency = Restarts.of(self), float(self.efficiency)
         trimmed, start = trimmed_start(design, restarts)
-        raw, criterion = (
-            Minimum(start.coef, 0.0, 1, True),
-            MScale(start.coef.size, counts),
-        )
+        raw = Minimum(start.coef, 0.0, 1, True)
+        criterion = MScale(start.coef.size, counts)
         if start.scale > 0:
             raw = criterion.descend(
                 design.data, trimmed.coef, Limits(n_jobs=self.n_jobs)
@@ -157,6 +163,8 @@ class MMRegressor(RegressorWithIntervals):
 
         if self.loss == "auto":
             fit = adaptive_step(design, X, start, efficiency, limits)
+            if rows.source and fit.scale > 0:
+                fit = finish_efficient(rows.source, design, fit)
         elif raw.scale == 0:
             fit = from_inliers(start, design.within_reach())
         else:
@@ -165,6 +173,8 @@ class MMRegressor(RegressorWithIntervals):
             other = criterion.descend(design.data, found, Limits(n_jobs=self.n_jobs))
             raw = min(raw, other, key=lambda minimum: minimum.scale)
             fit = bisquare_step(design, raw.coef, raw.scale, efficiency, limits)
+            if rows.source:
+                raw, fit = finish_bisquare(rows.source, design, raw, fit)
 
         title = f"loss = {self.loss}, efficiency = {efficiency:.4g}"
         self._store_weighted(title, X, y, [(design, fit)], design.to_original(raw.coef))

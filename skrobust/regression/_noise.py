@@ -90,8 +90,8 @@ def fit_noise(
 
 def local_widths(
     X: Floats, predictions: Floats, errors: Floats, rows: Indices
-) -> Floats | None:
-    """For each row, how many times wider than 1 the errors are there, if they vary.
+) -> Noise | None:
+    """How many times wider than 1 the errors are from place to place, if they vary.
 
     It is judged by `rows`. Only spread to both sides counts: errors to one side may be
     a cluster of outliers.
@@ -107,7 +107,9 @@ def local_widths(
 
     values = predictions if column == _PREDICTION else X[:, column]
     places, widths = _by_bin(values[rows], errors[rows], width)
-    return np.interp(values, places, widths) if widths.max() > 1 else None
+    if widths.max() <= 1:
+        return None
+    return normal_noise(1.0)._replace(column=column, places=places, sizes=widths)
 
 
 def _before_gap(distances: Floats) -> Mask:

@@ -4,6 +4,7 @@ Wrong cells of X hide from any rule on residuals: together they flatten their co
 slope until their own residuals are small.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from skrobust._core.tails import first_gap
 _NEAREST, _ABSURD = 6.0, 1e6
 _GAP, _EMPTY_GAP = np.log(2), np.log(3)
 _CONTRAST = 10
-_LARGEST_GROUP = 0.2  # more rows are a population, not mistakes
+_LARGEST_GROUP = 0.23  # clearly more than a fifth are a population, not mistakes
 _SIGNIFICANT = 2.5
 _MEDIAN_VARIANCE = np.pi / 2
 
@@ -26,6 +27,8 @@ _MEDIAN_VARIANCE = np.pi / 2
 class Group(NamedTuple):
     column: int
     rows: Indices
+    side: int  # -1 or 1
+    bound: float  # in the column's own units
 
 
 def remote_groups(X: Floats) -> list[Group]:
@@ -38,15 +41,17 @@ def remote_groups(X: Floats) -> list[Group]:
         column = deviations[:, j]
         limit = _end_of_column(np.log(np.sort(column[column > 0]).clip(max=1e300)))
         if limit < np.inf:
-            signed = (X[:, j] - centers[j]) / scales[j]
-            groups += [Group(j, np.flatnonzero(s * signed > limit)) for s in (-1, 1)]
+            for side in (-1, 1):
+                bound = centers[j] + side * limit * scales[j]
+                rows = np.flatnonzero(side * X[:, j] > side * bound)
+                groups.append(Group(j, rows, side, bound))
     return [group for group in groups if 0 < group.rows.size <= _LARGEST_GROUP * len(X)]
 
 
-def outside(groups: list[Group], n_samples: int) -> Mask:
-    is_outside = np.ones(n_samples, dtype=bool)
-    for group in groups:
-        is_outside[group.rows] = False
+def outside(groups: Sequence[Group], X: Floats) -> Mask:
+    is_outside = np.ones(len(X), dtype=bool)
+    for j, _, side, bound in groups:
+        is_outside &= side * X[:, j] <= side * bound
     return is_outside
 
 
@@ -65,8 +70,8 @@ def wrong_groups(
     """
     residuals = design.data[-1] - coef @ design.data[:-1]
     slopes = design.to_original(coef)[1:] / design.scales[-1]
-    is_near, effects = outside(groups, len(X)), np.zeros(len(X))
-    for j, rows in groups:
+    is_near, effects = outside(groups, X), np.zeros(len(X))
+    for j, rows, *_ in groups:
         effects[rows] += slopes[j] * (X[rows, j] - X[is_near, j].mean())
 
     def is_wrong(j: int, rows: Indices) -> bool:
@@ -84,7 +89,7 @@ def wrong_groups(
         error *= np.sqrt(_MEDIAN_VARIANCE / rows.size)
         return not np.median(followed) > _SIGNIFICANT * error
 
-    return [group for group in groups if is_wrong(*group)]
+    return [group for group in groups if is_wrong(group.column, group.rows)]
 
 
 def _end_of_column(logs: Floats) -> float:

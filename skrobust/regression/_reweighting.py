@@ -20,7 +20,7 @@ from skrobust.regression._inliers import (
 
 CUTOFF = ndtri(1 - 0.025 / 2)
 # The variance of a standard normal variable, given that it is within the cutoff.
-_TRUNCATED_VARIANCE = chdtr(3, CUTOFF**2) / chdtr(1, CUTOFF**2)
+TRUNCATED_VARIANCE = chdtr(3, CUTOFF**2) / chdtr(1, CUTOFF**2)
 _MAX_ROUNDS = 30
 _REMOTE = 20  # median deviations per feature
 
@@ -97,7 +97,7 @@ def _iterate(
     if design.has_intercept:
         total -= (gram[0] @ fitted) ** 2 / gram[0, 0]
     # Inliers are chosen around the fit itself, which costs precision beyond their loss.
-    root *= scale / np.sqrt(_TRUNCATED_VARIANCE)
+    root *= scale / np.sqrt(TRUNCATED_VARIANCE)
     return Reweighted(
         coef, inliers, scale, root, 1 - rss / total if total > rss else 0.0
     )
@@ -136,4 +136,4 @@ def _scale(rss: float, dof: float) -> float:
     if dof <= 0:
         return 0.0
     dof = max(dof, 1)  # weights can leave a fraction
-    return float(np.sqrt(rss / dof / _TRUNCATED_VARIANCE) * (1 + SCALE_BIAS / dof))
+    return float(np.sqrt(rss / dof / TRUNCATED_VARIANCE) * (1 + SCALE_BIAS / dof))

@@ -12,8 +12,9 @@ from skrobust._core.validation import column_labels
 from skrobust.regression._line import Line
 
 
-def regression_summary(model: Any, title: str, lines: Sequence[Line]) -> Report:
-    n_samples, n_inliers = model.inlier_mask_.size, int(model.inlier_mask_.sum())
+def regression_summary(
+    model: Any, title: str, lines: Sequence[Line], n_samples: int, n_inliers: int
+) -> Report:
     n_outliers = n_samples - n_inliers
     names = ["intercept", *column_labels(model)]
     raws = np.column_stack([model.raw_intercept_, np.atleast_2d(model.raw_coef_)])

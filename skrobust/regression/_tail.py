@@ -8,7 +8,7 @@ from skrobust._core.selection import order_statistic, sample_of
 from skrobust._core.tails import EDGE, RIM, end_of_tail, has_normal_core
 
 NORMAL_MEDIAN = 0.67449  # of the absolute value of a standard normal variable
-_CAPPED_MEAN = 0.78195  # of the same, capped at three times that median
+CAP, CAPPED_MEAN = 3, 0.78195  # the mean of the same, capped at so many medians
 
 
 def farthest_regular(distances: Floats, scale: float, n_coefs: int) -> float:
@@ -37,5 +37,5 @@ def normal_scale(distances: Floats, n_coefs: float) -> float:
     n = distances.size
     if n == 0:
         return 0.0
-    mean = np.minimum(distances, 3 * order_statistic(distances, n // 2 + 1)).mean()
-    return float(mean / _CAPPED_MEAN * np.sqrt(n / max(n - n_coefs, 1)))
+    mean = np.minimum(distances, CAP * order_statistic(distances, n // 2 + 1)).mean()
+    return float(mean / CAPPED_MEAN * np.sqrt(n / max(n - n_coefs, 1)))

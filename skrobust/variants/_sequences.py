@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.validation import validate_vector
+from skrobust._core.validation import in_memory, validate_vector
 
 ALPHABETS = {"dna": "ACGT", "rna": "ACGU", "protein": "ACDEFGHIKLMNPQRSTVWY"}
 _GAPS = "-.*"
@@ -69,6 +69,7 @@ def read_sequences(X: Any) -> list[str]:
     expected = "X must be a list, an array or a single column of strings"
     if isinstance(X, str | bytes | Mapping) or issparse(X):
         raise TypeError(f"{expected}, got one {type(X).__name__}.")
+    X = in_memory(X, "X")
     cells = np.ma.asarray(X, object) if np.ma.is_masked(X) else np.asarray(X, object)
     if cells.ndim == 0 or cells.shape[1:] not in [(), (1,)]:
         raise ValueError(f"{expected}, got shape {cells.shape}.")

@@ -10,6 +10,7 @@ from sklearn.utils.validation import validate_data
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.validation import (
     as_numbers,
+    in_memory,
     is_missing,
     require_finite,
     validate_features,
@@ -38,6 +39,7 @@ def read_table(
     estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool, allow_text: bool
 ) -> np.ndarray:
     """`X` as float64, or as objects if it holds text."""
+    X = in_memory(X, "X")
     if not allow_text or issparse(X) or np.asarray(X).dtype.kind in "biufc":
         return validate_features(estimator, X, reset=reset, allow_nan=allow_nan)
     cells = validate_data(

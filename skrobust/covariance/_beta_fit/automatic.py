@@ -23,7 +23,6 @@ from skrobust.covariance._beta_fit.gaussian import (
 from skrobust.covariance._beta_fit.iteration import Fit, beta_weights, iterate
 from skrobust.covariance._beta_fit.levels import (
     effects_of_levels,
-    excess_over_levels,
     find_levels,
     has_levels,
     measurements,
@@ -57,6 +56,12 @@ class TableFit(NamedTuple):
     ranges: Floats
     effects: Floats | None
 
+    def scales(self) -> Floats:
+        """Robust units of all the columns."""
+        scales = self.ranges[2].copy()
+        scales[~has_levels(self.ranges)] = self.fit.gaussian.scales
+        return scales
+
 
 def fit_table(
     X: Floats,
@@ -81,11 +86,13 @@ def fit_table(
         ranges = no_levels(X.shape[1])
     ranges = find_levels(X, is_detector=is_detector) if ranges is None else ranges
     is_measured = ~has_levels(ranges)
-    is_within = rows_within_levels(excess_over_levels(X, ranges))
+    is_within = rows_within_levels(X, ranges)
+    is_within |= is_within.sum() < 2
     distances = np.where(is_within, 0, np.inf)
     if not is_measured.any():
         nothing = from_moments(*np.empty((3, 0)))
-        fit = Fit(nothing, LEAST_BETA, distances, 0, np.zeros(0, bool), 1, True, counts)
+        outcome = 0, np.zeros(0), np.zeros(0, bool), 1, True
+        fit = Fit(nothing, LEAST_BETA, distances, *outcome, counts)
         return TableFit(fit, ranges, None)
 
     rows = X if is_within.all() else X[is_within]
@@ -101,24 +108,25 @@ def fit_table(
     least = np.zeros(p) if least_deviations is None else least_deviations[is_measured]
     options = {"covariance_type": covariance_type, "init": measured_init(init, ranges)}
 
-    def fit_core(points: Floats, steps: int, tol: float) -> tuple[Fit, Floats]:
+    def fit_core(points: Floats, steps: int, tol: float) -> Fit:
         units = _units_with_floors(points, least)
-        fit = fit_gaussian(
+        return fit_gaussian(
             points, beta, steps, tol, units=units, is_centered=is_centered, **options
         )
-        return fit, units.floors
 
     with single_threaded_blas():
         has_effects = p < X.shape[1] and not is_diagonal
         effects = _find_effects(sample, ranges, fit_core) if has_effects else None
         points = measurements(sample, ranges, effects)
-        fit, floors = fit_core(points, max_iter, tol)
+        fit = fit_core(points, max_iter, tol)
         if is_free:
             lowest = _lowest_beta(fit, is_detector)
-            fit = lower_beta(points, fit, floors, lowest, max_iter, tol)
+            fit = lower_beta(points, fit, lowest, max_iter, tol)
         if len(sample) < n or counts is not None:
             points = measurements(rows, ranges, effects)
-            fit = iterate(points, fit.gaussian, floors, fit.beta, max_iter, tol, within)
+            fit = iterate(
+                points, fit.gaussian, fit.floors, fit.beta, max_iter, tol, within
+            )
     distances[is_within] = fit.distances
     return TableFit(fit._replace(distances=distances, counts=counts), ranges, effects)
 
@@ -152,10 +160,10 @@ def _units_with_floors(X: Floats, least_deviations: Floats) -> Units:
 def _find_effects(
     X: Floats,
     ranges: Floats,
-    fit_core: Callable[[Floats, int, float], tuple[Fit, Floats]],
+    fit_core: Callable[[Floats, int, float], Fit],
 ) -> Floats | None:
     """At first with weights that fall slowly, since a whole level may lie far out."""
-    fit, floors = fit_core(measurements(X, ranges), TRIAL_STEPS, TRIAL_TOL)
+    fit = fit_core(measurements(X, ranges), TRIAL_STEPS, TRIAL_TOL)
     typical = max(fit.rank, 1)
     weights = np.minimum(2 * typical / (typical + fit.distances), 1)
     effects = effects_of_levels(X, ranges, fit, weights)
@@ -163,6 +171,6 @@ def _find_effects(
         return None
     points = measurements(X, ranges, effects)
     start = fit.gaussian._replace(location=weighted_mean(points, fit.shares()))
-    fit = iterate(points, start, floors, fit.beta, TRIAL_STEPS, TRIAL_TOL)
+    fit = iterate(points, start, fit.floors, fit.beta, TRIAL_STEPS, TRIAL_TOL)
     weights = beta_weights(np.maximum(fit.distances - typical, 0), fit.beta)
     return effects_of_levels(X, ranges, fit, weights)

@@ -13,13 +13,11 @@ from skrobust.covariance._beta_fit.tuning import looks_normal, normal_cutoff_of
 _MOST_PULL = 0.1
 
 
-def lower_beta(
-    X: Floats, core: Fit, floors: Floats, least: float, max_iter: int, tol: float
-) -> Fit:
+def lower_beta(X: Floats, core: Fit, least: float, max_iter: int, tol: float) -> Fit:
     """From the fit of the `core`, at a large β, down to `least` at most."""
     is_normal = looks_normal(core)
     is_outlier = core.distances > normal_cutoff_of(core)(EDGE)
-    fit, trials = core, []
+    fit, floors, trials = core, core.floors, []
     while fit.beta > least:
         if not is_normal:  # the more of the tail is fitted, the clearer its end
             is_outlier = fit.distances > end_of_tail(

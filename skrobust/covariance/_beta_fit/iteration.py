@@ -30,6 +30,7 @@ class Fit(NamedTuple):
     beta: float
     distances: Floats  # squared
     rank: int
+    floors: Floats  # the columns' least variances
     is_floored: np.ndarray  # per column
     n_iter: int
     converged: bool
@@ -53,7 +54,11 @@ class Fit(NamedTuple):
 def regular_rows(shares: Floats, counts: Floats | None = None) -> Mask:
     """Those that the β-weights have not all but dropped."""
     shares = shares if counts is None else shares / counts
-    return shares > 0.1 * np.median(shares[shares > 0])
+    return shares > least_regular_share(shares)
+
+
+def least_regular_share(shares: Floats) -> float:
+    return 0.1 * float(np.median(shares[shares > 0]))
 
 
 def beta_weights(distances: Floats, beta: float) -> Floats:
@@ -76,13 +81,13 @@ def iterate(
     least_lifts, least_change, n_stalled = np.zeros_like(floors), np.inf, 0
     for n_iter in range(1, max_iter + 2):
         with np.errstate(over="ignore", invalid="ignore"):
-            moved, change, n_null, lifts = (
-                _diagonal_step(X, counts, gaussian, floors, beta, distances)
-                if start.is_diagonal
-                else _full_step(
-                    X, counts, gaussian, floors, least_lifts, beta, distances
-                )
-            )
+            if start.is_diagonal:
+                moments = _diagonal_moments(X, counts, gaussian, beta, distances)
+                step = _diagonal_step(*moments, gaussian, floors, beta)
+            else:
+                sums = _sums_in_range(X, counts, gaussian, beta, distances)
+                step = _full_step(sums, gaussian, floors, least_lifts, beta)
+        moved, change, n_null, lifts = step
         if change <= tol or n_iter > max_iter:
             break
         # A lift can let in the rows that undo it, in a cycle. Then lifts may only grow.
@@ -92,24 +97,55 @@ def iterate(
         gaussian, least_change = moved, min(change, least_change)
     rank = max(0, round(X.shape[1] - n_null))
     n_iter, converged = min(n_iter, max_iter), change <= tol
-    return Fit(gaussian, beta, distances, rank, lifts > 0, n_iter, converged, counts)
+    outcome = rank, floors, lifts > 0, n_iter, converged
+    return Fit(gaussian, beta, distances, *outcome, counts)
+
+
+def step_from_sums(
+    sums: Floats, gaussian: Gaussian, floors: Floats, beta: float
+) -> tuple[Gaussian, float]:
+    """The estimate that follows from its `weighted_sums`, and its change."""
+    if not gaussian.is_diagonal:
+        return _full_step(sums, gaussian, floors, 0 * floors, beta)[:2]
+    mean = sums[-1, :-1] / sums[-1, -1] * (not gaussian.is_pinned)
+    variances = sums.diagonal()[:-1] / sums[-1, -1] - mean**2
+    return _diagonal_step(mean, variances, gaussian, floors, beta)[:2]
+
+
+def weighted_sums(
+    X: Floats,
+    gaussian: Gaussian,
+    beta: float,
+    nearest: float,
+    distances: Floats,
+    counts: Floats | None = None,
+) -> Floats:
+    """Weighted products of whitened rows, extended by 1; fills `distances`.
+
+    A row at the distance `nearest` has the weight 1.
+    """
+    whitener = in_original_units(gaussian)
+    whitener = np.diag(whitener) if gaussian.is_diagonal else whitener
+    roots = np.empty(0) if counts is None else np.sqrt(counts)
+
+    def of_block(rows: slice) -> Floats:
+        block, factors = read_only(X[rows]), roots[rows]
+        return _sum_products(
+            block, factors, gaussian.location, whitener, beta, nearest, distances[rows]
+        )
+
+    return sum(map_row_blocks(of_block, X.shape, 1), np.zeros((X.shape[1] + 1,) * 2))
 
 
 def _full_step(
-    X: Floats,
-    counts: Floats | None,
-    gaussian: Gaussian,
-    floors: Floats,
-    least_lifts: Floats,
-    beta: float,
-    distances: Floats,
+    sums: Floats, gaussian: Gaussian, floors: Floats, least_lifts: Floats, beta: float
 ) -> tuple[Gaussian, float, float, Floats]:
     """The next estimate, its change, the dimensions without spread, and the lifts.
 
     Those raise the variances to their floors.
     """
     location, scales, whitener, root, log_det, is_pinned = gaussian
-    moments = _weighted_moments(X, counts, gaussian, beta, distances)
+    moments = sums / sums[-1, -1]
     mean = moments[-1, :-1] * (not is_pinned)
     scatter = (1 + beta) * (moments[:-1, :-1] - mean[:, None] * mean)
     lifts = floors
@@ -134,28 +170,16 @@ def _full_step(
     return moved, change, RIDGE * np.vdot(whitener, whitener), lifts
 
 
-def _weighted_moments(
+def _sums_in_range(
     X: Floats, counts: Floats | None, gaussian: Gaussian, beta: float, distances: Floats
 ) -> Floats:
-    """Weighted mean products of whitened rows, extended by 1; fills `distances`."""
-    whitener = in_original_units(gaussian)
-    roots = np.empty(0) if counts is None else np.sqrt(counts)
-
-    def of_block(rows: slice) -> Floats:
-        block, factors = read_only(X[rows]), roots[rows]
-        return _sum_products(
-            block, factors, gaussian.location, whitener, beta, nearest, distances[rows]
-        )
-
-    # Weights count from the nearest row, as last seen, lest they all underflow.
+    """Weights count from the nearest row, as last seen, lest they all underflow."""
     for _ in range(2):
         nearest = min(distances.min(), 1e300)
-        sums = sum(
-            map_row_blocks(of_block, X.shape, 1), np.zeros((X.shape[1] + 1,) * 2)
-        )
+        sums = weighted_sums(X, gaussian, beta, nearest, distances, counts)
         if 1e-100 < sums[-1, -1] < 1e100:
             break
-    return sums / sums[-1, -1]
+    return sums
 
 
 @jit
@@ -199,24 +223,26 @@ def _sum_products(
     return sums
 
 
-def _diagonal_step(
-    X: Floats,
-    counts: Floats | None,
-    gaussian: Gaussian,
-    floors: Floats,
-    beta: float,
-    distances: Floats,
-) -> tuple[Gaussian, float, float, Floats]:
-    location, scales, whitener, root, _, is_pinned = gaussian
-    white = X - location
+def _diagonal_moments(
+    X: Floats, counts: Floats | None, gaussian: Gaussian, beta: float, distances: Floats
+) -> tuple[Floats, Floats]:
+    """The weighted means and variances of the whitened rows; fills `distances`."""
+    white = X - gaussian.location
     white *= in_original_units(gaussian)
     np.fmin(np.einsum("ij,ij->i", white, white), np.inf, out=distances)
     shares = times(beta_weights(distances - distances.min(), beta), counts)
     shares /= shares.sum()
     white[shares == 0] = 0
-    mean = shares @ white * (not is_pinned)
+    mean = shares @ white * (not gaussian.is_pinned)
     white -= mean
-    variances = (1 + beta) * (shares @ np.square(white, out=white)) * root**2
+    return mean, shares @ np.square(white, out=white)
+
+
+def _diagonal_step(
+    mean: Floats, variances: Floats, gaussian: Gaussian, floors: Floats, beta: float
+) -> tuple[Gaussian, float, float, Floats]:
+    location, scales, whitener, root, _, is_pinned = gaussian
+    variances = (1 + beta) * variances * root**2
     if not np.isfinite(variances).all():
         raise CovarianceOverflow
     moved = from_moments(

@@ -61,10 +61,9 @@ def excess_over_levels(X: Floats, ranges: Floats) -> Floats:
     return np.einsum("ij,ij->i", excess, excess)
 
 
-def rows_within_levels(excess: Floats) -> Mask:
-    """The rows that can be fitted, or all if too few are."""
-    is_within = excess <= _STRAY_EXCESS
-    return is_within | (is_within.sum() < 2)
+def rows_within_levels(X: Floats, ranges: Floats) -> Mask:
+    """The rows that can be fitted."""
+    return excess_over_levels(X, ranges) <= _STRAY_EXCESS
 
 
 def measurements(X: Floats, ranges: Floats, effects: Floats | None = None) -> Floats:

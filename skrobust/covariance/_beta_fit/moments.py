@@ -9,7 +9,7 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.linalg import thin_svd
 from skrobust._core.threads import single_threaded_blas
 from skrobust._core.weights import count_of, times
-from skrobust.covariance._beta_fit.automatic import fit_table
+from skrobust.covariance._beta_fit.automatic import TableFit, fit_table
 from skrobust.covariance._beta_fit.gaussian import (
     RIDGE,
     CovarianceOverflow,
@@ -37,6 +37,8 @@ class Moments(NamedTuple):
     shares: Floats  # the rows' weights, summing to 1
     beta: float  # the root includes the factor 1 + beta
     fit: Fit
+    table: TableFit  # as it was fitted
+    ordinary: Floats | None = None  # the bounds within which outliers were taken back
 
     @property
     def is_regular(self) -> Mask:
@@ -54,11 +56,16 @@ def robust_moments(
     is_automatic = isinstance(estimator.beta, str)
     limits = estimator.max_iter, estimator.tol
     if is_automatic:
-        fit, ranges, _ = fit_table(X, *limits, counts=counts, **table_options)
+        table = fit_table(X, *limits, counts=counts, **table_options)
     else:
         fit = fit_gaussian(X, estimator.beta, *limits, counts=counts)
-        ranges = no_levels(X.shape[1])
-    warn_of_fit(X, fit, estimator.beta, subject)
+        table = TableFit(fit, no_levels(X.shape[1]), None)
+    warn_of_fit(X, table.fit, estimator.beta, subject)
+    return moments_of(X, table, is_automatic)
+
+
+def moments_of(X: Floats, table: TableFit, is_automatic: bool) -> Moments:
+    fit, ranges, _ = table
     location, scales, _, root = fit.gaussian[:4]
     shares, beta = fit.shares(), fit.beta
     if fit.gaussian.is_diagonal and location.size and beta > 0 and len(X) >= 10:
@@ -66,7 +73,7 @@ def robust_moments(
         shares, beta = _also_weigh_by_components(points, fit, is_automatic)
     # The floors of tied columns served the distances. They are no part of the data.
     if has_levels(ranges).any() or (is_automatic and fit.is_floored.any()):
-        scales = _scales_of(fit, ranges)
+        scales = table.scales()
         location, root = _weighted_moments(X, shares, beta, scales, has_levels(ranges))
     elif fit.gaussian.is_diagonal:
         location = weighted_mean(X, shares)
@@ -76,7 +83,7 @@ def robust_moments(
     with np.errstate(over="ignore"):
         if not np.isfinite(np.vdot(root, root)):
             raise CovarianceOverflow
-    return Moments(location, root, scales, shares, beta, fit)
+    return Moments(location, root, scales, shares, beta, fit, table)
 
 
 def classical_moments(X: Floats, is_kept: Mask, robust: Moments) -> Moments:
@@ -111,15 +118,9 @@ def _weighted_moments(
     return location, root[:, order.argsort()] * scales
 
 
-def _scales_of(fit: Fit, ranges: Floats) -> Floats:
-    scales = ranges[2].copy()
-    scales[~has_levels(ranges)] = fit.gaussian.scales
-    return scales
-
-
-def joint_gaussian(X: Floats, fit: Fit, ranges: Floats, is_diagonal: bool) -> Gaussian:
+def joint_gaussian(X: Floats, table: TableFit, is_diagonal: bool) -> Gaussian:
     """Of all the columns, from a fit of the measurements. Its floors still hold."""
-    scales, is_given = _scales_of(fit, ranges), has_levels(ranges)
+    fit, scales, is_given = table.fit, table.scales(), has_levels(table.ranges)
     location, root = _weighted_moments(X, fit.shares(), fit.beta, scales, is_given)
     root /= scales
     variances = np.square(root).sum(axis=0)

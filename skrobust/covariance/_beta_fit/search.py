@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Indices
 from skrobust._core.parameters import (
     check_count,
     check_habits,
@@ -92,10 +92,19 @@ def uses_diagonal(
     return covariance_type == "diag"
 
 
-def sample_rows(X: Floats, counts: Floats | None = None) -> Floats:
+def sample_size(n_features: int) -> int:
+    return max(_SAMPLE_ROWS, 60 * n_features)
+
+
+def sample_places(n_rows: int, n_features: int) -> Indices | slice:
     """Enough rows for starts."""
-    X, size = X[copies(counts)], max(_SAMPLE_ROWS, 60 * X.shape[1])
-    return X if len(X) <= 2 * size else X[sample_of(len(X), size)]
+    size = sample_size(n_features)
+    return slice(None) if n_rows <= 2 * size else sample_of(n_rows, size)
+
+
+def sample_rows(X: Floats, counts: Floats | None = None) -> Floats:
+    X = X[copies(counts)]
+    return X[sample_places(*X.shape)]
 
 
 def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> None:

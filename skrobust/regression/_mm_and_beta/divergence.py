@@ -187,7 +187,7 @@ def _iterate(problem: Problem, coefs: Floats, beta: float, limits: Limits) -> So
     masses, n_iter, change, inflation = times(weights, counts), 0, np.inf, 1.0
     while True:
         covariance = inflation * (residuals * masses) @ residuals.T / masses.sum()
-        whitener = _whitener(covariance, is_diagonal)
+        whitener = whitener_of(covariance, is_diagonal)
         distances = np.square(whitener.T @ residuals).sum(axis=0)
         previous = weights
         weights = np.exp(-beta / 2 * distances.clip(max=1e300)) * problem.is_admitted
@@ -207,7 +207,7 @@ def _iterate(problem: Problem, coefs: Floats, beta: float, limits: Limits) -> So
     )
 
 
-def _whitener(covariance: Floats, is_diagonal: bool) -> Floats:
+def whitener_of(covariance: Floats, is_diagonal: bool) -> Floats:
     deviations = np.sqrt(covariance.diagonal().clip(1e-200))
     if is_diagonal:
         return np.diag(1 / deviations)

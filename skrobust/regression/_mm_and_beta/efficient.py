@@ -1,5 +1,6 @@
 """The efficient step: from a high-breakdown fit to one that uses all regular rows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from skrobust.regression._mm_and_beta.losses import (
     Bisquare,
     Cauchy,
     Loss,
+    Weights,
     constant_for,
 )
 from skrobust.regression._mm_and_beta.newton import (
@@ -21,8 +23,8 @@ from skrobust.regression._mm_and_beta.newton import (
     sandwich_root,
     weighted_root,
 )
-from skrobust.regression._noise import local_widths
-from skrobust.regression._remote import outside, remote_groups, wrong_groups
+from skrobust.regression._noise import Noise, local_widths
+from skrobust.regression._remote import Group, outside, remote_groups, wrong_groups
 from skrobust.regression._reweighting import Reweighted
 from skrobust.regression._tail import NORMAL_MEDIAN, farthest_regular, normal_scale
 from skrobust.regression._ties import captured_by_ties
@@ -31,6 +33,29 @@ EFFICIENCY = 0.95
 NEGLIGIBLE = 1e-3  # of a weight
 _MAX_ROUNDS, _WIDENING_ROUNDS = 20, 4
 _TRIAL_TOL = 3e-3
+
+
+class Weighing(NamedTuple):
+    """How a fit weighs rows, also those that it has not seen. Sizes are in scales."""
+
+    loss: Weights
+    wrong: Sequence[Group] = ()
+    end: float = np.inf  # of the regular residuals
+    widths: Noise | None = None
+    wide_end: float = 0.0  # in widths
+
+    def of(
+        self, X: Floats, predictions: Floats, u: Floats, is_admitted: Mask
+    ) -> tuple[Floats, Floats]:
+        """The weights and curvatures of residuals over the scale."""
+        shares: Floats | Mask = is_admitted & (np.abs(u) <= self.end)
+        if self.widths is not None:
+            widths = self.widths.deviations(X, predictions)
+            u = u / widths
+            is_back = is_admitted & (np.abs(u) <= self.wide_end) & (widths > 1)
+            shares = np.logical_or(shares, is_back) / widths
+        weights, curvatures = self.loss.weights_and_curvatures(u)
+        return weights * shares, curvatures * shares
 
 
 class Weighted(NamedTuple):
@@ -44,6 +69,7 @@ class Weighted(NamedTuple):
     is_tied: Mask | None  # the rows of a value of y that would capture the fit
     n_iter: int
     converged: bool
+    weighing: Weighing | None = None  # None for least squares on the inliers
 
 
 def bisquare_step(
@@ -52,7 +78,8 @@ def bisquare_step(
     """The M-step of Yohai (1987), at the S-estimate's scale."""
     loss, rows = Bisquare(constant_for(Bisquare, efficiency)), design.within_reach()
     minimum = _minimise(design, Minimum(start, scale, 0, True), loss, rows, limits)
-    return _describe(design, minimum, loss, rows.astype(float), rows, None, limits)
+    fit = _describe(design, minimum, loss, rows.astype(float), rows, None, limits)
+    return fit._replace(weighing=Weighing(loss))
 
 
 def adaptive_step(
@@ -70,23 +97,24 @@ def adaptive_step(
         distances = np.abs(data[-1] - start.coef @ data[:-1])[~is_tied]
         fit = fit._replace(scale=float(np.median(distances)) / NORMAL_MEDIAN)
 
-    groups = remote_groups(X)
-    near = is_admitted & outside(groups, len(X))
+    groups, wrong = remote_groups(X), []
+    near = is_admitted & outside(groups, X)
     n_informative = design.count(near if is_tied is None else near & ~is_tied)
     if groups and n_informative >= 2 * start.coef.size + 5:
-        fit, rows = _grow(design, fit, loss, near, is_tied, trial)
+        fit, rows, _ = _grow(design, fit, loss, near, is_tied, trial)
         root = weighted_root(data[:-1], times(1.0 * rows, design.counts), limits.n_jobs)
         wrong = wrong_groups(design, X, groups, fit.coef, root, fit.scale)
-        is_admitted &= outside(wrong, len(X))
-    fit, rows = _grow(design, fit, loss, is_admitted, is_tied, trial)
+        is_admitted &= outside(wrong, X)
+    fit, rows, end = _grow(design, fit, loss, is_admitted, is_tied, trial)
 
-    shares = rows.astype(float)
+    shares, weighing = rows.astype(float), Weighing(loss, wrong, end / fit.scale)
     if is_tied is None:
-        fit, loss, shares = _follow_noise(
-            design, X, fit, loss, rows, is_admitted, trial
+        fit, loss, shares, weighing = _follow_noise(
+            design, X, fit, weighing, rows, is_admitted, trial
         )
     fit = _minimise(design, fit, loss, shares, limits)
-    return _describe(design, fit, loss, shares, is_admitted, is_tied, limits)
+    weighted = _describe(design, fit, loss, shares, is_admitted, is_tied, limits)
+    return weighted._replace(weighing=weighing)
 
 
 def from_inliers(fit: Reweighted, is_admitted: Mask) -> Weighted:
@@ -108,7 +136,7 @@ def _grow(
     is_admitted: Mask,
     is_tied: Mask | None,
     limits: Limits,
-) -> tuple[Minimum, Mask]:
+) -> tuple[Minimum, Mask, float]:
     """Alternate between finding the tail's end and fitting the rows within it."""
     data, informative = design.data, is_admitted
     if is_tied is not None:
@@ -123,40 +151,42 @@ def _grow(
         scale = normal_scale(telling[telling <= end], n_coefs) or fit.scale
         n_changed = np.count_nonzero(rows != previous)
         if n_changed <= rows.size // 2000 and abs(scale / fit.scale - 1) < 0.01:
-            return fit._replace(scale=scale), rows
+            return fit._replace(scale=scale), rows, end
         fit = _minimise(design, fit._replace(scale=scale), loss, rows, limits)
-    return fit, rows
+    return fit, rows, end
 
 
 def _follow_noise(
     design: Design,
     X: Floats,
     fit: Minimum,
-    loss: Cauchy,
+    weighing: Weighing,
     rows: Mask,
     is_admitted: Mask,
     limits: Limits,
-) -> tuple[Minimum, Cauchy, Floats]:
+) -> tuple[Minimum, Cauchy, Floats, Weighing]:
     """Where the errors are wider, widen the loss too, and count each row for less.
 
     Else the fit would rest there on the few rows that happen to lie near it.
     """
-    data, shares, c = design.data, rows.astype(float), loss.c
+    data, shares, loss = design.data, rows.astype(float), Cauchy(weighing.loss.c)
     counts, admitted = part_of(design.counts, is_admitted), np.flatnonzero(is_admitted)
     sample = admitted[sample_of(admitted.size, weights=counts)]
     for _ in range(_WIDENING_ROUNDS):
         predictions = fit.coef @ data[:-1]
         errors = (data[-1] - predictions) / fit.scale
-        if (widths := local_widths(X, predictions, errors, sample)) is None:
+        if (curve := local_widths(X, predictions, errors, sample)) is None:
             break
+        widths = curve.deviations(X, predictions)
         distances = np.abs(errors) / widths
         end = farthest_regular(distances[admitted[copies(counts)]], 1.0, fit.coef.size)
         is_back = is_admitted & (distances <= end) & (widths > 1)
-        shares, loss = (rows | is_back) / widths, Cauchy(c * widths)
+        shares, loss = (rows | is_back) / widths, Cauchy(weighing.loss.c * widths)
+        weighing = weighing._replace(widths=curve, wide_end=end)
         fit = _minimise(design, fit, loss, shares, limits)
         if fit.n_iter <= 2:  # it has hardly moved
             break
-    return fit, loss, shares
+    return fit, loss, shares, weighing
 
 
 def _describe(
@@ -176,4 +206,13 @@ def _describe(
     root = sandwich_root(
         points, residuals, weights, curvatures, design.counts, limits.n_jobs
     )
-    return Weighted(fit.coef, weights, fit.scale, root, is_admitted, is_tied, *fit[2:])
+    return Weighted(
+        fit.coef,
+        weights,
+        fit.scale,
+        root,
+        is_admitted,
+        is_tied,
+        fit.n_iter,
+        fit.converged,
+    )

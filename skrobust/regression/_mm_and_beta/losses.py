@@ -10,12 +10,18 @@ from scipy.optimize import brentq
 from skrobust._core.arrays import Floats
 
 
-class Loss(Protocol):
-    def value(self, u: Floats) -> Floats:
-        """Each row's loss."""
+class Weights(Protocol):
+    @property
+    def c(self) -> float | Floats:
+        """The size of residual at which the weights have fallen."""
 
     def weights_and_curvatures(self, u: Floats) -> tuple[Floats, Floats]:
         """The first derivative over `u`, and the second derivative."""
+
+
+class Loss(Weights, Protocol):
+    def value(self, u: Floats) -> Floats:
+        """Each row's loss."""
 
 
 class Bisquare(NamedTuple):
@@ -46,6 +52,20 @@ class Cauchy(NamedTuple):
     def weights_and_curvatures(self, u: Floats) -> tuple[Floats, Floats]:
         weights = 1 / (1 + np.square(u / self.c))
         return weights, weights * (2 * weights - 1)
+
+
+class Trimming(NamedTuple):
+    """Least squares up to `c`. Its edge is a ramp, or Newton's method would miss it."""
+
+    c: float
+    ramp: float  # half its width, as a share of `c`
+
+    def weights_and_curvatures(self, u: Floats) -> tuple[Floats, Floats]:
+        sizes = np.abs(u) / self.c
+        weights = ((1 + self.ramp - sizes) / (2 * self.ramp)).clip(0, 1)
+        return weights, weights - (np.abs(sizes - 1) < self.ramp) * sizes / (
+            2 * self.ramp
+        )
 
 
 @cache

@@ -15,7 +15,7 @@ from skrobust.regression._mm_and_beta.losses import Loss
 
 # Per row, in working coordinates. Directions that no row decides then stay as they are.
 _RIDGE = 1e-10
-_LEAST_CURVATURE = 0.1
+LEAST_CURVATURE = 0.1
 _MOST_LEVERAGE = 0.8
 
 
@@ -103,7 +103,7 @@ def sandwich_root(
     values, vectors = np.linalg.eigh(
         root.T @ weighted_gram(points, curvatures, n_jobs) @ root
     )
-    root = root @ vectors / np.sqrt(values.clip(_LEAST_CURVATURE))
+    root = root @ vectors / np.sqrt(values.clip(LEAST_CURVATURE))
     pulls = np.square(weights * residuals)
     pooled = times(pulls, counts).sum() / max(
         times(weights, counts).sum() - len(points), 1

@@ -12,7 +12,7 @@ from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._mm_and_beta.losses import Bisquare
 from skrobust.regression._mm_and_beta.newton import Limits, Minimum, minimise
 
-_LOSS = Bisquare(1.54764)  # half its maximum, on average over normal residuals
+S_LOSS = Bisquare(1.54764)  # half its maximum, on average over normal residuals
 _LEAST_SQUARES = 1  # its place among the starts
 _TRIAL = Limits(max_iter=30, tol=1e-3)
 
@@ -49,7 +49,7 @@ class MScale:
         """To the nearest optimum: whatever lowers the losses also lowers the scale."""
         shares = times(1.0, self.counts)
         return minimise(
-            data, coef, _LOSS, 0.0, limits, shares=shares, rescale=self.scale
+            data, coef, S_LOSS, 0.0, limits, shares=shares, rescale=self.scale
         )
 
     def scale(self, residuals: Floats, guess: float = 0.0) -> float:
@@ -62,7 +62,7 @@ class MScale:
         scale = guess or weighted_order_statistic(sizes, rank, self.counts) / 0.6745
         for _ in range(100):
             # Newton's method in 1 / scale², in which the sum is concave.
-            squares = np.fmin(np.square(sizes / (_LOSS.c * scale)), 1)
+            squares = np.fmin(np.square(sizes / (S_LOSS.c * scale)), 1)
             room = 1 - squares
             weights = times(room * room, self.counts)
             shortfall = target - total + weights @ room

@@ -69,8 +69,8 @@ def select(net: Net, h: int, alpha: float | None, restarts: Restarts) -> Selecti
 def _near_rows(net: Net, most_left_out: int) -> Mask:
     """Without the rows that are remote in a column or as a whole: the farthest."""
     lengths = net.remoteness()
-    groups = remote_groups(net.columns.T) + remote_groups(lengths[:, None])
-    is_near = outside(groups, lengths.size)
+    tables = net.columns.T, lengths[:, None]
+    is_near = np.logical_and(*(outside(remote_groups(X), X) for X in tables))
     remote = np.flatnonzero(~is_near)
     if remote.size > most_left_out:
         is_near[remote[lowest(lengths[remote], remote.size - most_left_out)]] = True
