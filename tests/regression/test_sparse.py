@@ -109,3 +109,11 @@ def test_large_alpha_shrinks_about_as_the_lasso_does(alpha):
     model = seeded(SparseLTS, alpha=alpha).fit(X, y)
     assert_allclose(model.coef_, elastic_net(alpha, 1, 500).fit(X, y).coef_, atol=0.6)
     assert model.inlier_mask_.mean() > 0.94
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_start_through_three_nearly_collinear_rows_converges(seed):
+    t = np.linspace(1950, 2020, 200)
+    y = ((t - 1985) / 10) ** 3 + np.random.default_rng(0).normal(0, 0.1, 200)
+    y += 50 * (t % 3 < 0.5)
+    assert SparseLTS(random_state=seed).fit(t[:, None] ** [1, 2, 3, 4], y).n_iter_ < 200

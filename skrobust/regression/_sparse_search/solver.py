@@ -15,6 +15,7 @@ from skrobust._core.selection import lowest
 
 _SWEEPS = 3
 _FEWEST_ENTERING = 10
+_ROUNDING, _SMALL_GAIN = 1e-15, 1e-4  # of the sum of squares, and of the objective
 _DAMPING = 1e-13  # of the Gram matrix's diagonal: rounding cannot outweigh it
 
 
@@ -31,12 +32,13 @@ def solve(
 
     Returns the number of rounds, which is `max_iter + 1` if those were too few.
     """
-    objective = np.inf
+    objective, rounding = np.inf, _ROUNDING * float(y @ y)
     for n_iter in range(1, max_iter + 1):
         support = np.flatnonzero(coef)
         residuals = y - coef[support] @ columns[support]
         previous, objective = objective, _objective(residuals, l1, l2, coef)
-        if objective >= previous:  # what still wants to enter is rounding error
+        # What still wants to enter is then rounding error.
+        if previous - objective <= min(rounding, _SMALL_GAIN * objective):
             return n_iter
         if l1.any():
             excess = np.abs(columns @ residuals) / l1
