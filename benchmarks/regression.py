@@ -1,13 +1,22 @@
 """LTS, LTA and LMS beside R's ltsReg and lqs, and scikit-learn's RANSAC."""
 
+import warnings
 from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 from harness import R, duration, main, peak_bytes, print_table, timed
-from sklearn.linear_model import RANSACRegressor
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LinearRegression, RANSACRegressor
 
-from skrobust import EvolutionaryLMS, EvolutionaryLTA, EvolutionaryLTS
+from skrobust import (
+    BetaRegressor,
+    EvolutionaryLMS,
+    EvolutionaryLTA,
+    EvolutionaryLTS,
+    LQDRegressor,
+    MMRegressor,
+)
 from skrobust.datasets import make_break_regression, make_leverage_regression
 
 DESIGNS = {"leverage": make_leverage_regression, "break": make_break_regression}
@@ -38,7 +47,7 @@ def clean_start_optimum(
 
 
 def warm_up() -> None:
-    for Estimator in ESTIMATORS:
+    for Estimator in (*ESTIMATORS, MMRegressor, BetaRegressor, LQDRegressor):
         Estimator().fit(*make_break_regression(5000, 2))
 
 
@@ -64,7 +73,7 @@ def lts() -> None:
         return model.objective_, seconds, theirs, peer.seconds, optimum
 
     def rows(r: R) -> Iterator[list]:
-        for n, p in [*SIZES, (5000, 10), (100_000, 10)]:
+        for n, p in [*SIZES, (1000, 50), (5000, 10), (100_000, 10)]:
             results = np.array([measure(r, *data) for data in data_sets(n, p, 10)])
             near = np.sum(results[:, 0] <= 1.02 * results[:, 4])
             yield [f"{n:,} × {p}", f"{near}/{len(results)}", *compare(results)]
@@ -163,6 +172,27 @@ def threads() -> None:
     print_table("Threads", ["Size", "One", "Two", "Speed-up"], rows())
 
 
+def wide() -> None:
+    def rows() -> Iterator[list]:
+        rng = np.random.default_rng(0)
+        X = rng.normal(size=(4200, 2000))
+        y = X.sum(axis=1) + rng.normal(size=len(X))
+        plain = np.median(
+            [timed(LinearRegression().fit, X, y).seconds for _ in range(3)]
+        )
+        yield ["`LinearRegression`", duration(plain), ""]
+        for Estimator in (MMRegressor, BetaRegressor, *ESTIMATORS, LQDRegressor):
+            seconds = timed(Estimator(random_state=0).fit, X, y).seconds
+            yield [
+                f"`{Estimator.__name__}`",
+                duration(seconds),
+                f"{seconds / plain:.1f}×",
+            ]
+
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        print_table("4,200 × 2,000", ["", "Time", "Ratio"], rows())
+
+
 def clean_statistics(Estimator: type, n: int, p: int) -> tuple[float, float, float]:
     """Mean scale, share flagged and coverage of the intervals; the truth is 1 and 0."""
     rng, results = np.random.default_rng([n, p]), []
@@ -190,4 +220,4 @@ def calibration() -> None:
 
 if __name__ == "__main__":
     warm_up()
-    main(lts, lms, recovery, scaling, threads, calibration)
+    main(lts, lms, recovery, scaling, threads, wide, calibration)

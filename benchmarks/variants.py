@@ -217,7 +217,7 @@ def speed() -> None:
         return np.median([timed(model.fit, X).seconds for _ in range(n_repeats)])
 
     def mcd_rows(r: R) -> Iterator[list]:
-        for n, p in [(1000, 10), (100_000, 10), (1_000_000, 10)]:
+        for n, p in [(1000, 10), (10_000, 10), (100_000, 10), (1_000_000, 10)]:
             X = contaminated("clustered", n, p, 0.2, 0)
             # As many rows as MinCovDet keeps, and a new seed for each repeat.
             h, seeds = (n + p + 2) // 2, np.random.RandomState(0)

@@ -461,7 +461,7 @@ def test_many_columns_hit_the_documented_cap(Estimator):
     X, y = make_data(1500, 300)
     y[:100] += 1e4
     with pytest.warns(ConvergenceWarning, match="max_iter='auto'"):
-        model = seeded(Estimator, n_init=1).fit(X, y)
+        model = seeded(Estimator, n_init=1, n_iter_no_change=32).fit(X, y)
     assert_allclose(model.coef_, np.arange(2, 302), atol=0.3)
     assert not model.inlier_mask_[:100].any()
 

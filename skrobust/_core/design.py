@@ -11,7 +11,9 @@ from typing import Self
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.blocks import BLOCK_ROWS, map_block
 from skrobust._core.jit import inlined, jit, read_only
+from skrobust._core.linalg import root_of_inverse
 from skrobust._core.scaling import centers_and_scales
 from skrobust._core.selection import sample_of
 from skrobust._core.threads import interruptible, map_row_blocks
@@ -19,8 +21,8 @@ from skrobust._core.weights import copies, count_of, total_of
 
 _EPS = np.finfo(np.float64).eps
 _SAMPLE_ROWS = 4096
-_BLOCK_ROWS = 256
 _FEW_ROWS_PER_COEF = 5
+_MANY_CELLS = 40_000
 _FINENESS = 8  # copies per unit of weight
 _LARGEST = 1e50  # leaves room to multiply and square
 
@@ -183,7 +185,7 @@ def residuals_of(
 def _decorrelating_basis(
     columns: Floats, centers: Floats, scales: Floats, fit_intercept: bool
 ) -> Floats:
-    n_features, n_rows = len(columns) - 1, columns.shape[1]
+    n_features = len(columns) - 1
     with np.errstate(over="ignore"):
         scaled = columns[:-1] - centers[:-1, None]
         scaled /= scales[:-1, None]
@@ -194,16 +196,24 @@ def _decorrelating_basis(
     means = scaled @ weights / (weights @ weights) * fit_intercept
     for column, mean in zip(scaled, means, strict=True):
         column -= mean * weights
-    triangle = np.linalg.qr(scaled.T, mode="r") / np.sqrt(n_rows)
-    _, spreads, directions = np.linalg.svd(triangle, full_matrices=False)
-
-    rounding = np.abs(directions) @ (np.abs(centers) / scales)[:-1]
-    real = spreads > _EPS * (rounding + 1000 * spreads[0])
-    slopes = directions[real].T / spreads[real]
+    slopes = _whitener(scaled, (np.abs(centers) / scales)[:-1])
     basis = np.vstack([-means @ slopes, slopes])
-    if fit_intercept or not real.any():  # kernels need at least one unknown
+    if fit_intercept or not slopes.size:  # kernels need at least one unknown
         basis = np.hstack([np.eye(n_features + 1, 1) * fit_intercept, basis])
     return np.ascontiguousarray(basis)
+
+
+def _whitener(columns: Floats, offsets: Floats) -> Floats:
+    """Over the directions in which centred columns vary by more than rounding."""
+    n_rows = columns.shape[1]
+    if columns.size > _MANY_CELLS:  # the decompositions below are far slower
+        root = root_of_inverse(columns @ columns.T / n_rows)
+        if root is not None and _EPS * offsets.sum() * np.linalg.norm(root) < 1:
+            return root
+    triangle = np.linalg.qr(columns.T, mode="r") / np.sqrt(n_rows)
+    _, spreads, directions = np.linalg.svd(triangle, full_matrices=False)
+    real = spreads > _EPS * (np.abs(directions) @ offsets + 1000 * spreads[0])
+    return directions[real].T / spreads[real]
 
 
 @jit
@@ -219,31 +229,30 @@ def _transform(
 ) -> None:
     """Write the working coordinates of these rows, from column `offset` on."""
     n_rows, n_features = X.shape
-    n_coefs = basis.shape[1]
-    scaled = np.empty((_BLOCK_ROWS, n_features + 1))
-    rotated = np.empty((_BLOCK_ROWS, n_coefs))
-    for first in range(0, n_rows, _BLOCK_ROWS):
-        size = min(_BLOCK_ROWS, n_rows - first)
+    scaled = np.empty((n_features + 1, BLOCK_ROWS))
+    rotated = np.empty((basis.shape[1], BLOCK_ROWS))
+    for first in range(0, n_rows, BLOCK_ROWS):
+        size = min(BLOCK_ROWS, n_rows - first)
         for b in range(size):
             row = np.uint64(first + b)
             squares = 0.0
-            scaled[b, 0] = 1.0
+            scaled[0, b] = 1.0
             for j in range(n_features):
                 value = _scale(X[row, j], centers[j], scales[j])
-                scaled[b, j + 1] = value
+                scaled[j + 1, b] = value
                 squares += value * value
             response = _scale(y[row], centers[-1], scales[-1])
-            if max(squares, response**2) >= _LARGEST**2:
+            if max(squares, response * response) >= _LARGEST * _LARGEST:
                 # Clipped: make it a row that no fit reaches and no other row is near.
                 for j in range(n_features):
-                    scaled[b, j + 1] = 0.0
+                    scaled[j + 1, b] = 0.0
                 squares, response = 0.0, _LARGEST * (1 + offset + first + b)
             remoteness[offset + first + b] = np.sqrt(squares)
             data[-1, offset + first + b] = response
-        np.dot(scaled[:size], basis, rotated[:size])
-        for j in range(n_coefs):
+        map_block(basis, scaled, size, rotated)
+        for j in range(len(rotated)):
             for b in range(size):
-                data[j, np.uint64(offset + first + b)] = rotated[b, j]
+                data[j, np.uint64(offset + first + b)] = rotated[j, b]
 
 
 @inlined

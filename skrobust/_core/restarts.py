@@ -3,9 +3,10 @@
 import copy
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
+from itertools import starmap
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -57,27 +58,28 @@ class Restarts:
         # The wall clock, because runs may be in other processes.
         deadline = time.time() + (self.max_time or np.inf)
         flag = bytearray(1)
-        tasks = (
-            delayed(_run_once)(
-                _Portable(search), seed, index == 0, deadline, flag, long_kernels
-            )
+        calls = (
+            (_Portable(search), seed, index == 0, deadline, flag, long_kernels)
             for index, (search, seed) in enumerate(zip(searches, seeds, strict=True))
         )
         try:
             # Inside a user's own limit, only this thread may change it.
             with single_threaded_blas():
-                results = self._parallel()(tasks)
+                results = self._map(calls)
                 return list(track(results, len(searches), "Runs", self.verbose))
         finally:
             flag[0] = True  # joblib leaves threads running after an interrupt
 
-    def _parallel(self) -> Parallel:
+    def _map(self, calls: Iterable[tuple]) -> Iterable:
         # Once threads are preferred, joblib forgets the n_jobs of `parallel_config`.
-        options = {"n_jobs": self.n_jobs or effective_n_jobs(None), "prefer": "threads"}
+        n_jobs = self.n_jobs or effective_n_jobs(None)
+        if n_jobs == 1:  # joblib would add a tenth to a small fit
+            return starmap(_run_once, calls)
         try:
-            return Parallel(return_as="generator", **options)
+            parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
         except ValueError:  # a back end that returns all results at once
-            return Parallel(**options)
+            parallel = Parallel(n_jobs, prefer="threads")
+        return parallel(starmap(delayed(_run_once), calls))
 
 
 class _Portable:
@@ -111,12 +113,14 @@ def _run_once(
         if not required:
             return None
         stop[0] = True
-    alarm = threading.Timer(remaining, stop.fill, [True])
+    alarm = None
     if 0 < remaining < threading.TIMEOUT_MAX:
+        alarm = threading.Timer(remaining, stop.fill, [True])
         alarm.start()
     try:
         with single_threaded_blas():
             work = partial(search, np.random.default_rng(seed), stop)
             return interruptible(work, is_long=long_kernels)
     finally:
-        alarm.cancel()
+        if alarm:
+            alarm.cancel()

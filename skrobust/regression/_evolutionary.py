@@ -75,8 +75,8 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
         The most mutations in one run. "auto" caps the work, which matters from
         about a hundred features on.
     n_iter_no_change : int or "auto", default="auto"
-        A run ends after this many mutations without a better fit. "auto" is 32, and
-        more on small problems, where they cost little.
+        A run ends after this many mutations without a better fit. "auto" is 16 on
+        large problems, and up to 128 on small ones, where they cost little.
     max_time : float or None, default=None
         Seconds after which the search returns its best fit so far. The result then
         depends on the machine's speed.

@@ -5,12 +5,11 @@ from functools import reduce
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.blocks import BLOCK_ROWS, add_products, mirror
 from skrobust._core.design import Design
 from skrobust._core.jit import jit
+from skrobust._core.linalg import root_of_inverse
 from skrobust._core.threads import map_row_blocks
-
-_BLOCK_ROWS = 128
-_ILL_CONDITIONED = 1e-8
 
 
 def flag_inliers(
@@ -45,29 +44,27 @@ def _flag_rows(
     gram: Floats,
 ) -> bool:
     width = len(data)
-    block, product = np.zeros((width, _BLOCK_ROWS)), np.empty((width, width))
-    weights, residuals = np.empty(_BLOCK_ROWS), np.empty(_BLOCK_ROWS)
+    block, weights = np.empty((width, BLOCK_ROWS)), np.empty(BLOCK_ROWS)
     n_inexact = 0
-    for first in range(0, rounding.size, _BLOCK_ROWS):
-        size, start = min(_BLOCK_ROWS, rounding.size - first), offset + first
+    for first in range(0, rounding.size, BLOCK_ROWS):
+        size, start = min(BLOCK_ROWS, rounding.size - first), offset + first
         for j in range(width):
             for b in range(size):
                 block[j, b] = data[j, np.uint64(start + b)]
-        np.dot(coef, block[:-1], residuals)
+        for j in range(width - 1):
+            for b in range(size):
+                block[width - 1, b] -= coef[j] * block[j, b]
         for b in range(size):
-            block[-1, b] -= residuals[b]
-            distance = abs(block[-1, b])
+            distance = abs(block[width - 1, b])
             is_exact = distance <= rounding[np.uint64(first + b)]
             is_inlier = is_exact | (distance <= cutoff)
             inliers[np.uint64(start + b)], weights[b] = is_inlier, is_inlier
             n_inexact += is_inlier & (not is_exact)
         for j in range(width):
-            for b in range(block.shape[1]):
-                block[j, b] *= weights[b] if b < size else 0.0
-        np.dot(block, block.T, product)
-        for j in range(width):
-            for k in range(width):
-                gram[j, k] += product[j, k]
+            for b in range(size):
+                block[j, b] *= weights[b]
+        add_products(block, block, size, gram)
+    mirror(gram)
     return n_inexact == 0
 
 
@@ -75,7 +72,7 @@ def least_squares(
     data: Floats, inliers: Mask, coef: Floats, gram: Floats
 ) -> tuple[Floats, float, Floats]:
     """The step to the inliers' fit, its RSS, and a root of the inverse of X'X."""
-    if (root := _root_of_inverse(gram[:-1, :-1])) is None:
+    if (root := root_of_inverse(gram[:-1, :-1])) is None:
         return least_squares_by_svd(data, inliers, coef)
     explained = gram[-1, :-1] @ root
     return root @ explained, max(0.0, gram[-1, -1] - explained @ explained), root
@@ -93,14 +90,8 @@ def least_squares_by_svd(
 
 def inverse_root(gram: Floats, points: Floats, weights: Floats) -> Floats:
     """From the weighted points themselves, if their `gram` has too few digits."""
-    root = _root_of_inverse(gram)
+    root = root_of_inverse(gram)
     return _whiten((points * np.sqrt(weights)).T)[1] if root is None else root
-
-
-def _root_of_inverse(gram: Floats) -> Floats | None:
-    values, vectors = np.linalg.eigh(gram)
-    is_sound = values[0] > _ILL_CONDITIONED * values[-1]
-    return vectors / np.sqrt(values) if is_sound else None
 
 
 def _whiten(rows: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.blocks import add_products, mirror
 from skrobust._core.jit import inlined, jit
 from skrobust._core.linalg import cholesky, dot, solve_lower, solve_upper
 from skrobust.cluster._fixed_point_search.tiles import TILE_ROWS, Tiles
@@ -18,7 +19,6 @@ from skrobust.cluster._fixed_point_search.tiles import TILE_ROWS, Tiles
 PLANE, CENTER = 0, 1
 
 _NO_END = -1
-_BLAS_WIDTH = 7
 _MAX_PASSES = 500
 _ROUNDING = 64 * np.finfo(np.float64).eps
 _ROW_KEYS = np.random.default_rng(0).integers(2**64, size=TILE_ROWS, dtype=np.uint64)
@@ -95,7 +95,7 @@ def _iterate(
     """
     data = tiles.data
     width, n_rows = data.shape
-    block, product = np.empty(width * TILE_ROWS), np.empty((width, width))
+    block = np.empty(width * TILE_ROWS)
     factor, step = np.empty((width - 1, width - 1)), np.empty(width - 1)
     for run in range(len(strips)):
         strip, gram, subset = strips[run], grams[run], np.uint64(0)
@@ -120,13 +120,11 @@ def _iterate(
                     ends[run] = ends[seen[slot, 1]]
                     break
                 hashes[run], seen[slot, 0], seen[slot, 1] = subset, subset, run
-            subset = _gather(tiles, strip, gram, block, product)
+            subset = _gather(tiles, strip, gram, block)
 
 
 @inlined
-def _gather(
-    tiles: Tiles, strip: Floats, gram: Floats, space: Floats, product: Floats
-) -> np.uint64:
+def _gather(tiles: Tiles, strip: Floats, gram: Floats, space: Floats) -> np.uint64:
     """Sum the strip's rows' products of 1, centred features and residual; hash them."""
     width, n_rows = tiles.data.shape
     for j in range(width):
@@ -150,7 +148,8 @@ def _gather(
         block = space[: width * size].reshape((width, size))
         keys = _fill_block(table, first, strip, half_width, block)
         subset += _ALL_KEYS if is_whole else keys
-        _add_products(block, product, gram)
+        add_products(block, block, size, gram)
+    mirror(gram)
     gram[0, 0] = np.rint(gram[0, 0])
     return subset
 
@@ -182,17 +181,6 @@ def _fill_block(
     for i in range(size):
         inside[i] *= ones[i]
     return keys
-
-
-@inlined
-def _add_products(block: Floats, product: Floats, gram: Floats) -> None:
-    """To the lower triangle."""
-    is_wide = len(block) >= _BLAS_WIDTH
-    if is_wide:
-        np.dot(block, block.T, product)
-    for j in range(len(block)):
-        for k in range(j + 1):
-            gram[j, k] += product[j, k] if is_wide else dot(block[j], block[k])
 
 
 @inlined

@@ -1,5 +1,6 @@
 """A normal distribution, held as the map that whitens it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy.linalg import lapack
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.scaling import centers_and_scales
+from skrobust._core.threads import map_row_blocks
 
 # Added to every variance, in robust units, so that nothing is quite singular.
 RIDGE = 1e-13
@@ -106,8 +108,8 @@ def factorize(matrix: Floats) -> tuple[Floats, Floats, float]:
         upper, failed = lapack.dpotrf(matrix + np.diag(jitter * matrix.diagonal()))
         if not failed:
             break
-    log_det = 2 * np.log(upper.diagonal()).sum()
-    if failed or not np.isfinite(log_det):
+    log_det = np.nan if failed else 2 * sum(map(math.log, upper.diagonal().tolist()))
+    if not math.isfinite(log_det):
         raise CovarianceOverflow
     return upper, lapack.dtrtri(upper)[0], log_det
 
@@ -128,6 +130,12 @@ def whiten(X: Floats, location: Floats, whitener: Floats) -> Floats:
 
 def squared_distances(X: Floats, location: Floats, whitener: Floats) -> Floats:
     """Infinite where they overflow."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        white = whiten(X, location, whitener)
+
+    def of_block(rows: slice) -> Floats:
+        white = whiten(X[rows], location, whitener)
         return np.fmin(np.einsum("ij,ij->i", white, white), np.inf)
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        if X.size == 0:
+            return np.zeros(len(X))
+        return np.concatenate(map_row_blocks(of_block, X.shape, 1))

@@ -9,6 +9,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.blocks import (
+    BLOCK_ROWS,
+    add_products,
+    map_block,
+    mirror,
+    sum_squares,
+)
 from skrobust._core.jit import jit, read_only
 from skrobust._core.threads import map_row_blocks
 from skrobust._core.weights import copies, times, total_of
@@ -21,8 +28,12 @@ from skrobust.covariance._beta_fit.gaussian import (
     in_original_units,
 )
 
-_BLOCK_ROWS = 128
 _MOST_STALLS = 20
+_COSTLY_ROWS = 10_000
+_NEAR, _MOST_STRETCH = (
+    0.1,
+    3.0,
+)  # a stretched step is under 1, so no variance turns negative
 
 
 class Fit(NamedTuple):
@@ -67,6 +78,24 @@ def beta_weights(distances: Floats, beta: float) -> Floats:
     )
 
 
+class _Pace:
+    """Near a fixed point each step is a share of the last, so a longer one arrives."""
+
+    def __init__(self) -> None:
+        self.last: Floats | None = None
+        self.factor = 1.0
+
+    def stretch(self, step: Floats) -> float:
+        """The factor for this step, as by Barzilai and Borwein (1988)."""
+        last, self.last = self.last, step
+        if last is None or not step @ step < last @ last < _NEAR:
+            self.factor = 1.0
+        else:
+            factor = self.factor / float(1 - step @ last / (last @ last))
+            self.factor = min(max(factor, 1.0), _MOST_STRETCH)
+        return self.factor
+
+
 def iterate(
     X: Floats,
     start: Gaussian,
@@ -79,6 +108,7 @@ def iterate(
     """Return the last estimate whose distances were computed."""
     gaussian, distances = start, np.full(len(X), float(X.shape[1]))
     least_lifts, least_change, n_stalled = np.zeros_like(floors), np.inf, 0
+    pace = _Pace() if len(X) >= _COSTLY_ROWS and not floors.any() else None
     for n_iter in range(1, max_iter + 2):
         with np.errstate(over="ignore", invalid="ignore"):
             if start.is_diagonal:
@@ -86,7 +116,7 @@ def iterate(
                 step = _diagonal_step(*moments, gaussian, floors, beta)
             else:
                 sums = _sums_in_range(X, counts, gaussian, beta, distances)
-                step = _full_step(sums, gaussian, floors, least_lifts, beta)
+                step = _full_step(sums, gaussian, floors, least_lifts, beta, pace)
         moved, change, n_null, lifts = step
         if change <= tol or n_iter > max_iter:
             break
@@ -138,7 +168,12 @@ def weighted_sums(
 
 
 def _full_step(
-    sums: Floats, gaussian: Gaussian, floors: Floats, least_lifts: Floats, beta: float
+    sums: Floats,
+    gaussian: Gaussian,
+    floors: Floats,
+    least_lifts: Floats,
+    beta: float,
+    pace: _Pace | None = None,
 ) -> tuple[Gaussian, float, float, Floats]:
     """The next estimate, its change, the dimensions without spread, and the lifts.
 
@@ -154,6 +189,10 @@ def _full_step(
             floors - np.einsum("ij,ij->j", root, scatter @ root), least_lifts
         )
     scatter += (whitener.T * (lifts + RIDGE)) @ whitener
+    move = scatter - np.eye(len(scatter))
+    stretch = pace.stretch(np.append(mean, move)) if pace else 1.0
+    if stretch > 1:
+        mean, scatter = stretch * mean, scatter + (stretch - 1) * move
     upper, inverse, growth = factorize(scatter)
     moved = Gaussian(
         location + mean @ root * scales,
@@ -165,8 +204,7 @@ def _full_step(
     )
     # The move that was made: far from the origin, a smaller one is lost to rounding.
     shift = (moved.location - location) / scales @ whitener
-    scatter.flat[:: len(scatter) + 1] -= 1
-    change = max(np.abs(scatter).max(), np.abs(shift).max())
+    change = max(np.abs(move).max(), np.abs(shift).max() / stretch)
     return moved, change, RIDGE * np.vdot(whitener, whitener), lifts
 
 
@@ -193,33 +231,29 @@ def _sum_products(
     distances: Floats,
 ) -> Floats:
     n_rows, p = X.shape
-    centered, white = np.empty((_BLOCK_ROWS, p)), np.empty((_BLOCK_ROWS, p))
-    weighted, product = np.empty((_BLOCK_ROWS, p + 1)), np.empty((p + 1, p + 1))
+    centered, white = np.zeros((p, BLOCK_ROWS)), np.empty((p + 1, BLOCK_ROWS))
     sums = np.zeros((p + 1, p + 1))
-    for first in range(0, n_rows, _BLOCK_ROWS):
-        size = min(_BLOCK_ROWS, n_rows - first)
+    for first in range(0, n_rows, BLOCK_ROWS):
+        size = min(BLOCK_ROWS, n_rows - first)
+        for j in range(p):
+            center = location[j]
+            for b in range(size):
+                centered[j, b] = X[np.uint64(first + b), j] - center
+        map_block(whitener, centered, size, white)
+        squares, roots = distances[first:], white[p]
+        sum_squares(white, p, size, squares)
         for b in range(size):
-            for j in range(p):
-                centered[b, j] = X[np.uint64(first + b), j] - location[j]
-        np.dot(centered[:size], whitener, white[:size])
-        for b in range(size):
-            distance = 0.0
-            for j in range(p):
-                distance += white[b, j] * white[b, j]
-            distance = distance if distance < np.inf else np.inf
-            distances[np.uint64(first + b)] = distance
-            exponent = beta * (nearest - distance) / 4 if beta > 0 else 0.0
+            squares[b] = squares[b] if squares[b] < np.inf else np.inf
+            exponent = beta * (nearest - squares[b]) / 4 if beta > 0 else 0.0
             # Weights too small to count would become slow subnormal numbers.
-            root = np.exp(exponent) if exponent > -300 else 0.0
+            roots[b] = np.exp(exponent) if exponent > -300 else 0.0
             if factors.size:
-                root *= factors[np.uint64(first + b)]
-            for j in range(p):
-                weighted[b, j] = root * white[b, j] if root > 0 else 0.0
-            weighted[b, p] = root
-        np.dot(weighted[:size].T, weighted[:size], product)
-        for j in range(p + 1):
-            for k in range(p + 1):
-                sums[j, k] += product[j, k]
+                roots[b] *= factors[np.uint64(first + b)]
+        for j in range(p):
+            for b in range(size):
+                white[j, b] = roots[b] * white[j, b] if roots[b] > 0 else 0.0
+        add_products(white, white, size, sums)
+    mirror(sums)
     return sums
 
 

@@ -23,16 +23,22 @@ from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._evolution.subsets import measure
 
 _BAND_ROUNDS = 8
+_SMOOTH_CELLS = (
+    7000  # from here on, the starts and a few mutations find what many would
+)
 
 
 class TrimmedSquares:
     """The sum of the h smallest squared residuals."""
 
+    n_neighbors = 4
+
     def objective(self, residuals: Floats, h: int) -> float:
         return _trimmed_sum(np.square(residuals), h)
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
-        return int(np.clip(60_000 / (n_rows * (n_coefs + 4)), 32, 128))
+        cells = n_rows * (n_coefs + 4)
+        return int(np.clip(60_000 / cells, 32, 128)) if cells < _SMOOTH_CELLS else 16
 
     def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
         data, h, n_steps = sample.data, sample.h, max_steps(sample.n_coefs)
@@ -46,6 +52,8 @@ class TrimmedSquares:
 
 class TrimmedAbsolute:
     """The sum of the h smallest absolute residuals."""
+
+    n_neighbors = 64
 
     def objective(self, residuals: Floats, h: int) -> float:
         return _trimmed_sum(np.abs(residuals), h)
@@ -90,6 +98,8 @@ class TrimmedAbsolute:
 
 class QuantileOfSquares:
     """The h-th smallest squared residual."""
+
+    n_neighbors = 64
 
     def objective(self, residuals: Floats, h: int) -> float:
         return order_statistic(np.square(residuals), h)

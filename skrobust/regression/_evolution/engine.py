@@ -18,6 +18,10 @@ _SETTLING_CELLS = 1.5e6
 class Criterion(Protocol):
     """An objective, and the local searches that suit it."""
 
+    @property
+    def n_neighbors(self) -> int:
+        """How many optima next to a run's last one are worth a try."""
+
     def objective(self, residuals: Floats, h: int) -> float:
         """The value to minimise."""
 
@@ -46,9 +50,14 @@ class Outcome(NamedTuple):
     exhausted: str | None  # the argument whose limit ended the search, if any
 
 
-def evolve(sample: Sample, criterion: Criterion, budget: Budget) -> Outcome:
-    """Mutate the best fit so far, a brood at a time, until it stops improving."""
-    brood = make_starts(sample, limit=max(3, budget.max_iter))
+def evolve(
+    sample: Sample, criterion: Criterion, budget: Budget, is_repeat: bool
+) -> Outcome:
+    """Mutate the best fit so far, a brood at a time, until it stops improving.
+
+    `is_repeat` says that another run has the same rows.
+    """
+    brood = make_starts(sample, max(3, budget.max_iter), are_known=is_repeat)
     parent, best = brood[0], np.inf
     n_iter = last_gain = 0
     while True:
@@ -75,7 +84,7 @@ def settle(sample: Sample, criterion: Criterion, coef: Floats) -> Floats:
 
     On many rows they lie close together, where no plane through a few rows lands.
     """
-    remaining = min(4 * _BROOD_SIZE, int(_SETTLING_CELLS / sample.data.size))
+    remaining = min(criterion.n_neighbors, int(_SETTLING_CELLS / sample.data.size))
     if remaining < 4:
         return coef
     best = criterion.objective(sample.residuals(coef), sample.h)
@@ -103,4 +112,4 @@ def _rank_rows(sample: Sample, coef: Floats) -> Indices:
     """Nearest first. Optima have ties, which rounding error must not get to break."""
     cutoff = measure(sample.data, coef, sample.h, sample.subset)
     steps = np.rint(sample.subset.distances / (cutoff or 1) * 4096)
-    return np.argsort(steps, kind="stable")
+    return np.argsort(np.fmin(steps, 2**32) * steps.size + np.arange(steps.size))

@@ -14,8 +14,11 @@ from skrobust.regression._evolution.subsets import (
     residual,
 )
 
+# Near an optimum each step goes a small part of the way, so later ones go further.
+_PLAIN_STEPS, _MOMENTUM = 2, 0.8
 _CANDIDATES = 6  # rows on each side of the cutoff that are tried in exchanges
-_NEAR_MISS = 1.02  # exchanges seldom gain more than this factor
+_NEAR_MISS = 0.02  # exchanges seldom gain more than this share
+_NEAR_MISS_PER_COEF = 0.15  # nor more than so many rows' worth for each coefficient
 _HOPE = 2.5  # nor do the remaining steps gain more than this many times the last
 
 
@@ -30,27 +33,49 @@ def descend_squares(
     stop: Mask,
 ) -> Floats:
     """Improve each row of `brood` while it may beat `best`; return the objectives."""
-    objectives = np.empty(len(brood))
+    objectives, fitted = np.empty(len(brood)), np.empty(brood.shape[1])
+    reach = 1 + min(_NEAR_MISS, _NEAR_MISS_PER_COEF * fitted.size / h)
     for b in range(len(brood)):
         coef = brood[b]
-        objective = np.inf
+        objective, streak = np.inf, 0
         for step in range(n_steps + 1):
             previous = objective
             cutoff = measure(data, coef, h, subset)
             objective = _trimmed_squares(subset.distances, h, cutoff)
-            behind = objective - _NEAR_MISS * best
+            is_ahead = streak > _PLAIN_STEPS
+            if is_ahead and not objective < previous:
+                for j in range(coef.size):
+                    coef[j] = fitted[j]
+                objective, streak = previous, _PLAIN_STEPS
+                continue
+            behind = objective - reach * best
             if behind > _HOPE * (previous - objective) or not objective < previous:
                 break
             if stop[0] or step == n_steps:
                 break
             if keep_nearest(data, h, cutoff, subset) == 0 and step > 0:
                 is_known = abs(objective - best) <= 1e-12 * objective
-                if behind > 0 or is_known or not _exchange(data, h, coef, subset):
+                if is_ahead:
+                    streak = _PLAIN_STEPS - 1
+                elif behind > 0 or is_known or not _exchange(data, h, coef, subset):
                     break
             refit(coef, subset)
+            streak += 1
+            if step + 1 >= n_steps:  # no step would be left to go back in
+                streak = 0
+            _move_on(coef, fitted, _MOMENTUM * (streak > _PLAIN_STEPS))
         objectives[b] = objective
         best = min(best, objective)
     return objectives
+
+
+@inlined
+def _move_on(coef: Floats, last: Floats, momentum: float) -> None:
+    """Go beyond `coef` by this share of the way from `last`, which becomes `coef`."""
+    for j in range(coef.size):
+        move, last[j] = coef[j] - last[j], coef[j]
+        if momentum > 0:
+            coef[j] += momentum * move
 
 
 @inlined
@@ -71,8 +96,8 @@ def _exchange(data: Floats, h: int, coef: Floats, subset: Subset) -> bool:
         low, high = high, kth_smallest(distances, rank, subset.scratch)
 
     # In these coordinates, dot products are the entries of the hat matrix.
-    points = subset.block
-    leverages, residuals = subset.signed_block[:, 0], subset.signed_block[:, 1]
+    points = subset.block.reshape(-1, len(data))
+    leverages, residuals = subset.signed_block[0], subset.signed_block[1]
     count = 0
     for row in range(kept.size):
         if (low <= distances[row]) & (distances[row] <= high) and count < len(points):

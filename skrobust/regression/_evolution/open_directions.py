@@ -7,6 +7,7 @@ cannot tell a regular row from an outlier there. Their median can.
 import numpy as np
 
 from skrobust._core.arrays import Floats
+from skrobust._core.linalg import root_of_inverse
 from skrobust.regression._evolution.absolute import descend_absolute
 from skrobust.regression._evolution.engine import Criterion
 from skrobust.regression._evolution.sample import Sample
@@ -49,6 +50,12 @@ def fit_open_directions(sample: Sample, criterion: Criterion, coef: Floats) -> F
 def _open_directions(sample: Sample) -> Floats:
     """The null space of the kept rows, once those of leverage 1 are left out."""
     points, gram = sample.data[:-1], sample.subset.gram[:-1, :-1]
+    if (root := root_of_inverse(gram)) is not None:  # usually, this settles it
+        squares = np.einsum("ji,ji->i", points, points)
+        may_be_alone = squares * np.vdot(root, root) > 1 / 2
+        white = root.T @ points[:, may_be_alone & sample.subset.kept]
+        if (np.einsum("ji,ji->i", white, white) < 1 - 1e-6).all():
+            return np.empty((0, len(gram)))
     values, vectors = np.linalg.eigh(gram)
     null = _NULL * values[-1]
     spanned = values > null

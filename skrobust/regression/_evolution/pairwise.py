@@ -30,6 +30,8 @@ _BAND_ROUNDS = 3
 class QuartileOfDifferences:
     """The C(h, 2)-th smallest distance between two residuals."""
 
+    n_neighbors = 64
+
     def objective(self, residuals: Floats, h: int) -> float:
         finite = sort(residuals[np.isfinite(residuals)])
         return kth_difference(finite, math.comb(h, 2)) if finite.size >= h else np.inf

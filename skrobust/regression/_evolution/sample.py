@@ -8,6 +8,8 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.design import Design
 from skrobust.regression._evolution.subsets import Subset, empty_subset
 
+SAMPLE_ROWS = 1500
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -44,9 +46,10 @@ def draw_sample(
         rows = np.sort(rng.choice(n_samples, size, replace=False, shuffle=False))
         data, remoteness = data.take(rows, axis=1), remoteness[rows]
         # A sample may hold more than its share of outliers: allow three deviations.
+        # In a small one, so many would let a tight minority win.
         share = h / n_samples
-        count = size * share - 3 * np.sqrt(size * share * (1 - share))
-        h = max(int(count), 2 * len(data))
+        share -= 3 * np.sqrt(share * (1 - share) / max(size, SAMPLE_ROWS))
+        h = max(int(size * share), 2 * len(data))
     return Sample(
         data, remoteness, h, design.has_intercept, empty_subset(data), rng, stop
     )

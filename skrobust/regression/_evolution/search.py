@@ -1,5 +1,6 @@
 """The whole search: independent runs, each from a sample of rows to all of them."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,9 +16,8 @@ from skrobust.regression._evolution.engine import (
     settle,
 )
 from skrobust.regression._evolution.open_directions import fit_open_directions
-from skrobust.regression._evolution.sample import draw_sample
+from skrobust.regression._evolution.sample import SAMPLE_ROWS, draw_sample
 
-_SAMPLE_ROWS = 1500
 _GROWTH = 60
 _WORK_PER_RUN = 4e9  # rows × coefficients², summed over mutations
 
@@ -37,13 +37,16 @@ def search(
     The start of another fit need only be near the optimum.
     """
     n_coefs, n_samples = len(design.data) - 1, design.data.shape[1]
-    sizes = _sample_sizes(n_samples, n_coefs)
+    sizes = _sample_sizes(n_samples, n_coefs, is_start)
     patience = n_iter_no_change or criterion.patience(sizes[0], n_coefs)
     affordable = int(_WORK_PER_RUN / (sizes[0] * n_coefs**2))
-    budget = Budget(max_iter or max(1, min(affordable, 100 * patience)), patience)
+    budget = Budget(max_iter or min(affordable, 100 * patience), patience)
+    if budget.max_iter == 0 and len(sizes) == 1:  # nothing is left to chance
+        restarts = replace(restarts, n_init=1)
 
-    results = restarts.run(
-        partial(_run, design, h, criterion, budget, sizes, is_start),
+    run = partial(_run, design, h, criterion, budget, sizes, is_start)
+    results = restarts.run_each(
+        [partial(run, k > 0 and len(sizes) == 1) for k in range(restarts.n_init)],
         long_kernels=n_samples * n_coefs**2 > 5e6,
     )
     outcomes = [outcome for outcome in results if outcome is not None]
@@ -55,12 +58,13 @@ def search(
     )
 
 
-def _sample_sizes(n_samples: int, n_coefs: int) -> list[int]:
-    sizes = []
-    size = max(_SAMPLE_ROWS, 20 * n_coefs)
-    while 2 * size < n_samples:
+def _sample_sizes(n_samples: int, n_coefs: int, is_start: bool) -> list[int]:
+    # A start has fewer runs, so one unlucky sample would weigh more.
+    size = SAMPLE_ROWS if is_start else min(max(500, 50 * n_coefs), SAMPLE_ROWS)
+    sizes, size = [], max(size, 20 * n_coefs)
+    while 2 * max(size, SAMPLE_ROWS) < n_samples:
         sizes.append(size)
-        size *= _GROWTH
+        size = _GROWTH * max(size, SAMPLE_ROWS)
     return [*sizes, n_samples]
 
 
@@ -71,13 +75,14 @@ def _run(
     budget: Budget,
     sizes: list[int],
     is_start: bool,
+    is_repeat: bool,
     rng: np.random.Generator,
     stop: Mask,
 ) -> Outcome:
     # Planes through gross outliers overflow, and then lose like any bad fit.
     with np.errstate(over="ignore", invalid="ignore"):
         sample = draw_sample(design, h, sizes[0], rng, stop)
-        coef, _, n_iter, exhausted = evolve(sample, criterion, budget)
+        coef, _, n_iter, exhausted = evolve(sample, criterion, budget, is_repeat)
         for size in sizes[1:]:
             sample = draw_sample(design, h, size, rng, stop)
             criterion.refine(sample, coef)

@@ -1,28 +1,39 @@
 """First guesses, for when random subsets of rows are hardly ever clean."""
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.selection import lowest
 from skrobust._core.splits import lower_kurtosis
 from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._evolution.subsets import fit_rows
 
-_SPLITS = 4
+_FIXED, _SPLITS = 4, 4
 
 
-def make_starts(sample: Sample, limit: int) -> Floats:
-    """The flat fit, least squares, and fits to sets of h rows that may be clean."""
+def make_starts(sample: Sample, limit: int, are_known: bool) -> Floats:
+    """The flat fit, least squares, and fits to sets of h rows that may be clean.
+
+    Those that owe nothing to chance are left out if they `are_known` to another run.
+    """
     h, remoteness = sample.h, sample.remoteness
-    orders = np.argsort(
-        [np.hypot(remoteness, sample.data[-1]), remoteness], kind="stable"
-    )
-    if limit > 4:
+    row_sets = []
+    if limit > _FIXED:
         splits = _split_orders(sample)
-        orders = np.vstack([orders, splits, splits[:, ::-1]])
-    starts = np.zeros((len(orders) + 2, sample.n_coefs))
-    fit_rows(sample.data, orders[:1], starts[1:], sample.subset)
-    fit_rows(sample.data, orders[: limit - 2, :h].copy(), starts[2:], sample.subset)
-    return starts[:limit]
+        row_sets = [*splits[:, :h], *splits[:, -h:]]
+        if are_known:
+            return _fits_to(sample, row_sets[:limit])
+    central = np.hypot(remoteness, sample.data[-1]), remoteness
+    row_sets = [*(lowest(distances, h) for distances in central), *row_sets]
+    flat, plain = np.zeros(sample.n_coefs), _fits_to(sample, [np.arange(sample.n_rows)])
+    return np.vstack([flat, plain, _fits_to(sample, row_sets[: limit - 2])])
+
+
+def _fits_to(sample: Sample, row_sets: list[Indices]) -> Floats:
+    fits = np.zeros((len(row_sets), sample.n_coefs))
+    fit_rows(sample.data, np.array(row_sets), fits, sample.subset)
+    return fits
 
 
 def _split_orders(sample: Sample) -> Indices:
@@ -40,7 +51,7 @@ def _split_orders(sample: Sample) -> Indices:
     gram = points @ points.T
     gram.flat[:: len(gram) + 1] += 1e-12 * gram.trace() + 1e-12
     # Triangular whitening: the last coordinate is the least-squares residual.
-    points = np.linalg.inv(np.linalg.cholesky(gram / sample.n_rows)) @ points
+    points = dtrtri(np.linalg.cholesky(gram / sample.n_rows), lower=True)[0] @ points
 
     directions = sample.rng.normal(
         0, 0.5 / np.sqrt(len(points)), (_SPLITS, len(points))

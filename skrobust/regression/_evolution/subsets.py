@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.blocks import BLOCK_ROWS, add_products, mirror
 from skrobust._core.jit import inlined, jit
 from skrobust._core.linalg import cholesky, solve_lower, solve_upper
 from skrobust._core.selection import kth_smallest
 
-_BLOCK_ROWS = 128
+_CACHED_ROWS = 1024
 _MAX_CANCELLATION = 1e4
 
 
@@ -29,7 +30,6 @@ class Subset(NamedTuple):
     changed: Indices
     block: Floats
     signed_block: Floats
-    product: Floats
     step: Floats
 
 
@@ -44,9 +44,8 @@ def empty_subset(data: Floats) -> Subset:
         cutoff=np.zeros(1),
         scratch=np.empty(n_rows),
         changed=np.empty(n_rows, dtype=np.intp),
-        block=np.empty((_BLOCK_ROWS, width)),
-        signed_block=np.empty((_BLOCK_ROWS, width)),
-        product=np.empty((width, width)),
+        block=np.empty((width, BLOCK_ROWS)),
+        signed_block=np.empty((width, BLOCK_ROWS)),
         step=np.empty(width - 1),
     )
 
@@ -71,13 +70,21 @@ def residual(data: Floats, coef: Floats, row: int) -> float:
 @jit
 def measure(data: Floats, coef: Floats, h: int, subset: Subset) -> float:
     """Store the absolute residuals of `coef` and return the h-th smallest."""
-    distances, scratch, response = subset.distances, subset.scratch, data[-1]
-    np.dot(coef, data[:-1], distances)
+    distances, scratch, n_rows = subset.distances, subset.scratch, data.shape[1]
+    for first in range(0, n_rows, _CACHED_ROWS):
+        start, end = np.uint64(first), np.uint64(min(first + _CACHED_ROWS, n_rows))
+        for i in range(start, end):
+            distances[i] = data[coef.size, i]
+        for j in range(0, coef.size, 2):
+            k = min(j + 1, coef.size - 1)
+            slope, next_slope = coef[j], coef[k] * (k > j)
+            for i in range(start, end):
+                distances[i] -= slope * data[j, i] + next_slope * data[k, i]
     # It is usually near the last one, and then few rows need a closer look.
     low, high = 0.85 * subset.cutoff[0], 1.05 * subset.cutoff[0]
     n_below = n_up_to = 0
     for i in range(distances.size):
-        distance = abs(response[i] - distances[i])
+        distance = abs(distances[i])
         distances[i] = distance
         n_below += distance < low
         n_up_to += distance <= high
@@ -182,19 +189,15 @@ def _trace(gram: Floats) -> float:
 
 @inlined
 def _accumulate(data: Floats, n_changed: int, subset: Subset) -> None:
-    gram, product = subset.gram, subset.product
     block, signed_block = subset.block, subset.signed_block
-    width = len(gram)
-    for first in range(0, n_changed, _BLOCK_ROWS):
-        size = min(_BLOCK_ROWS, n_changed - first)
+    for first in range(0, n_changed, BLOCK_ROWS):
+        size = min(BLOCK_ROWS, n_changed - first)
         for b in range(size):
             row = np.uint64(subset.changed[first + b])
             sign = 1.0 if subset.kept[row] else -1.0
-            for j in range(width):
+            for j in range(len(data)):
                 value = data[j, row]
-                block[b, j] = value
-                signed_block[b, j] = sign * value
-        np.dot(block[:size].T, signed_block[:size], product)
-        for j in range(width):
-            for k in range(width):
-                gram[j, k] += product[j, k]
+                block[j, b] = value
+                signed_block[j, b] = sign * value
+        add_products(block, signed_block, size, subset.gram)
+    mirror(subset.gram)

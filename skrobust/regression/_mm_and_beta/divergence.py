@@ -13,7 +13,12 @@ from skrobust._core.weights import count_of, part_of, times, total_of
 from skrobust.covariance._beta_fit.search import RETREAT, fit_gaussian
 from skrobust.covariance._beta_fit.tuning import normal_cutoff_of
 from skrobust.regression._mm_and_beta.efficient import NEGLIGIBLE, Weighted
-from skrobust.regression._mm_and_beta.newton import Limits, sandwich_root, weighted_root
+from skrobust.regression._mm_and_beta.newton import (
+    MANY_COEFS,
+    Limits,
+    sandwich_root,
+    weighted_root,
+)
 
 _NULL = 1e-12  # of an eigenvalue of the residuals' correlations
 _VARIANCE_COST = 1.03
@@ -185,6 +190,7 @@ def _iterate(problem: Problem, coefs: Floats, beta: float, limits: Limits) -> So
     )
     residuals, weights = responses - coefs @ points, problem.is_regular * 1.0
     masses, n_iter, change, inflation = times(weights, counts), 0, np.inf, 1.0
+    rooted = weights
     while True:
         covariance = inflation * (residuals * masses) @ residuals.T / masses.sum()
         whitener = whitener_of(covariance, is_diagonal)
@@ -195,7 +201,10 @@ def _iterate(problem: Problem, coefs: Floats, beta: float, limits: Limits) -> So
         converged = max(change, np.abs(weights - previous).max()) <= limits.tol
         if converged or n_iter == limits.max_iter or masses.sum() < 1:
             break
-        root = weighted_root(points, masses, limits.n_jobs)
+        # The root only sets the pace, so a costly one serves while the weights stay.
+        is_costly = len(points) >= MANY_COEFS and n_iter > 0
+        if not (is_costly and np.allclose(weights, rooted, rtol=0.1, atol=1e-6)):
+            root, rooted = weighted_root(points, masses, limits.n_jobs), weights
         step = (residuals * masses) @ points.T @ root
         change = np.linalg.norm(whitener.T @ step) / np.sqrt(
             total_of(weights.size, counts)

@@ -5,9 +5,10 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.linalg import root_of_inverse
 from skrobust._core.threads import interruptible, map_row_blocks
 from skrobust._core.weights import part_of, times
 from skrobust.regression._inliers import inverse_root
@@ -17,6 +18,7 @@ from skrobust.regression._mm_and_beta.losses import Loss
 _RIDGE = 1e-10
 LEAST_CURVATURE = 0.1
 _MOST_LEVERAGE = 0.8
+MANY_COEFS = 100
 
 
 class Limits(NamedTuple):
@@ -77,9 +79,20 @@ def minimise(
 
 def weighted_gram(points: Floats, weights: Floats, n_jobs: int | None) -> Floats:
     def gram(rows: slice) -> Floats:
-        return (points[:, rows] * weights[rows]) @ points[:, rows].T
+        return _gram(points[:, rows], weights[rows])
 
     return reduce(np.add, map_row_blocks(gram, points.T.shape, n_jobs))
+
+
+def _gram(points: Floats, weights: Floats) -> Floats:
+    if len(points) < MANY_COEFS:
+        return (points * weights) @ points.T
+    # BLAS takes half the time for the product of a matrix with itself.
+    up, down = (
+        points.compress(signed > 0, axis=1) * np.sqrt(signed[signed > 0])
+        for signed in (weights, -weights)
+    )
+    return up @ up.T - down @ down.T
 
 
 def weighted_root(points: Floats, weights: Floats, n_jobs: int | None) -> Floats:
@@ -98,12 +111,9 @@ def sandwich_root(
     n_jobs: int | None,
 ) -> Floats:
     """A root of the coefficients' covariance, which does not assume equal variances."""
-    root = weighted_root(points, times(weights, counts), n_jobs)
-    curvatures = times(curvatures, counts)
-    values, vectors = np.linalg.eigh(
-        root.T @ weighted_gram(points, curvatures, n_jobs) @ root
+    root = _root_of_inverse_hessian(
+        points, times(weights, counts), times(curvatures, counts), n_jobs
     )
-    root = root @ vectors / np.sqrt(values.clip(LEAST_CURVATURE))
     pulls = np.square(weights * residuals)
     pooled = times(pulls, counts).sum() / max(
         times(weights, counts).sum() - len(points), 1
@@ -118,11 +128,27 @@ def sandwich_root(
         # none left, and takes the variance of the others.
         variances = pulls[rows] / (1 - leverages.clip(0, _MOST_LEVERAGE)) ** 2
         variances += pooled * (leverages > _MOST_LEVERAGE)
-        return (white * times(variances, part_of(counts, rows))) @ white.T
+        return _gram(white, times(variances, part_of(counts, rows)))
 
     meat = reduce(np.add, map_row_blocks(spread, points.T.shape, n_jobs))
+    upper, is_singular = dpotrf(meat)
+    if not is_singular:
+        return root @ upper.T
     values, vectors = np.linalg.eigh(meat)
     return root @ vectors * np.sqrt(values.clip(0))
+
+
+def _root_of_inverse_hessian(
+    points: Floats, weights: Floats, curvatures: Floats, n_jobs: int | None
+) -> Floats:
+    """With the curvature raised to a share of the weights', wherever it is less."""
+    gram, hessian = (weighted_gram(points, w, n_jobs) for w in (weights, curvatures))
+    is_flat = dpotrf(hessian - LEAST_CURVATURE * gram)[1]
+    if not is_flat and (root := root_of_inverse(hessian)) is not None:
+        return root
+    root = inverse_root(gram, points, weights)
+    values, vectors = np.linalg.eigh(root.T @ hessian @ root)
+    return root @ vectors / np.sqrt(values.clip(LEAST_CURVATURE))
 
 
 def _newton_step(

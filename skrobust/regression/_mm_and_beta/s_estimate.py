@@ -8,6 +8,7 @@ from skrobust._core.arrays import Floats
 from skrobust._core.selection import weighted_order_statistic
 from skrobust._core.weights import count_of, times, total_of
 from skrobust.regression._evolution.broods import approach, worth_polishing
+from skrobust.regression._evolution.concentration import max_steps
 from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._mm_and_beta.losses import Bisquare
 from skrobust.regression._mm_and_beta.newton import Limits, Minimum, minimise
@@ -23,6 +24,7 @@ class MScale:
 
     n_coefs: int
     counts: Floats | None = None
+    n_neighbors = 64
 
     def objective(self, residuals: Floats, h: int) -> float:
         return self.scale(residuals)
@@ -48,6 +50,7 @@ class MScale:
     def descend(self, data: Floats, coef: Floats, limits: Limits) -> Minimum:
         """To the nearest optimum: whatever lowers the losses also lowers the scale."""
         shares = times(1.0, self.counts)
+        limits = limits._replace(max_iter=min(limits.max_iter, max_steps(coef.size)))
         return minimise(
             data, coef, S_LOSS, 0.0, limits, shares=shares, rescale=self.scale
         )

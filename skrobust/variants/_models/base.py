@@ -90,7 +90,7 @@ class Model(ABC):
     def take(self, rows: Indices) -> Self:
         """The same model, bound to these variants alone."""
         part = copy.copy(self)
-        part.data = self.data[rows]
+        part.data = self.data.take(rows, axis=0)
         return part
 
 

@@ -105,14 +105,6 @@ class Gaussian(Elliptical):
 
     def fit(self, rows: Indices) -> Ellipsoid:
         size, mean, scatter = self._moments(rows)
-        if self.pinned:
-            n_pinned, pinned_mean, pinned_scatter = self.pinned
-            size += n_pinned
-            share, gap = n_pinned / size, pinned_mean - mean
-            mean += share * gap
-            scatter += share * (
-                pinned_scatter - scatter + (1 - share) * gap * gap[:, None]
-            )
         whitener, log_det = self._whiten(scatter)
         objective = normal_objective(size, self.d, log_det)
         return Ellipsoid(objective, size, mean, whitener, log_det)
@@ -157,7 +149,18 @@ class Gaussian(Elliptical):
         return normal_log_density(distances, X.shape[1], parameters["log_det"])
 
     def _moments(self, rows: Indices) -> tuple[int, Floats, Floats]:
-        return rows.size, *weighted_moments(self.data, rows, np.ones(rows.size))
+        """Of these rows and the pinned ones."""
+        size = rows.size
+        mean, scatter = weighted_moments(self.data, rows, np.ones(size))
+        if self.pinned:
+            n_pinned, pinned_mean, pinned_scatter = self.pinned
+            size += n_pinned
+            share, gap = n_pinned / size, pinned_mean - mean
+            mean += share * gap
+            scatter += share * (
+                pinned_scatter - scatter + (1 - share) * gap * gap[:, None]
+            )
+        return size, mean, scatter
 
 
 class Student(Elliptical):

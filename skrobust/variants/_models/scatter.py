@@ -3,13 +3,19 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.jit import jit
+from skrobust._core.blocks import (
+    BLOCK_ROWS,
+    add_products,
+    map_block,
+    mirror,
+    sum_squares,
+)
+from skrobust._core.jit import inlined, jit
 from skrobust._core.linalg import dot
 
 # Added to every variance, in robust units, so that nothing is quite singular. A smaller
 # one would let rounding in collinear columns drown the gains of the last steps.
 RIDGE = 1e-11
-_BLOCK = 256
 
 
 @jit
@@ -17,19 +23,13 @@ def distances_from(
     points: Floats, rows: Indices, mean: Floats, whitener: Floats
 ) -> Floats:
     d = mean.size
-    distances = np.zeros(rows.size)
-    block, white = np.empty((min(_BLOCK, rows.size), d)), np.empty(_BLOCK * d)
-    for first in range(0, rows.size, _BLOCK):
-        size = min(_BLOCK, rows.size - first)
-        for i in range(size):
-            row = rows[first + i]
-            for j in range(d):
-                block[i, j] = points[row, j] - mean[j]
-        columns, sums = white[: d * size].reshape(d, size), distances[first:]
-        np.dot(whitener.T, block[:size].T, columns)
-        for j in range(d):
-            for i in range(size):
-                sums[i] += columns[j, i] * columns[j, i]
+    distances = np.empty(rows.size)
+    block, white = np.zeros((d, BLOCK_ROWS)), np.empty((d, BLOCK_ROWS))
+    for first in range(0, rows.size, BLOCK_ROWS):
+        size = min(BLOCK_ROWS, rows.size - first)
+        _gather(points, rows[first : first + size], mean, block)
+        map_block(whitener, block, size, white)
+        sum_squares(white, d, size, distances[first:])
     return distances
 
 
@@ -40,24 +40,22 @@ def weighted_moments(
     d = points.shape[1]
     mean, total = np.zeros(d), 0.0
     for i in range(rows.size):
-        row = rows[i]
+        row = np.uint64(rows[i])
         total += weights[i]
         for j in range(d):
             mean[j] += weights[i] * points[row, j]
     for j in range(d):
         mean[j] /= total
-    scatter, part = np.zeros((d, d)), np.empty((d, d))
-    block = np.empty((min(_BLOCK, rows.size), d))
-    for first in range(0, rows.size, _BLOCK):
-        size = min(_BLOCK, rows.size - first)
-        for i in range(size):
-            row, root = rows[first + i], np.sqrt(weights[first + i])
-            for j in range(d):
-                block[i, j] = root * (points[row, j] - mean[j])
-        np.dot(block[:size].T, block[:size], part)
+    scatter = np.zeros((d, d))
+    block, weighted = np.empty((d, BLOCK_ROWS)), np.empty((d, BLOCK_ROWS))
+    for first in range(0, rows.size, BLOCK_ROWS):
+        size, shares = min(BLOCK_ROWS, rows.size - first), weights[first:]
+        _gather(points, rows[first : first + size], mean, block)
         for j in range(d):
-            for k in range(d):
-                scatter[j, k] += part[j, k] / total
+            for b in range(size):
+                weighted[j, b] = shares[b] * (1 / total) * block[j, b]
+        add_products(block, weighted, size, scatter)
+    mirror(scatter)
     for j in range(d):
         scatter[j, j] += RIDGE
     return mean, scatter
@@ -85,3 +83,11 @@ def rank_one_update(
         for k in range(d):
             new_whitener[j, k] = stretch * (whitener[j, k] - along * white[k])
     return new_mean, new_whitener, np.log(growth) + d * np.log1p(-share)
+
+
+@inlined
+def _gather(points: Floats, rows: Indices, mean: Floats, block: Floats) -> None:
+    for j in range(mean.size):
+        center = mean[j]
+        for b in range(rows.size):
+            block[j, b] = points[np.uint64(rows[b]), j] - center

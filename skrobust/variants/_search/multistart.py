@@ -29,6 +29,7 @@ STEPS: dict[str, tuple[Step, ...]] = {
 }
 _DRAWS = 4
 _SMALL, _SMALL_WITHOUT_UPDATES = 64, 16
+_NEAR_GAIN, _BAND_WIDTH = 2.0, 1.6
 _ROUGH_GAIN = 0.005  # for each selected variant
 
 
@@ -52,7 +53,8 @@ class Search:
     def solve(self, problem: Problem) -> Selection:
         """Compare starts on a subsample, if that saves time; finish on all objects."""
         rng = self.restarts.random_state
-        sample, seed = problem.subsample(rng), rng.randint(2**31 - 1)
+        sample = problem.subsample(rng, problem.model.enough_rows)
+        seed = rng.randint(2**31 - 1)
         with single_threaded_blas():  # once, which is cheaper than for each run
             runs = self.restarts.run(
                 partial(self._run, sample), long_kernels=problem.model.is_slow
@@ -83,15 +85,17 @@ class Search:
         ]
         best = best_of(guessed + runs)
         rng = np.random.default_rng(seed)
+        has_bands = sample is not problem and problem.model.can_pin
         if self.step == "auto":
-            best = _jump(sample, best, rng, stop)
+            best = _jump(sample, best, rng, stop, is_rough=has_bands)
         if sample is problem:
             return best
-        best, steps = problem.select(best.estimate), self.steps
-        if self.step == "auto" and problem.model.can_pin:
-            best = descend(problem, best, STEPS["multi"], stop, least_gain=1.0)
-            steps = (partial(_band_step, rng, stop), *steps)
-        return descend(problem, best, steps, stop)
+        if self.step == "auto" and has_bands:
+            middle = problem.subsample(rng, _band_size(problem))
+            if middle.h > sample.h:
+                best = _approach(middle, middle.select(best.estimate), stop)
+            return _descend_in_bands(problem, problem.select(best.estimate), rng, stop)
+        return descend(problem, problem.select(best.estimate), self.steps, stop)
 
     def _settle(self, problem: Problem, start: Selection, stop: Mask) -> Selection:
         """Descend far enough for starts to be compared."""
@@ -139,33 +143,58 @@ def best_of(selections: list[Selection]) -> Selection:
 
 
 def _jump(
-    problem: Problem, start: Selection, rng: np.random.Generator, stop: Mask
+    problem: Problem,
+    start: Selection,
+    rng: np.random.Generator,
+    stop: Mask,
+    *,
+    is_rough: bool = False,
 ) -> Selection:
-    """Descend to a local optimum, and on to better ones while jumps find them."""
+    """Descend to a local optimum, and on to better ones while jumps find them.
+
+    A sample's optimum may be rough, since all objects will move it anyway.
+    """
+    steps, least_gain = (STEPS["multi"], _NEAR_GAIN) if is_rough else (STEPS["auto"], 0)
 
     def jump_step(problem: Problem, selection: Selection) -> Selection:
         for rows in problem.model.jumps(selection.rows, rng):
-            moved = descend(problem, _start(problem, rows), STEPS["auto"], stop)
+            moved = descend(problem, _start(problem, rows), steps, stop, least_gain)
             if moved.beats(selection):
                 return moved
         return selection
 
-    optimum = descend(problem, start, STEPS["auto"], stop)
-    return descend(problem, optimum, (jump_step,), stop)
+    optimum = descend(problem, start, steps, stop, least_gain)
+    return descend(problem, optimum, (jump_step,), stop, least_gain)
 
 
-def _band_step(
-    rng: np.random.Generator, stop: Mask, problem: Problem, selection: Selection
+def _approach(problem: Problem, start: Selection, stop: Mask) -> Selection:
+    """Descend to within the sampling error of an optimum."""
+    return descend(problem, start, STEPS["multi"], stop, least_gain=_NEAR_GAIN)
+
+
+def _descend_in_bands(
+    problem: Problem, selection: Selection, rng: np.random.Generator, stop: Mask
 ) -> Selection:
-    """Search thoroughly among the doubtful objects, with the others held fixed."""
-    size = problem.model.enough_rows
-    places, outside = problem.doubts(selection, size, size)
-    loose, pinned = np.sort(selection.rows[places]), np.delete(selection.rows, places)
-    chosen = np.unique(problem.objects.owners(np.append(loose, outside)))
-    objects, rows = problem.objects.take(chosen)
-    band = Problem(problem.model.pin(rows, pinned), objects, size)
-    best = _jump(band, band.evaluate(rows.searchsorted(loose)), rng, stop)
-    return problem.evaluate(np.sort(np.append(pinned, rows[best.rows]), kind="stable"))
+    """Late steps move only doubtful objects, so most steps look at those alone."""
+    size = _band_size(problem)
+    is_narrow = size == problem.model.enough_rows
+    if is_narrow:
+        selection = _approach(problem, selection, stop)
+    while not stop[0]:
+        band, start, widen = problem.band(selection, size)
+        best = (_jump if is_narrow else _descend_in_bands)(band, start, rng, stop)
+        selection = widen(best)
+        if not (moved := multi_point_step(problem, selection)).beats(selection):
+            break
+        selection = moved
+    return selection
+
+
+def _band_size(problem: Problem) -> int:
+    """As many objects as sampling error can move, unless those are nearly all."""
+    enough = problem.model.enough_rows
+    size = int(_BAND_WIDTH * (enough * problem.h) ** 0.5)
+    return size if 3 * size < problem.h else enough
 
 
 def _start(problem: Problem, rows: Indices) -> Selection:

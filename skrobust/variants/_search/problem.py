@@ -1,5 +1,6 @@
 """Objects with variants, and selections among them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -32,6 +33,8 @@ class Objects:
         return np.arange(self.bounds[-1])
 
     def owners(self, rows: Indices) -> Indices:
+        if self.bounds[-1] == len(self):  # one variant each
+            return rows
         return self.bounds.searchsorted(rows, side="right") - 1
 
     def take(self, chosen: Indices) -> tuple["Objects", Indices]:
@@ -74,7 +77,9 @@ class Problem:
     h: int
 
     def evaluate(self, rows: Indices) -> Selection:
-        estimate = self.model.fit(rows)
+        return self._with_priors(rows, self.model.fit(rows))
+
+    def _with_priors(self, rows: Indices, estimate: Estimate) -> Selection:
         priors = self.objects.log_priors
         log_prior = 0.0 if priors is None else priors[rows].sum()
         return Selection(rows, estimate, estimate.objective + log_prior)
@@ -88,23 +93,53 @@ class Problem:
         return self.evaluate(self.objects.best_rows(self.scores(estimate), self.h))
 
     def doubts(
-        self, selection: Selection, n_places: int, n_outside: int
+        self,
+        selection: Selection,
+        n_places: int,
+        n_outside: int,
+        *,
+        in_order: bool = True,
     ) -> tuple[Indices, Indices]:
-        """The selection's places of least lead, in order; outliers' best variants."""
+        """The selection's places of least lead, and outliers' best variants."""
         scores = self.scores(selection.estimate)
         leads, outside = _leads(scores, self.objects.bounds, selection.rows)
         places = lowest(leads, n_places)
         best_outside = outside[lowest(-scores[outside], n_outside)]
-        return places[leads[places].argsort(kind="stable")], best_outside
+        if in_order:
+            places = places[leads[places].argsort(kind="stable")]
+        return places, best_outside
 
-    def subsample(self, rng: np.random.RandomState) -> "Problem":
-        """The like problem on fewer objects; itself unless that would halve it."""
-        n, h = len(self.objects), self.model.enough_rows
+    def subsample(
+        self, rng: np.random.RandomState | np.random.Generator, h: int
+    ) -> "Problem":
+        """The like problem that keeps `h`; itself unless that would halve it."""
+        n = len(self.objects)
         if self.h <= 2 * h:
             return self
         chosen = np.sort(rng.choice(n, n * h // self.h, replace=False))
         objects, rows = self.objects.take(chosen)
         return Problem(self.model.take(rows), objects, h)
+
+    def band(
+        self, selection: Selection, size: int
+    ) -> tuple["Problem", Selection, Callable[[Selection], Selection]]:
+        """The problem among the `size` most doubtful objects on either side.
+
+        The others are held fixed. Also gives `selection` there, and the way back.
+        """
+        places, outside = self.doubts(selection, size, size, in_order=False)
+        is_loose = np.zeros(self.h, dtype=bool)
+        is_loose[places] = True
+        loose, pinned = selection.rows[is_loose], selection.rows[~is_loose]
+        owners = self.objects.owners(np.sort(np.append(loose, outside)))
+        objects, rows = self.objects.take(owners[np.diff(owners, prepend=-1) > 0])
+        band = Problem(self.model.pin(rows, pinned), objects, size)
+
+        def widen(part: Selection) -> Selection:
+            kept = np.sort(np.append(pinned, rows[part.rows]), kind="stable")
+            return self._with_priors(kept, part.estimate)
+
+        return band, band.evaluate(rows.searchsorted(loose)), widen
 
     def keeping(self, h: int) -> "Problem":
         return replace(self, h=h)

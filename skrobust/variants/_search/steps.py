@@ -20,7 +20,8 @@ _RANDOM_SWEEPS = 20
 
 
 def multi_point_step(problem: Problem, selection: Selection) -> Selection:
-    return problem.select(selection.estimate)
+    rows = problem.objects.best_rows(problem.scores(selection.estimate), problem.h)
+    return selection if (rows == selection.rows).all() else problem.evaluate(rows)
 
 
 def single_point_step(problem: Problem, selection: Selection) -> Selection:
