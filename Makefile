@@ -26,6 +26,7 @@ docs: .venv-docs/installed
 pictures: .venv-docs/installed
 	cd docs/images && for example in ../../examples/*.py; do \
 		../../.venv-docs/bin/python $$example || exit 1; done
+	.venv-docs/bin/python docs/tutorial_files.py
 
 bench: .venv-bench/installed .venv-robpy/installed
 	for name in $(BENCH); do \

@@ -117,7 +117,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence]) -> 
 
 
 def _rewrite_table(marker: str, table: str) -> None:
-    for page in _DOCS.glob("*.md"):
+    for page in _DOCS.rglob("*.md"):
         before, found, after = page.read_text("utf-8").partition(marker)
         if found:
             rest = re.sub(r"\A(\|.*\n)*", "", after)
