@@ -2,14 +2,17 @@ PYTHON ?= python3
 BENCH ?= tables cells everyday regression lqd scale timeseries covariance structures clusters variants logit gpas diagrams chunks startup
 PYTEST = -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-oldest lint docs pictures bench installs clean
+.PHONY: demo test simulations test-oldest lint docs pictures bench installs clean
 
 demo: .venv-plot/installed
 	.venv-plot/bin/python examples/quickstart.py
 
 test: .venv-test/installed
 	.venv-test/bin/python -m tests.warm_up
-	.venv-test/bin/python $(PYTEST)
+	.venv-test/bin/python $(PYTEST) -m "not simulation"
+
+simulations: .venv-test/installed
+	.venv-test/bin/python $(PYTEST) -m simulation
 
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/python $(PYTEST)

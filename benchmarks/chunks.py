@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 
 import skrobust
 
-N_FILES, ROWS_PER_FILE = 50, 1_000_000
+N_FILES, ROWS_PER_FILE = 100, 500_000
 FEATURES = [f"x{j}" for j in range(10)]
 MODELS = [
     skrobust.BetaCovariance(),

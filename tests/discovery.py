@@ -64,6 +64,19 @@ def seeded(Estimator, seed=0, **arguments):
     return Estimator(**arguments)
 
 
+def own_arguments(Estimator, arguments):
+    """Those that it takes."""
+    return {k: arguments[k] for k in arguments.keys() & Estimator().get_params()}
+
+
+def quick(Estimator, **arguments):
+    """With a short search, for tests in which its quality plays no part."""
+    short = {"n_init": 2, "n_iter_no_change": 16, "cv": 2}
+    if Estimator is skrobust.FixedPointClusterRegression:
+        short["n_init"] = 200
+    return seeded(Estimator, **own_arguments(Estimator, short) | arguments)
+
+
 def make_data(n_samples=120, n_features=3, seed=0):
     """A clean regression, whose X also serves estimators that ignore y."""
     rng = np.random.default_rng(seed)

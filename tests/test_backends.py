@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV
 
 from skrobust import EvolutionaryLTS, MotifFinder
 from skrobust._core.restarts import Restarts
-from tests.discovery import data_for, each, make_data, seeded, takes
+from tests.discovery import data_for, each, make_data, quick, seeded, takes
 
 # One group, so that the workers start once.
 pytestmark = [pytest.mark.xdist_group("backends"), pytest.mark.free_blas]
@@ -29,12 +29,12 @@ def test_result_does_not_depend_on_the_back_end(Estimator, client):
     # Enough rows for those searches that can begin on a sample to do so.
     n_rows = 600 if Estimator is MotifFinder or takes("min_gain")(Estimator()) else 4000
     data = data_for(Estimator, n_rows, 6)
-    serial = vars(seeded(Estimator).fit(*data))
+    serial = vars(quick(Estimator).fit(*data))
     for backend in ("threading", "loky"):
         with joblib.parallel_config(backend=backend):
-            model = seeded(Estimator, n_jobs=2).fit(*data)
+            model = quick(Estimator, n_jobs=2).fit(*data)
         assert_equal(vars(model) | {"n_jobs": None}, serial, backend)
-    model, workers = fit_on_dask(client, seeded(Estimator), *data)
+    model, workers = fit_on_dask(client, quick(Estimator), *data)
     assert_equal(vars(model), serial, "dask")
     assert workers
 

@@ -24,6 +24,7 @@ from tests.discovery import (
     each,
     make_data,
     output,
+    quick,
     run_python,
     seeded,
     takes,
@@ -87,9 +88,9 @@ def test_bad_arguments_are_named(Estimator, bad):
 def test_data_frames(Estimator, Frame):
     X, y = data_for(Estimator)
     frame = Frame(dict(zip("abc", X.T, strict=True)))
-    model = seeded(Estimator).fit(frame, y)
+    model = quick(Estimator).fit(frame, y)
     assert list(model.feature_names_in_) == ["a", "b", "c"]
-    assert_array_equal(output(model, frame), output(seeded(Estimator).fit(X, y), X))
+    assert_array_equal(output(model, frame), output(quick(Estimator).fit(X, y), X))
     with pytest.raises(ValueError, match="feature names"):
         output(model, frame[["c", "b", "a"]])
 
@@ -117,7 +118,7 @@ class PublicOnly(pickle.Unpickler):
 @pytest.mark.filterwarnings("ignore:Classes .* are so rare")
 def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
     X, y = data_for(Estimator, 2000, 12)
-    saved = pickle.dumps(seeded(Estimator).fit(X, y))
+    saved = pickle.dumps(quick(Estimator).fit(X, y))
     assert len(saved) < X.nbytes / 4
     assert b"numba" not in saved
     PublicOnly(io.BytesIO(saved)).load()
@@ -125,9 +126,9 @@ def test_fitted_state_is_plain_and_holds_no_training_data(Estimator):
 
 @each(takes("verbose"), strings_too=True)
 def test_progress_bar_only_when_verbose(Estimator, capsys):
-    seeded(Estimator).fit(*data_for(Estimator))
+    quick(Estimator).fit(*data_for(Estimator))
     assert capsys.readouterr() == ("", "")
-    seeded(Estimator, verbose=1).fit(*data_for(Estimator))
+    quick(Estimator, verbose=1).fit(*data_for(Estimator))
     assert "100%" in capsys.readouterr().err
 
 

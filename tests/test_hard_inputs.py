@@ -29,6 +29,8 @@ from tests.discovery import (
     is_linear_regression,
     make_data,
     output,
+    own_arguments,
+    quick,
     run_python,
     seeded,
     takes,
@@ -48,10 +50,12 @@ def fit_predict(Estimator, X, y):
     return output(seeded(Estimator).fit(X, y), X)
 
 
+def quick_output(Estimator, X, y):
+    return output(quick(Estimator).fit(X, y), X)
+
+
 def with_own(Estimator, seed=0, **arguments):
-    """With those of the arguments that it takes."""
-    own = arguments.keys() & Estimator().get_params()
-    return seeded(Estimator, seed, **{name: arguments[name] for name in own})
+    return seeded(Estimator, seed, **own_arguments(Estimator, arguments))
 
 
 def weights_of(model):
@@ -120,6 +124,7 @@ def test_extreme_cell_is_an_ordinary_outlier(Estimator, p, value, column):
     assert_allclose(model.objective_, expected.objective_, rtol=1e-2)
 
 
+@pytest.mark.simulation
 @each_regressor
 @pytest.mark.parametrize("value", [1e300, 1e12, -9999])
 def test_sentinel_does_not_erase_a_weak_slope(Estimator, value):
@@ -250,6 +255,7 @@ def test_a_few_rows_repeated(Estimator, p, n_distinct):
 # Dummies and collinear columns
 
 
+@pytest.mark.simulation
 @each_regressor
 @pytest.mark.parametrize("n", [200, 20_000])
 def test_rare_dummy_for_every_seed(Estimator, n):
@@ -416,6 +422,7 @@ def test_very_few_rows_give_a_fit_or_a_clear_error(Estimator, n):
         assert np.isfinite(fit_predict(Estimator, X, y)).all()
 
 
+@pytest.mark.simulation
 @each_beta_estimator
 @pytest.mark.parametrize(("n", "p"), [(400, 150), (60, 600)])
 @pytest.mark.filterwarnings("ignore:Components .* hyperplane")
@@ -456,6 +463,7 @@ def test_many_columns_with_outliers(Estimator):
     assert not model.inlier_mask_[:100].any()
 
 
+@pytest.mark.simulation
 @each_high_breakdown
 def test_many_columns_hit_the_documented_cap(Estimator):
     X, y = make_data(1500, 300)
@@ -466,6 +474,7 @@ def test_many_columns_hit_the_documented_cap(Estimator):
     assert not model.inlier_mask_[:100].any()
 
 
+@pytest.mark.simulation
 @each_regressor
 @pytest.mark.parametrize(("n", "p"), [(30, 5), (60, 5), (200, 5), (30, 1)])
 def test_small_clean_samples_flag_near_the_nominal_share(Estimator, n, p):
@@ -506,7 +515,7 @@ def test_missing_values_are_named(Estimator, value, dtype):
         with pytest.raises(ValueError, match="y contains NaN"):
             Estimator().fit(X, frame["dose"])
     with pytest.raises(ValueError, match="'dose' of X contains NaN"):
-        output(Estimator().fit(frame_with(0.0, float), y), frame)
+        output(quick(Estimator).fit(frame_with(0.0, float), y), frame)
 
 
 @each()
@@ -613,7 +622,7 @@ def count_compilations():
 def test_containers_give_the_same_fit_without_compiling(Estimator, tmp_path):
     X, y = data_for(Estimator)
     X, y = (X * 20).round(), (y * 5).round()
-    expected = fit_predict(Estimator, X, y)
+    expected = quick_output(Estimator, X, y)
     compiled = count_compilations()
     for name, convert in CONTAINERS.items():
         keeps_y = (
@@ -625,7 +634,7 @@ def test_containers_give_the_same_fit_without_compiling(Estimator, tmp_path):
         X_in, y_in = convert(X.copy(), folders[0]), convert(y.copy(), folders[1])
         y_in = y if keeps_y else y_in
         assert_allclose(
-            fit_predict(Estimator, X_in, y_in), expected, 1e-12, 0, err_msg=name
+            quick_output(Estimator, X_in, y_in), expected, 1e-12, 0, err_msg=name
         )
         assert_array_equal(np.asarray(X_in, dtype=float), X, name)
         assert_array_equal(np.asarray(y_in, dtype=float), y, name)
@@ -656,10 +665,10 @@ def test_odd_column_names_stay_plain_text(Estimator):
 @pytest.mark.free_blas
 def test_fits_from_several_threads(Estimator):
     problems = [data_for(Estimator, seed=seed) for seed in range(8)]
-    expected = [fit_predict(Estimator, *problem) for problem in problems]
+    expected = [quick_output(Estimator, *problem) for problem in problems]
     before = [pool["num_threads"] for pool in threadpool_info()]
     with ThreadPoolExecutor(4) as pool:
-        results = list(pool.map(lambda data: fit_predict(Estimator, *data), problems))
+        results = list(pool.map(lambda data: quick_output(Estimator, *data), problems))
     assert_array_equal(results, expected)
     assert [pool["num_threads"] for pool in threadpool_info()] == before
 
@@ -670,9 +679,9 @@ def test_fits_from_several_threads(Estimator):
 @pytest.mark.free_blas
 def test_fit_after_a_fork(Estimator):
     X, y = data_for(Estimator)
-    expected = fit_predict(Estimator, X, y)
+    expected = quick_output(Estimator, X, y)
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        result = pool.apply_async(fit_predict, (Estimator, X, y)).get(timeout=120)
+        result = pool.apply_async(quick_output, (Estimator, X, y)).get(timeout=120)
     assert_array_equal(result, expected)
 
 
@@ -686,7 +695,7 @@ def test_parallel_grid_search_gives_the_serial_result(Estimator):
     def scores(n_jobs):
         inner = {"n_jobs": [n_jobs]} if takes("n_jobs")(Estimator()) else {}
         options = {"scoring": weighted_output, "cv": 2, "refit": False}
-        search = GridSearchCV(seeded(Estimator), inner, n_jobs=n_jobs, **options)
+        search = GridSearchCV(quick(Estimator), inner, n_jobs=n_jobs, **options)
         return search.fit(*data_for(Estimator)).cv_results_["mean_test_score"]
 
     assert_array_equal(scores(2), scores(1))
@@ -696,7 +705,7 @@ def test_pickles_load_in_a_new_process(tmp_path):
     saved = []
     for Estimator in ESTIMATORS:
         X, y = data_for(Estimator)
-        model = seeded(Estimator).fit(X, y)
+        model = quick(Estimator).fit(X, y)
         saved.append((model, X, output(model, X)))
     (tmp_path / "saved").write_bytes(pickle.dumps(saved))
     code = """

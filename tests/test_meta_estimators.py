@@ -21,22 +21,20 @@ from sklearn.preprocessing import StandardScaler
 
 import skrobust
 from skrobust.metrics import get_scorer
-from tests.discovery import data_for, each, make_data, seeded
+from tests.discovery import data_for, each, make_data, own_arguments, quick, seeded
 
 # Small resamples repeat rows, and the short searches end early.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 with_and_without_routing = pytest.mark.parametrize("routing", [False, True])
 
 
-def quick(Estimator):
-    short = {"n_init": 1, "n_iter_no_change": 16, "n_components": 1}
+def one_run(Estimator):
+    short = {"n_init": 1, "n_components": 1}
     if Estimator is skrobust.FixedPointClusterRegression:
-        short["n_init"] = 50
+        del short["n_init"]
     if Estimator is skrobust.SparseLTS:
         short["alpha"] = 0.01
-    return seeded(
-        Estimator, **{k: short[k] for k in short.keys() & Estimator().get_params()}
-    )
+    return quick(Estimator, **own_arguments(Estimator, short))
 
 
 def predictors(model, y):
@@ -75,7 +73,7 @@ def selectors(model):
 @with_and_without_routing
 def test_inside_meta_estimators(Estimator, routing):
     X, noise = make_data(80, 2)[0], make_data(80, 1, seed=1)[0][:, 0]
-    y, model = 3 * X[:, 1] + 0.5 * noise, quick(Estimator)
+    y, model = 3 * X[:, 1] + 0.5 * noise, one_run(Estimator)
     y = 1 * (y > 0) if is_classifier(model) else y
     with config_context(enable_metadata_routing=routing):
         for meta, target in predictors(model, y):
@@ -97,7 +95,7 @@ def test_inside_meta_estimators(Estimator, routing):
 def test_pipeline_scores_as_its_last_step(Estimator, routing):
     X, y = data_for(Estimator, 60)
     with config_context(enable_metadata_routing=routing):
-        pipeline = make_pipeline(quick(Estimator)).fit(X, y)
+        pipeline = make_pipeline(one_run(Estimator)).fit(X, y)
         assert pipeline.score(X, y) == pipeline[-1].score(X, y)
 
 
@@ -113,7 +111,9 @@ def test_log_likelihood_scorer_gets_groups_and_prior():
     X[::2] += 30 * make_data(100, 2, seed=1)[0]
     metadata = {"groups": groups, "prior": np.tile([0.2, 0.8], 100)}
     with config_context(enable_metadata_routing=True):
-        model = quick(skrobust.VariantSelector).set_fit_request(groups=True, prior=True)
+        model = one_run(skrobust.VariantSelector).set_fit_request(
+            groups=True, prior=True
+        )
         found = cross_validate(
             model,
             X,

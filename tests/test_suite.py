@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 
 import skrobust
 from skrobust.metrics import get_scorer
-from tests.discovery import data_for, each, output, run_python, seeded
+from tests.discovery import data_for, each, output, quick, run_python, seeded
 
 CORE_EIGHT = {
     "LQDRegressor": ({"h": [0.6, 0.9]}, "trimmed_r2"),
@@ -80,11 +80,11 @@ def reread(frame, saving, reading):
 def test_spellings_of_a_file_give_the_same_fit(Estimator):
     X, y = data_for(Estimator)
     frame = pd.DataFrame(X.round(3), columns=["größe", "dose (µg)", "c"])
-    expected = output(seeded(Estimator).fit(frame, y), frame)
+    expected = output(quick(Estimator).fit(frame, y), frame)
     readings = [(options, options) for options in SPELLINGS]
     for saving, reading in [*readings, ({}, {"dtype_backend": "pyarrow"})]:
         table = reread(frame, saving, reading)
-        assert_array_equal(output(seeded(Estimator).fit(table, y), table), expected)
+        assert_array_equal(output(quick(Estimator).fit(table, y), table), expected)
 
 
 @each()

@@ -16,11 +16,10 @@ def compile_half(are_regressions):
     for Estimator in ESTIMATORS:
         if is_linear_regression(Estimator()) == are_regressions:
             seeded(Estimator).fit(*data_for(Estimator))
-    X, y = make_data(1000, 1)
-    if are_regressions:
+    if are_regressions:  # they are the shorter half
+        X, y = make_data(1000, 1)
         LQDRegressor().fit(X, y)
-    else:
-        for function in (scale.rolling_qn, scale.rolling_sn):
+        for function in (scale.rolling_qn, scale.rolling_sn, timeseries.hampel):
             function(y, 9)
         for method, kind in (("lqd", "qn"), ("lts", "mad")):
             timeseries.rolling_regression(y, 9, method=method, scale=kind)

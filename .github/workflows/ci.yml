@@ -18,7 +18,7 @@ jobs:
         include:
           - { python: "3.11", command: .ci/run }
           - { python: "3.11", command: make test-oldest }
-          - { python: "3.13", command: make test }
+          - { python: "3.13", command: make test simulations }
     steps:
       - uses: actions/checkout@v4
         with:

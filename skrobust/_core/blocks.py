@@ -4,7 +4,6 @@ With tens of features, BLAS spends most of its time in packing such blocks. Call
 it from a kernel also takes most of a second to compile.
 """
 
-
 from skrobust._core.arrays import Floats
 from skrobust._core.jit import inlined, jit
 

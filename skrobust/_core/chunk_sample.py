@@ -63,7 +63,10 @@ def forget_rows(estimator: Any, source: Source | None) -> None:
 
 
 def _tally(has_labels: bool, X: Floats, y: Any) -> Counter:
-    return Counter(y.tolist() if has_labels else {None: len(X)})
+    if not has_labels:
+        return Counter({None: len(X)})
+    labels, counts = np.unique(y, return_counts=True)
+    return Counter(dict(zip(labels.tolist(), counts.tolist(), strict=True)))
 
 
 def _size(counts: Counter, n_columns: int, n_judged: int) -> int:

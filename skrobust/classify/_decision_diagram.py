@@ -19,13 +19,26 @@ from skrobust.classify._diagram_search.front import gather, select
 from skrobust.classify._diagram_search.graph import N_EDGES, SPLIT, Graph
 from skrobust.classify._diagram_search.splits import Splits, make_splits
 from skrobust.classify._diagram_search.truth_table import as_truth_table
-from skrobust.classify._gpas_search.arguments import check_limit, check_shared, gain_of
-from skrobust.classify._gpas_search.literals import Literals
-from skrobust.classify._gpas_search.rows import word_weights
-from skrobust.classify._gpas_search.search import LONGEST, REACH, exhausted_by, price_of
-from skrobust.classify._gpas_search.selection import Selection
-from skrobust.classify._gpas_search.training import Training, read_table, warn_of_limits
 from skrobust.classify._rule import fitted_rule
+from skrobust.classify._rules_and_diagrams.arguments import (
+    check_limit,
+    check_shared,
+    gain_of,
+)
+from skrobust.classify._rules_and_diagrams.breeding import (
+    LONGEST,
+    REACH,
+    exhausted_by,
+    price_of,
+)
+from skrobust.classify._rules_and_diagrams.literals import Literals
+from skrobust.classify._rules_and_diagrams.rows import word_weights
+from skrobust.classify._rules_and_diagrams.selection import Selection
+from skrobust.classify._rules_and_diagrams.training import (
+    Training,
+    read_table,
+    warn_of_limits,
+)
 
 _MOST_NODES = 1024
 _IDLE_WORK = 10**9

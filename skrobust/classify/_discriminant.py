@@ -14,15 +14,19 @@ from skrobust._core.lazy import takes_dask
 from skrobust._core.linalg import thin_svd, with_fixed_signs
 from skrobust._core.parameters import check_choice, check_share, resolve_n_components
 from skrobust._core.validation import require_room, validate_features
-from skrobust.classify._bayes import GaussianBayes
-from skrobust.classify._held_out import (
+from skrobust.classify._discriminant_fit.bayes import GaussianBayes
+from skrobust.classify._discriminant_fit.held_out import (
     Scorer,
     linear_scores,
     naive_scores,
     quadratic_scores,
 )
-from skrobust.classify._tuning import Choice
-from skrobust.classify._wide import LowRankWhitener, flag_variances, held_out_cutoff
+from skrobust.classify._discriminant_fit.tuning import Choice
+from skrobust.classify._discriminant_fit.wide import (
+    LowRankWhitener,
+    flag_variances,
+    held_out_cutoff,
+)
 from skrobust.covariance._beta_fit.gaussian import (
     from_moments,
     full_log_det,

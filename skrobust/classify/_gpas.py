@@ -21,10 +21,14 @@ from skrobust.classify._gpas_search.record import (
     read_front,
     read_tree,
 )
-from skrobust.classify._gpas_search.rows import make_sample
-from skrobust.classify._gpas_search.training import Training, read_table, warn_of_limits
 from skrobust.classify._gpas_search.tree import format_tree
 from skrobust.classify._rule import Rule, evaluate_monomials, fitted_rule, spell
+from skrobust.classify._rules_and_diagrams.rows import make_sample
+from skrobust.classify._rules_and_diagrams.training import (
+    Training,
+    read_table,
+    warn_of_limits,
+)
 
 
 class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):

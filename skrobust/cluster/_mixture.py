@@ -30,13 +30,7 @@ from skrobust._core.validation import (
     validate_targets,
 )
 from skrobust._core.weights import mean_score
-from skrobust.cluster._mixture_search import (
-    automatic_search,
-    best_candidate,
-    fixed_search,
-    seeded_run,
-)
-from skrobust.cluster._weighted_em import (
+from skrobust.cluster._mixture_em import (
     Run,
     Settings,
     count_parameters,
@@ -46,10 +40,19 @@ from skrobust.cluster._weighted_em import (
     run_em,
     whiteners_of,
 )
+from skrobust.cluster._mixture_search import (
+    automatic_search,
+    best_candidate,
+    fixed_search,
+    seeded_run,
+)
 from skrobust.covariance._beta_fit.automatic import fit_table
 from skrobust.covariance._beta_fit.gaussian import measure_units, standardize
 from skrobust.covariance._beta_fit.iteration import regular_rows
-from skrobust.covariance._beta_fit.levels import count_measured, distances_from
+from skrobust.covariance._beta_fit.levels import (
+    count_measured,
+    distances_of_measurements,
+)
 from skrobust.covariance._beta_fit.search import check_beta_parameters, sample_rows
 from skrobust.covariance._beta_fit.tuning import own_row_cutoff, widened_cutoff
 
@@ -348,7 +351,9 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         )
 
     def _distances(self, X: Floats, k: int) -> Floats:
-        return distances_from(X, self.means_[k], self._whiteners[k], self._ranges)
+        return distances_of_measurements(
+            X, self.means_[k], self._whiteners[k], self._ranges
+        )
 
     def _is_outlier(self, X: Floats) -> Mask:
         alive = np.flatnonzero(self.weights_).tolist()

@@ -10,7 +10,7 @@ from scipy.special import logsumexp, xlogy
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.selection import order_statistic
 from skrobust._core.tails import EDGE, has_normal_core
-from skrobust.cluster._weighted_em import (
+from skrobust.cluster._mixture_em import (
     Run,
     Settings,
     count_parameters,

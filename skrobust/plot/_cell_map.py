@@ -8,7 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from skrobust._core.validation import column_labels
 from skrobust.impute import CellwiseImputer
-from skrobust.plot._axes import axes_or_new, fitted_model
+from skrobust.plot._axes import axes_or_new, fitted_model, plain
 
 _MOST_BANDS, _MOST_NAMES = 100, 50
 _DARKEST = 4  # cutoffs
@@ -92,7 +92,7 @@ class CellMapDisplay:
         self.im_ = ax.imshow(shown, "RdBu_r", vmin=-darkest, vmax=darkest, **grid)
         self.figure_.colorbar(self.im_, ax=ax, extend="both", label="Cell residual")
         step = -(-p // _MOST_NAMES)
-        names = self.feature_names[::step]
+        names = list(map(plain, self.feature_names[::step]))
         ax.set_xticks(
             range(0, p, step), names, rotation=45, ha="right", rotation_mode="anchor"
         )

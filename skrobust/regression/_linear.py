@@ -26,8 +26,8 @@ from skrobust.regression._describing import describe, interpolate, warn_of_too_f
 from skrobust.regression._flags import Flags
 from skrobust.regression._line import Line
 from skrobust.regression._mm_and_beta.efficient import Weighted
+from skrobust.regression._r2 import r2_of, r2_of_chunks, tally_inliers
 from skrobust.regression._summary import regression_summary
-from skrobust.regression._tally import r2_of, r2_of_chunks, tally_inliers
 
 
 class RobustRegressor(RegressorMixin, Estimator):

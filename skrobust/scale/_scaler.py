@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
 from skrobust._core.parameters import check_choice, check_flag
-from skrobust._core.sorting import sort
+from skrobust._core.selection import median
 from skrobust._core.validation import validate_features, validate_table
 from skrobust.scale._offline import qn, sn
 
@@ -152,7 +152,5 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
 
 def _median(column: Floats) -> float:
-    present = sort(column[~np.isnan(column)])
-    if present.size == 0:
-        return 0.0
-    return present[(present.size - 1) // 2] / 2 + present[present.size // 2] / 2
+    present = column[~np.isnan(column)]
+    return median(present, np.empty_like(present)) if present.size else 0.0

@@ -21,7 +21,7 @@ from skrobust._core.parameters import (
     resolve_h,
 )
 from skrobust.variants._models.categorical import sum_paths
-from skrobust.variants._models.windows import Windows
+from skrobust.variants._models.motif import Windows
 from skrobust.variants._search.multistart import Search, restarts_of
 from skrobust.variants._search.problem import Objects, Problem
 from skrobust.variants._sequences import (

@@ -105,6 +105,7 @@ def truth_table(name):
     ]
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("name", "size"), [("comparison", 8), ("parity", 11), ("multiplexer", 15)]
 )

@@ -64,6 +64,7 @@ def test_beta_zero_is_qda_or_naive_bayes():
     assert_allclose(naive.predict_proba(X), expected, atol=1e-9)
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("name", ["wine", "iris", "breast_cancer"])
 def test_lda_costs_little_and_resists_outliers(name):
     X, y = getattr(datasets, f"load_{name}")(return_X_y=True)

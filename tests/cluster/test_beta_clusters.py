@@ -42,6 +42,7 @@ def test_beta_zero_is_the_gaussian_mixture(shape):
         assert_allclose(np.sort(ours, axis=0), np.sort(theirs, axis=0), atol=1e-4)
 
 
+@pytest.mark.simulation
 @each_shape
 @pytest.mark.parametrize("sizes", [(200, 200, 200), (400, 130, 70)])
 def test_outliers_ruin_the_mixture_but_not_its_twin(shape, sizes):

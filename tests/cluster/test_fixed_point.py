@@ -302,6 +302,7 @@ def test_tight_cluster_far_from_the_others():
     assert min(recovery(fit(X, y), labels)) > 0.97
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("n", [200, 20_000])
 def test_rare_dummy_for_every_seed(n):
     X, y, labels = two_lines(n)
@@ -367,6 +368,7 @@ def test_random_runs_are_capped(monkeypatch):
         assert fit(*make_data(200, 30), init="random").n_init_ == 1000
 
 
+@pytest.mark.simulation
 def test_many_columns_hit_the_cap_and_do_not_overflow(monkeypatch):
     monkeypatch.setattr(search, "_MOST_WORK", 1e8)
     X, y = make_data(500, 150)

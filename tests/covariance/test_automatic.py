@@ -8,7 +8,11 @@ from scipy.stats import chi2
 from skrobust import BetaCovariance, BetaLDA, BetaPCA
 from skrobust._core.tails import end_of_tail, has_normal_core
 from skrobust.covariance._beta_fit.automatic import fit_table
-from skrobust.covariance._beta_fit.levels import distances_from, find_levels, has_levels
+from skrobust.covariance._beta_fit.levels import (
+    distances_of_measurements,
+    find_levels,
+    has_levels,
+)
 from tests.covariance.test_beta import clustered, error, normal
 
 NORMAL = chi2(5).isf
@@ -69,7 +73,7 @@ def test_distances_given_levels_are_those_of_a_regression():
     fitted = design @ np.linalg.lstsq(design, X[:, [1, 3]], rcond=None)[0]
     residuals = X[:, [1, 3]] - fitted
     assert_allclose(
-        distances_from(X, X.mean(axis=0), whitener, find_levels(X)),
+        distances_of_measurements(X, X.mean(axis=0), whitener, find_levels(X)),
         np.sum(residuals @ np.linalg.inv(np.cov(residuals.T)) * residuals, axis=1),
     )
 
@@ -104,6 +108,7 @@ def test_models_reject_clustered_outliers_too(n, p, is_mapped):
         assert error(back.T @ covariance @ back) < 1
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(("n", "p"), [(30, 5), (50, 10), (100, 20), (1000, 10)])
 def test_new_rows_are_flagged_near_the_nominal_share(n, p):
     fresh = normal(2000, p, seed=999)

@@ -72,6 +72,7 @@ def test_clustered_outliers_are_rejected(n, p, share, mapping):
         assert not model.support_[: round(share * n)].any()
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("n", "p"), [(30, 1), (30, 5), (50, 10), (200, 5), (100, 20), (1000, 50), (50, 200)]
 )

@@ -173,3 +173,10 @@ def test_cell_map_shows_single_wrong_cells_among_many_rows(n):
     assert np.argwhere(shown == high).tolist() == [[len(shown) // 2, 1]]
     assert np.argwhere(shown == low).tolist() == [[0, 2]]
     assert [text.get_text() for text in display.ax_.get_xticklabels()] == list(frame)
+
+
+def test_cell_map_does_not_read_names_as_mathematics():
+    names = ["$ per ^ $", "b"]
+    display = CellMapDisplay(residuals=np.zeros((3, 2)), cutoff=2, feature_names=names)
+    display.plot().figure_.canvas.draw()
+    assert display.ax_.get_xticklabels()[0].get_text() == r"\$ per ^ \$"

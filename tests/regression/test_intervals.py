@@ -56,6 +56,7 @@ def test_intervals_follow_skewed_errors():
     assert_allclose([np.mean(y < low), np.mean(y > high)], 0.05, atol=0.015)
 
 
+@pytest.mark.simulation
 @each_weighted
 @pytest.mark.parametrize("growth", [0, 0.5])
 def test_confidence_intervals_cover_the_line(Estimator, growth):

@@ -58,6 +58,7 @@ def test_exact_equals_all_pairs(kind, n, seed, share):
     assert_allclose(reached, optimum, rtol=1e-9, atol=1e-11)
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("most_listed", [0, 300, branching._MOST_LISTED])
 def test_branching_agrees_with_listing_all_pairs(kind, most_listed, monkeypatch):

@@ -31,6 +31,7 @@ R_RESULTS = {
 KNOWN_OUTLIERS = {"stars": [10, 19, 29, 33], "hbk": range(10), "wood": [3, 5, 7, 18]}
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("name", R_RESULTS)
 @pytest.mark.parametrize(
     ("Estimator", "column"), [(EvolutionaryLTS, 1), (EvolutionaryLMS, 2)]

@@ -58,6 +58,7 @@ def test_short_series_equal_the_naive_fit(method, case):
     assert_naive(case[0], method, **case[1])
 
 
+@pytest.mark.simulation
 @each_method
 @pytest.mark.parametrize("name", SERIES)
 def test_long_series_equal_the_naive_fit(method, name):

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 
 from skrobust import MotifFinder
 from skrobust.datasets import make_planted_motif
-from skrobust.variants._models.windows import _best_matches
+from skrobust.variants._models.motif import _best_matches
 from tests.variants import naive
 
 MOTIF = "TTGACAGCTAGCTCAG"

@@ -44,6 +44,7 @@ def pose(case, seed, n=12, h=9):
     return problem, X, problem.evaluate(objects.best_rows(rng.random(len(X)), h))
 
 
+@pytest.mark.simulation
 @each_case
 @pytest.mark.parametrize("seed", range(2))
 def test_tiny_problems_reach_the_exhaustive_optimum(case, seed):

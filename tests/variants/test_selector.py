@@ -367,6 +367,7 @@ def test_fewest_objects(model, least, h):
         selector(model=model, h=h).fit(X[1:])
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("model", "n", "d"), [("gaussian", 400, 150), ("spherical", 60, 2000)]
 )

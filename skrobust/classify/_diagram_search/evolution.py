@@ -26,8 +26,8 @@ from skrobust.classify._diagram_search.moves import (
 )
 from skrobust.classify._diagram_search.splits import Splits
 from skrobust.classify._diagram_search.truth_table import tabulate
-from skrobust.classify._gpas_search.adaptions import draw
-from skrobust.classify._gpas_search.rows import Weights, weigh_rows
+from skrobust.classify._rules_and_diagrams.breeding import draw
+from skrobust.classify._rules_and_diagrams.rows import Weights, weigh_rows
 
 UNSET = 2**62
 _FIRST_MOVES = (INSERT, INSERT, INSERT, DELETE, DELETE, REFIT, REFIT, CROSS)

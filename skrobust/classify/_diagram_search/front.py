@@ -14,9 +14,9 @@ from skrobust.classify._diagram_search.graph import (
     reduce,
 )
 from skrobust.classify._diagram_search.splits import Splits
-from skrobust.classify._gpas_search.population import undominated
-from skrobust.classify._gpas_search.rows import Weights, weigh_rows
-from skrobust.classify._gpas_search.selection import Selection
+from skrobust.classify._rules_and_diagrams.breeding import undominated
+from skrobust.classify._rules_and_diagrams.rows import Weights, weigh_rows
+from skrobust.classify._rules_and_diagrams.selection import Selection
 
 
 class Member(NamedTuple):

@@ -70,7 +70,7 @@ def follow_rows(
     splits: Splits, graph: Graph, size: int, reaching: Bits, right: Bits
 ) -> None:
     """For each node, the rows that reach it, and those that it would get right."""
-    sets, literals, everyone, words = splits[0], splits[1], splits[5], splits[7]
+    sets, literals, _, _, _, everyone, _, words = splits
     n_sinks = words.size - 1
     for node in range(size):
         is_root, is_sink = node == graph[0, 0], node < n_sinks

@@ -17,8 +17,8 @@ from skrobust.classify._diagram_search.graph import (
     find_order,
 )
 from skrobust.classify._diagram_search.splits import MOST_EDGES, Splits
-from skrobust.classify._gpas_search.adaptions import draw
-from skrobust.classify._gpas_search.rows import weigh_rows
+from skrobust.classify._rules_and_diagrams.breeding import draw
+from skrobust.classify._rules_and_diagrams.rows import weigh_rows
 
 INSERT, REFIT, REDIRECT, DELETE, CROSS = range(5)
 _TARGETS = 4  # random nodes that a refitted node may lead to, beside its children
@@ -170,7 +170,7 @@ def _best_split(
     splits: Splits, first: int, end: int, size: int, node: int, work: Workspace
 ) -> int:
     """Of equally good thresholds, the middle one leaves the widest margin."""
-    sets, literals, weights, words = splits[0], splits[1], splits[6], splits[7]
+    sets, literals, _, _, _, _, weights, words = splits
     reaching, right, scores = work.reaching, work.right, work.scores
     for k in range(end - first):
         for edge in range(MOST_EDGES):

@@ -8,8 +8,8 @@ import numpy as np
 from skrobust._core.arrays import Indices
 from skrobust._core.bits import Bits
 from skrobust._core.jit import jit
-from skrobust.classify._gpas_search.literals import EQUAL, UNEQUAL, Literals
-from skrobust.classify._gpas_search.rows import Layout, Weights, weigh_rows
+from skrobust.classify._rules_and_diagrams.literals import EQUAL, UNEQUAL, Literals
+from skrobust.classify._rules_and_diagrams.rows import Layout, Weights, weigh_rows
 
 MOST_EDGES = 8
 

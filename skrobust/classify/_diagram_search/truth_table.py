@@ -10,7 +10,7 @@ from numpy.random import Generator
 from skrobust._core.arrays import Indices, Mask
 from skrobust.classify._diagram_search.graph import N_EDGES, SPLIT, WIDTH, Graph
 from skrobust.classify._diagram_search.splits import Splits
-from skrobust.classify._gpas_search.rows import Layout
+from skrobust.classify._rules_and_diagrams.rows import Layout
 
 _MOST_CELLS = 2**16
 _LEAST_FILLED = 0.25

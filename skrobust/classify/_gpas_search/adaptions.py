@@ -12,7 +12,8 @@ from skrobust.classify._gpas_search.polynomials import (
     remove,
     start_of,
 )
-from skrobust.classify._gpas_search.rows import Weights
+from skrobust.classify._rules_and_diagrams.breeding import draw
+from skrobust.classify._rules_and_diagrams.rows import Weights
 
 N_ADAPTIONS = 6
 (
@@ -24,12 +25,6 @@ N_ADAPTIONS = 6
     DELETE_MONOMIAL,
 ) = range(N_ADAPTIONS)
 _KEEP_ALL, _KEEP_ALL_BUT_ONE, _KEEP_SOME, _KEEP_NONE = range(4)
-
-
-@jit
-def draw(rng: Generator, count: int) -> int:
-    """Uniform below `count`; `rng.integers` takes seconds to compile."""
-    return int(rng.random() * count)
 
 
 @jit

@@ -12,7 +12,6 @@ from skrobust.classify._gpas_search.adaptions import (
     N_ADAPTIONS,
     adapt,
     best_literal,
-    draw,
     open_monomial,
 )
 from skrobust.classify._gpas_search.polynomials import END, Genes, cover
@@ -20,13 +19,12 @@ from skrobust.classify._gpas_search.population import (
     Population,
     drop_dominated,
     empty_population,
-    is_matched,
     join,
     spread,
     store,
-    undominated,
 )
-from skrobust.classify._gpas_search.rows import Sample, Weights, weigh
+from skrobust.classify._rules_and_diagrams.breeding import draw, is_matched, undominated
+from skrobust.classify._rules_and_diagrams.rows import Sample, Weights, weigh
 
 _CAPACITY = 2048
 _FIRST_GUIDED = 2 * N_ADAPTIONS

@@ -18,8 +18,8 @@ from skrobust.classify._gpas_search.population import (
     join,
     spread,
 )
-from skrobust.classify._gpas_search.rows import Sample, Weights
-from skrobust.classify._gpas_search.selection import Selection
+from skrobust.classify._rules_and_diagrams.rows import Sample, Weights
+from skrobust.classify._rules_and_diagrams.selection import Selection
 
 _MOST_REPORTED = 256
 

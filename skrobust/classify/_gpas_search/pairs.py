@@ -8,8 +8,8 @@ from skrobust._core.arrays import Floats, Indices
 from skrobust._core.bits import Bits, popcount
 from skrobust._core.jit import jit
 from skrobust._core.threads import interruptible
-from skrobust.classify._gpas_search.literals import Literals
-from skrobust.classify._gpas_search.rows import Sample, Weights
+from skrobust.classify._rules_and_diagrams.literals import Literals
+from skrobust.classify._rules_and_diagrams.rows import Sample, Weights
 
 _FEWEST_COLUMNS = 100  # among fewer, uniform draws soon hit the pair
 _PER_COLUMN = 3

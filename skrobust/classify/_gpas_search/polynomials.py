@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from skrobust._core.bits import Bits
 from skrobust._core.jit import jit
-from skrobust.classify._gpas_search.rows import Sample, weigh
+from skrobust.classify._rules_and_diagrams.rows import Sample, weigh
 
 END = -1
 Genes: TypeAlias = NDArray[np.int32]

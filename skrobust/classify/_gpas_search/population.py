@@ -7,7 +7,8 @@ import numpy as np
 from skrobust._core.arrays import Indices
 from skrobust._core.jit import jit
 from skrobust.classify._gpas_search.polynomials import Genes
-from skrobust.classify._gpas_search.rows import Weights
+from skrobust.classify._rules_and_diagrams.breeding import undominated
+from skrobust.classify._rules_and_diagrams.rows import Weights
 
 _UNSET = 2**62
 
@@ -35,15 +36,6 @@ def empty_population(capacity: int, width: int) -> Population:
         np.zeros(capacity, np.intp),
         np.full((3, capacity), _UNSET, np.int64),
     )
-
-
-@jit
-def is_matched(losses: Weights, count: int, a: int, b: int, c: int) -> bool:
-    """Whether one of the first `count` members is as good in all three losses."""
-    n_matches = 0
-    for i in range(count):
-        n_matches += (losses[0, i] <= a) & (losses[1, i] <= b) & (losses[2, i] <= c)
-    return n_matches > 0
 
 
 @jit
@@ -78,24 +70,6 @@ def join(populations: list[Population]) -> Population:
     padded = [np.pad(part, [(0, 0), (0, width - part.shape[1])]) for part in genes]
     whole = Population(np.vstack(padded), np.hstack(sizes), np.hstack(losses))
     return whole.take(undominated(whole.losses))
-
-
-def undominated(losses: Weights) -> Indices:
-    """The members that none dominates, and of equals the first, by length."""
-    order = np.lexsort(losses)
-    return order[: _keep_unmatched(losses.take(order, axis=1), order)]
-
-
-@jit
-def _keep_unmatched(losses: Weights, members: Indices) -> int:
-    count = 0
-    for i in range(members.size):
-        a, b, c = losses[0, i], losses[1, i], losses[2, i]
-        if not is_matched(losses, count, a, b, c):
-            losses[0, count], losses[1, count], losses[2, count] = a, b, c
-            members[count] = members[i]
-            count += 1
-    return count
 
 
 def spread(order: Indices, count: int) -> Indices:

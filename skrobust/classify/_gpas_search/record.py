@@ -20,10 +20,10 @@ import numpy as np
 
 from skrobust._core.bits import Bits
 from skrobust.classify._gpas_search.front import Front
-from skrobust.classify._gpas_search.literals import Literals
 from skrobust.classify._gpas_search.polynomials import END, to_genes, to_polynomial
-from skrobust.classify._gpas_search.rows import Layout
 from skrobust.classify._gpas_search.tree import interactions
+from skrobust.classify._rules_and_diagrams.literals import Literals
+from skrobust.classify._rules_and_diagrams.rows import Layout
 
 Record = dict[str, Any]
 MakeRule = Callable[[list[list[tuple]]], Any]

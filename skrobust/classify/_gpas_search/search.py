@@ -10,17 +10,21 @@ from skrobust._core.arrays import Indices
 from skrobust._core.restarts import Restarts
 from skrobust.classify._gpas_search.evolution import Settings, evolve
 from skrobust.classify._gpas_search.front import Front, gather
-from skrobust.classify._gpas_search.literals import Literals
 from skrobust.classify._gpas_search.pairs import interacting_literals
 from skrobust.classify._gpas_search.polynomials import (
     Polynomial,
     to_genes,
     weigh_polynomial,
 )
-from skrobust.classify._gpas_search.rows import Sample
+from skrobust.classify._rules_and_diagrams.breeding import (
+    LONGEST,
+    REACH,
+    exhausted_by,
+    price_of,
+)
+from skrobust.classify._rules_and_diagrams.literals import Literals
+from skrobust.classify._rules_and_diagrams.rows import Sample
 
-LONGEST = 256
-REACH = 10
 _IDLE_WORK = 5 * 10**7
 
 
@@ -91,18 +95,6 @@ class Search:
             float(n_rows),
             hints,
         )
-
-
-def price_of(min_gain: float, total: int) -> int:
-    return max(round(min_gain * total), 1)  # 1 only breaks ties
-
-
-def exhausted_by(runs: list, max_iter: int) -> str | None:
-    """The argument that cut a run short, if any did."""
-    if all(run is not None and run.has_converged for run in runs):
-        return None
-    is_spent = any(run is not None and run.n_iter == max_iter for run in runs)
-    return "max_iter" if is_spent else "max_time"
 
 
 def _weigh(sample: Sample, polynomial: Polynomial) -> tuple[int, int]:

@@ -107,7 +107,7 @@ class Stored:
         lower = np.zeros((outputs.size, outputs.size))
         ends = outputs.searchsorted(np.arange(outputs[-1] + 2))
         for columns, rows in blocks:
-            _add_products(columns, *rows, ends, places, lower, *np.empty((2, _TILE)))
+            _add_hessians(columns, *rows, ends, places, lower, *np.empty((2, _TILE)))
         lower /= n_rows
         self.diagonal = lower.diagonal() + extra
         self.matrix = lower + lower.T
@@ -197,7 +197,7 @@ def _diagonals(rows: _Rows) -> Floats:
 
 
 @jit
-def _add_products(
+def _add_hessians(
     columns: Floats,
     gradients: Floats,
     coupling: Floats,

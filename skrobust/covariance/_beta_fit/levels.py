@@ -124,7 +124,7 @@ def effects_of_levels(X: Floats, ranges: Floats, fit: Fit, weights: Floats) -> F
     return effects
 
 
-def distances_from(
+def distances_of_measurements(
     X: Floats, location: Floats, whitener: Floats, ranges: Floats | None
 ) -> Floats:
     """As `distances_given_levels`, under a normal distribution of all the columns."""

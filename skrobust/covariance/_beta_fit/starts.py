@@ -3,9 +3,9 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
+from skrobust._core.kurtosis import lower_kurtosis
 from skrobust._core.selection import order_statistic, shortest_interval
 from skrobust._core.sorting import sort
-from skrobust._core.splits import lower_kurtosis
 from skrobust.covariance._beta_fit.gaussian import (
     Gaussian,
     Units,

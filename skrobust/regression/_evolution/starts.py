@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.kurtosis import lower_kurtosis
 from skrobust._core.selection import lowest
-from skrobust._core.splits import lower_kurtosis
 from skrobust.regression._evolution.sample import Sample
 from skrobust.regression._evolution.subsets import fit_rows
 

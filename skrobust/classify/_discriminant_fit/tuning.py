@@ -7,7 +7,12 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.weights import count_repeats, part_of, times
-from skrobust.classify._held_out import HeldOut, Scorer, brier_losses, errors_of
+from skrobust.classify._discriminant_fit.held_out import (
+    HeldOut,
+    Scorer,
+    brier_losses,
+    errors_of,
+)
 from skrobust.covariance._beta_fit.moments import Moments, classical_moments
 from skrobust.covariance._beta_fit.search import sample_places, sample_rows
 

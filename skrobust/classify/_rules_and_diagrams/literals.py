@@ -8,9 +8,9 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.bits import Bits
-from skrobust.classify._gpas_search.genotypes import meaning, notation_of
-from skrobust.classify._gpas_search.rows import Layout
-from skrobust.classify._gpas_search.table import Table, Text
+from skrobust.classify._rules_and_diagrams.genotypes import meaning, notation_of
+from skrobust.classify._rules_and_diagrams.rows import Layout
+from skrobust.classify._rules_and_diagrams.table import Table, Text
 
 _OPERATORS = ("==", "!=", "<=", ">")
 EQUAL, UNEQUAL = range(2)

@@ -22,8 +22,8 @@ from skrobust._core.validation import (
     validate_vector,
 )
 from skrobust._core.weights import Rows, as_counts, part_of
-from skrobust.classify._held_out import Scorer
-from skrobust.classify._tuning import (
+from skrobust.classify._discriminant_fit.held_out import Scorer
+from skrobust.classify._discriminant_fit.tuning import (
     Choice,
     choose,
     least_deviations,
@@ -32,7 +32,7 @@ from skrobust.covariance._beta_fit.chunked import finish_moments
 from skrobust.covariance._beta_fit.gaussian import measure_units
 from skrobust.covariance._beta_fit.levels import (
     count_measured,
-    distances_from,
+    distances_of_measurements,
     find_levels,
 )
 from skrobust.covariance._beta_fit.moments import Moments, robust_moments
@@ -130,7 +130,7 @@ class GaussianBayes(ClassifierMixin, Estimator):
     def _distances(self, X: Floats, k: int) -> Floats:
         whiteners = self._flag_whiteners
         whitener = self._whitener_of(k) if whiteners is None else whiteners[k]
-        return distances_from(X, self.means_[k], whitener, self._ranges)
+        return distances_of_measurements(X, self.means_[k], whitener, self._ranges)
 
     def _fit_class(
         self, tables: list[Floats], k: int, counts: Floats | None, **options: Any

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import entr
 
 from skrobust._core.arrays import Indices
-from skrobust.classify._gpas_search.rows import Weights
+from skrobust.classify._rules_and_diagrams.rows import Weights
 
 
 class Selection(NamedTuple):

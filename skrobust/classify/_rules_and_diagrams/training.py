@@ -11,10 +11,10 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.validation import require_target, validate_labels
 from skrobust._core.weights import Rows
 from skrobust.classify._class_weights import class_weights
-from skrobust.classify._gpas_search.arguments import categorical_mask
-from skrobust.classify._gpas_search.literals import Literals
-from skrobust.classify._gpas_search.rows import Layout
-from skrobust.classify._gpas_search.table import Table
+from skrobust.classify._rules_and_diagrams.arguments import categorical_mask
+from skrobust.classify._rules_and_diagrams.literals import Literals
+from skrobust.classify._rules_and_diagrams.rows import Layout
+from skrobust.classify._rules_and_diagrams.table import Table
 
 _RARE_SHARE = 0.2
 

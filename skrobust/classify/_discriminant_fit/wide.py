@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from skrobust._core.arrays import Floats
 from skrobust._core.linalg import thin_svd
 from skrobust._core.weights import times
-from skrobust.classify._tuning import repeats_in
+from skrobust.classify._discriminant_fit.tuning import repeats_in
 from skrobust.covariance._beta_fit.gaussian import RIDGE
 from skrobust.covariance._beta_fit.moments import Moments
 from skrobust.covariance._beta_fit.tuning import FLAGGED_SHARE

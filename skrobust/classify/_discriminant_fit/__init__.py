@@ -1,0 +1,1 @@
+"""The fit of `BetaLDA` and `BetaQDA`, and its automatic choices."""

@@ -1,0 +1,1 @@
+"""What GPAS and the decision diagrams share: columns as literals, and fronts."""
