@@ -4,14 +4,17 @@ import multiprocessing
 import os
 import pickle
 import shutil
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from numba.extending import is_jitted
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import is_classifier, is_regressor
 from sklearn.exceptions import ConvergenceWarning
@@ -496,6 +499,11 @@ def frame_with(value, dtype):
     return frame
 
 
+def test_error_shows_the_cell_that_made_a_column_text():
+    with pytest.raises(ValueError, match="'dose' of X holds text, such as '1,500'"):
+        skrobust.BetaCovariance().fit(frame_with("1,500", str))
+
+
 @each_that_rejects_gaps
 @pytest.mark.parametrize(
     ("value", "dtype"),
@@ -609,13 +617,20 @@ CONTAINERS = {
 
 
 def count_compilations():
-    import gc
-
-    from numba.core.dispatcher import Dispatcher
-
-    kernels = [o for o in gc.get_objects() if type(o).__mro__[1:2] == (Dispatcher,)]
+    modules = [m for name, m in sys.modules.items() if name.startswith("skrobust.")]
+    kernels = {o for module in modules for o in vars(module).values() if is_jitted(o)}
     assert kernels
     return sum(len(kernel.signatures) for kernel in kernels)
+
+
+@each()
+def test_memory_mapped_model_predicts_without_compiling(Estimator, tmp_path):
+    X, y = data_for(Estimator)
+    model = quick(Estimator).fit(X, y)
+    expected, compiled = output(model, X), count_compilations()
+    joblib.dump(model, tmp_path / "model")
+    assert_allclose(output(joblib.load(tmp_path / "model", "r"), X), expected)
+    assert count_compilations() == compiled
 
 
 @each()

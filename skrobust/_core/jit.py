@@ -55,6 +55,11 @@ def read_only(values: np.ndarray) -> np.ndarray:
     return view
 
 
+def writable(values: np.ndarray) -> np.ndarray:
+    """The same, for a small array of a model, which may have been memory-mapped."""
+    return np.require(values, requirements="W")
+
+
 @cache
 def _source_fingerprint() -> str:
     digest = hashlib.sha256()

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -302,16 +303,25 @@ def _read_column(column: np.ndarray, label: str) -> Floats:
     if column.dtype.kind in "mM":
         raise TypeError(f"{label} holds dates or durations. Convert them to numbers.")
     cells = column.tolist()
-    for cell in cells:
-        if isinstance(cell, str | bytes):
-            raise ValueError(
-                f"{label} holds text, such as {cell!r}. Convert it to numbers, "
-                "or encode it."
-            )
+    if texts := [cell for cell in cells if isinstance(cell, str | bytes)]:
+        # One stray word makes a reader take the whole column for text: show that one.
+        example = next(filterfalse(_spells_number, texts), texts[0])
+        raise ValueError(
+            f"{label} holds text, such as {example!r}. Convert it to numbers, "
+            "or encode it."
+        )
     try:
         return np.array([np.nan if is_missing(c) else float(c) for c in cells])
     except (TypeError, ValueError, OverflowError) as error:
         raise TypeError(f"{label} cannot be read as numbers: {error}") from None
+
+
+def _spells_number(text: str | bytes) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _column(table_name: str, key: Any) -> str:

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
 from skrobust._core.frames import like
+from skrobust._core.jit import writable
 from skrobust._core.parameters import (
     check_count,
     check_flag,
@@ -256,7 +257,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         """The centred cells, their residuals, and their expected values if flagged."""
         Z, is_coded = columns.to_normal(X) - self._mean, columns.has_levels
         limits = np.where(is_coded, np.inf, self._cutoff * self._widths)
-        filled, residuals, _ = peel(Z, self._precision, limits)
+        filled, residuals, _ = peel(Z, writable(self._precision), limits)
         residuals /= self._widths
         residuals[is_coded & np.isfinite(X)] = 0
         return Z, residuals, filled
@@ -272,7 +273,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         filled = np.where(is_lost, filled, filled + trust * (Z - filled))
         # What is left of a doubtful cell helps to predict the lost ones.
         rows = is_lost.any(axis=1) & ((excess > 0) & ~is_lost).any(axis=1)
-        fill_rows(doubtful := filled[rows], self._precision, is_lost[rows])
+        fill_rows(doubtful := filled[rows], writable(self._precision), is_lost[rows])
         filled[rows] = doubtful
 
         is_changed = ~np.isfinite(X) | ((excess > 0) & bool(self.replace_outliers))
