@@ -15,6 +15,7 @@ simulations: .venv-test/installed
 	.venv-test/bin/python $(PYTEST) -m simulation
 
 test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/python -m tests.warm_up
 	.venv-oldest/bin/python $(PYTEST)
 
 lint: .venv-lint/installed

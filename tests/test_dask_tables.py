@@ -346,6 +346,7 @@ def test_other_estimators_say_that_they_cannot(Estimator):
 
 @pytest.mark.xdist_group("backends")
 @named
+@pytest.mark.filterwarnings("ignore:Running on a single-machine")  # older Dask
 def test_result_does_not_depend_on_the_workers(Estimator, client):
     table = in_chunks(*data(Estimator(), "last"), size=N // 3)
     with dask.config.set(scheduler="synchronous"):

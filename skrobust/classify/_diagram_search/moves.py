@@ -107,7 +107,7 @@ def _bypass(
             if weight > most:
                 best, most = other, weight
     for other in range(size):
-        for edge in range(max(graph[other, N_EDGES], other == 0)):
+        for edge in range(graph[other, N_EDGES] if other else 1):  # 0 holds the root
             if graph[other, edge] == node:
                 graph[other, edge] = best
 
