@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import softmax
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.linalg import thin_svd
 from skrobust._core.threads import interruptible
 
 # The odds of the pooled variances against the covariance.
@@ -154,9 +153,21 @@ def _on_principal_axes(root: Floats, *tables: Floats) -> tuple[Floats, list[Floa
     With many columns, only in the span of all these rows.
     """
     if sum(map(len, (root, *tables))) < root.shape[1]:
-        span = thin_svd(np.vstack([root, *tables]))[2].T
-        root, tables = root @ span, tuple(table @ span for table in tables)
+        root, tables = _in_their_span(root, tables)
     variances, axes = interruptible(
         lambda: np.linalg.eigh(root.T @ root), is_long=root.shape[1] > 500
     )
     return variances.clip(0), [table @ axes for table in tables]
+
+
+def _in_their_span(
+    root: Floats, tables: tuple[Floats, ...]
+) -> tuple[Floats, tuple[Floats, ...]]:
+    """All rows on orthonormal axes, which are as large as they and are never formed."""
+    rows = np.vstack([root, *tables])
+    triangle = interruptible(
+        lambda: np.linalg.qr(rows.T, mode="r"), is_long=rows.size * len(rows) > 1e8
+    )
+    ends = np.cumsum([len(table) for table in (root, *tables[:-1])])
+    root, *parts = np.split(triangle.T, ends)
+    return root, tuple(parts)
