@@ -84,7 +84,7 @@ def as_duration(window: Any) -> int | None:
 def as_moment(time: Any) -> Any:
     """A date or a duration as NumPy's, in UTC. Anything else stays as it is."""
     if is_missing(time):
-        return np.datetime64("NaT")
+        return np.datetime64("NaT", "s")
     if isinstance(time, date | timedelta) and hasattr(time, "to_numpy"):
         return time.to_numpy()  # pandas' own, which hold nanoseconds
     if isinstance(time, datetime) and time.tzinfo is not None:

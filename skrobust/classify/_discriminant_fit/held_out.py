@@ -169,5 +169,5 @@ def _in_their_span(
         lambda: np.linalg.qr(rows.T, mode="r"), is_long=rows.size * len(rows) > 1e8
     )
     ends = np.cumsum([len(table) for table in (root, *tables[:-1])])
-    root, *parts = np.split(triangle.T, ends)
+    root, *parts = np.split(np.transpose(triangle), ends)
     return root, tuple(parts)
