@@ -75,6 +75,9 @@ def root_of_inverse(gram: Floats) -> Floats | None:
 
 def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """NumPy's, but Ctrl-C need not wait for a large one."""
+    if matrix.shape[1] > 2 * len(matrix):  # LAPACK is three times faster on tall ones
+        right, values, left = thin_svd(matrix.T)
+        return left.T.copy(), values, right.T.copy()
     is_long = matrix.size * min(matrix.shape) > 1e8
     with single_threaded_blas():
         return interruptible(
