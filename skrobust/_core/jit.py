@@ -56,7 +56,7 @@ def read_only(values: np.ndarray) -> np.ndarray:
 
 
 def writable(values: np.ndarray) -> np.ndarray:
-    """The same, for a small array of a model, which may have been memory-mapped."""
+    """A memory-mapped model is read-only: copy its array, and not compile again."""
     return np.require(values, requirements="W")
 
 

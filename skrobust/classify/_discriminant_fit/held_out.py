@@ -163,7 +163,7 @@ def _on_principal_axes(root: Floats, *tables: Floats) -> tuple[Floats, list[Floa
 def _in_their_span(
     root: Floats, tables: tuple[Floats, ...]
 ) -> tuple[Floats, tuple[Floats, ...]]:
-    """All rows on orthonormal axes, which are as large as they and are never formed."""
+    """The rows' coordinates on orthonormal axes. QR gives them without the axes."""
     rows = np.vstack([root, *tables])
     triangle = interruptible(
         lambda: np.linalg.qr(rows.T, mode="r"), is_long=rows.size * len(rows) > 1e8
