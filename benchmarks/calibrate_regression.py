@@ -1,4 +1,4 @@
-"""Fit the small-sample corrections of ``skrobust/regression/_calibration.py``.
+"""Fit the small-sample corrections of ``skrobust/regression/calibration.py``.
 
 For each size of clean normal data, find the correction of the first scale at which
 3% of rows end up flagged, then fit a formula to those. Takes about ten minutes.
@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from skrobust import regression
-from skrobust._core.design import make_design
-from skrobust._core.threads import single_threaded_blas
-from skrobust.regression import _calibration
-from skrobust.regression._reweighting import reweight
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.stats.design import make_design
+from skrobust.regression._trimming import calibration
+from skrobust.regression._trimming.reweighting import reweight
 
 ESTIMATORS = {
     Estimator._method: Estimator
@@ -57,7 +57,7 @@ def needed_correction(method: str, n: int, p: int, h: int) -> tuple[float, float
 def calibrate(method: str) -> None:
     table = np.array([(*cell, *needed_correction(method, *cell)) for cell in cells()])
     n, p, h, needed, scales = table.T
-    terms = _calibration.first_scale_terms(n, p + 1, h).T
+    terms = calibration.first_scale_terms(n, p + 1, h).T
     # An error matters less where the correction is large: the share falls slowly there.
     trust = (needed > 0) / (0.5 + needed)
     weights = np.linalg.lstsq(terms * trust[:, None], needed * trust, rcond=None)[0]
@@ -67,7 +67,7 @@ def calibrate(method: str) -> None:
     print("n, p, h, needed, mean scale, fitted")
     np.savetxt(sys.stdout, np.c_[table, terms @ weights], fmt="%7.3g")
     print(f'"{method}": {tuple(weights.round(3).tolist())},')
-    print(f"SCALE_BIAS = {_calibration.SCALE_BIAS + bias:.2f}")
+    print(f"SCALE_BIAS = {calibration.SCALE_BIAS + bias:.2f}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import pytest
 from dask.distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
 
-from skrobust._core.threads import single_threaded_blas
+from skrobust._core.parallel.threads import single_threaded_blas
 
 gc.set_threshold(50_000)  # with so many modules loaded, collections are slow
 # A shell starts background jobs with Ctrl-C ignored.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.parameters import check_choice, check_non_negative
+from skrobust._core.inputs.arguments import check_choice, check_non_negative
 
 
 def class_weights(class_weight: Any, labels: np.ndarray, totals: np.ndarray) -> Floats:

@@ -11,34 +11,34 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
-from skrobust._core.parameters import check_flag
-from skrobust._core.restarts import Restarts
+from skrobust._core.inputs.arguments import check_flag
+from skrobust._core.parallel.restarts import Restarts
 from skrobust.classify._diagram import Diagram
-from skrobust.classify._diagram_search.evolution import Settings, evolve
-from skrobust.classify._diagram_search.front import gather, select
-from skrobust.classify._diagram_search.graph import N_EDGES, SPLIT, Graph
-from skrobust.classify._diagram_search.splits import Splits, make_splits
-from skrobust.classify._diagram_search.truth_table import as_truth_table
-from skrobust.classify._rule import fitted_rule
-from skrobust.classify._rules_and_diagrams.arguments import (
+from skrobust.classify._logic.arguments import (
     check_limit,
     check_shared,
     gain_of,
 )
-from skrobust.classify._rules_and_diagrams.breeding import (
+from skrobust.classify._logic.breeding import (
     LONGEST,
     REACH,
     exhausted_by,
     price_of,
 )
-from skrobust.classify._rules_and_diagrams.literals import Literals
-from skrobust.classify._rules_and_diagrams.rows import word_weights
-from skrobust.classify._rules_and_diagrams.selection import Selection
-from skrobust.classify._rules_and_diagrams.training import (
+from skrobust.classify._logic.columns.literals import Literals
+from skrobust.classify._logic.columns.rows import word_weights
+from skrobust.classify._logic.diagrams.evolution import Settings, evolve
+from skrobust.classify._logic.diagrams.front import gather, select
+from skrobust.classify._logic.diagrams.graph import N_EDGES, SPLIT, Graph
+from skrobust.classify._logic.diagrams.splits import Splits, make_splits
+from skrobust.classify._logic.diagrams.truth_table import as_truth_table
+from skrobust.classify._logic.selection import Selection
+from skrobust.classify._logic.training import (
     Training,
     read_table,
     warn_of_limits,
 )
+from skrobust.classify._rule import fitted_rule
 
 _MOST_NODES = 1024
 _IDLE_WORK = 10**9

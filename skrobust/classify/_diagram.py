@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Indices
 from skrobust._core.text import one_line
+from skrobust.classify._logic.columns.table import Table
 from skrobust.classify._rule import Rule, evaluate_monomials, spell, spell_parts
-from skrobust.classify._rules_and_diagrams.table import Table
 
 # For each inner node: the place of its default edge, and where each edge leads.
 Nodes = list[tuple[int, list[int]]]

@@ -10,36 +10,41 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.lazy import takes_dask
-from skrobust._core.linalg import thin_svd, with_fixed_signs
-from skrobust._core.parameters import check_choice, check_share, resolve_n_components
-from skrobust._core.validation import require_room, validate_features
-from skrobust.classify._discriminant_fit.bayes import GaussianBayes
-from skrobust.classify._discriminant_fit.held_out import (
-    Scorer,
-    linear_scores,
-    naive_scores,
-    quadratic_scores,
+from skrobust._core.dask.routing import takes_dask
+from skrobust._core.inputs.arguments import (
+    check_choice,
+    check_share,
+    resolve_n_components,
 )
-from skrobust.classify._discriminant_fit.tuning import Choice
-from skrobust.classify._discriminant_fit.wide import (
-    LowRankWhitener,
-    flag_variances,
-    held_out_cutoff,
-)
-from skrobust.covariance._beta_fit.gaussian import (
+from skrobust._core.inputs.tables import require_room, validate_features
+from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
+from skrobust._divergence.gaussian import (
     from_moments,
     full_log_det,
     in_original_units,
     squared_distances,
 )
-from skrobust.covariance._beta_fit.moments import Moments
-from skrobust.covariance._beta_fit.search import MAX_ITER, TOL, sample_size
+from skrobust._divergence.moments import Moments
+from skrobust._divergence.search import MAX_ITER, TOL
+from skrobust.classify._chunked import CHUNKED_BAYES
+from skrobust.classify._gaussian.bayes import GaussianBayes
+from skrobust.classify._gaussian.held_out import (
+    Scorer,
+    linear_scores,
+    naive_scores,
+    quadratic_scores,
+)
+from skrobust.classify._gaussian.tuning import Choice
+from skrobust.classify._gaussian.wide import (
+    LowRankWhitener,
+    flag_variances,
+    held_out_cutoff,
+)
 
 _MOST_FEATURES_IN_FULL = 1000
 
 
-@takes_dask(sample_size)
+@takes_dask(CHUNKED_BAYES)
 class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     """Linear discriminant analysis on robust class means and their pooled covariance.
 
@@ -233,7 +238,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
         return self._whitener
 
 
-@takes_dask(sample_size)
+@takes_dask(CHUNKED_BAYES)
 class BetaQDA(GaussianBayes):
     """Quadratic discriminant analysis on robust class means and covariances.
 

@@ -14,21 +14,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.estimator import Estimator
-from skrobust._core.parameters import check_count, check_flag
-from skrobust.classify._gpas_search import arguments
-from skrobust.classify._gpas_search.record import (
+from skrobust._core.inputs.arguments import check_count, check_flag
+from skrobust.classify._logic.columns.rows import make_sample
+from skrobust.classify._logic.rules import arguments
+from skrobust.classify._logic.rules.record import (
     make_record,
     read_front,
     read_tree,
 )
-from skrobust.classify._gpas_search.tree import format_tree
-from skrobust.classify._rule import Rule, evaluate_monomials, fitted_rule, spell
-from skrobust.classify._rules_and_diagrams.rows import make_sample
-from skrobust.classify._rules_and_diagrams.training import (
+from skrobust.classify._logic.rules.tree import format_tree
+from skrobust.classify._logic.training import (
     Training,
     read_table,
     warn_of_limits,
 )
+from skrobust.classify._rule import Rule, evaluate_monomials, fitted_rule, spell
 
 
 class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):

@@ -1,6 +1,5 @@
 """Sparse mixtures of multinomial logits. Saved models refer to this module by name."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Indices
 from skrobust._core.estimator import Estimator
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
     check_flag,
@@ -21,19 +20,24 @@ from skrobust._core.parameters import (
     check_search_parameters,
     resolve_n_components,
 )
-from skrobust._core.restarts import Restarts
-from skrobust._core.selection import order_statistic
-from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import require_target, validate_labels, validate_weights
-from skrobust._core.weights import Rows, copies, times
+from skrobust._core.inputs.tables import (
+    require_target,
+    validate_labels,
+    validate_weights,
+)
+from skrobust._core.inputs.weights import Rows, copies, times
+from skrobust._core.numeric.selection import order_statistic
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.warn import warn
 from skrobust.classify._class_weights import class_weights
-from skrobust.classify._logit_search.descent import Run, descend
-from skrobust.classify._logit_search.design import Design, Table, find_units
-from skrobust.classify._logit_search.fitted import FittedMixture
-from skrobust.classify._logit_search.objective import Mixture, Objective
-from skrobust.classify._logit_search.search import Search, first_best
-from skrobust.classify._logit_search.suspects import count_flipped
-from skrobust.classify._logit_search.tables import encode, validate_rows
+from skrobust.classify._logit.descent import Run, descend
+from skrobust.classify._logit.design import Design, Table, find_units
+from skrobust.classify._logit.fitted import FittedMixture
+from skrobust.classify._logit.objective import Mixture, Objective
+from skrobust.classify._logit.search import Search, first_best
+from skrobust.classify._logit.suspects import count_flipped
+from skrobust.classify._logit.tables import encode, validate_rows
 
 _DEFAULT_H = 0.9
 _MOST_CELLS = 2 * 10**8
@@ -329,25 +333,22 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
 
     def _warn(self, codes: Indices, design: Design) -> None:
         if (dead := np.flatnonzero(self.weights_ * design.total < _DEAD_ROWS)).size:
-            warnings.warn(
+            warn(
                 f"Components {dead.tolist()} lost all their rows. Lower n_components.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         if self._kept_share != 1:
             lost = np.delete(self.classes_, codes[self.inlier_mask_])
             if lost.size:
-                warnings.warn(
+                warn(
                     f"All rows of classes {lost.tolist()} were trimmed. Increase h, "
-                    "or use corruption='flip'.",
-                    stacklevel=3,
+                    "or use corruption='flip'."
                 )
         if not self.converged_:
-            warnings.warn(
+            warn(
                 f"EM did not converge in {self.n_iter_} iterations. "
                 "Increase max_iter or tol.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
 
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.text import one_line
-from skrobust.classify._rules_and_diagrams.genotypes import meaning
-from skrobust.classify._rules_and_diagrams.table import Table, Text
+from skrobust.classify._logic.columns.genotypes import meaning
+from skrobust.classify._logic.columns.table import Table, Text
 
 Literal = tuple[int | str, str, Any]
 

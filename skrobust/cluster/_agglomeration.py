@@ -14,10 +14,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
-from skrobust._core.parameters import check_choice, check_count, check_non_negative
-from skrobust._core.validation import require_rows, validate_features, validate_table
-from skrobust.covariance._beta_fit.moments import deviations_of, robust_moments
-from skrobust.covariance._beta_fit.search import MAX_ITER, TOL, check_beta_parameters
+from skrobust._core.inputs.arguments import (
+    check_choice,
+    check_count,
+    check_non_negative,
+)
+from skrobust._core.inputs.tables import require_rows, validate_features, validate_table
+from skrobust._divergence.moments import deviations_of, robust_moments
+from skrobust._divergence.search import MAX_ITER, TOL, check_beta_parameters
 
 _MOST_FEATURES = 20_000  # their distances take 3.2 GB
 

@@ -9,16 +9,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
     check_habits,
     check_non_negative,
 )
-from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import require_rows, validate_features
+from skrobust._core.inputs.tables import require_rows, validate_features
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._divergence.gaussian import standardize
 from skrobust.cluster._complementary_search import find_groupings, group_means, reach
-from skrobust.covariance._beta_fit.gaussian import standardize
 
 _AUTOMATIC_BETA = 0.2  # a cell five deviations off keeps a twelfth of its weight
 _MOST_ROWS = 20_000  # their distances take 1.6 GB

@@ -11,8 +11,8 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import AgglomerativeClustering
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.linalg import thin_svd
-from skrobust.covariance._beta_fit.gaussian import measure_units, standardize
+from skrobust._core.numeric.linalg import thin_svd
+from skrobust._divergence.gaussian import measure_units, standardize
 from skrobust.scale import qn
 
 _STEPS = 20

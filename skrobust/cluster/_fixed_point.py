@@ -1,6 +1,5 @@
 """Fixed point clusters for linear regression."""
 
-import warnings
 from typing import Self
 
 import numpy as np
@@ -16,15 +15,16 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.design import Design, make_design
 from skrobust._core.estimator import Estimator
-from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import (
+from skrobust._core.inputs.tables import (
     require_rows,
     validate_features,
     validate_regression,
 )
-from skrobust._core.weights import Rows
+from skrobust._core.inputs.weights import Rows
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.stats.design import Design, make_design
+from skrobust._core.warn import warn
 from skrobust.cluster._fixed_point_search.arguments import (
     check_arguments,
     find_clusters,
@@ -292,9 +292,9 @@ class FixedPointClusterRegression(
             X, y, projection, design.centers[-1], design.scales[-1]
         )
         if clusters.shortfall:
-            warnings.warn(clusters.shortfall, ConvergenceWarning, stacklevel=3)
+            warn(clusters.shortfall, ConvergenceWarning)
         if degeneracy := design.describe_repeats() or self._describe_exact_fit():
-            warnings.warn(degeneracy, stacklevel=3)
+            warn(degeneracy)
 
     def _interpolate(self, X: Floats, y: Floats) -> None:
         """One plane holds all the rows."""
@@ -308,10 +308,9 @@ class FixedPointClusterRegression(
         self._scales = np.full(1, _EXACT_FIT_SCALE * unit)
         self._half_widths = self._scales + np.abs(self._residuals(X, y)).max()
         self._store_plausibility(X, y, np.empty((X.shape[1], 0)), y.mean(), unit)
-        warnings.warn(
+        warn(
             f"With n_samples={len(X)} for {X.shape[1] + 1} coefficients, nothing is "
-            "robust: the one cluster is the fit of LinearRegression. Use SparseLTS.",
-            stacklevel=3,
+            "robust: the one cluster is the fit of LinearRegression. Use SparseLTS."
         )
 
     def _store_strips(self, design: Design, strips: Floats) -> None:

@@ -1,6 +1,5 @@
 """The robust Gaussian mixture. Saved models refer to this module by name."""
 
-import warnings
 from functools import partial
 from typing import Any, Self
 
@@ -15,21 +14,31 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.estimator import Estimator
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
     check_positive,
     check_search_parameters,
 )
-from skrobust._core.restarts import Restarts
-from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import (
+from skrobust._core.inputs.tables import (
     require_room,
     require_rows,
     validate_features,
     validate_targets,
 )
-from skrobust._core.weights import mean_score
+from skrobust._core.inputs.weights import mean_score
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.warn import warn
+from skrobust._divergence.automatic import fit_table
+from skrobust._divergence.gaussian import measure_units, standardize
+from skrobust._divergence.iteration import regular_rows
+from skrobust._divergence.levels import (
+    count_measured,
+    distances_of_measurements,
+)
+from skrobust._divergence.search import check_beta_parameters, sample_rows
+from skrobust._divergence.tuning import own_row_cutoff, widened_cutoff
 from skrobust.cluster._mixture_em import (
     Run,
     Settings,
@@ -46,15 +55,6 @@ from skrobust.cluster._mixture_search import (
     fixed_search,
     seeded_run,
 )
-from skrobust.covariance._beta_fit.automatic import fit_table
-from skrobust.covariance._beta_fit.gaussian import measure_units, standardize
-from skrobust.covariance._beta_fit.iteration import regular_rows
-from skrobust.covariance._beta_fit.levels import (
-    count_measured,
-    distances_of_measurements,
-)
-from skrobust.covariance._beta_fit.search import check_beta_parameters, sample_rows
-from skrobust.covariance._beta_fit.tuning import own_row_cutoff, widened_cutoff
 
 
 class BetaGaussianMixture(DensityMixin, Estimator):
@@ -321,24 +321,21 @@ class BetaGaussianMixture(DensityMixin, Estimator):
 
     def _warn(self, is_dead: Mask, is_flat: Mask) -> None:
         if is_flat.any():
-            warnings.warn(
+            warn(
                 f"Components {np.flatnonzero(is_flat).tolist()} lie on a hyperplane: "
-                "columns are constant or collinear, or rows few or repeated.",
-                stacklevel=3,
+                "columns are constant or collinear, or rows few or repeated."
             )
         if is_dead.any():
-            warnings.warn(
+            warn(
                 f"Components {np.flatnonzero(is_dead).tolist()} lost all their rows "
                 "and have weight 0. Lower n_components or beta.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         if not self.converged_:
-            warnings.warn(
+            warn(
                 f"EM did not converge in {self.n_iter_} iterations. "
                 "Increase max_iter or tol.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
 
     def _validate(self, X: ArrayLike) -> Floats:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import softmax
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust.covariance._beta_fit.gaussian import factorize, squared_distances
-from skrobust.covariance._beta_fit.iteration import beta_weights
-from skrobust.covariance._beta_fit.search import weighted_rows
+from skrobust._divergence.gaussian import factorize, squared_distances
+from skrobust._divergence.iteration import beta_weights
+from skrobust._divergence.search import weighted_rows
 
 
 class Settings(NamedTuple):

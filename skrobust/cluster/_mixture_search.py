@@ -8,8 +8,12 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, xlogy
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.selection import order_statistic
-from skrobust._core.tails import EDGE, has_normal_core
+from skrobust._core.numeric.selection import order_statistic
+from skrobust._core.stats.tails import EDGE, has_normal_core
+from skrobust._divergence.automatic import LEAST_BETA
+from skrobust._divergence.gaussian import measure_units
+from skrobust._divergence.search import sample_rows
+from skrobust._divergence.tuning import automatic_beta, own_row_cutoff
 from skrobust.cluster._mixture_em import (
     Run,
     Settings,
@@ -20,10 +24,6 @@ from skrobust.cluster._mixture_em import (
     run_em,
     whiteners_of,
 )
-from skrobust.covariance._beta_fit.automatic import LEAST_BETA
-from skrobust.covariance._beta_fit.gaussian import measure_units
-from skrobust.covariance._beta_fit.search import sample_rows
-from skrobust.covariance._beta_fit.tuning import automatic_beta, own_row_cutoff
 
 _SEEDINGS, _LLOYD_STEPS = 4, 8
 _TRIMMINGS = (0.7, 0.8), (0.8, 0.9), (0.9, 1.0)

@@ -1,6 +1,5 @@
 """What both covariance estimators do with a fit."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,8 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.chunks import Source
 from skrobust._core.estimator import Estimator
-from skrobust._core.linalg import thin_svd
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
     check_flag,
@@ -25,39 +22,40 @@ from skrobust._core.parameters import (
     check_non_negative,
     check_positive,
 )
-from skrobust._core.selection import order_statistic
-from skrobust._core.validation import (
+from skrobust._core.inputs.tables import (
     feature_names,
     require_room,
     require_rows,
     validate_features,
     validate_table,
 )
-from skrobust._core.weights import Rows
-from skrobust.covariance._beta_fit.automatic import TableFit, fit_table
-from skrobust.covariance._beta_fit.chunked import finish_table
-from skrobust.covariance._beta_fit.gaussian import (
+from skrobust._core.inputs.weights import Rows
+from skrobust._core.numeric.linalg import thin_svd
+from skrobust._core.numeric.selection import order_statistic
+from skrobust._core.warn import warn
+from skrobust._divergence.automatic import TableFit, fit_table
+from skrobust._divergence.gaussian import (
     Gaussian,
     full_log_det,
     in_original_units,
     squared_distances,
     whiten,
 )
-from skrobust.covariance._beta_fit.iteration import Fit, beta_weights
-from skrobust.covariance._beta_fit.levels import (
+from skrobust._divergence.iteration import Fit, beta_weights
+from skrobust._divergence.levels import (
     distances_given_levels,
     has_levels,
     no_levels,
     scant_columns,
 )
-from skrobust.covariance._beta_fit.likelihood import HeldOutLikelihood
-from skrobust.covariance._beta_fit.moments import joint_gaussian
-from skrobust.covariance._beta_fit.search import (
+from skrobust._divergence.likelihood import HeldOutLikelihood
+from skrobust._divergence.moments import joint_gaussian
+from skrobust._divergence.search import (
     covariance_of,
     fit_gaussian,
     uses_diagonal,
 )
-from skrobust.covariance._beta_fit.tuning import detector_cutoff, training_cutoff
+from skrobust._divergence.tuning import detector_cutoff, training_cutoff
 
 # Of more rows, scikit-learn expects a detector to flag one even if none stands out.
 _MOST_WITHOUT_A_FLAG = 200
@@ -146,7 +144,12 @@ class BaseBetaCovariance(
             return squared_distances(X, self.location_, self._whitener)
         return distances_given_levels(X, *self._judge)
 
-    def _validate_training(self, X: ArrayLike) -> Floats:
+    @property
+    def _is_strict(self) -> bool:
+        """Whether β is the user's, which takes every column to be normal."""
+        raise NotImplementedError
+
+    def _check_parameters(self) -> None:
         check_choice("covariance_type", self.covariance_type, ("auto", "full", "diag"))
         check_positive("contamination", self.contamination, also=("auto",))
         if not isinstance(self.contamination, str) and self.contamination > 0.5:
@@ -158,21 +161,18 @@ class BaseBetaCovariance(
         check_positive("tol", self.tol)
         check_flag("assume_centered", self.assume_centered)
         check_habits(self)
+
+    def _validate_training(self, X: ArrayLike) -> Floats:
         X = validate_features(self, X, reset=True)
         require_room(self, X.shape[1])
         return X
 
     def _fit(
-        self,
-        X: Floats,
-        beta: float | str,
-        *,
-        is_strict: bool,
-        counts: Floats | None = None,
+        self, X: Floats, beta: float | str, counts: Floats | None = None
     ) -> TableFit:
         require_rows(self, X, X.shape[1] + 1 if self.covariance_type == "full" else 2)
         init = validate_init(self.init, X.shape[1])
-        if is_strict:
+        if self._is_strict:
             fit = self._fit_strictly(X, beta, init, counts)
             return TableFit(fit, no_levels(X.shape[1]), None)
         return fit_table(
@@ -202,19 +202,7 @@ class BaseBetaCovariance(
             is_centered=bool(self.assume_centered),
         )
 
-    def _store(
-        self,
-        X: Floats,
-        table: TableFit,
-        *,
-        is_strict: bool,
-        source: Source | None = None,
-    ) -> None:
-        weighted_rows = X, table
-        if source is not None:
-            table, weighted_rows = finish_table(source, X, table)
-        self._store_moments(*weighted_rows)
-
+    def _store_flags(self, X: Floats, table: TableFit) -> None:
         fit, ranges, effects = table
         self._judge, self.dist_ = None, fit.distances
         if has_levels(ranges).any():
@@ -223,10 +211,10 @@ class BaseBetaCovariance(
             self.dist_ = self._distances(X)
         self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
         self.weights_ = beta_weights(fit.distances, fit.beta)
-        cutoff = self._cutoff(fit._replace(distances=self.dist_).copied(), is_strict)
+        cutoff = self._cutoff(fit._replace(distances=self.dist_).copied())
         self.offset_ = -cutoff * (1 + 1e-9)  # predict rounds differently
         self.support_ = self.dist_ <= -self.offset_
-        self._warn_of_degeneracy(X, table, is_strict)
+        self._warn_of_degeneracy(X, table)
 
     def _store_moments(self, X: Floats, table: TableFit) -> None:
         fit = table.fit
@@ -246,35 +234,32 @@ class BaseBetaCovariance(
             else:
                 self.precision_ = self._whitener @ self._whitener.T
 
-    def _cutoff(self, fit: Fit, is_strict: bool) -> float:
+    def _cutoff(self, fit: Fit) -> float:
         distances = np.minimum(fit.distances, 1e300)
         if not isinstance(self.contamination, str):
             return float(np.quantile(distances, 1 - self.contamination))
-        cutoff = training_cutoff(fit) if is_strict else detector_cutoff(fit)
+        cutoff = training_cutoff(fit) if self._is_strict else detector_cutoff(fit)
         if distances.size <= _MOST_WITHOUT_A_FLAG:
             return cutoff
         return min(cutoff, order_statistic(distances, distances.size - 1))
 
-    def _warn_of_degeneracy(self, X: Floats, table: TableFit, is_strict: bool) -> None:
+    def _warn_of_degeneracy(self, X: Floats, table: TableFit) -> None:
         fit, is_given = table.fit, has_levels(table.ranges)
-        if is_strict and fit.is_floored.any():
-            warnings.warn(
+        if self._is_strict and fit.is_floored.any():
+            warn(
                 f"Columns {feature_names(self, fit.is_floored)} are mostly tied. Their "
                 "variances were kept from vanishing, and their rare values count as "
-                "remote.",
-                stacklevel=4,
+                "remote."
             )
-        if not is_strict and (is_scant := scant_columns(X)).any():
-            warnings.warn(
+        if not self._is_strict and (is_scant := scant_columns(X)).any():
+            warn(
                 f"Columns {feature_names(self, is_scant)} are mostly tied: their "
-                "variances and correlations rest on a handful of rows.",
-                stacklevel=4,
+                "variances and correlations rest on a handful of rows."
             )
         if (rank := fit.rank + is_given.sum()) < is_given.size:
-            warnings.warn(
+            warn(
                 f"Most rows lie on a hyperplane of dimension {rank}: columns are "
-                "constant or collinear, or rows repeated. Rows off it are outliers.",
-                stacklevel=4,
+                "constant or collinear, or rows repeated. Rows off it are outliers."
             )
 
 

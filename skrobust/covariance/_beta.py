@@ -8,37 +8,35 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import KFold, check_cv
 
 from skrobust._core.arrays import Floats
-from skrobust._core.chunk_sample import forget_rows, sample_if_dask, unless_whole
-from skrobust._core.chunks import Chunks
-from skrobust._core.lazy import takes_dask
-from skrobust._core.parameters import (
+from skrobust._core.dask.routing import takes_dask
+from skrobust._core.inputs.arguments import (
     check_choice,
     check_non_negative,
 )
-from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import (
+from skrobust._core.inputs.tables import (
     require_rows,
     validate_vector,
 )
-from skrobust._core.weights import Rows
-from skrobust.covariance._base import BaseBetaCovariance, validate_init
-from skrobust.covariance._beta_fit.automatic import measured_init
-from skrobust.covariance._beta_fit.gaussian import (
+from skrobust._core.inputs.weights import Rows
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._divergence.automatic import TableFit, measured_init
+from skrobust._divergence.gaussian import (
     CovarianceOverflow,
     full_log_det,
     in_original_units,
 )
-from skrobust.covariance._beta_fit.levels import measurements
-from skrobust.covariance._beta_fit.likelihood import HeldOutLikelihood
-from skrobust.covariance._beta_fit.search import (
+from skrobust._divergence.levels import measurements
+from skrobust._divergence.likelihood import HeldOutLikelihood
+from skrobust._divergence.search import (
     MAX_ITER,
     TOL,
-    sample_size,
     warn_of_trouble,
 )
+from skrobust.covariance._base import BaseBetaCovariance, validate_init
+from skrobust.covariance._chunked import CHUNKED_COVARIANCE
 
 
-@takes_dask(sample_size)
+@takes_dask(CHUNKED_COVARIANCE)
 class BetaCovariance(BaseBetaCovariance):
     """Robust location and covariance, and an outlier detector.
 
@@ -146,26 +144,31 @@ class BetaCovariance(BaseBetaCovariance):
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Self:
         """Fit to the rows of `X`, each counted `sample_weight` times; ignore `y`."""
-        check_non_negative("beta", self.beta, also=("auto",))
-        X, _, source = sample_if_dask(self, X, None, sample_weight)
+        self._check_parameters()
         X = self._validate_training(X)
         rows = Rows.of(sample_weight, X.shape)
-        is_strict = not isinstance(self.beta, str)
         seen = X[rows.places]
-        table = self._fit(seen, self.beta, is_strict=is_strict, counts=rows.weights)
-        warn_of_trouble(table.fit, self.beta)
-        self._store(seen, table, is_strict=is_strict, source=unless_whole(source))
-        forget_rows(self, source)
+        table = self._search(seen, rows.weights)
+        self._store_moments(seen, table)
+        self._store_flags(seen, table)
         if not rows.are_given:
             self.weights_ = rows.spread(self.weights_, 0)
             self.dist_ = rows.spread(self.dist_, self._distances(X))
             self.support_ = self.dist_ <= -self.offset_
         return self
 
-    def _score_chunks(self, X: Any, chunks: Chunks) -> float:
-        sample = sample_if_dask(self, X, None, None)[0]
-        likelihood = HeldOutLikelihood(np.asarray(sample), self.score_beta)
-        return likelihood.of(self.location_, self._whitener, self._log_det)
+    @property
+    def _is_strict(self) -> bool:
+        return not isinstance(self.beta, str)
+
+    def _check_parameters(self) -> None:
+        check_non_negative("beta", self.beta, also=("auto",))
+        super()._check_parameters()
+
+    def _search(self, X: Floats, counts: Floats | None = None) -> TableFit:
+        table = self._fit(X, self.beta, counts)
+        warn_of_trouble(table.fit, self.beta)
+        return table
 
 
 class BetaCovarianceCV(BaseBetaCovariance):
@@ -266,11 +269,11 @@ class BetaCovarianceCV(BaseBetaCovariance):
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Choose `beta` and fit to `X`; `y` is only passed to the splitter."""
+        self._check_parameters()
         X = self._validate_training(X)
         require_rows(
             self, X, max(4, X.shape[1] + 1) if self.covariance_type == "full" else 4
         )
-        is_strict = not isinstance(self.betas, str)
         betas, points, init = self._candidates(X)
         with single_threaded_blas():
             scores = np.array(
@@ -287,17 +290,22 @@ class BetaCovarianceCV(BaseBetaCovariance):
             "std_test_score": deviations,
         } | {f"split{k}_test_score": row for k, row in enumerate(scores)}
         best = float(betas[means.argmax()])
-        table = self._fit(X, best, is_strict=is_strict)
-        warn_of_trouble(table.fit, "auto" if best and not is_strict else best)
-        self._store(X, table, is_strict=is_strict)
+        table = self._fit(X, best)
+        warn_of_trouble(table.fit, "auto" if best and not self._is_strict else best)
+        self._store_moments(X, table)
+        self._store_flags(X, table)
         return self
+
+    @property
+    def _is_strict(self) -> bool:
+        return not isinstance(self.betas, str)
 
     def _candidates(self, X: Floats) -> tuple[Floats, Floats, Any]:
         """The values of β, the columns to compare them on, and `init` for those."""
         init = validate_init(self.init, X.shape[1])
         if isinstance(self.betas, str):
             check_choice("betas", self.betas, ("auto",))
-            fit, ranges, effects = self._fit(X, "auto", is_strict=False)
+            fit, ranges, effects = self._fit(X, "auto")
             betas = fit.beta * np.array([0, 0.25, 0.5, 1, 1.5])
             return betas, measurements(X, ranges, effects), measured_init(init, ranges)
         betas = validate_vector(np.atleast_1d(self.betas), "betas")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skrobust._core.parameters import check_flag
+from skrobust._core.inputs.arguments import check_flag
 
 
 def load_stars(*, return_X_y: bool = False, as_frame: bool = False) -> Any:

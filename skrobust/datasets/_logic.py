@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 from sklearn.utils import check_random_state
 
-from skrobust._core.parameters import check_count, check_share
+from skrobust._core.inputs.arguments import check_count, check_share
 
 _BLOCK_CELLS = 2**22
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.utils import check_random_state
 
-from skrobust._core.parameters import check_choice, check_count, check_share
+from skrobust._core.inputs.arguments import check_choice, check_count, check_share
 
 _WEIGHTS = np.array([0.6, 0.4])
 _FEATURE_OF_CLASS = [[0, 1, 2], [4, 0, 3]]

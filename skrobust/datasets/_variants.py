@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.utils import check_random_state
 
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_count,
     check_non_negative,
     check_positive,

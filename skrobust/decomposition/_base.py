@@ -12,11 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
-from skrobust._core.linalg import thin_svd
-from skrobust._core.validation import require_rows, validate_features
-from skrobust._core.weights import Rows, mean_score
-from skrobust.covariance._beta_fit.moments import Moments, robust_moments
-from skrobust.covariance._beta_fit.search import check_beta_parameters
+from skrobust._core.inputs.tables import require_rows, validate_features
+from skrobust._core.inputs.weights import Rows, mean_score
+from skrobust._core.numeric.linalg import thin_svd
+from skrobust._divergence.moments import Moments, robust_moments
+from skrobust._divergence.search import check_beta_parameters
 
 
 class BetaDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):

@@ -9,16 +9,16 @@ from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.linalg import leading_signs, thin_svd
-from skrobust._core.parameters import resolve_n_components
-from skrobust._core.validation import (
+from skrobust._core.inputs.arguments import resolve_n_components
+from skrobust._core.inputs.tables import (
     require_target,
     validate_features,
     validate_table,
     validate_targets,
 )
-from skrobust.covariance._beta_fit.moments import deviations_of
-from skrobust.covariance._beta_fit.search import MAX_ITER, TOL
+from skrobust._core.numeric.linalg import leading_signs, thin_svd
+from skrobust._divergence.moments import deviations_of
+from skrobust._divergence.search import MAX_ITER, TOL
 from skrobust.decomposition._base import BetaDecomposition
 
 _NO_SPREAD = 2e-6  # above what the ridge gives to a collinear direction

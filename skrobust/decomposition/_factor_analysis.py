@@ -8,11 +8,11 @@ from sklearn.decomposition import FactorAnalysis
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.linalg import with_fixed_signs
-from skrobust._core.parameters import check_choice, resolve_n_components
-from skrobust._core.validation import validate_features
-from skrobust.covariance._beta_fit.moments import deviations_of
-from skrobust.covariance._beta_fit.search import MAX_ITER, TOL
+from skrobust._core.inputs.arguments import check_choice, resolve_n_components
+from skrobust._core.inputs.tables import validate_features
+from skrobust._core.numeric.linalg import with_fixed_signs
+from skrobust._divergence.moments import deviations_of
+from skrobust._divergence.search import MAX_ITER, TOL
 from skrobust.decomposition._base import LowRankGaussian
 
 _GAIN_PER_CELL = 1e-6  # of log-likelihood, below which the factors have converged

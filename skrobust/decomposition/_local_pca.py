@@ -1,6 +1,5 @@
 """Principal components of each local structure. Saved models refer to this module."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -11,13 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
-from skrobust._core.linalg import thin_svd, with_fixed_signs
-from skrobust._core.parameters import check_count, resolve_n_components
-from skrobust._core.threads import single_threaded_blas
-from skrobust._core.validation import require_rows, validate_features
-from skrobust.covariance._beta_fit.gaussian import in_original_units, squared_distances
-from skrobust.covariance._beta_fit.moments import warn_of_fit
-from skrobust.covariance._beta_fit.search import (
+from skrobust._core.inputs.arguments import check_count, resolve_n_components
+from skrobust._core.inputs.tables import require_rows, validate_features
+from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.warn import warn
+from skrobust._divergence.gaussian import in_original_units, squared_distances
+from skrobust._divergence.moments import warn_of_fit
+from skrobust._divergence.search import (
     MAX_ITER,
     TOL,
     check_beta_parameters,
@@ -141,11 +141,10 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
         self.n_iter_ = max(structure.fit.n_iter for structure in found)
         self.labels_ = self._labels(X)
         if len(found) < (wanted or 0):
-            warnings.warn(
+            warn(
                 f"Only {len(found)} structures hold enough rows. Lower n_structures, "
                 "or raise beta to tell closer ones apart.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return self
 

@@ -8,18 +8,21 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.chunk_sample import forget_rows, sample_if_dask
-from skrobust._core.chunks import Chunks
-from skrobust._core.lazy import takes_dask
-from skrobust._core.linalg import thin_svd, with_fixed_signs
-from skrobust._core.parameters import check_flag, resolve_n_components
-from skrobust._core.validation import validate_features, validate_table
-from skrobust.covariance._beta_fit.chunked import finish_moments
-from skrobust.covariance._beta_fit.search import MAX_ITER, TOL, sample_size
+from skrobust._core.dask.routing import takes_dask
+from skrobust._core.inputs.arguments import check_flag, resolve_n_components
+from skrobust._core.inputs.tables import validate_features, validate_table
+from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
+from skrobust._divergence.moments import Moments
+from skrobust._divergence.search import (
+    MAX_ITER,
+    TOL,
+    check_beta_parameters,
+)
 from skrobust.decomposition._base import LowRankGaussian
+from skrobust.decomposition._chunked import CHUNKED_PCA
 
 
-@takes_dask(sample_size)
+@takes_dask(CHUNKED_PCA)
 class BetaPCA(LowRankGaussian):
     """Principal components of the robust covariance.
 
@@ -105,28 +108,9 @@ class BetaPCA(LowRankGaussian):
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
-        check_flag("whiten", self.whiten)
-        X, _, source = sample_if_dask(self, X, None, None)
+        self._check_parameters()
         X = validate_features(self, X, reset=True)
-        moments = self._fit_moments(X)
-        if source is not None:
-            (moments,) = finish_moments(source, [moments], [None], self.beta)
-        forget_rows(self, source)
-        _, spreads, axes = thin_svd(moments.root)
-        n = self.n_samples_ = len(X) if source is None else source.n_rows
-        variances = spreads**2 * (n / (n - 1))
-        ratios = variances / (variances.sum() or 1)
-        k = self.n_components_ = self._count_components(ratios)
-
-        self.mean_, self.components_ = moments.location, with_fixed_signs(axes[:k])
-        self.explained_variance_, self.explained_variance_ratio_ = (
-            variances[:k],
-            ratios[:k],
-        )
-        self.singular_values_ = spreads[:k] * np.sqrt(n)
-        self.noise_variance_ = (
-            float(variances[k:].mean()) if k < variances.size else 0.0
-        )
+        self._store(self._fit_moments(X), len(X))
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -152,8 +136,26 @@ class BetaPCA(LowRankGaussian):
         residuals = centered - centered @ self.components_.T @ self.components_
         return np.hypot.reduce(residuals, axis=1, initial=0)
 
-    def _score_chunks(self, X: Any, chunks: Chunks) -> float:
-        return chunks.mean(lambda rows, _: self.score_samples(rows))
+    def _check_parameters(self) -> None:
+        check_flag("whiten", self.whiten)
+        check_beta_parameters(self)
+
+    def _store(self, moments: Moments, n: int) -> None:
+        _, spreads, axes = thin_svd(moments.root)
+        self.n_samples_ = n
+        variances = spreads**2 * (n / (n - 1))
+        ratios = variances / (variances.sum() or 1)
+        k = self.n_components_ = self._count_components(ratios)
+
+        self.mean_, self.components_ = moments.location, with_fixed_signs(axes[:k])
+        self.explained_variance_, self.explained_variance_ratio_ = (
+            variances[:k],
+            ratios[:k],
+        )
+        self.singular_values_ = spreads[:k] * np.sqrt(n)
+        self.noise_variance_ = (
+            float(variances[k:].mean()) if k < variances.size else 0.0
+        )
 
     def _count_components(self, ratios: Floats) -> int:
         share = self.n_components

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.selection import lowest, sample_of
-from skrobust._core.tails import EDGE, end_of_tail, has_normal_core
-from skrobust.covariance._beta_fit.gaussian import (
+from skrobust._core.numeric.selection import lowest, sample_of
+from skrobust._core.stats.tails import EDGE, end_of_tail, has_normal_core
+from skrobust._divergence.gaussian import (
     Gaussian,
     Units,
     from_moments,
@@ -20,15 +20,15 @@ from skrobust.covariance._beta_fit.gaussian import (
     squared_distances,
     standardize,
 )
-from skrobust.covariance._beta_fit.iteration import Fit, iterate
-from skrobust.covariance._beta_fit.search import (
+from skrobust._divergence.iteration import Fit, iterate
+from skrobust._divergence.search import (
     TRIAL_STEPS,
     TRIAL_TOL,
     fit_gaussian,
     sample_rows,
     tightest,
 )
-from skrobust.covariance._beta_fit.tuning import (
+from skrobust._divergence.tuning import (
     automatic_beta,
     count_regular,
     new_row_cutoff,

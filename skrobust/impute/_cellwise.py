@@ -1,6 +1,5 @@
 """The imputer of gaps and wrong cells. Saved models refer to this module by name."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -14,9 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
-from skrobust._core.frames import like
-from skrobust._core.jit import writable
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_count,
     check_flag,
     check_habits,
@@ -24,9 +21,12 @@ from skrobust._core.parameters import (
     check_open_share,
     check_positive,
 )
-from skrobust._core.selection import sample_of
-from skrobust._core.threads import map_row_blocks, single_threaded_blas
-from skrobust._core.validation import feature_names, validate_cells
+from skrobust._core.inputs.frames import like
+from skrobust._core.inputs.tables import feature_names, validate_cells
+from skrobust._core.numeric.jit import writable
+from skrobust._core.numeric.selection import sample_of
+from skrobust._core.parallel.threads import map_row_blocks, single_threaded_blas
+from skrobust._core.warn import warn
 from skrobust.impute._columns import Columns
 from skrobust.impute._model import fit_model
 from skrobust.impute._peeling import fill_rows, peel
@@ -148,17 +148,15 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         self.n_iter_ = model.n_iter
 
         if (is_empty := np.count_nonzero(np.isfinite(X), axis=0) == 0).any():
-            warnings.warn(
+            warn(
                 f"Columns {feature_names(self, is_empty)} have no observed value. "
-                "They keep their places, and are filled with 0.",
-                stacklevel=2,
+                "They keep their places, and are filled with 0."
             )
         if not model.converged:
-            warnings.warn(
+            warn(
                 f"EM did not converge in {model.n_iter} iterations. "
                 "Increase max_iter or tol.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return self
 

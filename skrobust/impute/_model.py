@@ -15,7 +15,7 @@ from scipy.linalg import cholesky, lapack
 from scipy.special import chdtrc
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.threads import interruptible, map_row_blocks
+from skrobust._core.parallel.threads import interruptible, map_row_blocks
 from skrobust.impute._columns import Columns
 from skrobust.impute._peeling import FARTHEST, fill_rows, peel
 from skrobust.impute._widths import (

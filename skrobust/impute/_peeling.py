@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.jit import inlined, jit
-from skrobust._core.linalg import dot
+from skrobust._core.numeric.jit import inlined, jit
+from skrobust._core.numeric.linalg import dot
 
 FARTHEST = 1e3  # a cell beyond is out at once, and costs the others no precision
 _ROUNDS = 3

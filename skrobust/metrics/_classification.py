@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import unique_labels
 
-from skrobust._core.validation import as_numbers
+from skrobust._core.inputs.tables import as_numbers
 from skrobust.metrics._trimming import DEFAULT_SHARE, smallest
 
 

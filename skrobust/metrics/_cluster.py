@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_consistent_length
 
 from skrobust._core.arrays import Mask
-from skrobust._core.validation import validate_vector
+from skrobust._core.inputs.tables import validate_vector
 
 
 def cluster_similarity(a: ArrayLike, b: ArrayLike) -> float:

@@ -7,7 +7,7 @@ from scipy.special import chdtr, chdtrc, ndtri
 from sklearn.utils import check_consistent_length
 
 from skrobust._core.arrays import Floats
-from skrobust._core.validation import validate_vector
+from skrobust._core.inputs.tables import validate_vector
 from skrobust.metrics._trimming import DEFAULT_SHARE, smallest
 
 _TAU_CAP = 3.0

@@ -7,7 +7,7 @@ from typing import Any, Self
 from sklearn.metrics import make_scorer
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skrobust._core.weights import mean_score
+from skrobust._core.inputs.weights import mean_score
 from skrobust._core.wrappers import unwrap
 from skrobust.metrics._classification import trimmed_log_loss
 from skrobust.metrics._regression import (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.parameters import resolve_h
+from skrobust._core.inputs.arguments import resolve_h
 
 DEFAULT_SHARE = 0.75
 

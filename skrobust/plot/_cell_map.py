@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
 
-from skrobust._core.validation import column_labels
+from skrobust._core.inputs.tables import column_labels
 from skrobust.impute import CellwiseImputer
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
-from skrobust._core.validation import column_labels, validate_features
+from skrobust._core.inputs.tables import column_labels, validate_features
+from skrobust._divergence.tuning import FLAGGED_SHARE
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
-from skrobust.covariance._beta_fit.tuning import FLAGGED_SHARE
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
 
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skrobust._core.validation import column_labels, validate_regression
+from skrobust._core.inputs.tables import column_labels, validate_regression
 from skrobust.cluster import FixedPointClusterRegression
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
 

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skrobust._core.parameters import check_count
-from skrobust._core.validation import validate_vector
+from skrobust._core.inputs.arguments import check_count
+from skrobust._core.inputs.tables import validate_vector
 from skrobust.classify import GPASClassifier, Rule
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri, ndtri
 
 from skrobust._core.arrays import Floats
+from skrobust._divergence.tuning import FLAGGED_SHARE
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
-from skrobust.covariance._beta_fit.tuning import FLAGGED_SHARE
 from skrobust.decomposition import BetaPCA
 from skrobust.plot._axes import axes_or_new, fitted_model
 from skrobust.regression import (

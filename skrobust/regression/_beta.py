@@ -1,8 +1,7 @@
 """Minimum β-divergence regression. Saved models refer to this module by name."""
 
-import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,28 +9,41 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.design import Design, make_design
-from skrobust._core.lazy import takes_dask
-from skrobust._core.parameters import check_flag, check_search_parameters
-from skrobust._core.restarts import Restarts
-from skrobust._core.selection import N_JUDGED
-from skrobust._core.validation import validate_outputs
-from skrobust._core.weights import Rows
-from skrobust.covariance._beta_fit.search import check_beta_parameters
-from skrobust.regression._chunked import (
-    finish_divergence,
+from skrobust._core.dask.routing import takes_dask
+from skrobust._core.inputs.arguments import check_flag, check_search_parameters
+from skrobust._core.inputs.tables import validate_outputs
+from skrobust._core.inputs.weights import Rows
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.design import Design, make_design
+from skrobust._core.warn import warn
+from skrobust._divergence.search import check_beta_parameters
+from skrobust.regression._base import RegressorWithIntervals
+from skrobust.regression._chunked import CHUNKED_BETA
+from skrobust.regression._inference.describing import warn_of_trouble
+from skrobust.regression._m_estimation.divergence import minimise_divergence
+from skrobust.regression._m_estimation.efficient import (
+    EFFICIENCY,
+    Weighted,
+    adaptive_step,
 )
-from skrobust.regression._describing import warn_of_trouble
-from skrobust.regression._linear import RegressorWithIntervals
-from skrobust.regression._mm_and_beta.divergence import minimise_divergence
-from skrobust.regression._mm_and_beta.efficient import EFFICIENCY, adaptive_step
-from skrobust.regression._mm_and_beta.newton import Limits
-from skrobust.regression._start import trimmed_start
+from skrobust.regression._m_estimation.newton import Limits
+from skrobust.regression._trimming.start import trimmed_start
 
 _MOST_OUTPUTS = 1000
 
 
-@takes_dask(lambda n_features: N_JUDGED)
+class Found(NamedTuple):
+    """By output, the start in the user's units and its objective; and the joint fit."""
+
+    designs: list[Design]
+    raws: list[Floats]
+    objectives: Floats
+    fits: list[Weighted]
+    beta: float
+    covariance: Floats
+
+
+@takes_dask(CHUNKED_BETA)
 class BetaRegressor(RegressorWithIntervals):
     """Linear regression of one or several outputs by minimum β-divergence.
 
@@ -151,56 +163,53 @@ class BetaRegressor(RegressorWithIntervals):
     def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
         if len(X) < X.shape[1] + self.fit_intercept:
             self._fit_too_few_rows(X, y, bool(self.fit_intercept))
-            self.beta_, weights = 0.0, np.ones(len(X))
+            self.beta_, self.weights_ = 0.0, np.ones(len(X))
             self.covariance_ = np.zeros((y.size // len(y),) * 2)
             self.objective_ = 0 * self.scale_
         else:
-            weights = self._fit_robustly(X, y, rows)
-        self.weights_ = rows.spread(weights, 0)
+            self._store(X, y, self._search(X, y, rows.weights), rows.unit)
+        self.weights_ = rows.spread(self.weights_, 0)
 
-    def _fit_robustly(self, X: Floats, y: Floats, rows: Rows) -> Floats:
+    def _search(self, X: Floats, y: Floats, counts: Floats | None) -> Found:
         designs: list[Design] = []
         starts, raws, objectives = [], [], []
         for column in np.ascontiguousarray(y.reshape(len(y), -1).T):
             design = make_design(
-                X, column, bool(self.fit_intercept), self.n_jobs, rows.weights
+                X, column, bool(self.fit_intercept), self.n_jobs, counts
             )
             raw, start = trimmed_start(design, Restarts.of(self))
             limits = Limits(tol=1e-3, n_jobs=self.n_jobs)
             starts.append(adaptive_step(design, X, start, EFFICIENCY, limits))
             raws.append(design.to_original(raw.coef if start.scale else start.coef))
-            unit = rows.source.n_rows / len(X) if rows.source else rows.unit
-            unit *= design.scales[-1] ** 2
-            objectives.append(raw.objective * unit if start.scale > 0 else 0.0)
+            objective = raw.objective * design.scales[-1] ** 2
+            objectives.append(objective if start.scale > 0 else 0.0)
             if designs:  # the features are the same
                 design = replace(design, data=design.data[-1:].copy())
             designs.append(design)
 
         limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
         fits, beta, covariance = minimise_divergence(designs, starts, self.beta, limits)
-        if rows.source and covariance.any():
-            is_automatic = isinstance(self.beta, str)
-            fits, covariance = finish_divergence(
-                rows.source, designs, fits, beta, covariance, is_automatic
-            )
+        return Found(designs, raws, np.array(objectives), fits, beta, covariance)
+
+    def _store(self, X: Floats, y: Floats, found: Found, unit: float) -> None:
+        """Each row stands for the weight `unit`."""
+        designs, raws, objectives, fits, beta, covariance = found
         raw_parameters = np.reshape(raws, (*y.shape[1:], -1))
         fitted = list(zip(designs, fits, strict=True))
         self._store_weighted(f"β = {beta:.3g}", X, y, fitted, raw_parameters)
         units = np.array([design.scales[-1] for design in designs])
         self.covariance_ = covariance * units * units[:, None]
-        self.objective_ = np.array(objectives) if y.ndim == 2 else float(objectives[0])
-        self.beta_, self.n_iter_ = beta, fits[0].n_iter
+        self.objective_ = unit * (objectives if y.ndim == 2 else float(objectives[0]))
+        self.beta_, self.n_iter_, self.weights_ = beta, fits[0].n_iter, fits[0].weights
 
         if not isinstance(self.beta, str) and beta < self.beta:
-            warnings.warn(
+            warn(
                 f"The fit collapses onto a few rows with beta={self.beta}, so "
                 f"beta={beta:.3g} was used. Lower beta, or leave it at 'auto'.",
                 ConvergenceWarning,
-                stacklevel=4,
             )
         for design, fit in fitted:
             warn_of_trouble(design, fit)
-        return fits[0].weights
 
     def _validate_rows(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         check_is_fitted(self, "coef_")

@@ -1,277 +1,85 @@
-"""From the fits of a sample to those of a whole Dask table."""
+"""`MMRegressor`, `BetaRegressor` and `EvolutionaryLTS` on a Dask table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.chunks import Source, warn_if_unsettled
-from skrobust._core.design import Design
-from skrobust.regression._mm_and_beta.divergence import whitener_of
-from skrobust.regression._mm_and_beta.efficient import Weighing, Weighted
-from skrobust.regression._mm_and_beta.losses import Trimming
-from skrobust.regression._mm_and_beta.newton import (
-    LEAST_CURVATURE,
-    Minimum,
-    weighted_gram,
+from skrobust._core.dask.chunks import Chunks, Source
+from skrobust._core.dask.routing import Chunked
+from skrobust._core.inputs.weights import Rows
+from skrobust._core.numeric.selection import N_JUDGED
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust.regression._inference.chunked import r2_of_chunks, tally_inliers
+from skrobust.regression._m_estimation.chunked import (
+    finish_bisquare,
+    finish_divergence,
+    finish_efficient,
+    finish_trimmed,
 )
-from skrobust.regression._mm_and_beta.s_estimate import S_LOSS
-from skrobust.regression._remote import Group, outside
-from skrobust.regression._reweighting import CUTOFF, TRUNCATED_VARIANCE
-from skrobust.regression._tail import CAP, CAPPED_MEAN
 
-_NUDGE, _LONGEST_STEP = 0.01, 0.05  # of the scale's logarithm
-
-# For each residual over the scale, a term. They sum to zero at the right scale.
-Balance = Callable[[Floats], Floats]
+Finish = Callable[[Any, Floats, Floats, Source], None]
 
 
-class Equations(NamedTuple):
-    """Of one output's coefficients and scale, solved by Newton's method."""
+def _fit_mm(model: Any, X: Floats, y: Floats, source: Source) -> None:
+    design, raw, fit = model._search(X, y, None)
+    if fit.scale > 0 and model.loss == "auto":
+        fit = finish_efficient(source, design, fit)
+    elif fit.scale > 0 and raw.scale > 0:
+        raw, fit = finish_bisquare(source, design, raw, fit)
+    model._store(X, y, design, raw, fit)
 
-    design: Design  # without rows
-    weighing: Weighing
-    balance: Balance | None  # None holds the scale
-    coef: Floats
-    scale: float
-    tie: float | None = None  # a response that says nothing of the scale
-    gram: Floats | None = None  # weighted, as last summed
-    capped_squares: float = 0.0  # of the residuals, up to `capped_at` times c
-    capped_at: float = 0.0
 
-    def sums(self, X: Floats, y: Floats) -> list[Floats]:
-        design = self.design.with_rows(X, y.ravel())
-        points, predictions = design.data[:-1], self.coef @ design.data[:-1]
-        u = (design.data[-1] - predictions) / self.scale
-        is_admitted = design.within_reach() & outside(self.weighing.wrong, X)
-        weights, curvatures = self.weighing.of(X, predictions, u, is_admitted)
-        is_telling = outside(self.weighing.wrong, X)
-        if self.tie is not None:
-            is_telling &= design.data[-1] != self.tie
-        telling = u[is_telling]
-        balance = self.balance or np.zeros_like
-        numbers = [balance(telling * np.exp(-nudge)).sum() for nudge in (0, _NUDGE)]
-        return [
-            points @ (weights * u),
-            weighted_gram(points, weights, None),
-            weighted_gram(points, curvatures, None),
-            np.array([*numbers, np.fmin(u * u, self.weighing.loss.c**2).sum()]),
-        ]
-
-    def step(self, sums: list[Floats]) -> tuple[Self, float]:
-        gradient, gram, hessian, (excess, nudged, capped) = sums
-        root = _power(gram, -0.5)
-        values, vectors = np.linalg.eigh(root @ hessian @ root)
-        values = values.clip(LEAST_CURVATURE)
-        pulls = gradient @ root @ vectors
-        growth = _NUDGE * excess / (excess - nudged) if excess > nudged else 0.0
-        growth = np.clip(growth, -_LONGEST_STEP, _LONGEST_STEP)
-        moved = self._replace(
-            coef=self.coef + self.scale * root @ vectors @ (pulls / values),
-            scale=self.scale * np.exp(growth),
-            gram=gram,
-            capped_squares=capped * self.scale**2,
-            capped_at=self.scale,
+def _fit_beta(model: Any, X: Floats, y: Floats, source: Source) -> None:
+    found = model._search(X, y, None)
+    if found.covariance.any():
+        is_automatic = isinstance(model.beta, str)
+        fits, covariance = finish_divergence(
+            source,
+            found.designs,
+            found.fits,
+            found.beta,
+            found.covariance,
+            is_automatic,
         )
-        mass = np.trace(gram) / len(gram)
-        return moved, max(np.abs(pulls).max(), abs(growth) * mass**0.5)
-
-    def improve(self, design: Design, fit: Weighted) -> Weighted:
-        """`fit` of the sample, with this solution and its precision."""
-        assert self.gram is not None
-        root = _sharpened(design, fit, self.gram)
-        return fit._replace(coef=self.coef, scale=self.scale, covariance_root=root)
+        found = found._replace(fits=fits, covariance=covariance)
+    model._store(X, y, found, source.n_rows / len(X))
 
 
-class Divergence(NamedTuple):
-    """Of all outputs at once, solved by reweighting. Exact outputs stay as they are."""
-
-    designs: list[Design]  # without rows
-    wrong: list[Group]
-    beta: float
-    coefs: Floats
-    covariance: Floats
-    gram: Floats | None = None
-
-    def sums(self, X: Floats, y: Floats) -> Floats:
-        is_admitted, residuals = outside(self.wrong, X), []
-        outputs = zip(self.designs, self.coefs, y.reshape(len(y), -1).T, strict=True)
-        for is_noisy, (empty, coef, column) in zip(self.is_noisy, outputs, strict=True):
-            design = empty.with_rows(X, column)
-            errors = design.data[-1] - coef @ design.data[:-1]
-            is_admitted &= design.within_reach()
-            if is_noisy:
-                residuals.append(errors)
-            else:
-                is_admitted &= np.abs(errors) <= design.rounding_error(
-                    coef, slice(None)
-                )
-        distances = np.square(self._whitener().T @ residuals).sum(axis=0)
-        weights = np.exp(-self.beta / 2 * distances.clip(max=1e300)) * is_admitted
-        rows = np.vstack([design.data[:-1], residuals, np.ones(len(X))])
-        return weighted_gram(rows, weights, None)
-
-    def step(self, sums: Floats) -> tuple[Self, float]:
-        size, mass, whitener = self.coefs.shape[1], sums[-1, -1], self._whitener()
-        gram, noisy = sums[:size, :size], np.ix_(self.is_noisy, self.is_noisy)
-        root = _power(gram, -0.5)
-        pulls = sums[size:-1, :size] @ root
-        coefs, covariance = self.coefs.copy(), self.covariance.copy()
-        coefs[self.is_noisy] += pulls @ root
-        unexplained = sums[size:-1, size:-1] - pulls @ pulls.T
-        covariance[noisy] = (1 + self.beta) * unexplained / mass
-        growth = whitener.T @ (covariance - self.covariance)[noisy] @ whitener
-        length = max(np.abs(whitener.T @ pulls).max(), np.abs(growth).max() * mass**0.5)
-        return self._replace(coefs=coefs, covariance=covariance, gram=gram), length
-
-    @property
-    def is_noisy(self) -> np.ndarray:
-        return self.covariance.diagonal() > 0
-
-    def _whitener(self) -> Floats:
-        return whitener_of(self.covariance[np.ix_(self.is_noisy, self.is_noisy)], False)
-
-
-def finish_efficient(source: Source, design: Design, fit: Weighted) -> Weighted:
-    """As `adaptive_step` left it, for all rows."""
-    return _solve(source, _efficient_equations(design, fit))[0].improve(design, fit)
-
-
-def finish_bisquare(
-    source: Source, design: Design, raw: Minimum, fit: Weighted
-) -> tuple[Minimum, Weighted]:
-    """The S-estimate of all rows, and then the M-step at its scale."""
-    assert fit.weighing is not None
-    empty = design.without_rows()
-    start = Equations(empty, Weighing(S_LOSS), _loss_excess, raw.coef, raw.scale)
-    (first,), _ = source.chunks.settle([start], spare=4)
-    (second,) = _solve(
-        source, Equations(empty, fit.weighing, None, fit.coef, first.scale)
-    )
-    return raw._replace(coef=first.coef, scale=first.scale), second.improve(design, fit)
-
-
-def finish_trimmed(
-    source: Source, design: Design, raw_coef: Floats, h: float, fit: Weighted
-) -> tuple[Floats, float, Weighted]:
-    """Least trimmed squares of all rows, its objective, and the fit that follows it."""
-    following = _efficient_equations if fit.weighing else _inlier_equations
-    trimmed = _trimmed_equations(design, raw_coef, h, source.n_rows)
-    if trimmed.scale <= design.resolution()[-1]:  # it is exact, through tied responses
-        return (
-            raw_coef,
-            0.0,
-            _solve(source, following(design, fit))[0].improve(design, fit),
+def _fit_lts(model: Any, X: Floats, y: Floats, source: Source) -> None:
+    model.h_ = h = model._resolve_h(Rows(slice(None), None, source.n_rows), X.shape[1])
+    in_sample = max(round(h / source.n_rows * len(X)), X.shape[1] + 2)
+    found, objective = model._search(X, y, None, in_sample), None
+    if found.fit.scale > 0:
+        coef, objective, fit = finish_trimmed(
+            source, found.design, found.raw.coef, h, found.fit
         )
-    final, raw = _solve(source, following(design, fit), trimmed)
-    objective = raw.capped_squares - (source.n_rows - h) * raw.capped_at**2
-    return raw.coef, objective * design.scales[-1] ** 2, final.improve(design, fit)
-
-
-def finish_divergence(
-    source: Source,
-    designs: Sequence[Design],
-    fits: list[Weighted],
-    beta: float,
-    covariance: Floats,
-    has_groups: bool,
-) -> tuple[list[Weighted], Floats]:
-    """As `minimise_divergence` left them, for all rows."""
-    coefs = np.array([fit.coef for fit in fits])
-    empty = [design.without_rows() for design in designs]
-    weighings = [fit.weighing for fit in fits if fit.weighing and has_groups]
-    wrong = [group for weighing in weighings for group in weighing.wrong]
-    start = Divergence(empty, wrong, beta, coefs, covariance)
-    (solved,), (step,) = source.chunks.settle([start])
-    warn_if_unsettled(step)
-    assert solved.gram is not None
-    scales = np.sqrt(solved.covariance.diagonal())
-    return [
-        fit._replace(
-            coef=coef,
-            scale=float(scale),
-            covariance_root=_sharpened(designs[0], fit, solved.gram),
-        )
-        for fit, coef, scale in zip(fits, solved.coefs, scales, strict=True)
-    ], solved.covariance
-
-
-def _efficient_equations(design: Design, fit: Weighted) -> Equations:
-    """Those that `adaptive_step` solved on the sample."""
-    assert fit.weighing is not None
-    sizes = np.abs(design.data[-1] - fit.coef @ design.data[:-1]) / fit.scale
-    is_telling, tie = fit.is_admitted & (sizes <= fit.weighing.end), None
-    if fit.is_tied is not None:
-        is_telling, tie = (
-            is_telling & ~fit.is_tied,
-            design.data[-1, fit.is_tied.argmax()],
-        )
-    cap = CAP * np.median(sizes[is_telling]) if is_telling.any() else 0.0
-    balance = partial(_capped_excess, fit.weighing.end, cap) if cap else None
-    return Equations(
-        design.without_rows(), fit.weighing, balance, fit.coef, fit.scale, tie
+        found = found._replace(raw=found.raw._replace(coef=coef), fit=fit)
+    model._store(X, y, h, found)
+    is_exact = objective is None
+    model.objective_ = (
+        model._objective(X, y, None, in_sample) if is_exact else objective
     )
 
 
-def _trimmed_equations(
-    design: Design, coef: Floats, h: float, n_rows: int
-) -> Equations:
-    """Of least trimmed squares, with the `h`-th of all residuals as the scale."""
-    share = h / n_rows
-    loss = Trimming(1.0, min(20 * (coef.size / n_rows) ** 0.5, 0.3))
-    sizes = np.abs(design.data[-1] - coef @ design.data[:-1])
-    scale, balance = float(np.quantile(sizes, share)), partial(_shortfall, loss, share)
-    if share == 1:
-        return Equations(
-            design.without_rows(), Weighing(Trimming(np.inf, 0.5)), None, coef, scale
-        )
-    return Equations(design.without_rows(), Weighing(loss), balance, coef, scale)
+def _fit(finish: Finish, model: Any, X: Any, y: Any, source: Source) -> None:
+    X, y = model._validate_training(X, y)
+    with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+        finish(model, X, y, source)
+    lines = model._fitted_lines()
+    n_inliers, r2s = tally_inliers(source.chunks, lines, model._flag)
+    model._counts = source.n_rows, n_inliers
+    for state, line, r2 in zip(model._lines, lines, r2s, strict=True):
+        state.update(r2=r2, dof=n_inliers - line.rank)
 
 
-def _inlier_equations(design: Design, fit: Weighted) -> Equations:
-    """Of least squares on the rows within the cutoff of that very fit."""
-    sizes = np.abs(design.data[-1] - fit.coef @ design.data[:-1]) / fit.scale
-    share = min(fit.weights.mean(), 0.5)  # the cutoff never leaves fewer rows
-    loss = Trimming(max(CUTOFF, np.quantile(sizes, share)), 0.02)
-    balance = partial(_variance_excess, loss)
-    return Equations(
-        design.without_rows(), Weighing(loss), balance, fit.coef, fit.scale
-    )
+def _score(model: Any, X: Any, chunks: Chunks) -> float:
+    return r2_of_chunks(chunks, model._predict)
 
 
-def _solve(source: Source, *equations: Equations) -> list[Equations]:
-    """Together, in the same reads. The first is what predicts."""
-    solved, steps = source.chunks.settle(equations)
-    warn_if_unsettled(steps[0])
-    return solved
-
-
-def _sharpened(design: Design, fit: Weighted, gram: Floats) -> Floats:
-    """The sample's sampling error, shrunk by how many more rows each direction has."""
-    own = weighted_gram(design.data[:-1], fit.weights, None)
-    return _power(gram, -0.5) @ _power(own, 0.5) @ fit.covariance_root
-
-
-def _power(gram: Floats, exponent: float) -> Floats:
-    """Over the directions that the rows span."""
-    values, vectors = np.linalg.eigh(gram)
-    spanned = values > 1e-13 * values[-1]
-    return vectors[:, spanned] * values[spanned] ** exponent @ vectors[:, spanned].T
-
-
-def _capped_excess(end: float, cap: float, u: Floats) -> Floats:
-    return (np.abs(u) <= end) * (np.fmin(np.abs(u), cap) - CAPPED_MEAN)
-
-
-def _shortfall(loss: Trimming, share: float, u: Floats) -> Floats:
-    return share - loss.weights_and_curvatures(u)[0]
-
-
-def _variance_excess(loss: Trimming, u: Floats) -> Floats:
-    return loss.weights_and_curvatures(u)[0] * (u * u - TRUNCATED_VARIANCE)
-
-
-def _loss_excess(u: Floats) -> Floats:
-    return S_LOSS.value(u) - S_LOSS.value(np.array(np.inf)) / 2
+CHUNKED_MM, CHUNKED_BETA, CHUNKED_LTS = (
+    Chunked(lambda n_features: N_JUDGED, partial(_fit, finish), _score)
+    for finish in (_fit_mm, _fit_beta, _fit_lts)
+)

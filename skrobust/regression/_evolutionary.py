@@ -3,19 +3,20 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.design import Design
-from skrobust._core.lazy import takes_dask
-from skrobust._core.parameters import check_flag
-from skrobust._core.selection import N_JUDGED, weighted_order_statistic
-from skrobust.regression._base import HighBreakdownRegressor
-from skrobust.regression._evolution.criteria import (
+from skrobust._core.dask.routing import takes_dask
+from skrobust._core.inputs.arguments import check_flag
+from skrobust._core.numeric.selection import weighted_order_statistic
+from skrobust._core.stats.design import Design
+from skrobust.regression._chunked import CHUNKED_LTS
+from skrobust.regression._high_breakdown import HighBreakdownRegressor
+from skrobust.regression._trimming.evolution.criteria import (
     QuantileOfSquares,
     TrimmedAbsolute,
     TrimmedSquares,
 )
-from skrobust.regression._evolution.engine import Outcome
-from skrobust.regression._evolution.weighted import trimmed_sum
-from skrobust.regression._exact_lqd.stabbing import least_quantile_slope
+from skrobust.regression._trimming.evolution.engine import Outcome
+from skrobust.regression._trimming.evolution.weighted import trimmed_sum
+from skrobust.regression._trimming.exact_lqd.stabbing import least_quantile_slope
 
 
 class _EvolutionaryRegressor(HighBreakdownRegressor):
@@ -52,7 +53,7 @@ class _EvolutionaryRegressor(HighBreakdownRegressor):
         return bool(self.fit_intercept)
 
 
-@takes_dask(lambda n_features: N_JUDGED)
+@takes_dask(CHUNKED_LTS)
 class EvolutionaryLTS(_EvolutionaryRegressor):
     """Least trimmed squares: linear regression that survives many bad rows.
 
@@ -304,8 +305,8 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
     def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
         return weighted_order_statistic(np.square(residuals), h, counts)
 
-    def _search(self, design: Design, h: int) -> Outcome:
+    def _minimise(self, design: Design, h: int) -> Outcome:
         if self.fit_intercept or self.n_features_in_ > 1:
-            return super()._search(design, h)
+            return super()._minimise(design, h)
         slope, width, n_iter = least_quantile_slope(design.data[0], design.data[1], h)
         return Outcome(np.array([slope]), width**2, n_iter, None)

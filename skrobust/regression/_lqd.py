@@ -5,18 +5,18 @@ from functools import partial
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.design import Design
-from skrobust._core.parameters import check_choice, check_positive
-from skrobust._core.restarts import Restarts
-from skrobust._core.weights import Rows, part_of
-from skrobust.regression._base import HighBreakdownRegressor
-from skrobust.regression._evolution.broods import adjust_intercepts
-from skrobust.regression._evolution.engine import Outcome
-from skrobust.regression._evolution.pairwise import QuartileOfDifferences
-from skrobust.regression._evolution.sample import draw_sample
-from skrobust.regression._evolution.weighted import quartile_difference
-from skrobust.regression._exact_lqd.branching import least_quartile_slope
-from skrobust.regression._reweighting import Reweighted
+from skrobust._core.inputs.arguments import check_choice, check_positive
+from skrobust._core.inputs.weights import Rows, part_of
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.design import Design
+from skrobust.regression._high_breakdown import HighBreakdownRegressor
+from skrobust.regression._trimming.evolution.broods import adjust_intercepts
+from skrobust.regression._trimming.evolution.engine import Outcome
+from skrobust.regression._trimming.evolution.pairwise import QuartileOfDifferences
+from skrobust.regression._trimming.evolution.sample import draw_sample
+from skrobust.regression._trimming.evolution.weighted import quartile_difference
+from skrobust.regression._trimming.exact_lqd.branching import least_quartile_slope
+from skrobust.regression._trimming.reweighting import Reweighted
 
 _QUICK_EXACT_ROWS = 50_000
 
@@ -143,10 +143,10 @@ class LQDRegressor(HighBreakdownRegressor):
     def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
         return quartile_difference(residuals, counts, h)
 
-    def _search(self, design: Design, h: int) -> Outcome:
+    def _minimise(self, design: Design, h: int) -> Outcome:
         n_samples = design.remoteness.size
         if self.solver_ == "evolution":
-            return super()._search(design, h)
+            return super()._minimise(design, h)
         eps = float(self.eps) if self.solver_ == "approx" else 0.0
         once = Restarts.of(self, n_init=1, random_state=0, n_jobs=1)
         [outcome] = once.run(

@@ -3,9 +3,8 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.design import make_design
-from skrobust._core.lazy import takes_dask
-from skrobust._core.parameters import (
+from skrobust._core.dask.routing import takes_dask
+from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
     check_flag,
@@ -13,27 +12,25 @@ from skrobust._core.parameters import (
     check_positive,
     check_search_parameters,
 )
-from skrobust._core.restarts import Restarts
-from skrobust._core.selection import N_JUDGED
-from skrobust._core.weights import Rows
-from skrobust.regression._chunked import (
-    finish_bisquare,
-    finish_efficient,
-)
-from skrobust.regression._describing import warn_of_trouble
-from skrobust.regression._evolution.search import search
-from skrobust.regression._linear import RegressorWithIntervals
-from skrobust.regression._mm_and_beta.efficient import (
+from skrobust._core.inputs.weights import Rows
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.design import Design, make_design
+from skrobust.regression._base import RegressorWithIntervals
+from skrobust.regression._chunked import CHUNKED_MM
+from skrobust.regression._inference.describing import warn_of_trouble
+from skrobust.regression._m_estimation.efficient import (
+    Weighted,
     adaptive_step,
     bisquare_step,
     from_inliers,
 )
-from skrobust.regression._mm_and_beta.newton import Limits, Minimum
-from skrobust.regression._mm_and_beta.s_estimate import MScale
-from skrobust.regression._start import default_h, trimmed_start
+from skrobust.regression._m_estimation.newton import Limits, Minimum
+from skrobust.regression._m_estimation.s_estimate import MScale
+from skrobust.regression._trimming.evolution.search import search
+from skrobust.regression._trimming.start import default_h, trimmed_start
 
 
-@takes_dask(lambda n_features: N_JUDGED)
+@takes_dask(CHUNKED_MM)
 class MMRegressor(RegressorWithIntervals):
     """Linear regression that ignores outliers and costs little when there are none.
 
@@ -143,13 +140,14 @@ class MMRegressor(RegressorWithIntervals):
     def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
         if len(X) < X.shape[1] + self.fit_intercept:
             self._fit_too_few_rows(X, y, bool(self.fit_intercept))
-            self.objective_, weights = 0.0, np.ones(len(X))
+            self.objective_, self.weights_ = 0.0, np.ones(len(X))
         else:
-            weights = self._fit_robustly(X, y, rows)
-        self.weights_ = rows.spread(weights, 0)
+            self._store(X, y, *self._search(X, y, rows.weights))
+        self.weights_ = rows.spread(self.weights_, 0)
 
-    def _fit_robustly(self, X: Floats, y: Floats, rows: Rows) -> Floats:
-        counts = rows.weights
+    def _search(
+        self, X: Floats, y: Floats, counts: Floats | None
+    ) -> tuple[Design, Minimum, Weighted]:
         design = make_design(X, y, bool(self.fit_intercept), self.n_jobs, counts)
         limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
         restarts, efficiency = Restarts.of(self), float(self.efficiency)
@@ -163,8 +161,6 @@ class MMRegressor(RegressorWithIntervals):
 
         if self.loss == "auto":
             fit = adaptive_step(design, X, start, efficiency, limits)
-            if rows.source and fit.scale > 0:
-                fit = finish_efficient(rows.source, design, fit)
         elif raw.scale == 0:
             fit = from_inliers(start, design.within_reach())
         else:
@@ -173,12 +169,13 @@ class MMRegressor(RegressorWithIntervals):
             other = criterion.descend(design.data, found, Limits(n_jobs=self.n_jobs))
             raw = min(raw, other, key=lambda minimum: minimum.scale)
             fit = bisquare_step(design, raw.coef, raw.scale, efficiency, limits)
-            if rows.source:
-                raw, fit = finish_bisquare(rows.source, design, raw, fit)
+        return design, raw, fit
 
-        title = f"loss = {self.loss}, efficiency = {efficiency:.4g}"
+    def _store(
+        self, X: Floats, y: Floats, design: Design, raw: Minimum, fit: Weighted
+    ) -> None:
+        title = f"loss = {self.loss}, efficiency = {float(self.efficiency):.4g}"
         self._store_weighted(title, X, y, [(design, fit)], design.to_original(raw.coef))
         self.objective_ = float(raw.scale * design.scales[-1])
-        self.n_iter_ = fit.n_iter
+        self.n_iter_, self.weights_ = fit.n_iter, fit.weights
         warn_of_trouble(design, fit)
-        return fit.weights

@@ -1,30 +1,30 @@
 """Sparse least trimmed squares. Saved models refer to this module by name."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats
-from skrobust._core.design import describe_repeats
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_count,
     check_flag,
     check_positive,
     check_search_parameters,
     check_share,
 )
-from skrobust._core.restarts import Restarts
-from skrobust._core.weights import Rows, copies
-from skrobust.regression._describing import describe_degeneracy
-from skrobust.regression._flags import Flags
-from skrobust.regression._line import Line
-from skrobust.regression._linear import RobustRegressor
-from skrobust.regression._sparse_search.inliers import refit, with_weights
-from skrobust.regression._sparse_search.net import Fit, Net, Subnet
-from skrobust.regression._sparse_search.search import concentrate
-from skrobust.regression._sparse_search.selection import select
+from skrobust._core.inputs.weights import Rows, copies
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.design import describe_repeats
+from skrobust._core.warn import warn
+from skrobust.regression._base import RobustRegressor
+from skrobust.regression._inference.describing import describe_degeneracy
+from skrobust.regression._inference.flags import Flags
+from skrobust.regression._inference.line import Line
+from skrobust.regression._sparse_lts.inliers import refit, with_weights
+from skrobust.regression._sparse_lts.net import Fit, Net, Subnet
+from skrobust.regression._sparse_lts.search import concentrate
+from skrobust.regression._sparse_lts.selection import select
 
 _DEFAULT_H = 0.75
 _STEPS_BEYOND = 6  # of the path, past the chosen alpha
@@ -182,7 +182,7 @@ class SparseLTS(RobustRegressor):
         unit = float(net.scales[-1])
         parameters = net.to_original(refined.fit)
         line = Line(parameters, None, 1.0, 0, net.has_intercept, typical=unit)
-        self._store(
+        self._store_lines(
             f"alpha = {final.alpha:.4g}, h = {self.h_}: the elastic net of the inliers",
             [line],
             Flags(refined.cutoff, refined.scale * unit),
@@ -196,11 +196,10 @@ class SparseLTS(RobustRegressor):
         self.n_iter_ = min(net.n_iter, self.max_iter)
 
         if net.n_iter > self.max_iter:
-            warnings.warn(
+            warn(
                 f"An elastic net did not converge in {self.max_iter} iterations. "
                 "Increase max_iter or tol.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         is_exact, is_tied = refined.scale == 0, selection.is_tied
         is_regular = self.inlier_mask_[copies(rows.weights)]
@@ -209,7 +208,7 @@ class SparseLTS(RobustRegressor):
         if degeneracy := degeneracy or describe_repeats(
             net.y, net.remoteness(), n_coefs
         ):
-            warnings.warn(degeneracy, stacklevel=3)
+            warn(degeneracy)
 
     def _store_path(self, subnet: Subnet, final: Fit) -> None:
         alphas = subnet.alphas(final.alpha)

@@ -6,8 +6,8 @@ For a value u above the median and one v below it, (u - v) / (u + v) grows with 
 import math
 
 from skrobust._core.arrays import Floats
-from skrobust._core.jit import jit
-from skrobust._core.pairs import kth_entry
+from skrobust._core.numeric.jit import jit
+from skrobust._core.numeric.pairs import kth_entry
 
 
 def medcouple_of_sorted(ordered: Floats) -> float:

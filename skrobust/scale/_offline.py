@@ -9,20 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats
-from skrobust._core.pairs import kth_difference, kth_entry
-from skrobust._core.parameters import check_choice, check_count
-from skrobust._core.sorting import sort
-from skrobust._core.threads import interruptible
-from skrobust.scale._factors import (
+from skrobust._core.inputs.arguments import check_choice, check_count
+from skrobust._core.inputs.series import as_sample
+from skrobust._core.moving.sn import sn_of_sorted
+from skrobust._core.numeric.pairs import kth_difference, kth_entry
+from skrobust._core.numeric.sorting import sort
+from skrobust._core.parallel.threads import interruptible
+from skrobust._core.stats.consistency import (
     QN_CONSTANT,
     SN_CONSTANT,
     Consistency,
     qn_factor,
     sn_factor,
 )
-from skrobust.scale._input import as_sample
 from skrobust.scale._medcouple import medcouple_of_sorted
-from skrobust.scale._sn_window import sn_of_sorted
 
 
 def qn(

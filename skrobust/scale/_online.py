@@ -1,22 +1,21 @@
 """Scales of a stream. Saved objects refer to this module by name."""
 
 import math
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 
-from skrobust._core.validation import is_missing
-from skrobust.scale._factors import (
+from skrobust._core.inputs.series import as_value
+from skrobust._core.moving.ordered import Window
+from skrobust._core.moving.qn import QnWindow
+from skrobust._core.moving.sn import SnWindow
+from skrobust._core.stats.consistency import (
     QN_CONSTANT,
     SN_CONSTANT,
     Consistency,
     qn_factor,
     sn_factor,
 )
-from skrobust.scale._qn_window import QnWindow
-from skrobust.scale._sn_window import SnWindow
-from skrobust.scale._window import Window
 
 
 class _OnlineScale:
@@ -130,13 +129,3 @@ class OnlineSn(_OnlineScale):
         self, *, constant: float = SN_CONSTANT, finite_correction: bool = True
     ) -> None:
         super().__init__(Consistency(sn_factor, constant, finite_correction))
-
-
-def as_value(v: Any, name: str = "v") -> float:
-    if is_missing(v):
-        return math.nan
-    if not isinstance(v, Real | np.bool_):
-        raise TypeError(f"{name} must be one real number, got {v!r}.")
-    if math.isinf(v):
-        raise ValueError(f"{name} must be finite, got {v!r}.")
-    return float(v)

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skrobust._core.frames import like
-from skrobust._core.windows import WindowLength, Windows, by_series
-from skrobust.scale._factors import (
+from skrobust._core.inputs.frames import like
+from skrobust._core.inputs.series import as_series
+from skrobust._core.inputs.windows import WindowLength, Windows, by_series
+from skrobust._core.moving.ordered import Window
+from skrobust._core.moving.qn import QnWindow
+from skrobust._core.moving.sn import SnWindow
+from skrobust._core.stats.consistency import (
     QN_CONSTANT,
     SN_CONSTANT,
     Consistency,
     qn_factor,
     sn_factor,
 )
-from skrobust.scale._input import as_series
-from skrobust.scale._qn_window import QnWindow
-from skrobust.scale._sn_window import SnWindow
-from skrobust.scale._window import Window
 
 
 def rolling_qn(

@@ -1,6 +1,5 @@
 """Scaling columns by Qn or Sn. Saved models refer to this module by name."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
-from skrobust._core.parameters import check_choice, check_flag
-from skrobust._core.selection import median
-from skrobust._core.validation import validate_features, validate_table
+from skrobust._core.inputs.arguments import check_choice, check_flag
+from skrobust._core.inputs.tables import validate_features, validate_table
+from skrobust._core.numeric.selection import median
+from skrobust._core.warn import warn
 from skrobust.scale._offline import qn, sn
 
 _METHODS = {"qn": qn, "sn": sn}
@@ -136,10 +136,9 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         if np.isinf(scales).any():
             raise ValueError(f"The scales of {list(names[np.isinf(scales)])} overflow.")
         if (degenerate := ~(scales > 0)).any():
-            warnings.warn(
+            warn(
                 f"Columns {list(names[degenerate])} have too many tied or missing "
-                f"values for {self.method} to be positive, and are left unscaled.",
-                stacklevel=3,
+                f"values for {self.method} to be positive, and are left unscaled."
             )
         return np.where(degenerate, 1.0, scales)
 

@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats
-from skrobust._core.frames import like
-from skrobust._core.jit import inlined, jit
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_choice,
     check_flag,
     check_non_negative,
 )
-from skrobust._core.windows import Steps, WindowLength, Windows, by_series
-from skrobust.scale._factors import MAD_CONSTANT, QN_CONSTANT, qn_factor
-from skrobust.scale._input import as_series
-from skrobust.scale._qn_window import QnWindow
-from skrobust.scale._window import move
+from skrobust._core.inputs.frames import like
+from skrobust._core.inputs.series import as_series
+from skrobust._core.inputs.windows import Steps, WindowLength, Windows, by_series
+from skrobust._core.moving.ordered import move
+from skrobust._core.moving.qn import QnWindow
+from skrobust._core.numeric.jit import inlined, jit
+from skrobust._core.stats.consistency import MAD_CONSTANT, QN_CONSTANT, qn_factor
 from skrobust.timeseries._lines import lines_of
 
 # Rows, and their levels, scales and rounding errors.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.parameters import check_choice
-from skrobust._core.times import Clock
-from skrobust._core.windows import Steps, Windows
-from skrobust.scale._factors import MAD_CONSTANT, QN_CONSTANT, qn_factor
+from skrobust._core.inputs.arguments import check_choice
+from skrobust._core.inputs.times import Clock
+from skrobust._core.inputs.windows import Steps, Windows
+from skrobust._core.stats.consistency import MAD_CONSTANT, QN_CONSTANT, qn_factor
 from skrobust.timeseries._lqd import improve_to_lqd
 from skrobust.timeseries._repeated_median import Slopes, slide_repeated_median
 from skrobust.timeseries._residuals import (

@@ -7,10 +7,10 @@ enough intervals overlap at a level just below the best so far, there is a bette
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.jit import jit
-from skrobust._core.selection import kth_smallest
-from skrobust._core.times import Clock
-from skrobust._core.windows import Steps
+from skrobust._core.inputs.times import Clock
+from skrobust._core.inputs.windows import Steps
+from skrobust._core.numeric.jit import jit
+from skrobust._core.numeric.selection import kth_smallest
 from skrobust.timeseries._residuals import n_kept, offsets_from_line
 
 _BINNED_REACH = 2.0  # of slopes, in levels over the window's span

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skrobust._core.times import (
+from skrobust._core.inputs.series import as_value
+from skrobust._core.inputs.times import (
     SECOND,
     Clock,
     as_stamps,
@@ -14,8 +15,7 @@ from skrobust._core.times import (
     require_span,
     tick_of,
 )
-from skrobust._core.windows import Steps, WindowLength, read_window
-from skrobust.scale._online import as_value
+from skrobust._core.inputs.windows import Steps, WindowLength, read_window
 from skrobust.timeseries._lines import Lines, LineWindow, most_rows, require_width
 
 _KINDS = {

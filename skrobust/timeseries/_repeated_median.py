@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.jit import jit
-from skrobust._core.selection import kth_smallest, middles
-from skrobust._core.times import Clock, elapsed
-from skrobust._core.windows import Steps
+from skrobust._core.inputs.times import Clock, elapsed
+from skrobust._core.inputs.windows import Steps
+from skrobust._core.numeric.jit import jit
+from skrobust._core.numeric.selection import kth_smallest, middles
 
 _LOW, _CENTER, _HIGH, _STEPS_LEFT = range(4)
 _LISTED, _BELOW, _TOTAL, _SLOT = range(4)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.jit import jit
-from skrobust._core.pairs import NO_GUESSES, select_difference
-from skrobust._core.selection import median
-from skrobust._core.times import Clock, elapsed
-from skrobust._core.windows import Steps
+from skrobust._core.inputs.times import Clock, elapsed
+from skrobust._core.inputs.windows import Steps
+from skrobust._core.numeric.jit import jit
+from skrobust._core.numeric.pairs import NO_GUESSES, select_difference
+from skrobust._core.numeric.selection import median
 
 
 @jit

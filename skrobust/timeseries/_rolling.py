@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skrobust._core.frames import like
-from skrobust._core.parameters import check_choice
-from skrobust._core.times import SECOND, is_dated
-from skrobust._core.windows import WindowLength, Windows, by_series
-from skrobust.scale._input import as_series
+from skrobust._core.inputs.arguments import check_choice
+from skrobust._core.inputs.frames import like
+from skrobust._core.inputs.series import as_series
+from skrobust._core.inputs.times import SECOND, is_dated
+from skrobust._core.inputs.windows import WindowLength, Windows, by_series
 from skrobust.timeseries._lines import lines_of, require_width
 
 

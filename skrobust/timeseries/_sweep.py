@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.jit import inlined, jit
-from skrobust._core.times import Clock, elapsed
-from skrobust._core.windows import Steps
+from skrobust._core.inputs.times import Clock, elapsed
+from skrobust._core.inputs.windows import Steps
+from skrobust._core.numeric.jit import inlined, jit
 from skrobust.timeseries._residuals import n_kept, offsets_from_line
 
 _N_PAIRS, _N_GONE = range(2)

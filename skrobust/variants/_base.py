@@ -14,8 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
-from skrobust._core.parameters import resolve_h
-from skrobust._core.selection import lowest
+from skrobust._core.inputs.arguments import resolve_h
+from skrobust._core.numeric.selection import lowest
 from skrobust.variants._models.base import Model, Parameters
 from skrobust.variants._models.categorical import Categorical
 from skrobust.variants._models.custom import Custom

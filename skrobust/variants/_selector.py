@@ -1,13 +1,12 @@
 """Estimation from objects that each have several candidate records."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
     check_flag,
@@ -17,8 +16,9 @@ from skrobust._core.parameters import (
     check_share,
     resolve_h,
 )
-from skrobust._core.selection import order_statistic
-from skrobust._core.validation import require_room
+from skrobust._core.inputs.tables import require_room
+from skrobust._core.numeric.selection import order_statistic
+from skrobust._core.warn import warn
 from skrobust.variants._base import MODELS, BaseSelector
 from skrobust.variants._models.base import Model
 from skrobust.variants._models.categorical import Categorical
@@ -286,4 +286,4 @@ class VariantSelector(BaseSelector):
         weakest = max(weakest, -1e300)
         self.offset_ = weakest - 1e-9 * (1 + abs(weakest))
         if warning := model.degeneracy(selection.estimate):
-            warnings.warn(warning, stacklevel=3)
+            warn(warning)

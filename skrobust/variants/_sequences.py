@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.validation import in_memory, validate_vector
+from skrobust._core.inputs.tables import in_memory, validate_vector
 
 ALPHABETS = {"dna": "ACGT", "rna": "ACGU", "protein": "ACDEFGHIKLMNPQRSTVWY"}
 _GAPS = "-.*"

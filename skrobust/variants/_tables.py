@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.validation import (
+from skrobust._core.inputs.tables import (
     as_numbers,
     in_memory,
     is_missing,

@@ -12,8 +12,8 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import cross_validate
 
 from skrobust.classify import GPASClassifier, Rule
-from skrobust.classify._gpas_search import adaptions, evolution, search
-from skrobust.classify._gpas_search.polynomials import to_genes, to_polynomial
+from skrobust.classify._logic.rules import adaptions, evolution, search
+from skrobust.classify._logic.rules.polynomials import to_genes, to_polynomial
 from skrobust.datasets import make_multiplexer, make_snp_interaction
 from tests.classify import naive_gpas as naive
 

@@ -5,7 +5,7 @@ from scipy.special import log_softmax
 from scipy.stats import multivariate_normal
 
 from skrobust import BetaLDA, BetaQDA
-from skrobust.classify._discriminant_fit.held_out import (
+from skrobust.classify._gaussian.held_out import (
     HeldOut,
     linear_scores,
     naive_scores,

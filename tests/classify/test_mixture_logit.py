@@ -16,10 +16,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from skrobust import MultinomialMixtureLogit
-from skrobust.classify._logit_search import curvature
-from skrobust.classify._logit_search.descent import descend
-from skrobust.classify._logit_search.design import Design, find_units
-from skrobust.classify._logit_search.objective import Mixture, Objective
+from skrobust.classify._logit import curvature
+from skrobust.classify._logit.descent import descend
+from skrobust.classify._logit.design import Design, find_units
+from skrobust.classify._logit.objective import Mixture, Objective
 from skrobust.datasets import make_mixture_classification
 from tests.classify import naive_logit
 
@@ -151,7 +151,7 @@ def test_names_and_order_of_classes_change_nothing(corruption, n_classes):
 def test_rows_in_several_blocks_give_the_same_fit(corruption, monkeypatch):
     X, y = small()
     whole = mixture(corruption=corruption).fit(X, y)
-    monkeypatch.setattr("skrobust.classify._logit_search.design._BLOCK_ROWS", 128)
+    monkeypatch.setattr("skrobust.classify._logit.design._BLOCK_ROWS", 128)
     assert_allclose(
         mixture(corruption=corruption).fit(X, y).coef_, whole.coef_, 0, 1e-8
     )

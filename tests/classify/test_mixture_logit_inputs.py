@@ -10,7 +10,13 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from tests.classify.test_mixture_logit import each_corruption, mixture, one_logit, small
-from tests.test_hard_inputs import constant, duplicated, one_hot, rare_dummy, summed
+from tests.common.test_hard_inputs import (
+    constant,
+    duplicated,
+    one_hot,
+    rare_dummy,
+    summed,
+)
 
 # Sparse input
 

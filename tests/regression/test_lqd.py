@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust import EvolutionaryLMS, LQDRegressor, datasets
-from skrobust.regression._exact_lqd import branching
+from skrobust.regression._trimming.exact_lqd import branching
 from tests import naive
 
 pytestmark = pytest.mark.filterwarnings("ignore:Exact fit", "ignore:.*are repeats of")

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from skrobust._core.arrays import Mask
-from skrobust._core.design import Design
-from skrobust._core.parameters import (
+from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
     check_positive,
     check_search_parameters,
     check_share,
 )
-from skrobust._core.restarts import Restarts
-from skrobust._core.weights import Rows
+from skrobust._core.inputs.weights import Rows
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.design import Design
 from skrobust.cluster._fixed_point_search.iteration import MembershipRule
 from skrobust.cluster._fixed_point_search.search import (
     Clusters,

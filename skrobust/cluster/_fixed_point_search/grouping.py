@@ -3,9 +3,9 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.bits import Bits, popcount
-from skrobust._core.jit import jit
-from skrobust._core.threads import interruptible
+from skrobust._core.numeric.bits import Bits, popcount
+from skrobust._core.numeric.jit import jit
+from skrobust._core.parallel.threads import interruptible
 from skrobust.cluster._fixed_point_search.iteration import CENTER, Found, members
 
 _SPANNED_SHARE = 0.9

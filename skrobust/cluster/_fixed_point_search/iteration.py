@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.blocks import add_products, mirror
-from skrobust._core.jit import inlined, jit
-from skrobust._core.linalg import cholesky, dot, solve_lower, solve_upper
+from skrobust._core.numeric.blocks import add_products, mirror
+from skrobust._core.numeric.jit import inlined, jit
+from skrobust._core.numeric.linalg import cholesky, dot, solve_lower, solve_upper
 from skrobust.cluster._fixed_point_search.tiles import TILE_ROWS, Tiles
 
 # A strip is one array: coefficients, then the mean of its rows, about which sums are

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.restarts import Restarts, Run
+from skrobust._core.parallel.restarts import Restarts, Run
 from skrobust.cluster._fixed_point_search.grouping import choose_representatives
 from skrobust.cluster._fixed_point_search.iteration import (
     Found,

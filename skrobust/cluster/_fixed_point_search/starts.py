@@ -3,8 +3,8 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.jit import jit
-from skrobust._core.selection import kth_smallest
+from skrobust._core.numeric.jit import jit
+from skrobust._core.numeric.selection import kth_smallest
 from skrobust.cluster._fixed_point_search.iteration import Starts
 
 _MOST_RIVALS = 8

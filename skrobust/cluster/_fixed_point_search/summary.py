@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from skrobust._core.inputs.tables import column_labels
 from skrobust._core.text import Report, format_table
-from skrobust._core.validation import column_labels
 
 
 def cluster_summary(model: Any) -> Report:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.selection import lowest
+from skrobust._core.numeric.selection import lowest
 
 # A model's own record of a fit. The search reads only its field `objective`.
 Estimate = Any

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust.covariance._beta_fit.gaussian import standardize
+from skrobust._divergence.gaussian import standardize
 from skrobust.variants._models.base import Model, Parameters, neighborhood
 from skrobust.variants._models.units import tightest_units
 

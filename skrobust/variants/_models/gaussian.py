@@ -9,16 +9,16 @@ from scipy.linalg import lapack
 from scipy.special import betainc, fdtrc
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.selection import lowest
-from skrobust.covariance._beta_fit.gaussian import (
+from skrobust._core.numeric.selection import lowest
+from skrobust._divergence.gaussian import (
     factorize,
     in_original_units,
     measure_units,
     squared_distances,
     standardize,
 )
-from skrobust.covariance._beta_fit.search import sample_rows
-from skrobust.covariance._beta_fit.starts import half_sample_starts, median_start
+from skrobust._divergence.search import sample_rows
+from skrobust._divergence.starts import half_sample_starts, median_start
 from skrobust.variants._models.base import Model, Parameters, neighborhood
 from skrobust.variants._models.scatter import (
     RIDGE,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.jit import jit
-from skrobust._core.selection import lowest
+from skrobust._core.numeric.jit import jit
+from skrobust._core.numeric.selection import lowest
 from skrobust.variants._models.categorical import Categorical
 
 _MOST_SEEDS = 1024

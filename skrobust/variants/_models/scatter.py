@@ -3,15 +3,15 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.blocks import (
+from skrobust._core.numeric.blocks import (
     BLOCK_ROWS,
     add_products,
     map_block,
     mirror,
     sum_squares,
 )
-from skrobust._core.jit import inlined, jit
-from skrobust._core.linalg import dot
+from skrobust._core.numeric.jit import inlined, jit
+from skrobust._core.numeric.linalg import dot
 
 # Added to every variance, in robust units, so that nothing is quite singular. A smaller
 # one would let rounding in collinear columns drown the gains of the last steps.

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.selection import lowest
-from skrobust.covariance._beta_fit.gaussian import standardize
+from skrobust._core.numeric.selection import lowest
+from skrobust._divergence.gaussian import standardize
 from skrobust.variants._models.base import Model, Parameters
 from skrobust.variants._models.gaussian import (
     Gaussian,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.scaling import centers_and_scales
-from skrobust._core.selection import shortest_interval
-from skrobust._core.sorting import sort
-from skrobust.covariance._beta_fit.search import sample_rows
+from skrobust._core.numeric.selection import shortest_interval
+from skrobust._core.numeric.sorting import sort
+from skrobust._core.stats.units import centers_and_scales
+from skrobust._divergence.search import sample_rows
 
 
 def tightest_units(X: Floats, n_objects: int) -> tuple[Floats, Floats]:

@@ -1,14 +1,14 @@
 """The number of regular objects, by goodness of fit (Gallegos and Ritter, 2.6c)."""
 
 import math
-import warnings
 from functools import partial
 
 import numpy as np
 from scipy.special import betainc
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.sorting import sort
+from skrobust._core.numeric.sorting import sort
+from skrobust._core.warn import warn
 from skrobust.variants._search.multistart import Search, descend, stoppable
 from skrobust.variants._search.problem import Problem, Selection
 from skrobust.variants._search.steps import Step
@@ -40,10 +40,9 @@ def solve_with_best_h(search: Search, problem: Problem) -> Selection:
         if _tail_fits(tails) and (problem.model.is_discrete or _bulk_fits(tails)):
             best = grown[-1]
     if best is None:
-        warnings.warn(
+        warn(
             "With h='auto', the model fitted no selection of half the objects or more. "
-            f"h={grown[0].rows.size} was used; set h, or try another model.",
-            stacklevel=3,
+            f"h={grown[0].rows.size} was used; set h, or try another model."
         )
     return best or grown[0]
 

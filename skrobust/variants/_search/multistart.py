@@ -9,8 +9,8 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from skrobust._core.arrays import Indices, Mask
-from skrobust._core.restarts import Restarts
-from skrobust._core.threads import interruptible, single_threaded_blas
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.parallel.threads import interruptible, single_threaded_blas
 from skrobust.variants._search.problem import Problem, Selection
 from skrobust.variants._search.steps import (
     Step,

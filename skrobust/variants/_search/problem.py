@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.jit import jit
-from skrobust._core.selection import kth_smallest, lowest
+from skrobust._core.numeric.jit import jit
+from skrobust._core.numeric.selection import kth_smallest, lowest
 from skrobust.variants._models.base import Estimate, Model
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.jit import jit
+from skrobust._core.numeric.jit import jit
 from skrobust.variants._search.problem import Problem, Selection
 
 Step = Callable[[Problem, Selection], Selection]

@@ -1,0 +1,1 @@
+"""Tables larger than memory. Dask is only imported once one is given."""

@@ -1,0 +1,81 @@
+"""Answering a Dask table with a Dask result."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skrobust._core.dask.chunks import Chunks, Place
+
+
+def by_chunk(name: str, model: Any, X: Any, y: Any = None, **options: Any) -> Any:
+    """The lazy result of a method that treats each row alone."""
+    from dask import delayed
+
+    chunks = Chunks(X, y)
+    # A copy, so that a later fit does not change a result that is still to come.
+    call = partial(getattr(copy.deepcopy(model), name), **options)
+    # One row shows the result's kind, and raises what is wrong with the call.
+    targets = [] if y is None else [np.zeros((1, *_outputs_of(y)))]
+    example = call(example_row(chunks), *targets)
+    parts = [
+        delayed(partial(_answer, call, example, place))(*blocks)
+        for place, *blocks in zip(
+            chunks.places(), chunks.blocks, chunks.targets, strict=True
+        )
+    ]
+    if not isinstance(example, tuple):
+        return _assemble(parts, example, chunks)
+    return tuple(
+        _assemble([part[k] for part in parts], one, chunks)
+        for k, one in enumerate(example)
+    )
+
+
+def _outputs_of(y: Any) -> tuple:
+    return y.shape[1:] if hasattr(y, "shape") else np.shape(y)[1:]
+
+
+def example_row(chunks: Chunks) -> Any:
+    row = np.zeros((1, chunks.n_columns))
+    if chunks.columns is None:
+        return row
+    import pandas as pd
+
+    return pd.DataFrame(row, columns=chunks.columns)
+
+
+def _answer(call: Callable, example: Any, place: Place, X: Any, y: Any) -> Any:
+    results = list(
+        place.by_piece(lambda a, b: call(a) if b is None else call(a, b), X, y)
+    )
+    if not isinstance(example, tuple):
+        return _join(example, results)
+    return tuple(_join(one, [r[k] for r in results]) for k, one in enumerate(example))
+
+
+def _join(example: Any, results: list) -> Any:
+    if not hasattr(example, "iloc"):
+        return np.concatenate([np.asarray(example)[:0], *results])
+    import pandas as pd
+
+    return pd.concat(results or [example.iloc[:0]])
+
+
+def _assemble(parts: list, example: Any, chunks: Chunks) -> Any:
+    """A frame if `set_output` asks for pandas, and else an array."""
+    import dask.array as da
+
+    if hasattr(example, "iloc"):
+        import dask.dataframe as dd
+
+        return dd.from_delayed(parts, meta=example.iloc[:0], verify_meta=False)
+    meta = np.asarray(example)[:0]
+    return da.concatenate(
+        [
+            da.from_delayed(part, (size, *meta.shape[1:]), meta=meta)
+            for part, size in zip(parts, chunks.sizes, strict=True)
+        ]
+    )

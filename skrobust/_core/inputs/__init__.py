@@ -1,0 +1,1 @@
+"""Reading what users pass: arguments, tables, weights, times and windows."""

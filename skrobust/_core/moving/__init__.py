@@ -1,0 +1,1 @@
+"""Sorted values and their scales, kept current as a window moves."""

@@ -1,0 +1,1 @@
+"""Compiling, small linear algebra and order statistics."""

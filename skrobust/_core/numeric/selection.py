@@ -1,0 +1,125 @@
+"""Order statistics."""
+
+from typing import Any
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.inputs.weights import copies, kept_weights
+from skrobust._core.numeric.jit import inlined, jit
+
+N_JUDGED = 4096
+
+
+def order_statistic(values: Floats, k: int) -> float:
+    """`kth_smallest` for Python callers: several times faster than `np.partition`."""
+    return kth_smallest(values, k, np.empty_like(values))
+
+
+def weighted_order_statistic(values: Floats, k: float, weights: Floats | None) -> float:
+    """The value at which the weights, from the lowest value on, sum to `k`."""
+    if weights is None:
+        return order_statistic(values, int(k))
+    return float(values[kept_weights(values, weights, k) > 0].max())
+
+
+def lowest(values: Floats, count: int) -> Indices:
+    """The places of the `count` lowest values, ascending. Ties go to the first."""
+    if count >= values.size:
+        return np.arange(values.size)
+    cutoff = order_statistic(values, count)
+    places = np.flatnonzero(~(values > cutoff))
+    if places.size > count:
+        places = np.sort(places[values[places].argsort(kind="stable")[:count]])
+    return places
+
+
+def sample_of(
+    n_rows: int, size: int = N_JUDGED, weights: Floats | None = None
+) -> Indices | slice:
+    """All rows or, of many, a fixed random choice: every k-th could follow a period.
+
+    With `weights`, the choice is among the rows' copies.
+    """
+    if not isinstance(places := copies(weights), slice):
+        return places[sample_of(places.size, size)]
+    if n_rows <= size:
+        return slice(None)
+    return np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False))
+
+
+def shortest_interval(ordered: Floats, count: int) -> tuple[Any, Any]:
+    """Where the closest `count` sorted values begin, and half their range; by row."""
+    halves = ordered / 2  # their differences cannot overflow
+    radii = halves[..., count - 1 :] - halves[..., : halves.shape[-1] - count + 1]
+    return radii.argmin(axis=-1), radii.min(axis=-1)
+
+
+@jit
+def kth_smallest(values: Floats, k: int, scratch: Floats) -> float:
+    """Return the value of rank `k` (from 1). `scratch` is as long, and may be `values`.
+
+    A quickselect without unpredictable branches: a vectorised pass counts, and a
+    second one copies the side that holds the answer. NaN counts as largest.
+    """
+    size = values.size
+    source = values
+    while size > 0:
+        pivot = _pivot(source, size, k)
+        below = at_most = 0
+        for i in range(size):
+            below += source[i] < pivot
+            at_most += source[i] <= pivot
+        if below < k <= at_most:
+            return pivot
+        copied = np.uint64(0)  # unsigned, so that no index is checked for wrapping
+        if pivot != pivot:
+            for i in range(size):
+                value = source[i]
+                scratch[copied] = value
+                copied += np.uint64(value == value)
+            if k > copied:
+                return pivot
+        elif k <= below:
+            for i in range(size):
+                value = source[i]
+                scratch[copied] = value
+                copied += np.uint64(value < pivot)
+        else:
+            k -= at_most
+            for i in range(size):
+                value = source[i]
+                scratch[copied] = value
+                copied += np.uint64(value > pivot)
+        size = int(np.intp(copied))
+        source = scratch
+    return np.nan
+
+
+@jit
+def middles(values: Floats, scratch: Floats) -> tuple[float, float]:
+    """The low and the high median. `scratch` is as long, and is not `values`."""
+    half = values.size // 2
+    low = high = kth_smallest(values, half + 1, scratch)
+    if values.size % 2 == 0:
+        n_below, nearest = 0, -np.inf
+        for i in range(values.size):
+            n_below += values[i] < high
+            nearest = max(nearest, values[i] if values[i] < high else -np.inf)
+        low = nearest if n_below == half else high
+    return low, high
+
+
+@jit
+def median(values: Floats, scratch: Floats) -> float:
+    low, high = middles(values, scratch)
+    return low / 2 + high / 2
+
+
+@inlined
+def _pivot(values: Floats, size: int, k: int) -> float:
+    """Median of three, from places that no ordinary ordering makes extreme."""
+    a = values[k - 1]
+    b = values[np.intp(0.382 * size)]
+    c = values[np.intp(0.618 * size)]
+    return max(min(a, b), min(max(a, b), c))

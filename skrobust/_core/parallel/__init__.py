@@ -1,0 +1,1 @@
+"""Threads, seeded restarts and progress bars."""

@@ -1,0 +1,260 @@
+"""The coordinates in which every regression is solved.
+
+Columns are centred and scaled by medians and then decorrelated, so that no later
+step depends on units or offsets, and none meets collinear columns or an overflow.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.inputs.weights import copies, count_of, total_of
+from skrobust._core.numeric.blocks import BLOCK_ROWS, map_block
+from skrobust._core.numeric.jit import inlined, jit, read_only
+from skrobust._core.numeric.linalg import root_of_inverse
+from skrobust._core.numeric.selection import sample_of
+from skrobust._core.parallel.threads import interruptible, map_row_blocks
+from skrobust._core.stats.units import centers_and_scales
+
+_EPS = np.finfo(np.float64).eps
+_SAMPLE_ROWS = 4096
+_FEW_ROWS_PER_COEF = 5
+_MANY_CELLS = 40_000
+_FINENESS = 8  # copies per unit of weight
+_LARGEST = 1e50  # leaves room to multiply and square
+
+
+@dataclass(frozen=True)
+class Design:
+    """A regression problem in working coordinates.
+
+    Attributes
+    ----------
+    data : ndarray of shape (n_coefs + 1, n_samples)
+        One observation per column: 1 if there is an intercept, the decorrelated
+        features, then the response.
+    remoteness : ndarray of shape (n_samples,)
+        Each row's distance from the medians, over the scaled features.
+    centers, scales : ndarray of shape (n_features + 1,)
+        Of the features, then the response.
+    basis : ndarray of shape (n_features + 1, n_coefs)
+        Maps working coefficients to the intercept and slopes of the scaled columns.
+    counts : ndarray of shape (n_samples,) or None
+        The sample weights, unless all are 1.
+    """
+
+    data: Floats
+    remoteness: Floats
+    centers: Floats
+    scales: Floats
+    basis: Floats
+    has_intercept: bool
+    counts: Floats | None = None
+
+    @property
+    def total(self) -> float:
+        return total_of(self.remoteness.size, self.counts)
+
+    @cached_property
+    def weighted_data(self) -> Floats:
+        """Its least squares is that of `data` with the `counts`."""
+        return self.data if self.counts is None else self.data * np.sqrt(self.counts)
+
+    def count(self, rows: Mask) -> float:
+        return count_of(rows, self.counts)
+
+    def sample(self) -> Indices | slice:
+        """Enough rows to judge the residuals' distribution by."""
+        return sample_of(self.remoteness.size, weights=self.counts)
+
+    def copied(self, h: float) -> tuple[Self, int]:
+        """For a search, which counts rows: without weights, and with h to match."""
+        if self.counts is None:
+            return self, int(h)
+        rows = copies(self.counts, _FINENESS)
+        data, remoteness = self.data[:, rows].copy(order="C"), self.remoteness[rows]
+        count = max(round(h / self.total * remoteness.size), len(data))
+        design = replace(self, data=data, remoteness=remoteness, counts=None)
+        return design, min(count, remoteness.size)
+
+    def with_rows(self, X: Floats, y: Floats, n_jobs: int | None = None) -> Self:
+        """These rows, in the same coordinates."""
+        data, remoteness = np.empty((self.basis.shape[1] + 1, len(X))), np.empty(len(X))
+        coordinates = self.centers, self.scales, self.basis
+
+        def transform(rows: slice) -> None:
+            block = read_only(X[rows]), read_only(np.ascontiguousarray(y[rows]))
+            _transform(*block, *coordinates, rows.start, data, remoteness)
+
+        map_row_blocks(transform, X.shape, n_jobs)
+        return replace(self, data=data, remoteness=remoteness)
+
+    def without_rows(self) -> Self:
+        return replace(self, data=np.empty((0, 0)), remoteness=np.empty(0))
+
+    def to_original(self, coef: Floats) -> Floats:
+        """The intercept, then the slopes, in the user's units."""
+        parameters = self._unscale(self.basis @ coef) * self.scales[-1]
+        parameters[0] += self.centers[-1]
+        return parameters
+
+    def standard_errors(self, root: Floats) -> Floats:
+        """Of `to_original`, for coefficients with covariance ``root @ root.T``."""
+        spread = self._unscale((self.basis @ root).T)
+        return np.hypot.reduce(spread, axis=0) * self.scales[-1]
+
+    def rounding_error(self, coef: Floats, rows: slice) -> Floats:
+        """For each row, the largest residual that floating point alone explains."""
+        weights = np.append(np.abs(self.basis[1:] @ coef), 1.0)
+        offsets = 1 + np.abs(self.centers) / self.scales
+        typical = weights @ offsets if self.has_intercept else 1.0
+        return 32 * _EPS * (typical + weights[:-1].sum() * self.remoteness[rows])
+
+    def resolution(self) -> Floats:
+        """For each row of `data`, the differences that are only rounding."""
+        offsets = 64 * _EPS * np.abs(self.centers) / self.scales
+        return 1e-12 + np.append(offsets[:-1] @ np.abs(self.basis[1:]), offsets[-1])
+
+    def within_reach(self) -> Mask:
+        """The rows that had no value too large to work with."""
+        return self.data[-1] < _LARGEST
+
+    def describe_repeats(self) -> str | None:
+        return describe_repeats(self.data[-1], self.remoteness, len(self.data) - 1)
+
+    def _unscale(self, scaled: Floats) -> Floats:
+        parameters = scaled / np.append(1.0, self.scales[:-1])
+        parameters[..., 0] -= scaled[..., 1:] @ (self.centers / self.scales)[:-1]
+        return parameters
+
+
+def make_design(
+    X: Floats,
+    y: Floats,
+    fit_intercept: bool,
+    n_jobs: int | None,
+    counts: Floats | None = None,
+) -> Design:
+    n_samples, n_features = X.shape
+    # Any sample will do, unless it misses a direction, such as a rare category.
+    for step in (max(1, n_samples // max(_SAMPLE_ROWS, 8 * n_features)), 1):
+        sample = np.vstack([X[::step].T, y[::step]])
+        centers, scales = centers_and_scales(sample, fit_intercept)
+        basis = interruptible(
+            partial(_decorrelating_basis, sample, centers, scales, fit_intercept),
+            is_long=sample.size * n_features > 1e8,
+        )
+        if step == 1 or basis.shape[1] == n_features + fit_intercept:
+            break
+    del sample
+    empty = Design(
+        np.empty((0, 0)), np.empty(0), centers, scales, basis, fit_intercept, counts
+    )
+    return empty.with_rows(X, y, n_jobs)
+
+
+def describe_repeats(y: Floats, remoteness: Floats, n_coefs: int) -> str | None:
+    """A warning, if the rows are copies of a few."""
+    few = min(_FEW_ROWS_PER_COEF * n_coefs, y.size // 4)
+    # Counting in a part of the rows almost always settles it.
+    for rows in (slice(4 * few + 1), slice(None)):
+        if (n_distinct := np.unique(y[rows] + np.pi * remoteness[rows]).size) > few:
+            return None
+    return (
+        f"The {y.size} rows are repeats of about {n_distinct} distinct ones, so "
+        "which are flagged as outliers says little."
+    )
+
+
+def residuals_of(
+    X: Floats, y: Floats, coef: Floats, intercept: float, n_jobs: int | None
+) -> Floats:
+    residuals = np.empty(y.size)
+
+    def fill(rows: slice) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            residuals[rows] = y[rows] - (X[rows] @ coef + intercept)
+
+    map_row_blocks(fill, X.shape, n_jobs)
+    return residuals
+
+
+def _decorrelating_basis(
+    columns: Floats, centers: Floats, scales: Floats, fit_intercept: bool
+) -> Floats:
+    n_features = len(columns) - 1
+    with np.errstate(over="ignore"):
+        scaled = columns[:-1] - centers[:-1, None]
+        scaled /= scales[:-1, None]
+    scaled.clip(-_LARGEST, _LARGEST, out=scaled)
+    # Shrinking remote rows keeps the rank and takes away their influence.
+    weights = 3 / np.maximum(3, np.maximum(scaled.max(axis=0), -scaled.min(axis=0)))
+    scaled *= weights
+    means = scaled @ weights / (weights @ weights) * fit_intercept
+    for column, mean in zip(scaled, means, strict=True):
+        column -= mean * weights
+    slopes = _whitener(scaled, (np.abs(centers) / scales)[:-1])
+    basis = np.vstack([-means @ slopes, slopes])
+    if fit_intercept or not slopes.size:  # kernels need at least one unknown
+        basis = np.hstack([np.eye(n_features + 1, 1) * fit_intercept, basis])
+    return np.ascontiguousarray(basis)
+
+
+def _whitener(columns: Floats, offsets: Floats) -> Floats:
+    """Over the directions in which centred columns vary by more than rounding."""
+    n_rows = columns.shape[1]
+    if columns.size > _MANY_CELLS:  # the decompositions below are far slower
+        root = root_of_inverse(columns @ columns.T / n_rows)
+        if root is not None and _EPS * offsets.sum() * np.linalg.norm(root) < 1:
+            return root
+    triangle = np.linalg.qr(columns.T, mode="r") / np.sqrt(n_rows)
+    _, spreads, directions = np.linalg.svd(triangle, full_matrices=False)
+    real = spreads > _EPS * (np.abs(directions) @ offsets + 1000 * spreads[0])
+    return directions[real].T / spreads[real]
+
+
+@jit
+def _transform(
+    X: Floats,
+    y: Floats,
+    centers: Floats,
+    scales: Floats,
+    basis: Floats,
+    offset: int,
+    data: Floats,
+    remoteness: Floats,
+) -> None:
+    """Write the working coordinates of these rows, from column `offset` on."""
+    n_rows, n_features = X.shape
+    scaled = np.empty((n_features + 1, BLOCK_ROWS))
+    rotated = np.empty((basis.shape[1], BLOCK_ROWS))
+    for first in range(0, n_rows, BLOCK_ROWS):
+        size = min(BLOCK_ROWS, n_rows - first)
+        for b in range(size):
+            row = np.uint64(first + b)
+            squares = 0.0
+            scaled[0, b] = 1.0
+            for j in range(n_features):
+                value = _scale(X[row, j], centers[j], scales[j])
+                scaled[j + 1, b] = value
+                squares += value * value
+            response = _scale(y[row], centers[-1], scales[-1])
+            if max(squares, response * response) >= _LARGEST * _LARGEST:
+                # Clipped: make it a row that no fit reaches and no other row is near.
+                for j in range(n_features):
+                    scaled[j + 1, b] = 0.0
+                squares, response = 0.0, _LARGEST * (1 + offset + first + b)
+            remoteness[offset + first + b] = np.sqrt(squares)
+            data[-1, offset + first + b] = response
+        map_block(basis, scaled, size, rotated)
+        for j in range(len(rotated)):
+            for b in range(size):
+                data[j, np.uint64(offset + first + b)] = rotated[j, b]
+
+
+@inlined
+def _scale(value: float, center: float, scale: float) -> float:
+    return min(max((value - center) / scale, -_LARGEST), _LARGEST)

@@ -1,0 +1,12 @@
+"""Warnings that point at the user's own call."""
+
+import inspect
+import warnings
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """As `warnings.warn`, from the innermost caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("skrobust."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,39 @@
+"""The held-out criterion of section 2.1, in logs."""
+
+import numpy as np
+from scipy.special import chdtri, logsumexp
+
+from skrobust._core.arrays import Floats
+from skrobust._core.inputs.arguments import check_non_negative
+from skrobust._core.inputs.weights import part_of, total_of
+from skrobust._divergence.gaussian import squared_distances
+from skrobust._divergence.search import fit_gaussian
+
+_FEWEST_TO_SCREEN = 10
+
+
+class HeldOutLikelihood:
+    """The β-likelihood of some rows; at β = 0, their mean log-likelihood.
+
+    At a small β it would reward a fit that stretches to cover a far cluster. So plain
+    outliers among these rows get weight 0, as any fit that rejects them gives anyway.
+    """
+
+    def __init__(self, X: Floats, beta: float, counts: Floats | None = None) -> None:
+        check_non_negative("score_beta", beta)
+        self.X, self.beta, self.counts = X, beta, counts
+        self.n_rows = total_of(len(X), counts)
+        if beta > 0 and len(X) >= _FEWEST_TO_SCREEN:
+            own = fit_gaussian(X, counts=counts)
+            is_near = own.distances <= 3 * chdtri(max(own.rank, 1), 1e-4)
+            self.X, self.counts = X[is_near], part_of(counts, is_near)
+
+    def of(self, location: Floats, whitener: Floats, log_det: float) -> float:
+        distances, beta = squared_distances(self.X, location, whitener), self.beta
+        normalizer = (log_det + location.size * np.log(2 * np.pi)) / (2 * (1 + beta))
+        if beta == 0:
+            return float(-np.average(distances, weights=self.counts) / 2 - normalizer)
+        log_mean_weight = logsumexp(-beta / 2 * distances, b=self.counts) - np.log(
+            self.n_rows
+        )
+        return float(log_mean_weight / beta - normalizer)

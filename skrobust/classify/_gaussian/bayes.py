@@ -1,0 +1,253 @@
+"""What the Gaussian Bayes classifiers share: classes, priors, costs and decisions."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_softmax
+from sklearn.base import ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats
+from skrobust._core.estimator import Estimator
+from skrobust._core.inputs.arguments import check_share
+from skrobust._core.inputs.tables import (
+    require_target,
+    validate_features,
+    validate_labels,
+    validate_vector,
+)
+from skrobust._core.inputs.weights import Rows, as_counts, part_of
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._divergence.gaussian import measure_units
+from skrobust._divergence.levels import (
+    count_measured,
+    distances_of_measurements,
+    find_levels,
+)
+from skrobust._divergence.moments import Moments, robust_moments
+from skrobust._divergence.search import (
+    check_beta_parameters,
+    sample_rows,
+)
+from skrobust._divergence.tuning import new_row_cutoff, widened_cutoff
+from skrobust.classify._gaussian.held_out import Scorer
+from skrobust.classify._gaussian.tuning import (
+    Choice,
+    choose,
+    least_deviations,
+    with_subgroups,
+)
+
+
+class Training(NamedTuple):
+    """Each class's rows and their sample weights, and robust units of the columns."""
+
+    tables: list[Floats]
+    weights: list[Floats | None]
+    units: Floats
+    scorer: Scorer
+
+
+class GaussianBayes(ClassifierMixin, Estimator):
+    priors: ArrayLike | None
+    costs: ArrayLike | None
+    shrinkage: float | str | None
+    beta: float | str
+    _cutoffs: Floats
+    _ranges: Floats | None = None  # of the levels; None with a given β
+    _flag_whiteners: list[Floats] | None = None  # if not those that predict
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit to `X` and its labels `y`. Each row counts `sample_weight` times."""
+        self._check_parameters()
+        training = self._validate_training(X, y, sample_weight)
+        with single_threaded_blas():
+            self._store_best(training, self._search(training))
+        return self
+
+    def decision_function(self, X: ArrayLike) -> Floats:
+        """Return the log-posteriors, up to a constant; for two classes, log-odds."""
+        scores = self._scores(X)
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict_log_proba(self, X: ArrayLike) -> Floats:
+        """Return the logarithms of `predict_proba`."""
+        return log_softmax(self._scores(X), axis=1)
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """Return the classes' posterior probabilities, which ignore `costs`."""
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """Return the most probable class, or with `costs` the least costly one."""
+        log_proba = self.predict_log_proba(X)
+        if self._costs is None:
+            return self.classes_[log_proba.argmax(axis=1)]
+        return self.classes_[(np.exp(log_proba) @ self._costs).argmin(axis=1)]
+
+    def is_outlier(self, X: ArrayLike) -> np.ndarray:
+        """Return True for rows that are far from every class.
+
+        Of normal rows, 2.5% are far from their own.
+        """
+        check_is_fitted(self, "means_")
+        X = validate_features(self, X, reset=False)
+        is_far = [self._distances(X, k) > c for k, c in enumerate(self._cutoffs)]
+        return np.all(is_far, axis=0)
+
+    def _check_parameters(self) -> None:
+        check_beta_parameters(self)
+        check_share("shrinkage", self.shrinkage, also=("auto", None))
+
+    def _validate_training(self, X: Any, y: Any, sample_weight: Any) -> Training:
+        require_target(self, y)
+        X = validate_features(self, X, reset=True)
+        rows = Rows.of(sample_weight, X.shape)
+        self.classes_, codes = validate_labels(X, y, rows.places)
+        X, counts = X[rows.places], np.bincount(codes, rows.weights)
+        self.priors_ = self._validate_priors(counts)
+        self._costs = self._validate_costs(counts.size)
+        scorer = self._check_model(X.shape, counts.size)
+        self._ranges = find_levels(X) if isinstance(self.beta, str) else None
+        weights = [
+            None if rows.weights is None else as_counts(rows.weights[codes == k], 0)[0]
+            for k in range(counts.size)
+        ]
+        tables = [X[codes == k] for k in range(counts.size)]
+        units = measure_units(sample_rows(X, rows.weights)).scales
+        return Training(tables, weights, units, scorer)
+
+    def _scores(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self, "means_")
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            likelihoods = self._log_likelihoods(validate_features(self, X, reset=False))
+            return np.fmax(likelihoods, -1e300).clip(max=1e300) + np.log(self.priors_)
+
+    def _distances(self, X: Floats, k: int) -> Floats:
+        whiteners = self._flag_whiteners
+        whitener = self._whitener_of(k) if whiteners is None else whiteners[k]
+        return distances_of_measurements(X, self.means_[k], whitener, self._ranges)
+
+    def _fit_class(
+        self, tables: list[Floats], k: int, counts: Floats | None, **options: Any
+    ) -> Moments:
+        subject = f"The fit of class {self.classes_.tolist()[k]!r}"
+        return robust_moments(self, tables[k], subject, counts, **options)
+
+    def _search(self, training: Training) -> list[Moments]:
+        """A fit of each class; then another of each, if that is worth comparing."""
+        tables, weights, *_ = training
+        if not isinstance(self.beta, str):
+            return [self._fit_class(tables, k, w) for k, w in enumerate(weights)]
+        classes = [
+            self._fit_class(
+                tables, k, weights[k], ranges=self._ranges, least_deviations=least
+            )
+            for k, least in enumerate(least_deviations(tables))
+        ]
+        return classes + with_subgroups(tables, classes)
+
+    def _store_best(self, training: Training, classes: list[Moments]) -> None:
+        self._flag_whiteners = None
+        if isinstance(self.beta, str):
+            classes = self._store_chosen(training, classes)
+        else:
+            self._store(classes, training.units, None)
+        self._finish(training.tables, classes)
+
+    def _store_chosen(self, training: Training, fits: list[Moments]) -> list[Moments]:
+        tables, weights, units, scorer = training
+        choice = choose(tables, fits, self.priors_, units, scorer)
+        if self.shrinkage == "auto":
+            self._store_shrunk(choice, units)
+        else:
+            self._store(choice.classes, units, None)
+        for k, (rows, moments) in enumerate(zip(tables, choice.classes, strict=True)):
+            regular = sample_rows(
+                rows[moments.is_regular], part_of(weights[k], moments.is_regular)
+            )
+            self._cutoffs[k] = widened_cutoff(
+                self._cutoffs[k], self._distances(regular, k)
+            )
+        return choice.classes
+
+    def _store_shrunk(self, choice: Choice, units: Floats) -> None:
+        """Flags need the correlations, even where predictions do better without."""
+        p, sizes = units.size, np.array([m.fit.total for m in choice.classes])
+        for_flags = p / (p + sizes - 1)
+        if sizes.sum() >= 2 * p:  # else any less would make every new row look far
+            for_flags = np.minimum(choice.shrinkages, for_flags)
+        self._store(choice.classes, units, choice._replace(shrinkages=for_flags))
+        if (for_flags != choice.shrinkages).any():  # keep those, and store again
+            self._flag_whiteners = [self._whitener_of(k) for k in range(sizes.size)]
+            cutoffs = self._cutoffs
+            self._store(choice.classes, units, choice)
+            self._cutoffs = cutoffs
+
+    def _store(
+        self, classes: list[Moments], units: Floats, choice: Choice | None
+    ) -> None:
+        self.means_ = np.array([moments.location for moments in classes])
+        self.beta_ = np.array([moments.fit.beta for moments in classes])
+        self.n_iter_ = max(moments.fit.n_iter for moments in classes)
+        self._fit_covariances(classes, units, choice)
+
+    def _check_model(self, shape: tuple[int, ...], n_classes: int) -> Scorer:
+        """Refuse what cannot be fitted; return how this model scores rows left out."""
+        raise NotImplementedError
+
+    def _fit_covariances(
+        self, classes: list[Moments], units: Floats, choice: Choice | None
+    ) -> None:
+        """Without a `choice`, the shrinkage is the argument's or goes by the size."""
+        raise NotImplementedError
+
+    def _finish(self, tables: list[Floats], classes: list[Moments]) -> None:
+        """Whatever needs the final covariances together with the rows."""
+
+    def _whitener_of(self, k: int) -> Floats:
+        raise NotImplementedError
+
+    def _log_likelihoods(self, X: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _shrinkage_for(self, dof: float, is_singular: bool) -> float:
+        """The diagonal's weight in a covariance with `dof` degrees of freedom."""
+        if not isinstance(self.shrinkage, str):
+            return float(self.shrinkage or 0)
+        p = self.n_features_in_
+        return p / (p + dof) if is_singular or dof < 2 * p else 0.0
+
+    def _cutoff(
+        self, dof: float, shrinkage: float, beta: float, is_diagonal: bool
+    ) -> float:
+        """Shrinkage, like a diagonal, steadies a covariance as more rows would."""
+        p = count_measured(self.n_features_in_, self._ranges)
+        if is_diagonal:
+            return new_row_cutoff((dof + 2) * p, p, 0)
+        n_given = self.n_features_in_ - p
+        return new_row_cutoff(
+            dof + 1 - n_given + 3 * self.n_features_in_ * shrinkage, p, beta
+        )
+
+    def _validate_priors(self, counts: np.ndarray) -> Floats:
+        if self.priors is None:
+            return counts / counts.sum()
+        priors = validate_vector(np.atleast_1d(self.priors), "priors")
+        if priors.size != counts.size or (priors < 0).any() or priors.sum() == 0:
+            raise ValueError(
+                f"priors must be {counts.size} non-negative numbers, one per class "
+                f"and not all 0, got {self.priors!r}."
+            )
+        return priors / priors.sum()
+
+    def _validate_costs(self, n_classes: int) -> Any:
+        if self.costs is None:
+            return None
+        costs = validate_vector(np.ravel(self.costs), "costs")
+        if np.shape(self.costs) != (n_classes, n_classes):
+            raise ValueError(f"costs must have shape ({n_classes}, {n_classes}).")
+        return costs.reshape(n_classes, n_classes).copy()

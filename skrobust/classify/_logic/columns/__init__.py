@@ -1,0 +1,1 @@
+"""A table's columns as literals, each with the rows where it is true."""

@@ -1,0 +1,280 @@
+"""The objective's Hessian in a chosen set of parameters.
+
+It is the curvature of EM's M-step less the information that the unknown components
+withhold, without which EM crawls. Terms that vanish at a solution are left out.
+
+Each parameter acts on one *output* (a logit, a gate or the noise logit) through one
+column. A row's Hessian in the outputs is a matrix of rank one, which couples the
+components, plus one block for each component.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dposv
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.numeric.jit import jit
+from skrobust.classify._logit.design import Table
+from skrobust.classify._logit.objective import (
+    NOISY_ROWS,
+    Objective,
+    Point,
+    RowGradients,
+)
+
+_MOST_STORED = 160  # parameters, for which the Hessian is formed and factored
+_TILE = 512
+_CG_STEPS = 200
+
+
+class _Rows(NamedTuple):
+    """With v a margin's slopes and s = max(−v, 0), a row's Hessian is
+    coupling × gg' plus the blocks by_margin × (diag s − ss') − bends × vv'."""
+
+    gradients: Floats
+    coupling: Floats
+    by_margin: Floats
+    bends: Floats
+    slopes: Floats
+
+
+def hessian(
+    objective: Objective,
+    point: Point,
+    gradient: Floats,
+    parts: list[RowGradients],
+    free: Indices,
+) -> "Stored | Implicit":
+    """`free` holds ascending places in the flat parameters."""
+    mixture = point.mixture
+    n_components, n_logits, width = mixture.coef.shape
+    outputs, places = np.divmod(free, width)
+    is_coef = free < mixture.coef.size
+    outputs[~is_coef] = free[~is_coef] - n_components * n_logits * (width - 1)
+    places[~is_coef] = 0
+
+    extra = np.zeros(gradient.size)
+    coef, gates, _ = mixture.from_flat(extra)
+    coef[:, :, 1:] = objective.ridge * mixture.weights[:, None, None]
+    gates += np.abs(mixture.from_flat(gradient).gates)
+    prior = NOISY_ROWS - objective.n_counted * mixture.noise**2
+    extra[-1] = gradient[-1] + prior / objective.n_kept
+
+    blocks = [
+        (block.columns, _row_terms(point, index, block.rows, part))
+        for index, (block, part) in enumerate(
+            zip(objective.design.blocks, parts, strict=True)
+        )
+    ]
+    is_small = free.size <= _MOST_STORED and not sparse.issparse(objective.design.X)
+    kind = Stored if is_small else Implicit
+    return kind(blocks, outputs, places, extra[free], objective.n_kept)
+
+
+def _row_terms(point: Point, index: int, rows: slice, part: RowGradients) -> _Rows:
+    slopes, steepness = point.slopes[index], 1 - 2 * point.posteriors[index].fits
+    gradients, coupling = part.by_output, np.ones(slopes.shape[2])
+    bends = part.by_margin * steepness
+    # The gradients carry the weight of their row, which its Hessian needs only once.
+    each = (
+        1.0
+        if point.kept is None
+        else 1 / np.where(point.kept[rows] > 0, point.kept[rows], 1)
+    )
+    if point.shifts is not None:
+        # A shift follows its margin, which makes the loss linear in that.
+        is_plain = point.shifts[:, rows] == 0
+        bends *= is_plain
+        gradients = gradients.copy()
+        gradients[: slopes[:, :, 0].size] *= is_plain.repeat(slopes.shape[1], axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slack = np.where(is_plain, 0, part.by_margin / steepness).sum(axis=0) * each
+            coupling = np.fmin(1 / (1 - slack), 1).clip(min=-10)
+    return _Rows(gradients, coupling * each, part.by_margin, bends, slopes)
+
+
+class Stored:
+    def __init__(
+        self,
+        blocks: list[tuple[Table, _Rows]],
+        outputs: Indices,
+        places: Indices,
+        extra: Floats,
+        n_rows: float,
+    ) -> None:
+        lower = np.zeros((outputs.size, outputs.size))
+        ends = outputs.searchsorted(np.arange(outputs[-1] + 2))
+        for columns, rows in blocks:
+            _add_hessians(columns, *rows, ends, places, lower, *np.empty((2, _TILE)))
+        lower /= n_rows
+        self.diagonal = lower.diagonal() + extra
+        self.matrix = lower + lower.T
+        np.fill_diagonal(self.matrix, self.diagonal)
+
+    def times(self, vector: Floats) -> Floats:
+        return self.matrix @ vector
+
+    def solve(
+        self, damping: Floats, target: Floats, moving: Mask, gradient: Floats
+    ) -> Floats | None:
+        """Solve the damped system in `moving`. None if it is not positive definite."""
+        system = self.matrix.compress(moving, axis=0).compress(moving, axis=1)
+        system.flat[:: len(system) + 1] += damping[moving]
+        _, solution, failure = dposv(system.T, target[moving], overwrite_a=True)
+        return None if failure else solution
+
+
+class Implicit:
+    """Known through its products alone."""
+
+    def __init__(
+        self,
+        blocks: list[tuple[Table, _Rows]],
+        outputs: Indices,
+        places: Indices,
+        extra: Floats,
+        n_rows: float,
+    ) -> None:
+        used = np.unique(places)
+        if 2 * used.size < blocks[0][0].shape[0]:
+            blocks = [(columns[used], rows) for columns, rows in blocks]
+            places = used.searchsorted(places)
+        self.blocks = [(columns, columns.T, rows) for columns, rows in blocks]
+        self.cells, self.extra, self.n_rows = (places, outputs), extra, n_rows
+        sums: Any = sum(columns**2 @ _diagonals(rows).T for columns, rows in blocks)
+        self.shape, self.n_logits = sums.shape, blocks[0][1].slopes[:, :, 0].size
+        self.diagonal = sums[self.cells] / n_rows + extra
+
+    def times(self, vector: Floats) -> Floats:
+        direction, sums = np.zeros((2, *self.shape))
+        direction[self.cells] = vector
+        logits, others = slice(self.n_logits), slice(self.n_logits, None)
+        for columns, table, rows in self.blocks:
+            moves = np.empty(rows.gradients.shape)
+            moves[logits] = (table @ direction[:, logits]).T
+            moves[others] = direction[0, others, None]
+            _apply(*rows, moves, *np.empty((3, rows.coupling.size)))
+            sums[:, logits] += columns @ moves[logits].T
+            sums[0, others] += moves[others].sum(axis=1)
+        return sums[self.cells] / self.n_rows + self.extra * vector
+
+    def solve(
+        self, damping: Floats, target: Floats, moving: Mask, gradient: Floats
+    ) -> Floats | None:
+        """As `Stored.solve`, but by conjugate gradients, to a share of `gradient`."""
+        diagonal = self.diagonal + damping
+        if (diagonal[moving] <= 0).any():
+            return None
+        inverse = moving / np.where(moving, diagonal, 1)
+        solution, residual = np.zeros(target.size), target.copy()
+        direction = inverse * residual
+        size = float(residual @ direction)
+        whole = float(gradient @ (inverse * gradient))
+        enough = whole * min(1e-2, whole**0.5)
+        for _ in range(_CG_STEPS):
+            if size <= enough:
+                break
+            image = self.times(direction) + damping * direction
+            curvature = direction @ image
+            if not curvature > 0:
+                return None
+            solution += size / curvature * direction
+            residual -= size / curvature * image
+            size, before = float(residual @ (inverse * residual)), size
+            direction = inverse * residual + size / before * direction
+        return solution[moving]
+
+
+def _diagonals(rows: _Rows) -> Floats:
+    rivals = np.maximum(-rows.slopes, 0)
+    blocks = rows.by_margin[:, None] * rivals * (1 - rivals)
+    blocks -= rows.bends[:, None] * rows.slopes**2
+    diagonals = rows.coupling * rows.gradients**2
+    diagonals[: blocks[:, :, 0].size] += blocks.reshape(-1, blocks.shape[2])
+    return diagonals
+
+
+@jit
+def _add_hessians(
+    columns: Floats,
+    gradients: Floats,
+    coupling: Floats,
+    by_margin: Floats,
+    bends: Floats,
+    slopes: Floats,
+    ends: Indices,
+    places: Indices,
+    lower: Floats,
+    entries: Floats,
+    weighted: Floats,
+) -> None:
+    """Add the rows' Hessians to a lower triangle, a pair of outputs at a time."""
+    n_components, n_logits, n_rows = slopes.shape
+    for first in range(0, n_rows, _TILE):
+        start, size = np.uint64(first), np.uint64(min(_TILE, n_rows - first))
+        for a in range(ends.size - 1):
+            k = a // n_logits
+            for b in range(a + 1):
+                if ends[a] == ends[a + 1] or ends[b] == ends[b + 1]:
+                    continue
+                for i in range(size):
+                    pair = gradients[a, start + i] * gradients[b, start + i]
+                    entries[i] = coupling[start + i] * pair
+                if k < n_components and k == b // n_logits:
+                    c, d, is_same = a - k * n_logits, b - k * n_logits, 1.0 * (a == b)
+                    for i in range(size):
+                        v, w = slopes[k, c, start + i], slopes[k, d, start + i]
+                        rivalry = max(-v, 0.0) * (is_same - max(-w, 0.0))
+                        entries[i] += by_margin[k, start + i] * rivalry
+                        entries[i] -= bends[k, start + i] * v * w
+                for j in range(ends[a], ends[a + 1]):
+                    place = places[j]
+                    for i in range(size):
+                        weighted[i] = entries[i] * columns[place, start + i]
+                    for m in range(ends[b], min(ends[b + 1], j + 1)):
+                        total, place = 0.0, places[m]
+                        for i in range(size):
+                            total += weighted[i] * columns[place, start + i]
+                        lower[j, m] += total
+
+
+@jit
+def _apply(
+    gradients: Floats,
+    coupling: Floats,
+    by_margin: Floats,
+    bends: Floats,
+    slopes: Floats,
+    moves: Floats,
+    along_gradient: Floats,
+    along_slopes: Floats,
+    along_rivals: Floats,
+) -> None:
+    """Multiply each row's moves of the outputs by its Hessian, in place."""
+    n_components, n_logits, n_rows = slopes.shape
+    along_gradient[:] = 0.0
+    for a in range(len(moves)):
+        for i in range(n_rows):
+            along_gradient[i] += coupling[i] * gradients[a, i] * moves[a, i]
+    for k in range(n_components):
+        along_slopes[:] = 0.0
+        along_rivals[:] = 0.0
+        for c in range(n_logits):
+            for i in range(n_rows):
+                v, move = slopes[k, c, i], moves[k * n_logits + c, i]
+                along_slopes[i] += v * move
+                along_rivals[i] += max(-v, 0.0) * move
+        for c in range(n_logits):
+            a = k * n_logits + c
+            for i in range(n_rows):
+                v = slopes[k, c, i]
+                moves[a, i] = (
+                    gradients[a, i] * along_gradient[i]
+                    + by_margin[k, i] * max(-v, 0.0) * (moves[a, i] - along_rivals[i])
+                    - bends[k, i] * v * along_slopes[i]
+                )
+    for a in range(n_components * n_logits, len(moves)):
+        for i in range(n_rows):
+            moves[a, i] = gradients[a, i] * along_gradient[i]

@@ -1,0 +1,184 @@
+"""The penalised objective of all four corruption models, and its gradient."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._core.arrays import Floats
+from skrobust._core.inputs.weights import kept_weights
+from skrobust._core.numeric.selection import lowest
+from skrobust.classify._logit.design import Design
+from skrobust.classify._logit.expectation import (
+    Posterior,
+    best_shifts,
+    label_margins,
+    posterior,
+)
+
+# The noise is estimated as if some more rows were known to be noise, and enough rows to
+# hold some of the rarest class were known not to be. So the loss stays bounded on clean
+# data, and the noise small on data without signal, which would fit any amount of it.
+NOISY_ROWS, _CLEAN_ROWS = 0.5, 2.0
+
+
+class Mixture(NamedTuple):
+    """Parameters in standard units. Two classes share one logit, the second's."""
+
+    coef: Floats  # (n_components, n_logits, 1 + n_features)
+    gates: Floats  # log-weights, up to a constant
+    noise_logit: float  # of the chance that a label was drawn anew, from all classes
+
+    @property
+    def weights(self) -> Floats:
+        odds = np.exp(self.gates - self.gates.max())
+        return odds / odds.sum()
+
+    @property
+    def noise(self) -> float:
+        return float(np.exp(-np.logaddexp(0, -self.noise_logit)))
+
+    def by_class(self) -> Floats:
+        """`coef`, with each of two classes given half of their logit."""
+        coef = self.coef
+        return np.hstack([0 - coef, coef]) / 2 if coef.shape[1] == 1 else coef
+
+    def is_redundant(self) -> bool:
+        """Whether a component is dead or a copy, which no small step would change."""
+        slopes = self.coef[:, :, 1:]
+        pairs = combinations(slopes, 2)
+        return self.weights.min() < 1e-4 or any(
+            np.abs(first - second).max(initial=0) < 1e-3 for first, second in pairs
+        )
+
+    def flat(self) -> Floats:
+        return np.concatenate([self.coef.ravel(), self.gates, [self.noise_logit]])
+
+    def from_flat(self, values: Floats) -> "Mixture":
+        size = self.coef.size
+        coef = values[:size].reshape(self.coef.shape)
+        return Mixture(coef, values[size:-1], values[-1])
+
+
+class Point(NamedTuple):
+    """A mixture with its E-step, block by block."""
+
+    mixture: Mixture
+    value: float
+    costs: Floats  # each component's penalties, which count by its weight
+    shifts: Floats | None  # (n_components, n_rows)
+    kept: Floats | None  # how much each row counts, unless all count once
+    posteriors: list[Posterior]
+    slopes: list[Floats]
+
+
+class RowGradients(NamedTuple):
+    """Of a block's log-likelihoods."""
+
+    by_margin: Floats  # (n_components, n_rows)
+    by_output: Floats  # by each logit, each gate and the noise logit
+
+
+@dataclass(frozen=True)
+class Objective:
+    """At most one of `flips`, `shift_price` and `n_trimmed` is set."""
+
+    design: Design
+    alpha: float
+    l2: float
+    flips: bool = False
+    shift_price: float | None = None
+    n_trimmed: float = 0
+
+    @property
+    def n_kept(self) -> float:
+        return self.design.total - self.n_trimmed
+
+    @cached_property
+    def n_counted(self) -> float:
+        """The rows, with those that the prior on the noise stands for."""
+        rarest = np.bincount(self.design.codes, self.design.counts).clip(min=1).min()
+        return float(self.n_kept * (1 + _CLEAN_ROWS / rarest) + NOISY_ROWS)
+
+    @property
+    def likely_noise_logit(self) -> float:
+        """The prior's mode."""
+        return float(np.log(NOISY_ROWS / (self.n_counted - self.n_kept - NOISY_ROWS)))
+
+    @property
+    def ridge(self) -> float:
+        """Each of two classes holds half of their one logit."""
+        return self.l2 / 2 if self.design.n_classes == 2 else self.l2
+
+    def evaluate(self, mixture: Mixture, shifts: Floats | None = None) -> Point:
+        """Shifts are optimised from `shifts` on, and the best rows are kept."""
+        coef, weights = mixture.coef, mixture.weights
+        odds = np.exp(min(mixture.noise_logit, 700)) if self.flips else 0.0
+        if self.shift_price is None:
+            shifts = None
+        elif shifts is None:
+            shifts = np.zeros((weights.size, self.design.codes.size))
+        else:
+            shifts = shifts.copy()
+
+        posteriors, slopes = [], []
+        for block in self.design.blocks:
+            margins, slope = label_margins(block.logits(coef), block.labels)
+            if shifts is not None and self.shift_price is not None:
+                own = shifts[:, block.rows]
+                own[:] = best_shifts(margins, weights, self.shift_price, own)
+                margins += own
+            posteriors.append(posterior(margins, weights, odds / len(block.labels)))
+            slopes.append(slope)
+
+        losses = np.concatenate([part.losses for part in posteriors])
+        kept = counts = self.design.counts
+        if self.n_trimmed and counts is not None:
+            kept = kept_weights(losses, counts, self.n_kept)
+        elif self.n_trimmed:
+            kept = np.zeros(losses.size)
+            kept[lowest(losses, int(self.n_kept))] = 1
+        total = losses.sum() if kept is None else losses @ kept
+        if self.flips:
+            total += self.n_counted * np.logaddexp(0, mixture.noise_logit)
+            total -= NOISY_ROWS * mixture.noise_logit
+        sizes = np.abs(coef[:, :, 1:])
+        costs = (sizes * (self.alpha + self.ridge / 2 * sizes)).sum(axis=(1, 2))
+        if shifts is not None and self.shift_price is not None:
+            costs += self.shift_price * np.average(shifts, axis=1, weights=counts)
+        value = float(total / self.n_kept + weights @ costs)
+        return Point(mixture, value, costs, shifts, kept, posteriors, slopes)
+
+    def gradient(self, point: Point) -> tuple[Floats, list[RowGradients]]:
+        """Flat, and without the ℓ₁ norms' part in the coefficients."""
+        mixture, weights = point.mixture, point.mixture.weights
+        n_logits = mixture.coef[:, :, 0].size
+        by_coef = np.zeros((n_logits, mixture.coef.shape[2]))
+        by_others = np.zeros(weights.size + 1)
+        parts = []
+        for block, part, slopes in zip(
+            self.design.blocks, point.posteriors, point.slopes, strict=True
+        ):
+            by_margin = part.shares * (1 - part.fits)
+            by_output = np.empty((n_logits + weights.size + 1, part.noise.size))
+            by_logit = by_output[:n_logits]
+            np.multiply(by_margin[:, None], slopes, out=by_logit.reshape(slopes.shape))
+            by_output[n_logits:-1] = part.shares - weights[:, None] * (1 - part.noise)
+            by_output[-1] = part.noise
+            if point.kept is not None:
+                kept = point.kept[block.rows]
+                by_margin *= kept
+                by_output *= kept
+            by_coef -= (block.columns @ by_logit.T).T
+            by_others -= by_output[n_logits:].sum(axis=1)
+            parts.append(RowGradients(by_margin, by_output))
+
+        if self.flips:
+            by_others[-1] += self.n_counted * mixture.noise - NOISY_ROWS
+        flat = np.concatenate([by_coef.ravel(), by_others]) / self.n_kept
+        coef, gates, _ = mixture.from_flat(flat)
+        coef[:, :, 1:] += self.ridge * weights[:, None, None] * mixture.coef[:, :, 1:]
+        gates += weights * (point.costs - weights @ point.costs)
+        return flat, parts

@@ -1,0 +1,62 @@
+"""Users' input, which here may be sparse."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import validate_data
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.inputs.tables import (
+    is_sparse,
+    require_finite,
+    validate_features,
+)
+from skrobust.classify._logit.design import Table
+
+
+def validate_rows(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
+    if not is_sparse(X):
+        return validate_features(estimator, X, reset=reset)
+    options = {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": False}
+    table = sparse.csr_array(validate_data(estimator, X, reset=reset, **options))
+    if not table.has_canonical_format:
+        table = table.copy()
+        table.sum_duplicates()
+    if (unusable := np.flatnonzero(~np.isfinite(table.data))).size:
+        row = table.indptr.searchsorted(unusable[0], side="right") - 1
+        column = np.zeros((row + 1, 1))
+        column[row] = table.data[unusable[0]]
+        names = getattr(X, "columns", range(table.shape[1]))
+        require_finite(column, "X", [names[table.indices[unusable[0]]]])
+    return table
+
+
+def encode(y: Any, classes: np.ndarray) -> Indices:
+    """Each label's place among the known classes."""
+    place_of = {label: place for place, label in enumerate(classes.tolist())}
+    labels = np.ma.asarray(y)
+    if labels.shape[1:] not in [(), (1,)]:
+        raise ValueError(f"y should be a 1d array, got shape {labels.shape}.")
+    try:
+        return np.array([place_of[label] for label in labels.ravel().tolist()])
+    except KeyError as error:
+        raise ValueError(
+            f"y contains the label {error}, which was not seen in fit."
+        ) from None
+
+
+def finite_products(X: Table, slopes: Floats) -> Floats:
+    """``slopes @ X.T``, with cells cut back to where it cannot overflow."""
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        products = X @ slopes.T
+        if not np.abs(products).max() < 1e300:
+            limits = 1e300 / X.shape[1] / np.abs(slopes).max(axis=0)
+            if sparse.issparse(X):
+                X, limits = X.copy(), limits[X.indices]
+                X.data = X.data.clip(-limits, limits)
+            else:
+                X = X.clip(-limits, limits)
+            products = X @ slopes.T
+    return np.ascontiguousarray(products.T)

@@ -1,0 +1,1 @@
+"""What a fitted regression keeps, and says about its own errors."""

@@ -1,0 +1,121 @@
+"""From a fit in working coordinates to what the estimator keeps and warns of."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.numeric.linalg import thin_svd
+from skrobust._core.stats.design import Design
+from skrobust._core.warn import warn
+from skrobust.regression._inference.line import Line
+from skrobust.regression._inference.noise import fit_noise, normal_noise
+from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
+from skrobust.regression._m_estimation.ties import censored_rows
+
+_ADVICE_ON_TIES = (
+    " Where y mostly ties and the other rows depend on X, MMRegressor, BetaRegressor "
+    "and SparseLTS find the slopes, with their default arguments."
+)
+
+
+def describe(
+    design: Design, X: Floats, y: Floats, fit: Weighted, final: Floats | None = None
+) -> tuple[Line, Mask]:
+    """The line with its noise, and which of the rows `design.sample` are regular.
+
+    The noise is of the parameters that predict, if those are the other ones `final`.
+    """
+    n_rows = design.count(fit.weights > NEGLIGIBLE)
+    line = Line.of(design, fit.coef, fit.covariance_root, n_rows)
+    rows, scale = design.sample(), fit.scale * design.scales[-1]
+    X, y, is_regular = X[rows], y[rows], fit.weights[rows] > NEGLIGIBLE
+    if scale == 0:
+        return line._replace(noise=normal_noise(0.0)), is_regular
+    kept, parameters = (
+        fit.is_admitted[rows],
+        line.parameters if final is None else final,
+    )
+    X, y = X[kept], y[kept]
+    predictions = X @ parameters[1:] + parameters[0]
+    is_known = (
+        censored_rows(y, predictions) if fit.is_tied is None else is_regular[kept]
+    )
+    n_coefs = fit.coef.size * kept.size / design.total
+    noise, is_regular[kept] = fit_noise(
+        X, predictions, y - predictions, scale, n_coefs, is_known
+    )
+    return line._replace(noise=noise), is_regular & kept
+
+
+def interpolate(X: Floats, y: Floats, fit_intercept: bool) -> list[Line]:
+    """Least squares of least norm, as `LinearRegression` has it, for each output."""
+    Y = y.reshape(len(y), -1)
+    origin, heights = X.mean(axis=0) * fit_intercept, Y.mean(axis=0) * fit_intercept
+    if not np.isfinite(X - origin).all():
+        raise ValueError("The columns overflow float64. Rescale X.")
+    left, values, right = thin_svd(X - origin)
+    rounding = np.finfo(np.float64).eps * max(X.shape)
+    real = values > rounding * max(values[0], np.abs(origin).max())
+    slopes = ((Y - heights).T @ left[:, real] / values[real]) @ right[real]
+    unknown, rank = np.full(X.shape[1] + 1, np.inf), int(real.sum()) + fit_intercept
+    root, noise = np.empty((unknown.size, 0)), normal_noise(0.0)
+    return [
+        Line(
+            np.append(height - coef @ origin, coef),
+            unknown,
+            1.0,
+            rank,
+            fit_intercept,
+            0,
+            origin,
+            root,
+            np.abs(column).max() or 1.0,
+            noise,
+        )
+        for height, coef, column in zip(heights, slopes, Y.T, strict=True)
+    ]
+
+
+def warn_of_too_few_rows(estimator: Any, n_samples: int, n_coefs: int) -> None:
+    warn(
+        f"With n_samples={n_samples} for {n_coefs} coefficients, nothing is robust: "
+        f"{type(estimator).__name__} fits as LinearRegression does, and cannot tell "
+        "outliers. Use SparseLTS."
+    )
+
+
+def warn_of_trouble(design: Design, fit: Weighted) -> None:
+    if not fit.converged:
+        warn(
+            f"The fit did not converge in {fit.n_iter} iterations. Increase max_iter "
+            "or tol.",
+            ConvergenceWarning,
+        )
+    is_exact, is_regular = fit.scale == 0, fit.weights > NEGLIGIBLE
+    degeneracy = describe_degeneracy(design.data[-1], is_regular, is_exact, fit.is_tied)
+    if degeneracy := degeneracy or design.describe_repeats():
+        warn(degeneracy)
+
+
+def describe_degeneracy(
+    y: Floats, is_regular: Mask, is_exact: bool, is_tied: Mask | None
+) -> str | None:
+    regular = y[is_regular]
+    if is_exact:
+        n_tied = np.count_nonzero(regular == np.median(regular))
+        return (
+            f"Exact fit: {regular.size} of {y.size} rows lie on one hyperplane, so "
+            "scale_ is 0 and every other row is flagged. Tied values of y, repeated "
+            "rows and too few rows all cause this."
+        ) + _ADVICE_ON_TIES * bool(2 * n_tied > y.size > regular.size)
+    if is_tied is None or 2 * np.count_nonzero(is_tied) <= y.size:
+        return None
+    if not regular.min() < y[is_tied.argmax()] < regular.max():  # a floor or a ceiling
+        return None
+    return (
+        f"Tied values: {np.count_nonzero(is_tied)} of {y.size} rows have the same y, "
+        "in the middle of its range. They are fitted as true values. If that value "
+        "stands for a missing one, drop those rows."
+    )

@@ -1,0 +1,90 @@
+"""The rule by which a fitted regression flags rows."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.special import chdtri
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust.regression._inference.line import Line
+from skrobust.regression._trimming.reweighting import CUTOFF
+
+_FLAGGED_SHARE = 0.025
+_TAIL_SHARE = 0.05  # the most that is flagged of a long tail
+_NULL = 1e-10
+
+
+class Flags(NamedTuple):
+    """Rows are flagged whose residuals, divided and whitened, exceed `cutoff`.
+
+    They are divided by `scale` or, if it is None, by the deviation of the noise.
+    """
+
+    cutoff: float
+    scale: float | None = None
+    whitener: Floats | None = None  # only for several outputs
+
+    @classmethod
+    def at_scale(cls, scale: float) -> Self:
+        return cls(float(CUTOFF), scale)
+
+    @classmethod
+    def by_noise(
+        cls, lines: Sequence[Line], X: Floats, Y: Floats, is_regular: Mask
+    ) -> Self:
+        flags, rank = cls(float(CUTOFF)), 1
+        X, Y = X[is_regular], Y[is_regular]
+        if len(lines) > 1:
+            whitener, rank = _whitener(flags._divide(lines, X, Y))
+            flags = cls(float(np.sqrt(chdtri(rank, _FLAGGED_SHARE))), None, whitener)
+        sizes = np.abs(flags.standardise(lines, X, Y))
+        return flags._replace(cutoff=widened(flags.cutoff, sizes))
+
+    def to_state(self) -> dict[str, Any]:
+        return self._asdict()
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        return cls(**state)
+
+    def standardise(self, lines: Sequence[Line], X: Floats, Y: Floats) -> Floats:
+        """Signed for one output, and a distance for several."""
+        residuals = self._divide(lines, X, Y)
+        if self.whitener is None:
+            return residuals[:, 0]
+        return np.linalg.norm(residuals @ self.whitener, axis=1)
+
+    def _divide(self, lines: Sequence[Line], X: Floats, Y: Floats) -> Floats:
+        columns = []
+        with np.errstate(all="ignore"):
+            for line, y in zip(lines, Y.T, strict=True):
+                predictions, deviations = line.predict(X), np.array(self.scale or 0.0)
+                if self.scale is None and line.noise is not None:
+                    deviations = line.noise.deviations(X, predictions)
+                residuals = (y - predictions) / deviations
+                if not deviations.any():  # all that exceeds rounding is outlying
+                    rounding = line.rounding_errors(X).clip(max=1e300)
+                    residuals[np.abs(y - predictions) <= rounding] = 0
+                columns.append(residuals)
+        return np.nan_to_num(np.transpose(columns), nan=1e100).clip(-1e100, 1e100)
+
+
+def widened(cutoff: float, regular_sizes: Floats) -> float:
+    """The normal `cutoff`, unless it would flag much of a long tail."""
+    if regular_sizes.size * _TAIL_SHARE < 2:
+        return cutoff
+    # Between two rows, so that rounding does not decide about either.
+    last = int((1 - _TAIL_SHARE) * regular_sizes.size)
+    return max(cutoff, float(np.sort(regular_sizes)[last : last + 2].mean()))
+
+
+def _whitener(residuals: Floats) -> tuple[Floats, int]:
+    """For the outputs' correlations, if the rows are enough to tell them."""
+    n_rows, n_outputs = residuals.shape
+    if n_rows <= 3 * n_outputs:
+        return np.eye(n_outputs), n_outputs
+    lengths = np.maximum(np.linalg.norm(residuals, axis=0), _NULL)
+    values, vectors = np.linalg.eigh((residuals / lengths).T @ (residuals / lengths))
+    rank = max(int(np.count_nonzero(values > _NULL)), 1)
+    return vectors / np.sqrt(values.clip(_NULL)), rank

@@ -1,0 +1,160 @@
+"""Minimising a sum of losses, and the sampling error of the result."""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dposv, dpotrf
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.inputs.weights import part_of, times
+from skrobust._core.numeric.linalg import root_of_inverse
+from skrobust._core.parallel.threads import interruptible, map_row_blocks
+from skrobust.regression._m_estimation.losses import Loss
+from skrobust.regression._trimming.least_squares import inverse_root
+
+# Per row, in working coordinates. Directions that no row decides then stay as they are.
+_RIDGE = 1e-10
+LEAST_CURVATURE = 0.1
+_MOST_LEVERAGE = 0.8
+MANY_COEFS = 100
+
+
+class Limits(NamedTuple):
+    """`tol` is of a step's mean change to the fitted values, in scales."""
+
+    max_iter: int = 200
+    tol: float = 1e-7
+    n_jobs: int | None = None
+
+
+class Minimum(NamedTuple):
+    coef: Floats
+    scale: float
+    n_iter: int
+    converged: bool
+
+
+def minimise(
+    data: Floats,
+    coef: Floats,
+    loss: Loss,
+    scale: float,
+    limits: Limits,
+    *,
+    shares: Floats | Mask | float = 1.0,
+    rescale: Callable[[Floats, float], float] | None = None,
+) -> Minimum:
+    """Newton's method, and reweighted least squares wherever that fails.
+
+    Each row's loss counts by its share. `rescale` gives the next scale from the
+    residuals and the last one.
+    """
+    points, residuals = data[:-1], data[-1] - coef @ data[:-1]
+    for n_iter in range(1, limits.max_iter + 1):
+        scale = rescale(residuals, scale) if rescale else scale
+        if scale == 0:
+            return Minimum(coef, 0.0, n_iter, True)
+        u = residuals / scale
+        weights, curvatures = loss.weights_and_curvatures(u)
+        weights *= shares
+        gradient = points @ (weights * u)
+
+        def gain(step: Floats, u: Floats = u) -> float:
+            return float(
+                np.sum(shares * (loss.value(u) - loss.value(u - step @ points)))
+            )
+
+        step = _newton_step(points, curvatures * shares, gradient, limits.n_jobs)
+        if step is None or not (step @ gradient < 1e-6 or gain(step) > 0):
+            root = weighted_root(points, weights, limits.n_jobs)
+            step = root @ (gradient @ root)
+        coef = coef + scale * step
+        residuals = data[-1] - coef @ points
+        if step @ gradient <= limits.tol**2 * u.size:
+            return Minimum(coef, scale, n_iter, True)
+    return Minimum(coef, scale, limits.max_iter, False)
+
+
+def weighted_gram(points: Floats, weights: Floats, n_jobs: int | None) -> Floats:
+    def gram(rows: slice) -> Floats:
+        return _gram(points[:, rows], weights[rows])
+
+    return reduce(np.add, map_row_blocks(gram, points.T.shape, n_jobs))
+
+
+def _gram(points: Floats, weights: Floats) -> Floats:
+    if len(points) < MANY_COEFS:
+        return (points * weights) @ points.T
+    # BLAS takes half the time for the product of a matrix with itself.
+    up, down = (
+        points.compress(signed > 0, axis=1) * np.sqrt(signed[signed > 0])
+        for signed in (weights, -weights)
+    )
+    return up @ up.T - down @ down.T
+
+
+def weighted_root(points: Floats, weights: Floats, n_jobs: int | None) -> Floats:
+    """A root of the inverse of X'WX, over the directions that the rows span."""
+    gram = weighted_gram(points, weights, n_jobs)
+    work = partial(inverse_root, gram, points, weights)
+    return interruptible(work, is_long=len(points) > 300)
+
+
+def sandwich_root(
+    points: Floats,
+    residuals: Floats,
+    weights: Floats,
+    curvatures: Floats,
+    counts: Floats | None,
+    n_jobs: int | None,
+) -> Floats:
+    """A root of the coefficients' covariance, which does not assume equal variances."""
+    root = _root_of_inverse_hessian(
+        points, times(weights, counts), times(curvatures, counts), n_jobs
+    )
+    pulls = np.square(weights * residuals)
+    pooled = times(pulls, counts).sum() / max(
+        times(weights, counts).sum() - len(points), 1
+    )
+    if counts is not None:  # a part of a row has a part of its leverage
+        weights = weights * counts.clip(max=1)
+
+    def spread(rows: slice) -> Floats:
+        white = root.T @ points[:, rows]
+        leverages = (np.einsum("ji,ji->i", white, white) * weights[rows]).clip(0, 1)
+        # A row shrinks its own residual. One that decides its fitted value alone has
+        # none left, and takes the variance of the others.
+        variances = pulls[rows] / (1 - leverages.clip(0, _MOST_LEVERAGE)) ** 2
+        variances += pooled * (leverages > _MOST_LEVERAGE)
+        return _gram(white, times(variances, part_of(counts, rows)))
+
+    meat = reduce(np.add, map_row_blocks(spread, points.T.shape, n_jobs))
+    upper, is_singular = dpotrf(meat)
+    if not is_singular:
+        return root @ upper.T
+    values, vectors = np.linalg.eigh(meat)
+    return root @ vectors * np.sqrt(values.clip(0))
+
+
+def _root_of_inverse_hessian(
+    points: Floats, weights: Floats, curvatures: Floats, n_jobs: int | None
+) -> Floats:
+    """With the curvature raised to a share of the weights', wherever it is less."""
+    gram, hessian = (weighted_gram(points, w, n_jobs) for w in (weights, curvatures))
+    is_flat = dpotrf(hessian - LEAST_CURVATURE * gram)[1]
+    if not is_flat and (root := root_of_inverse(hessian)) is not None:
+        return root
+    root = inverse_root(gram, points, weights)
+    values, vectors = np.linalg.eigh(root.T @ hessian @ root)
+    return root @ vectors / np.sqrt(values.clip(LEAST_CURVATURE))
+
+
+def _newton_step(
+    points: Floats, curvatures: Floats, gradient: Floats, n_jobs: int | None
+) -> Floats | None:
+    hessian = weighted_gram(points, curvatures, n_jobs)
+    hessian.flat[:: len(hessian) + 1] += _RIDGE * curvatures.size
+    _, step, failure = dposv(hessian, gradient)
+    return None if failure else step

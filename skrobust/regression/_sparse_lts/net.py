@@ -1,0 +1,210 @@
+"""A table in robust units, with its elastic nets on any subset of rows."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.inputs.weights import count_repeats, part_of, times
+from skrobust._core.numeric.selection import sample_of
+from skrobust._core.stats.units import centers_and_scales
+from skrobust.regression._sparse_lts.solver import fit_variances, leverages, solve
+
+_LARGEST = 1e50  # leaves room to multiply and square
+_REGULAR = 6  # median deviations
+_STEPS_PER_DECADE, _DECADES = 12, 14
+_ROWS_TO_COMPRESS, _ROWS_TO_AVERAGE = 2, 50  # per column
+_MOST_LEVERAGE = 0.9
+
+
+class Fit(NamedTuple):
+    alpha: float
+    coef: Floats
+    intercept: float
+
+
+@dataclass
+class Net:
+    """`columns` has one row per feature. `l1` and `l2` are the penalties at alpha = 1.
+
+    `n_iter` is the most rounds that any fit has taken. `counts` are sample weights.
+    """
+
+    columns: Floats
+    y: Floats
+    centers: Floats
+    scales: Floats
+    l1: Floats
+    l2: Floats
+    standardize: bool
+    has_intercept: bool
+    max_iter: int
+    tol: float
+    n_iter: int = 1
+    counts: Floats | None = None
+
+    @classmethod
+    def of(
+        cls,
+        X: Floats,
+        y: Floats,
+        l1_ratio: float,
+        standardize: bool,
+        has_intercept: bool,
+        max_iter: int,
+        tol: float,
+    ) -> Self:
+        table = np.empty((X.shape[1] + 1, len(X)))
+        table[:-1], table[-1] = X.T, y
+        sample = table[:, sample_of(len(X))]
+        centers, scales = _centers_and_deviations(sample, has_intercept)
+        table -= centers[:, None]
+        table /= scales[:, None]
+        table.clip(-_LARGEST, _LARGEST, out=table)
+        units = np.ones(X.shape[1]) if standardize else 1 / scales[:-1]
+        l1, l2 = (
+            (share * factors).clip(1e-150 * (share > 0), 1e150)
+            for share, factors in [
+                (l1_ratio, units / scales[-1]),
+                (1 - l1_ratio, units**2),
+            ]
+        )
+        options = standardize, has_intercept, max_iter, tol
+        return cls(table[:-1], table[-1], centers, scales, l1, l2, *options)
+
+    def take(self, rows: Indices | slice) -> Self:
+        columns = np.ascontiguousarray(self.columns[:, rows])
+        return replace(self, columns=columns, y=self.y[rows])
+
+    @cached_property
+    def repeats(self) -> Floats | None:
+        """How often each row occurs, if a fit could pass through all distinct ones."""
+        keys = np.column_stack([self.y, self.remoteness()])
+        return count_repeats(keys, 2 * len(self.columns))
+
+    def measure_columns(self, rows: Mask) -> None:
+        """Standardise the penalties anew, since outliers widen the columns."""
+        if self.standardize:
+            places = np.flatnonzero(rows)
+            sample = self.columns.take(places[sample_of(places.size)], axis=1)
+            units = _centers_and_deviations(sample, self.has_intercept)[1]
+            units[np.ptp(sample, axis=1) == 0] = 1
+            self.l1, self.l2 = self.l1 * units, self.l2 * units**2
+
+    def to_original(self, fit: Fit) -> Floats:
+        """The intercept, then the slopes, in the user's units."""
+        slopes = fit.coef * self.scales[-1] / self.scales[:-1]
+        height = fit.intercept * self.scales[-1] + self.centers[-1]
+        return np.append(height - slopes @ self.centers[:-1], slopes)
+
+    def residuals(self, fit: Fit) -> Floats:
+        support = np.flatnonzero(fit.coef)
+        if 2 * support.size > fit.coef.size:
+            return self.y - fit.intercept - fit.coef @ self.columns
+        return self.y - fit.intercept - fit.coef[support] @ self.columns[support]
+
+    def remoteness(self) -> Floats:
+        return np.sqrt(np.einsum("ji,ji->i", self.columns, self.columns))
+
+    def penalty(self, fit: Fit) -> float:
+        return fit.alpha * float(self.l1 @ np.abs(fit.coef) + self.l2 @ fit.coef**2 / 2)
+
+    def fit(self, rows: Mask | Floats, alpha: float, start: Fit | None = None) -> Fit:
+        return next(Subnet(self, rows).path([alpha], start))
+
+
+class Subnet:
+    """Some rows of a `Net`, centred: those of a mask, or each with a weight."""
+
+    def __init__(self, net: Net, kept: Mask | Floats) -> None:
+        self.net, self.rows, self.n_rows = net, kept > 0, float(kept.sum())
+        self.columns = net.columns.compress(self.rows, axis=1)
+        self.y, weights = net.y[self.rows], kept[self.rows].astype(np.float64)
+        self.means = self.columns @ weights / self.n_rows * net.has_intercept
+        self.height = self.y @ weights / self.n_rows * net.has_intercept
+        self.columns -= self.means[:, None]
+        self.y -= self.height
+        if kept.dtype != bool:
+            self.columns *= np.sqrt(weights)
+            self.y *= np.sqrt(weights)
+
+    def alphas(self, least: float | None = None) -> Floats:
+        """From where the fit is flat: down to `least`, or as far as can matter."""
+        net, top = self.net, np.inf
+        if net.l1.any():
+            top = np.max(np.abs(self.columns @ self.y) / net.l1) / self.n_rows
+        if net.l2.any():
+            squares = np.einsum("ji,ji->j", self.columns, self.columns)
+            top = min(top, 100 * np.sum(squares / net.l2) / self.n_rows)
+        steps = np.arange(_STEPS_PER_DECADE * _DECADES + 1) / _STEPS_PER_DECADE
+        alphas = (top * (1 + 1e-9) or 1.0) / 10**steps
+        return (
+            alphas
+            if least is None
+            else np.append(alphas[alphas > least * 1.000001], least)
+        )
+
+    def path(self, alphas: Iterable[float], start: Fit | None = None) -> Iterator[Fit]:
+        net, columns, y = self.net, self.columns, self.y
+        coef = np.zeros(len(columns)) if start is None else start.coef.copy()
+        if start is None and y.size > _ROWS_TO_COMPRESS * (coef.size + 1):
+            # The triangle has the same sums of squares, in fewer rows.
+            table = np.transpose(np.linalg.qr(np.vstack([columns, y]).T, "r")).copy()
+            columns, y = table[:-1], table[-1]
+        for alpha in alphas:
+            l1, l2 = (alpha * self.n_rows * penalty for penalty in (net.l1, net.l2))
+            n_iter = solve(columns, y, l1, l2, coef, net.max_iter, net.tol)
+            net.n_iter = max(net.n_iter, n_iter)
+            yield Fit(alpha, coef.copy(), float(self.height - coef @ self.means))
+
+    def held_out(self, fit: Fit) -> tuple[Floats, float]:
+        """Every row's residual as if it were left out, and the degrees of freedom used.
+
+        That is exact for a ridge, and holds the support fixed otherwise (Rad and
+        Maleki, 2020).
+        """
+        support = np.flatnonzero(fit.coef)
+        if self.n_rows > _ROWS_TO_AVERAGE * fit.coef.size + 1000:
+            own = np.full(self.y.size, support.size / self.n_rows)
+        else:
+            l2 = fit.alpha * self.n_rows * self.net.l2[support]
+            own = leverages(self.columns[support], l2)
+        own = own + self.net.has_intercept / self.n_rows
+        residuals = self.net.residuals(fit)
+        most = _MOST_LEVERAGE if self.net.l1.any() else 1 - 1e-9
+        shared = times(
+            own, part_of(self.net.repeats, self.rows)
+        )  # copies leave together
+        residuals[self.rows] /= 1 - shared.clip(0, most)
+        return residuals, float(own.sum())
+
+    def count_distinct(self) -> float:
+        repeats = self.net.repeats
+        return self.n_rows if repeats is None else float(np.sum(1 / repeats[self.rows]))
+
+    def allowances(self, fit: Fit) -> Floats:
+        """How many times the usual error each row may have, for lying far out in X."""
+        support = np.flatnonzero(fit.coef)
+        if support.size == 0 or self.n_rows > _ROWS_TO_AVERAGE * fit.coef.size + 1000:
+            return np.ones(self.rows.size)
+        l2 = fit.alpha * self.n_rows * self.net.l2[support]
+        points = self.net.columns[support] - self.means[support, None]
+        variances = fit_variances(self.columns[support], l2, points)
+        variances[self.rows] /= (1 - variances[self.rows]).clip(1e-9)
+        return np.sqrt(np.fmax((1 + variances) / (1 + np.median(variances)), 1))
+
+
+def _centers_and_deviations(table: Floats, center: bool) -> tuple[Floats, Floats]:
+    """Medians, and the standard deviations of the cells that are not far from them."""
+    centers, scales = centers_and_scales(table, center)
+    cells = (table - centers[:, None]) / scales[:, None]
+    is_near = np.abs(cells) <= _REGULAR
+    cells[~is_near], counts = 0, is_near.sum(axis=1)
+    variances = (
+        np.square(cells).sum(axis=1) / counts
+        - center * (cells.sum(axis=1) / counts) ** 2
+    )
+    return centers, scales * np.sqrt(np.where(variances > 0, variances, 1))

@@ -1,0 +1,123 @@
+"""Finding the regular rows: a core from several starts, and then the rest."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.numeric.selection import lowest, order_statistic, sample_of
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.units import centers_and_scales
+from skrobust.regression._m_estimation.remote import outside, remote_groups
+from skrobust.regression._m_estimation.ties import captured_by_ties
+from skrobust.regression._sparse_lts.growth import grow, within_tail
+from skrobust.regression._sparse_lts.held_out import MIN_GAIN, Choice, choose
+from skrobust.regression._sparse_lts.net import Fit, Net, Subnet
+from skrobust.regression._sparse_lts.search import (
+    Trimmed,
+    concentrate,
+    nearest,
+    search,
+)
+
+_TRIMMING_ROUNDS = 6
+_MOST_SHIFTS = 1000
+
+
+class Selection(NamedTuple):
+    regular: Choice
+    raw: Trimmed
+    is_tied: Mask | None
+
+
+def select(net: Net, h: int, alpha: float | None, restarts: Restarts) -> Selection:
+    """Find a core of h rows, and grow it to the end of the residuals' tail."""
+    n_samples = net.y.size
+    is_near = _near_rows(net, n_samples - h)
+    count = -(-h * int(is_near.sum()) // n_samples)
+    flat = net.y - order_statistic(net.y, (n_samples + 1) // 2)
+    is_tied = captured_by_ties(net.columns.T, net.y, nearest(flat, h), is_exact=True)
+
+    def nearest_near(residuals: Floats) -> Mask:
+        return nearest(np.where(is_near, residuals, np.inf), count)
+
+    first = within_tail(flat, is_near, is_tied) | nearest_near(flat)
+    core = _trim(net, first, is_near, count, alpha, None)
+    raw = search(net, h, core.fit, restarts)
+    if is_tied is None and h < n_samples:
+        central = nearest_near(_extremeness(net))
+        starts = [nearest_near(net.residuals(raw.fit)), central]
+        if n_samples <= min(_MOST_SHIFTS, 5 * len(net.columns)):
+            for rows in (first, first & central):
+                starts.append(nearest_near(_residuals_with_shifts(net, rows)))
+        for rows in starts:
+            rival = _trim(net, rows, is_near, count, alpha, core.fit)
+            core = rival if rival.error < core.error * (1 - MIN_GAIN) else core
+
+    # Remote rows come last: one of them can pin a slope that is not yet found at zero.
+    regular = grow(net, core, is_near, is_near, is_tied, alpha)
+    regular = grow(net, regular, np.ones_like(is_near), is_near, is_tied, alpha)
+    rows = regular.rows
+    net.measure_columns(rows)
+    regular = choose(net, rows, rows, int(rows.sum()), alpha, regular.fit, 1)
+    fits = [net.fit(r, regular.fit.alpha, regular.fit) for r in (raw.rows, core.rows)]
+    raw = min((concentrate(net, h, fit) for fit in fits), key=lambda t: t.objective)
+    return Selection(regular, raw, is_tied)
+
+
+def _near_rows(net: Net, most_left_out: int) -> Mask:
+    """Without the rows that are remote in a column or as a whole: the farthest."""
+    lengths = net.remoteness()
+    tables = net.columns.T, lengths[:, None]
+    is_near = np.logical_and(*(outside(remote_groups(X), X) for X in tables))
+    remote = np.flatnonzero(~is_near)
+    if remote.size > most_left_out:
+        is_near[remote[lowest(lengths[remote], remote.size - most_left_out)]] = True
+    return is_near
+
+
+def _extremeness(net: Net) -> Floats:
+    """Unlike a row's length, this notices a few far cells among a thousand."""
+    scales = centers_and_scales(net.columns[:, sample_of(net.y.size)])[1]
+    total = np.zeros(net.y.size)
+    for column, scale in zip(net.columns, scales, strict=True):
+        total += np.square(np.square((np.abs(column) / scale - 2).clip(0, 1e20)))
+    return total
+
+
+def _residuals_with_shifts(net: Net, rows: Mask) -> Floats:
+    """Of a lasso in which each row may have a shift, at the price of a slope.
+
+    That is Huber's loss. It is convex, so it needs no start.
+    """
+    n_features, n_samples = net.columns.shape
+    columns = np.vstack([net.columns, np.sqrt(n_samples) * np.eye(n_samples)])
+    ones = np.ones(len(columns))
+    subnet = Subnet(replace(net, columns=columns, l1=ones, l2=0 * ones), rows)
+    for fit in subnet.path(subnet.alphas()[:60:2]):
+        if np.count_nonzero(fit.coef) > subnet.n_rows / 2:
+            break
+    return net.residuals(fit._replace(coef=fit.coef[:n_features]))
+
+
+def _trim(
+    net: Net,
+    rows: Mask,
+    is_near: Mask,
+    count: int,
+    alpha: float | None,
+    start: Fit | None,
+) -> Choice:
+    """Concentration steps by held-out residuals."""
+    best = choose(net, rows, is_near, count, alpha, start)
+    for _ in range(_TRIMMING_ROUNDS):
+        rows = nearest(np.where(is_near, best.residuals, np.inf), count)
+        if np.array_equal(rows, best.rows):
+            break
+        choice = choose(net, rows, is_near, count, alpha, best.fit)
+        is_settled = choice.error >= 0.9 * best.error
+        best = min(best, choice, key=lambda choice: choice.error)
+        if is_settled:
+            break
+    return best

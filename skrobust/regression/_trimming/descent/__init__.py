@@ -1,0 +1,1 @@
+"""Local searches, each from one fit to the nearest optimum."""
