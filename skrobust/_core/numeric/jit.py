@@ -1,17 +1,14 @@
 """The one decorator that compiles kernels."""
 
 import gc
-import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cache
-from importlib.resources import files
-from importlib.resources.abc import Traversable
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+
+from skrobust._core.numeric.cache import KernelCache
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -30,16 +27,8 @@ _OPTIONS = {
 
 def jit(function: Kernel, inline: str = "never") -> Kernel:
     """Compile on first call, release the GIL, and cache on disk where possible."""
-    # numba names cache files after the function and misses edits to helpers in
-    # other files. With the package's fingerprint in the name, no edit is missed.
-    function.__qualname__ += f"_{_source_fingerprint()}"
-    options = _OPTIONS | {"inline": inline}
-    try:
-        kernel: Any = numba.njit(cache=True, **options)(function)
-    except (RuntimeError, OSError):  # no writable cache directory
-        return cast(Kernel, numba.njit(**options)(function))
-    if hasattr(kernel, "_cache"):  # numba has no public way to handle its failures
-        kernel._cache = _ForgivingCache(kernel._cache)
+    kernel: Any = numba.njit(inline=inline, **_OPTIONS)(function)
+    kernel._cache = KernelCache(kernel)  # numba has no public way to replace it
     return cast(Kernel, kernel)
 
 
@@ -60,47 +49,6 @@ def writable(values: np.ndarray) -> np.ndarray:
     return np.require(values, requirements="W")
 
 
-@cache
-def _source_fingerprint() -> str:
-    digest = hashlib.sha256()
-    for source in _sources(files("skrobust")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:12]
-
-
-def _sources(folder: Traversable) -> Iterator[Traversable]:
-    """On disk or in a zip."""
-    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
-        if entry.name.endswith(".py"):
-            yield entry
-        elif entry.name != "__pycache__" and entry.is_dir():
-            yield from _sources(entry)
-
-
-class _ForgivingCache:
-    """A full disk or a damaged file costs a compilation, and never a fit."""
-
-    def __init__(self, cache: Any) -> None:
-        self.cache = cache
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.cache, name)
-
-    def load_overload(self, *arguments: Any) -> Any:
-        return self._attempt(self.cache.load_overload, arguments)
-
-    def save_overload(self, *arguments: Any) -> None:
-        self._attempt(self.cache.save_overload, arguments)
-
-    def _attempt(self, action: Callable[..., Any], arguments: tuple) -> Any:
-        try:
-            return action(*arguments)
-        except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError):
-                self.cache.flush()  # the next save then starts afresh
-            return None
-
-
 class _PauseCollector(event.Listener):
     """The garbage collector would spend an eighth of our compile time in vain."""
 
@@ -109,9 +57,7 @@ class _PauseCollector(event.Listener):
 
     def on_start(self, compilation: event.Event) -> None:
         kernel = compilation.data["dispatcher"]
-        if gc.isenabled() and kernel.py_func.__qualname__.endswith(
-            _source_fingerprint()
-        ):
+        if gc.isenabled() and isinstance(getattr(kernel, "_cache", 0), KernelCache):
             self.paused_for = kernel
             gc.disable()
 

@@ -1,0 +1,89 @@
+"""A digest of all that numba builds into a kernel, from whichever file it comes.
+
+It is taken from the objects in memory and not from their source. So it follows
+re-exports and derived constants, and holds if a file is edited after its import.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import is_jitted
+
+
+def fingerprint(value: Any) -> str:
+    """Of a kernel with all that it refers to, or of the types of its arguments."""
+    text = "\n".join(map(repr, _facts(value, set())))
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def _facts(value: Any, seen: set[Any]) -> Iterator[Any]:
+    parts = _parts(value, seen)
+    if parts is None:
+        yield value
+    else:
+        yield type(value).__name__, len(parts)
+        for part in parts:
+            yield from _facts(part, seen)
+
+
+def _parts(value: Any, seen: set[Any]) -> list[Any] | None:
+    """None if its repr says it all."""
+    if is_jitted(value):
+        if value in seen:
+            return [value.__module__, value.__name__]
+        seen.add(value)
+        return [value.targetoptions, *_function_parts(value.py_func)]
+    match value:
+        case CodeType():
+            names = value.co_names, value.co_varnames
+            return [value.co_code, repr(names), value.co_consts]
+        case np.ndarray():
+            return [value.dtype, value.shape, value.tobytes()]
+        case tuple():
+            return [getattr(value, "_fields", None), *value]
+        case dict():
+            return sorted(value.items())
+        case set() | frozenset():
+            return sorted(value, key=repr)
+        case types.BaseTuple():  # to numba, a named tuple's fields are no part of it
+            return [str(value), getattr(value, "fields", None), *value.types]
+        case type() if hasattr(value, "_field_defaults"):
+            return [repr(value), getattr(value, "_fields", None), value._field_defaults]
+        case ModuleType() | FunctionType():  # their repr holds a path or an address
+            return [value.__name__]
+    return None
+
+
+def _function_parts(function: FunctionType) -> list[Any]:
+    names = sorted(_names(function.__code__))
+    return [
+        function.__code__,
+        function.__defaults__,
+        function.__annotations__,
+        tuple(cell.cell_contents for cell in function.__closure__ or ()),
+        *_referred(function.__globals__, names, set()),
+    ]
+
+
+def _names(code: CodeType) -> set[str]:
+    """Of the globals and attributes that it uses."""
+    nested = (_names(inner) for inner in code.co_consts if isinstance(inner, CodeType))
+    return set(code.co_names).union(*nested)
+
+
+def _referred(
+    namespace: dict[str, Any], names: list[str], entered: set[ModuleType]
+) -> Iterator[tuple[str, Any]]:
+    """What these names stand for, also as attributes of the package's modules."""
+    for name in filter(namespace.__contains__, names):
+        value = namespace[name]
+        yield name, value
+        is_ours = isinstance(value, ModuleType) and value.__name__.startswith(
+            "skrobust"
+        )
+        if is_ours and value not in entered:
+            yield from _referred(vars(value), names, entered | {value})
