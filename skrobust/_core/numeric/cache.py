@@ -2,13 +2,14 @@
 
 import re
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 from numba.extending import is_jitted
 
 from skrobust._core.numeric.fingerprint import fingerprint
@@ -16,9 +17,36 @@ from skrobust._core.numeric.fingerprint import fingerprint
 _ROOT = Path(__file__).parents[2]
 # Version 0.2.0 and those before it had one digest, and not two.
 _FILE_NAME = re.compile(
-    r"(?P<module>\w+)\.(?P<kernel>\w+?)_(?P<code>[0-9a-f]{12})(_[0-9a-f]{12})?"
-    r"-(?P<line>\d+)\.py(?P<python>\d+).*\.nb[ic]"
+    r"(?P<module>\w+)\.(?P<kernel>\w+?)_(?P<code>[0-9a-f]{12})"
+    r"(?P<signature>_[0-9a-f]{12})?-\d+\.py(?P<python>\d+).*\.nb[ic]"
 )
+
+
+class _ByName:
+    """The fingerprint tells if a file is current, not its source's date or lines."""
+
+    def get_source_stamp(self) -> None:
+        return None
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+
+class _WritableOrNot(_ByName):
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+def _cache_class(mixin: type) -> Any:
+    """numba's cache, with `mixin` in each of its ways to find a folder."""
+    locators = CompileResultCacheImpl._locator_classes
+    mixed = [type(locator.__name__, (mixin, locator), {}) for locator in locators]
+    storage = type("Storage", (CompileResultCacheImpl,), {"_locator_classes": mixed})
+    return type("Cache", (FunctionCache,), {"_impl_class": storage})
+
+
+# numba passes over a folder that it cannot write to, though root may have filled it.
+_FirstChoice, _FirstWritable = _cache_class(_WritableOrNot), _cache_class(_ByName)
 
 
 class KernelCache(NullCache):
@@ -30,7 +58,6 @@ class KernelCache(NullCache):
 
     def __init__(self, kernel: Any) -> None:
         self.kernel = kernel
-        self.files: dict[Any, FunctionCache] = {}
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Only now are the helpers below the kernel defined. Each signature has files
@@ -38,30 +65,42 @@ class KernelCache(NullCache):
         function = self.kernel.py_func
         digests = fingerprint(self.kernel), fingerprint(signature)
         function.__qualname__ = "_".join([function.__name__, *digests])
-        with suppress(RuntimeError, OSError):
-            self.files[signature] = FunctionCache(function)
-        return self._attempt("load_overload", signature, context)
+        for Cache in (_FirstChoice, _FirstWritable):
+            with _forgiving(Cache, function) as files:
+                if files and (compiled := files.load_overload(signature, context)):
+                    return compiled
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        self._attempt("save_overload", signature, compiled)
-        if signature in self.files:
-            function = self.kernel.py_func
-            _prune(
-                Path(self.files[signature].cache_path),
-                Path(function.__code__.co_filename).parent,
-                function.__module__.rpartition(".")[0],
-            )
-            _prune_package()
+        function = self.kernel.py_func
+        with _forgiving(_FirstWritable, function) as files:
+            if files:
+                sources = Path(function.__code__.co_filename).parent
+                package = function.__module__.rpartition(".")[0]
+                _prune(Path(files.cache_path), sources, package)
+                _prune_package()
+                files.save_overload(signature, compiled)
 
-    def _attempt(self, action: str, signature: Any, argument: Any) -> Any:
-        if signature not in self.files:
-            return None
-        try:
-            return getattr(self.files[signature], action)(signature, argument)
-        except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError):
-                self.files[signature].flush()  # the next save then starts afresh
-            return None
+
+def can_save() -> bool:
+    """Whether there is a writable folder for the package's kernels."""
+    with _forgiving(_FirstWritable, can_save) as files:
+        return files is not None
+
+
+@contextmanager
+def _forgiving(Cache: Any, function: Any) -> Iterator[Any]:
+    """The function's files, or None if they have no folder."""
+    try:
+        files = Cache(function)
+    except (RuntimeError, OSError):
+        yield None
+        return
+    try:
+        yield files
+    except Exception:  # a damaged pickle can raise anything
+        with suppress(OSError):
+            files.flush()  # the next save then starts afresh
 
 
 @cache
@@ -89,7 +128,7 @@ def _is_outdated(name: re.Match[str], sources: Path, package: str) -> bool:
     kernel: Any = getattr(module, name["kernel"], None)
     if not is_jitted(kernel) or kernel.__module__ != module.__name__:
         return True
-    if int(name["line"]) != kernel.py_func.__code__.co_firstlineno:
+    if not name["signature"]:
         return True
     # Another Python has other bytecode, and so other fingerprints.
     is_this_python = name["python"] == "{}{}".format(*sys.version_info)

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from importlib import import_module, invalidate_caches
 
 import numba
@@ -109,6 +110,7 @@ def test_an_edit_in_another_file_recompiles_what_depends_on_it_and_no_more(toy):
     chain = {"helper", "middle", "outer"}
     for module, old, new, values, compiled in [
         ("settings", "UNUSED = 0", "UNUSED = 5", (121, 1), set()),
+        ("helper", "@jit", "# A comment moves the kernel.\n@jit", (121, 1), set()),
         ("helper", "start + 1", "start + 2", (122, 1), chain),
         ("helper", "start=0", "start=1", (123, 1), chain),
         ("settings", "STEP = 10", "STEP = 20", (143, 1), {"middle", "outer"}),
@@ -165,9 +167,9 @@ def test_files_of_older_code_are_deleted(toy, monkeypatch, is_beside_the_source)
     for path in [*older, *others, toy / "unimported.py"]:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
-    edit(toy / "middle.py", "TWO_STEPS =", "\n\nTWO_STEPS =")  # moves a kernel
-    edit(toy / "caller.py", "@jit\ndef first", "def first")  # deletes one
-    assert run()[0] == VALUES
+    edit(toy / "middle.py", "TWO_STEPS = 2 *", "\n\nTWO_STEPS = 3 *")
+    edit(toy / "caller.py", "@jit\ndef first", "def first")  # a kernel no more
+    assert run()[0] == (131, 1)
     assert cached(folder) == ["caller.outer", "helper.helper", "middle.middle"]
     assert not any(path.exists() for path in older)
     assert all(path.exists() for path in others)
@@ -190,6 +192,17 @@ def test_a_package_that_cannot_be_written_to_caches_at_home_or_not_at_all(toy):
     if sys.platform == "linux":  # elsewhere, the variable does not move the home
         (toy.parent / "home").unlink()
         assert [run(), run()] == [(VALUES, ALL), (VALUES, set())]
+
+
+def test_a_cache_that_another_user_has_filled_is_read(toy, monkeypatch):
+    def refuse(*arguments, **options):
+        raise PermissionError
+
+    run()
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # numba's test of a folder
+    assert not cache.can_save()
+    os.utime(toy / "caller.py", (0, 0))  # as the layers of a container may
+    assert run() == (VALUES, set())
 
 
 def test_zip_runs_its_own_code_whether_or_not_it_can_cache(toy, monkeypatch):
