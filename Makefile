@@ -8,14 +8,14 @@ demo: .venv-plot/installed
 	.venv-plot/bin/python examples/quickstart.py
 
 test: .venv-test/installed
-	.venv-test/bin/python -m tests.warm_up
+	.venv-test/bin/python -m skrobust warm-up --n-jobs -1
 	.venv-test/bin/python $(PYTEST) -m "not simulation"
 
 simulations: .venv-test/installed
 	.venv-test/bin/python $(PYTEST) -m simulation
 
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/python -m tests.warm_up
+	.venv-oldest/bin/python -m skrobust warm-up --n-jobs -1
 	.venv-oldest/bin/python $(PYTEST)
 
 lint: .venv-lint/installed

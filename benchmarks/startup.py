@@ -39,7 +39,7 @@ def startup() -> None:
         with tempfile.TemporaryDirectory() as cache:
             return [name, *(duration(first_fit(name, cache)) for _ in range(2))]
 
-    names = [name for name in skrobust.__all__ if name[0] != "_"]
+    names = [name for name in skrobust.__all__ if name[0].isupper()]
     print_table("First fit", ["", "Empty cache", "Later process"], map(row, names))
 
 

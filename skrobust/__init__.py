@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from skrobust._warm_up.run import warm_up
     from skrobust.classify import (
         BetaLDA,
         BetaQDA,
@@ -67,6 +68,7 @@ __all__ = [
     "SparseLTS",
     "VariantSelector",
     "__version__",
+    "warm_up",
 ]
 
 _HOME_OF = {
@@ -104,6 +106,8 @@ def __getattr__(name: str) -> object:
     """Import on first use, so that ``import skrobust`` loads no compiler."""
     if name in _SUBPACKAGES:
         return _import_module(f"{__name__}.{name}")
+    if name == "warm_up":
+        return _import_module(f"{__name__}._warm_up.run").warm_up
     if name in _HOME_OF:
         return getattr(_import_module(f"{__name__}.{_HOME_OF[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -42,7 +42,7 @@ def test_passes_scikit_learns_checks(Estimator):
 
 def test_top_level_exports_every_estimator():
     names = {Estimator.__name__ for Estimator in ESTIMATORS}
-    assert set(skrobust.__all__) == names | {"__version__"}
+    assert set(skrobust.__all__) == names | {"__version__", "warm_up"}
     assert all(getattr(skrobust, name) is PUBLIC[name] for name in names)
     with pytest.raises(AttributeError, match="Nothing"):
         _ = skrobust.Nothing

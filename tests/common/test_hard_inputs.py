@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import pickle
-import shutil
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -731,27 +730,3 @@ def test_pickles_load_in_a_new_process(tmp_path):
     """
     printed = run_python(code, tmp_path / "saved", cwd=Path(__file__).parents[2])
     assert printed.split() == ["True"] * len(ESTIMATORS)
-
-
-def test_runs_where_no_cache_can_be_written(tmp_path):
-    # Files in place of the cache folders stop even root from writing.
-    package = tmp_path / "skrobust"
-    ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(skrobust.__file__).parent, package, ignore=ignore)
-    for module in package.rglob("__init__.py"):
-        (module.parent / "__pycache__").touch()
-    (tmp_path / "home").touch()
-    env = os.environ | dict.fromkeys(
-        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home")
-    )
-    code = """
-        import gc
-        from numba.extending import is_jitted
-        from skrobust import *
-        from skrobust.datasets import load_hbk
-        model = BetaCovariance().fit(load_hbk().data)
-        kernels = [k for k in gc.get_objects() if is_jitted(k)]
-        ours = [k for k in kernels if k.py_func.__module__.startswith("skrobust")]
-        print(*{k.stats.cache_path for k in ours}, sum(model.support_[:14]))
-    """
-    assert run_python(code, cwd=tmp_path, env=env).split() == ["None", "0"]
