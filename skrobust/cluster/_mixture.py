@@ -207,10 +207,16 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         return self._evaluate(self._validate(X))[1].argmax(axis=0)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Return the components' posterior probabilities. `X` must be dense."""
-        # scikit-learn's checks take whatever answers this for a classifier.
-        if issparse(X):
-            raise TypeError("predict_proba does not take sparse X: use toarray().")
+        """Return the components' posterior probabilities.
+
+        `X` may be sparse if there are several components.
+        """
+        # `check_estimator` takes a default model that answers this for a classifier.
+        if issparse(X) and self.n_components == 1:
+            raise TypeError(
+                "With n_components=1 every probability is 1, and predict_proba does "
+                "not take sparse X: use toarray()."
+            )
         return softmax(self._evaluate(self._validate(X))[1], axis=0).T
 
     def is_outlier(self, X: ArrayLike) -> Mask:

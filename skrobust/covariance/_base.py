@@ -38,6 +38,7 @@ from skrobust._divergence.gaussian import (
     Gaussian,
     full_log_det,
     in_original_units,
+    measure_units,
     squared_distances,
     whiten,
 )
@@ -53,9 +54,11 @@ from skrobust._divergence.moments import joint_gaussian
 from skrobust._divergence.search import (
     covariance_of,
     fit_gaussian,
+    sample_rows,
     uses_diagonal,
 )
 from skrobust._divergence.tuning import detector_cutoff, training_cutoff
+from skrobust._divergence.whitening import steady_whitener
 
 # Of more rows, scikit-learn expects a detector to flag one even if none stands out.
 _MOST_WITHOUT_A_FLAG = 200
@@ -73,6 +76,8 @@ class BaseBetaCovariance(
     tol: float
     # With dummy or code columns: what `distances_given_levels` takes after the rows.
     _judge: tuple | None = None
+    # With nearly constant or collinear columns: the maps of `transform` and back.
+    _steady: tuple[Floats, Floats] | None = None
 
     def mahalanobis(self, X: ArrayLike) -> Floats:
         """Return the rows' squared Mahalanobis distances from the fit.
@@ -105,13 +110,16 @@ class BaseBetaCovariance(
 
     def transform(self, X: ArrayLike) -> Floats:
         """Whiten the rows, keeping each column as close to its original as can be."""
-        return whiten(self._validate(X), self.location_, self._whitener)
+        X = self._validate(X)
+        whitener = self._steady[0] if self._steady else self._whitener
+        return whiten(X, self.location_, whitener)
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
         """Undo `transform`."""
         check_is_fitted(self, "location_")
         white = validate_table(X, self.n_features_in_)
-        return whiten(white, np.zeros(1), self._root) + self.location_
+        root = self._steady[1] if self._steady else self._root
+        return whiten(white, np.zeros(1), root) + self.location_
 
     def get_precision(self) -> Floats:
         """Return `precision_`."""
@@ -227,6 +235,7 @@ class BaseBetaCovariance(
         correlation = self.covariance_ / deviations / deviations[:, None]
         self.correlation_ = correlation.clip(-1, 1)
         self._whitener, self._root = _symmetric_whitener(fit.gaussian, deviations)
+        self._steady = steady_whitener(self._root, measure_units(sample_rows(X)))
         self._log_det = full_log_det(fit.gaussian)
         with np.errstate(over="ignore"):
             if fit.gaussian.is_diagonal:

@@ -10,9 +10,9 @@ from skrobust._divergence.search import sample_size
 
 
 def _fit(model: Any, X: Any, y: None, source: Source) -> None:
-    moments = model._fit_moments(validate_features(model, X, reset=True))
-    (moments,) = finish_moments(source, [moments], [None], model.beta)
-    model._store(moments, source.n_rows)
+    X = validate_features(model, X, reset=True)
+    (moments,) = finish_moments(source, [model._fit_moments(X)], [None], model.beta)
+    model._store(X, moments, source.n_rows)
 
 
 def _score(model: Any, X: Any, chunks: Chunks) -> float:

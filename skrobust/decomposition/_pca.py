@@ -12,12 +12,14 @@ from skrobust._core.dask.routing import takes_dask
 from skrobust._core.inputs.arguments import check_flag, resolve_n_components
 from skrobust._core.inputs.tables import validate_features, validate_table
 from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
+from skrobust._divergence.gaussian import measure_units
 from skrobust._divergence.moments import Moments
 from skrobust._divergence.search import (
     MAX_ITER,
     TOL,
     check_beta_parameters,
 )
+from skrobust._divergence.whitening import steady_spreads
 from skrobust.decomposition._base import LowRankGaussian
 from skrobust.decomposition._chunked import CHUNKED_PCA
 
@@ -37,7 +39,8 @@ class BetaPCA(LowRankGaussian):
         outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
         and 0 gives the classical estimator.
     whiten : bool, default=False
-        Whether `transform` scales the components to unit variance.
+        Whether `transform` scales the components to unit variance. Those that hardly
+        vary, as along a nearly constant column, are scaled up less.
     max_iter : int, default=500
         The most iterations of the robust covariance.
     tol : float, default=1e-6
@@ -87,6 +90,8 @@ class BetaPCA(LowRankGaussian):
     True
     """
 
+    _spreads: Floats | None = None  # what whitening divides by
+
     def __init__(
         self,
         n_components: int | float | None = None,
@@ -110,19 +115,19 @@ class BetaPCA(LowRankGaussian):
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
         self._check_parameters()
         X = validate_features(self, X, reset=True)
-        self._store(self._fit_moments(X), len(X))
+        self._store(X, self._fit_moments(X), len(X))
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
         """Return the rows' scores on the components."""
         scores = self._center(X) @ self.components_.T
-        return scores / self._deviations() if self.whiten else scores
+        return scores / self._whitening() if self.whiten else scores
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
         """Return the points in the components' span that have these scores."""
         check_is_fitted(self, "components_")
         scores = validate_table(X, self.n_components_)
-        scores = scores * self._deviations() if self.whiten else scores
+        scores = scores * self._whitening() if self.whiten else scores
         return scores @ self.components_ + self.mean_
 
     def score_distances(self, X: ArrayLike) -> Floats:
@@ -140,7 +145,7 @@ class BetaPCA(LowRankGaussian):
         check_flag("whiten", self.whiten)
         check_beta_parameters(self)
 
-    def _store(self, moments: Moments, n: int) -> None:
+    def _store(self, X: Floats, moments: Moments, n: int) -> None:
         _, spreads, axes = thin_svd(moments.root)
         self.n_samples_ = n
         variances = spreads**2 * (n / (n - 1))
@@ -156,6 +161,10 @@ class BetaPCA(LowRankGaussian):
         self.noise_variance_ = (
             float(variances[k:].mean()) if k < variances.size else 0.0
         )
+        self._spreads = None
+        if self.whiten:
+            steady = steady_spreads(np.sqrt(variances), axes, measure_units(X))
+            self._spreads = np.maximum(steady[:k], self._deviations())
 
     def _count_components(self, ratios: Floats) -> int:
         share = self.n_components
@@ -175,6 +184,9 @@ class BetaPCA(LowRankGaussian):
 
     def _deviations(self) -> Floats:
         return np.sqrt(np.maximum(self.explained_variance_, self._least_variance()))
+
+    def _whitening(self) -> Floats:
+        return self._deviations() if self._spreads is None else self._spreads
 
     def _loadings_and_noise(self) -> tuple[Floats, Floats]:
         check_is_fitted(self, "components_")

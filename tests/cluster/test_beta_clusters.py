@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from scipy.cluster.hierarchy import linkage
 from sklearn.cluster import FeatureAgglomeration
 from sklearn.exceptions import ConvergenceWarning
@@ -148,3 +149,10 @@ def test_outliers_ruin_agglomeration_but_not_its_twin(shape):
     assert adjusted_rand_score(classical.labels_, groups) < 0.3
     model = BetaFeatureAgglomeration(n_clusters=None, distance_threshold=0.6).fit(X)
     assert adjusted_rand_score(model.labels_, groups) == 1
+
+
+@pytest.mark.parametrize("Sparse", [sparse.csr_array, sparse.coo_matrix])
+def test_mixture_gives_the_probabilities_of_sparse_rows(Sparse):
+    X = np.random.default_rng(0).normal(size=(200, 2)) + 6 * (np.c_[:200] % 2)
+    model = BetaGaussianMixture(2, random_state=0).fit(X)
+    assert np.array_equal(model.predict_proba(Sparse(X)), model.predict_proba(X))
