@@ -23,6 +23,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The cases of one test go to one process, in which they can share a fit."""
+    for item in items:
+        if hasattr(item, "callspec") and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.originalname))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and tests stay to the end, and need no more looking at
+
+
 @pytest.fixture(autouse=True)
 def one_blas_thread(request):
     """Idle BLAS threads spin, on the cores that other tests need."""

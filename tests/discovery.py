@@ -4,6 +4,7 @@ import pkgutil
 import subprocess
 import sys
 import textwrap
+from functools import cache
 from importlib import import_module
 
 import numpy as np
@@ -59,14 +60,19 @@ def is_beta_model_of_rows(estimator):
 
 
 def seeded(Estimator, seed=0, **arguments):
-    if "random_state" in Estimator().get_params():
+    if "random_state" in argument_names(Estimator):
         arguments["random_state"] = seed
     return Estimator(**arguments)
 
 
+@cache
+def argument_names(Estimator):
+    return set(Estimator().get_params())
+
+
 def own_arguments(Estimator, arguments):
     """Those that it takes."""
-    return {k: arguments[k] for k in arguments.keys() & Estimator().get_params()}
+    return {k: arguments[k] for k in arguments.keys() & argument_names(Estimator)}
 
 
 def quick(Estimator, **arguments):
@@ -75,6 +81,19 @@ def quick(Estimator, **arguments):
     if Estimator is skrobust.FixedPointClusterRegression:
         short["n_init"] = 200
     return seeded(Estimator, **own_arguments(Estimator, short) | arguments)
+
+
+def untuned(Estimator, **arguments):
+    """Quicker still, for tests of what surrounds the search: one run, at set values."""
+    fixed = {"n_init": 1, "n_iter_no_change": 4, "beta": 0.1, "betas": [0.1, 0.2]}
+    fixed |= {
+        skrobust.BetaLDA: {"beta": "auto"},
+        skrobust.BetaQDA: {"beta": "auto"},
+        skrobust.FixedPointClusterRegression: {"n_init": 200},
+        skrobust.MultinomialMixtureLogit: {"alpha": 0.01, "l2": 0.01},
+        skrobust.SparseLTS: {"alpha": 0.01},
+    }.get(Estimator, {})
+    return quick(Estimator, **own_arguments(Estimator, fixed) | arguments)
 
 
 def make_data(n_samples=120, n_features=3, seed=0):

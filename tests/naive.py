@@ -2,6 +2,7 @@
 
 from itertools import combinations, product
 from math import comb
+from statistics import NormalDist
 
 import numpy as np
 
@@ -79,6 +80,10 @@ def sn(x):
     return np.sort(inner)[(len(x) + 1) // 2 - 1]
 
 
+def mad(x):
+    return np.median(np.abs(x - np.median(x))) / NormalDist().inv_cdf(0.75)
+
+
 def hodges_lehmann(x):
     i, j = np.triu_indices(len(x))
     return np.median((x[i] + x[j]) / 2)
@@ -87,7 +92,8 @@ def hodges_lehmann(x):
 def medcouple(x):
     median = np.median(x)
     above, below = x[x >= median] - median, median - x[x <= median]
-    scores = [(u - v) / (u + v) for u in above for v in below if u + v > 0]
+    u, v = np.meshgrid(above, below)
+    scores = list((u - v)[u + v > 0] / (u + v)[u + v > 0])
     n_tied = np.sum(x == median)
     scores += [
         np.sign(i + j + 1 - n_tied) for i in range(n_tied) for j in range(n_tied)
@@ -106,7 +112,7 @@ def least_quantile_through_origin(x, y, k):
             (y[:, None] + y) / (x[:, None] + x),
             (y[:, None] - y) / (x[:, None] - x),
         )
-    slopes = np.unique([*sums.ravel(), *differences.ravel(), 0])
+    slopes = np.unique(np.r_[sums.ravel(), differences.ravel(), 0])
     slopes = slopes[np.isfinite(slopes)]
     return np.sort(np.abs(y - slopes[:, None] * x))[:, k - 1].min()
 

@@ -10,6 +10,9 @@ from skrobust._core.parallel.progress import track
 from skrobust._core.warn import warn
 from skrobust._warm_up.exercises import exercise, known_names
 
+# They start first, so that the processes end together.
+_SLOWEST = ("classify", "timeseries", "regression", "scale")
+
 
 def warm_up(*names: str, n_jobs: int | None = None, verbose: int = 0) -> None:
     """Compile and cache the kernels of estimators and functions ahead of use.
@@ -68,11 +71,11 @@ def _by_family(names: tuple[str, ...]) -> list[list[str]]:
                 f"Cannot warm up {name!r}. The known names are "
                 f"{', '.join(sorted(family_of))}."
             )
-    families: dict[str, list[str]] = {}
+    families: dict[str, list[str]] = {family: [] for family in _SLOWEST}
     for name, family in family_of.items():
         if name in names or not names:
             families.setdefault(family, []).append(name)
-    return list(families.values())
+    return [family for family in families.values() if family]
 
 
 def _exercise_all(names: list[str]) -> list[str]:

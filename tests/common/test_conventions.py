@@ -3,6 +3,7 @@
 import inspect
 import io
 import pickle
+from operator import call
 from pathlib import Path
 
 import numpy as np
@@ -27,15 +28,20 @@ from tests.discovery import (
     run_python,
     seeded,
     takes,
+    untuned,
 )
 
 SAVED_MODELS = sorted((Path(__file__).parents[1] / "saved_models").glob("*/*.pickle"))
 
 
 @each()
+@pytest.mark.parametrize(
+    "make",
+    [untuned, pytest.param(call, marks=pytest.mark.simulation, id="default")],
+)
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the checks use degenerate data
-def test_passes_scikit_learns_checks(Estimator):
-    results = check_estimator(Estimator())
+def test_passes_scikit_learns_checks(Estimator, make):
+    results = check_estimator(make(Estimator))
     not_passed = {r["check_name"] for r in results if r["status"] != "passed"}
     assert not_passed <= {"check_array_api_input"}  # runs only with SCIPY_ARRAY_API
 
@@ -67,7 +73,7 @@ def test_arguments_are_keyword_only(Estimator):
 
 @each(strings_too=True)
 def test_arguments_and_attributes_are_documented(Estimator):
-    model = seeded(Estimator).fit(*data_for(Estimator))
+    model = quick(Estimator).fit(*data_for(Estimator))
     for name in vars(model):
         assert name[0] == "_" or f"\n{name} : " in inspect.getdoc(Estimator), name
 
@@ -75,9 +81,10 @@ def test_arguments_and_attributes_are_documented(Estimator):
 @each(strings_too=True)
 @pytest.mark.parametrize("bad", ["nonsense", -2.5, np.nan, [1, "a"]], ids=repr)
 def test_bad_arguments_are_named(Estimator, bad):
+    data = data_for(Estimator)
     for name in Estimator().get_params():
         with pytest.raises((TypeError, ValueError), match=name):
-            Estimator(**{name: bad}).fit(*data_for(Estimator))
+            Estimator(**{name: bad}).fit(*data)
 
 
 @each()
@@ -87,9 +94,9 @@ def test_bad_arguments_are_named(Estimator, bad):
 def test_data_frames(Estimator, Frame):
     X, y = data_for(Estimator)
     frame = Frame(dict(zip("abc", X.T, strict=True)))
-    model = quick(Estimator).fit(frame, y)
+    model = untuned(Estimator).fit(frame, y)
     assert list(model.feature_names_in_) == ["a", "b", "c"]
-    assert_array_equal(output(model, frame), output(quick(Estimator).fit(X, y), X))
+    assert_array_equal(output(model, frame), output(untuned(Estimator).fit(X, y), X))
     with pytest.raises(ValueError, match="feature names"):
         output(model, frame[["c", "b", "a"]])
 
@@ -98,7 +105,7 @@ def test_data_frames(Estimator, Frame):
 def test_transformers_name_their_output(Estimator):
     X, y = data_for(Estimator)
     frame = pd.DataFrame(X, columns=list("abc"), index=np.arange(len(X))[::-1])
-    model = seeded(Estimator).set_output(transform="pandas")
+    model = quick(Estimator).set_output(transform="pandas")
     transformed = model.fit_transform(frame, y)
     assert list(transformed) == list(model.get_feature_names_out())
     assert transformed.index.equals(frame.index)

@@ -26,7 +26,15 @@ from sklearn.impute import IterativeImputer
 from sklearn.pipeline import make_pipeline
 
 import skrobust
-from tests.discovery import data_for, each, make_data, output, quick, seeded, takes
+from tests.discovery import (
+    data_for,
+    each,
+    make_data,
+    output,
+    seeded,
+    takes,
+    untuned,
+)
 
 NAMESAKES = {
     "MMRegressor": [linear_model.LinearRegression, linear_model.HuberRegressor],
@@ -158,7 +166,7 @@ def test_connectivity_merges_only_neighbours():
 def test_sparse_input_gives_the_fit_of_the_dense_table(Estimator, convert):
     X, y = data_for(Estimator, 60)
     X[::4, 0] = 0
-    model, dense = quick(Estimator).fit(convert(X), y), quick(Estimator).fit(X, y)
+    model, dense = untuned(Estimator).fit(convert(X), y), untuned(Estimator).fit(X, y)
     assert_allclose(output(model, convert(X)), output(dense, X), atol=1e-4)
 
 

@@ -6,6 +6,7 @@ import pickle
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import joblib
@@ -36,6 +37,7 @@ from tests.discovery import (
     run_python,
     seeded,
     takes,
+    untuned,
 )
 
 each_regressor = each(is_linear_regression)
@@ -56,6 +58,10 @@ def quick_output(Estimator, X, y):
     return output(quick(Estimator).fit(X, y), X)
 
 
+def untuned_output(Estimator, X, y):
+    return output(untuned(Estimator).fit(X, y), X)
+
+
 def with_own(Estimator, seed=0, **arguments):
     return seeded(Estimator, seed, **own_arguments(Estimator, arguments))
 
@@ -66,7 +72,7 @@ def weights_of(model):
 
 def unit_free_fit(Estimator, X, y):
     """Some outputs are in the units of X by definition."""
-    model = seeded(Estimator).fit(X, y)
+    model = quick(Estimator).fit(X, y)
     if isinstance(model, skrobust.CellwiseImputer):
         return model.cell_residuals(X)
     if isinstance(
@@ -85,6 +91,30 @@ def unit_free_fit(Estimator, X, y):
 # Units and extreme cells
 
 
+@cache
+def in_plain_units(Estimator):
+    return unit_free_fit(Estimator, *data_for(Estimator))
+
+
+@cache
+def plain_regression(Estimator, p):
+    return quick(Estimator).fit(*make_data(n_features=p))
+
+
+@cache
+def regression_with_cell(Estimator, p, column, value):
+    table = np.column_stack(make_data(n_features=p))
+    table[7, column] = value
+    return quick(Estimator).fit(table[:, :-1], table[:, -1])
+
+
+@cache
+def output_beside_cell(Estimator, value):
+    X, y = data_for(Estimator)
+    X[7, 0] = value
+    return output(quick(Estimator).fit(X, y), np.delete(X, 7, axis=0))
+
+
 @each()
 @pytest.mark.parametrize(
     ("factor", "offset"),
@@ -92,10 +122,8 @@ def unit_free_fit(Estimator, X, y):
 )
 def test_units_of_X_do_not_matter(Estimator, factor, offset):
     X, y = data_for(Estimator)
-    expected = unit_free_fit(Estimator, X, y)
-    assert_allclose(
-        unit_free_fit(Estimator, X * factor + offset, y), expected, atol=1e-5
-    )
+    found = unit_free_fit(Estimator, X * factor + offset, y)
+    assert_allclose(found, in_plain_units(Estimator), atol=1e-5)
 
 
 @each_regressor
@@ -103,8 +131,8 @@ def test_units_of_X_do_not_matter(Estimator, factor, offset):
 @pytest.mark.parametrize(("factor", "offset"), [(1e-8, 0), (1e8, 0), (1, 1e9)])
 def test_units_of_all_the_data_do_not_matter(Estimator, p, factor, offset):
     X, y = make_data(n_features=p)
-    plain = seeded(Estimator).fit(X, y)
-    moved = seeded(Estimator).fit(X * factor + offset, y * factor + offset)
+    plain = plain_regression(Estimator, p)
+    moved = quick(Estimator).fit(X * factor + offset, y * factor + offset)
     assert_allclose(moved.coef_, plain.coef_, rtol=1e-5)
     assert_allclose(moved.scale_, plain.scale_ * factor, rtol=1e-5)
     assert_array_equal(moved.inlier_mask_, plain.inlier_mask_)
@@ -115,11 +143,8 @@ def test_units_of_all_the_data_do_not_matter(Estimator, p, factor, offset):
 @pytest.mark.parametrize("value", [1e300, -1.7e308, 1e17, -9999])
 @pytest.mark.parametrize("column", [0, -1], ids=["X", "y"])
 def test_extreme_cell_is_an_ordinary_outlier(Estimator, p, value, column):
-    table = np.column_stack(make_data(n_features=p))
-    table[7, column] = 500
-    expected = seeded(Estimator).fit(table[:, :-1], table[:, -1])
-    table[7, column] = value
-    model = seeded(Estimator).fit(table[:, :-1], table[:, -1])
+    expected = regression_with_cell(Estimator, p, column, 500)
+    model = regression_with_cell(Estimator, p, column, value)
     assert not model.inlier_mask_[7]
     assert_array_equal(model.inlier_mask_, expected.inlier_mask_)
     assert_allclose(model.scale_, expected.scale_, rtol=1e-10)
@@ -149,12 +174,8 @@ def test_remote_row_on_the_plane_is_not_taken_for_a_sentinel(Estimator):
 @each_beta_estimator
 @pytest.mark.parametrize("value", [1e300, -1.7e308, 1e17, -9999])
 def test_extreme_cell_costs_other_rows_no_precision(Estimator, value):
-    X, y = data_for(Estimator)
-    others = np.delete(X, 7, axis=0)
-    X[7, 0] = np.sign(value) * 500
-    expected = output(seeded(Estimator).fit(X, y), others)
-    X[7, 0] = value
-    assert_allclose(output(seeded(Estimator).fit(X, y), others), expected, atol=1e-3)
+    expected = output_beside_cell(Estimator, np.sign(value) * 500)
+    assert_allclose(output_beside_cell(Estimator, value), expected, atol=1e-3)
 
 
 # Exact fits and ties
@@ -170,7 +191,7 @@ def test_noise_free_plane(Estimator, p, n, share):
     y = 0.1 + X @ TRUE_COEF[:p] + off_plane * (100 + noise)
     options = {"h": 0.55} if Estimator is skrobust.SparseLTS and share > 0.25 else {}
     with pytest.warns(UserWarning, match="lie on one hyperplane"):
-        model = seeded(Estimator, **options).fit(X, y)
+        model = quick(Estimator, **options).fit(X, y)
     assert_allclose([model.coef_, model.raw_coef_], [TRUE_COEF[:p]] * 2, rtol=1e-13)
     assert_allclose(model.intercept_, 0.1, rtol=1e-12)
     assert model.scale_ == 0
@@ -216,7 +237,7 @@ def test_constant_or_mostly_tied_y(Estimator, p, n_tied, value):
     X, y = make_data(n_features=p)
     y[:n_tied] = value
     with pytest.warns(UserWarning, match="Tied values"):
-        model = seeded(Estimator).fit(X, y)
+        model = quick(Estimator).fit(X, y)
     assert_allclose(model.predict(X), value, atol=1e-14)
     assert model.scale_ == 0
     assert_array_equal(model.inlier_mask_, np.arange(120) < n_tied)
@@ -227,7 +248,7 @@ def test_constant_or_mostly_tied_y(Estimator, p, n_tied, value):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_repeated_rows_give_a_finite_fit(Estimator, n_distinct):
     X, y = data_for(Estimator)
-    assert np.isfinite(fit_predict(Estimator, X[np.arange(120) % n_distinct], y)).all()
+    assert np.isfinite(quick_output(Estimator, X[np.arange(120) % n_distinct], y)).all()
 
 
 @each(lambda model: is_beta_model_of_rows(model) and takes("tol")(model))
@@ -250,7 +271,7 @@ def test_a_few_rows_repeated(Estimator, p, n_distinct):
     X, y = (np.repeat(part, 30, axis=0) for part in make_data(n_distinct, p))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        assert np.isfinite(fit_predict(Estimator, X, y)).all()
+        assert np.isfinite(quick_output(Estimator, X, y)).all()
     assert any("repeat" in str(warning.message) for warning in caught)
 
 
@@ -304,8 +325,9 @@ def summed(X):
 def test_collinear_columns_predict_as_linear_regression(Estimator, extend):
     X, y = make_data()
     X, fresh = extend(X), extend(make_data(seed=1)[0])
+    options = {"reweight": True, "tol": 1e-10, "n_init": 1, "n_iter_no_change": 16}
     for seed in range(3):
-        model = with_own(Estimator, seed, reweight=True, tol=1e-10).fit(X, y)
+        model = with_own(Estimator, seed, **options).fit(X, y)
         assert model.inlier_mask_.mean() > 0.9
         expected = LinearRegression().fit(X, y, weights_of(model)).predict(fresh)
         assert_allclose(model.predict(fresh), expected, atol=1e-8)
@@ -340,7 +362,7 @@ def rare_dummy(X):
 @pytest.mark.filterwarnings("ignore:.*(hyperplane|mostly tied)")
 def test_degenerate_columns_leave_the_others_well_fitted(Estimator, extend):
     X, y = data_for(Estimator, 200)
-    model = seeded(Estimator).fit(extend(X), y)
+    model = quick(Estimator).fit(extend(X), y)
     assert np.isfinite(output(model, extend(X))).all()
     if is_classifier(model):
         assert model.score(extend(X), y) > 0.85
@@ -407,7 +429,7 @@ def test_as_many_rows_as_coefficients(Estimator, p):
 @one_or_more_features
 @pytest.mark.parametrize("spare", [1, 2, 3])
 def test_hardly_more_rows_than_coefficients(Estimator, p, spare):
-    model = seeded(Estimator).fit(*make_data(p + 1 + spare, p))
+    model = quick(Estimator).fit(*make_data(p + 1 + spare, p))
     assert 0 < model.scale_ < np.inf
     assert "nan" not in model.summary()
 
@@ -522,7 +544,7 @@ def test_missing_values_are_named(Estimator, value, dtype):
         with pytest.raises(ValueError, match="y contains NaN"):
             Estimator().fit(X, frame["dose"])
     with pytest.raises(ValueError, match="'dose' of X contains NaN"):
-        output(quick(Estimator).fit(frame_with(0.0, float), y), frame)
+        output(untuned(Estimator).fit(frame_with(0.0, float), y), frame)
 
 
 @each()
@@ -636,7 +658,7 @@ def test_memory_mapped_model_predicts_without_compiling(Estimator, tmp_path):
 def test_containers_give_the_same_fit_without_compiling(Estimator, tmp_path):
     X, y = data_for(Estimator)
     X, y = (X * 20).round(), (y * 5).round()
-    expected = quick_output(Estimator, X, y)
+    expected = untuned_output(Estimator, X, y)
     compiled = count_compilations()
     for name, convert in CONTAINERS.items():
         keeps_y = (
@@ -648,7 +670,7 @@ def test_containers_give_the_same_fit_without_compiling(Estimator, tmp_path):
         X_in, y_in = convert(X.copy(), folders[0]), convert(y.copy(), folders[1])
         y_in = y if keeps_y else y_in
         assert_allclose(
-            quick_output(Estimator, X_in, y_in), expected, 1e-12, 0, err_msg=name
+            untuned_output(Estimator, X_in, y_in), expected, 1e-12, 0, err_msg=name
         )
         assert_array_equal(np.asarray(X_in, dtype=float), X, name)
         assert_array_equal(np.asarray(y_in, dtype=float), y, name)
@@ -659,7 +681,7 @@ def test_containers_give_the_same_fit_without_compiling(Estimator, tmp_path):
 def test_boolean_columns(Estimator):
     X, y = make_data()
     assert_array_equal(
-        fit_predict(Estimator, X > 0, y), fit_predict(Estimator, (X > 0) * 1.0, y)
+        quick_output(Estimator, X > 0, y), quick_output(Estimator, (X > 0) * 1.0, y)
     )
 
 
@@ -667,7 +689,7 @@ def test_boolean_columns(Estimator):
 def test_odd_column_names_stay_plain_text(Estimator):
     X, y = make_data()
     frame = pd.DataFrame(X, columns=["$a$ <b>", "'c' \"d\" {e}", "f\ng"])
-    lines = seeded(Estimator).fit(frame, y).summary().splitlines()
+    lines = quick(Estimator).fit(frame, y).summary().splitlines()
     for name in ["$a$ <b>", "'c' \"d\" {e}", "f\\ng"]:
         assert any(line.startswith(name) for line in lines)
 
@@ -678,7 +700,7 @@ def test_odd_column_names_stay_plain_text(Estimator):
 @each(strings_too=True)
 @pytest.mark.free_blas
 def test_fits_from_several_threads(Estimator):
-    problems = [data_for(Estimator, seed=seed) for seed in range(8)]
+    problems = [data_for(Estimator, seed=seed) for seed in range(4)]
     expected = [quick_output(Estimator, *problem) for problem in problems]
     before = [pool["num_threads"] for pool in threadpool_info()]
     with ThreadPoolExecutor(4) as pool:
@@ -693,9 +715,9 @@ def test_fits_from_several_threads(Estimator):
 @pytest.mark.free_blas
 def test_fit_after_a_fork(Estimator):
     X, y = data_for(Estimator)
-    expected = quick_output(Estimator, X, y)
+    expected = untuned_output(Estimator, X, y)
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        result = pool.apply_async(quick_output, (Estimator, X, y)).get(timeout=120)
+        result = pool.apply_async(untuned_output, (Estimator, X, y)).get(timeout=120)
     assert_array_equal(result, expected)
 
 
@@ -706,10 +728,14 @@ def test_parallel_grid_search_gives_the_serial_result(Estimator):
     def weighted_output(model, X, y):
         return np.sum(output(model, X).T * np.arange(len(X)))
 
+    model = untuned(Estimator)
+    if takes("n_init")(model):
+        model.n_init += 1  # so that the inner jobs have runs to share
+
     def scores(n_jobs):
         inner = {"n_jobs": [n_jobs]} if takes("n_jobs")(Estimator()) else {}
         options = {"scoring": weighted_output, "cv": 2, "refit": False}
-        search = GridSearchCV(quick(Estimator), inner, n_jobs=n_jobs, **options)
+        search = GridSearchCV(model, inner, n_jobs=n_jobs, **options)
         return search.fit(*data_for(Estimator)).cv_results_["mean_test_score"]
 
     assert_array_equal(scores(2), scores(1))

@@ -21,7 +21,7 @@ from sklearn.preprocessing import StandardScaler
 
 import skrobust
 from skrobust.metrics import get_scorer
-from tests.discovery import data_for, each, make_data, own_arguments, quick, seeded
+from tests.discovery import data_for, each, make_data, own_arguments, seeded, untuned
 
 # Small resamples repeat rows, and the short searches end early.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -29,12 +29,7 @@ with_and_without_routing = pytest.mark.parametrize("routing", [False, True])
 
 
 def one_run(Estimator):
-    short = {"n_init": 1, "n_components": 1}
-    if Estimator is skrobust.FixedPointClusterRegression:
-        del short["n_init"]
-    if Estimator is skrobust.SparseLTS:
-        short["alpha"] = 0.01
-    return quick(Estimator, **own_arguments(Estimator, short))
+    return untuned(Estimator, **own_arguments(Estimator, {"n_components": 1}))
 
 
 def predictors(model, y):

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 
 import skrobust
 from skrobust.metrics import get_scorer
-from tests.discovery import data_for, each, output, quick, run_python, seeded
+from tests.discovery import data_for, each, output, quick, run_python, untuned
 
 CORE_EIGHT = {
     "LQDRegressor": ({"h": [0.6, 0.9]}, "trimmed_r2"),
@@ -39,7 +39,7 @@ def test_core_eight_are_tuned_in_pipelines_and_predict_in_a_new_process(tmp_path
         frame = pd.DataFrame(X, columns=list("abc")).assign(note="unused")
         columns = make_column_transformer(("passthrough", list("abc")))
         y[::8] += 30 * is_regressor(Estimator())
-        pipeline = Pipeline([("columns", columns), ("model", seeded(Estimator))])
+        pipeline = Pipeline([("columns", columns), ("model", quick(Estimator))])
         search = GridSearchCV(
             pipeline.set_output(transform="pandas"),
             {f"model__{name}": values for name, values in grid.items()},
@@ -80,11 +80,11 @@ def reread(frame, saving, reading):
 def test_spellings_of_a_file_give_the_same_fit(Estimator):
     X, y = data_for(Estimator)
     frame = pd.DataFrame(X.round(3), columns=["größe", "dose (µg)", "c"])
-    expected = output(quick(Estimator).fit(frame, y), frame)
+    expected = output(untuned(Estimator).fit(frame, y), frame)
     readings = [(options, options) for options in SPELLINGS]
     for saving, reading in [*readings, ({}, {"dtype_backend": "pyarrow"})]:
         table = reread(frame, saving, reading)
-        assert_array_equal(output(quick(Estimator).fit(table, y), table), expected)
+        assert_array_equal(output(untuned(Estimator).fit(table, y), table), expected)
 
 
 @each()

@@ -11,7 +11,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 import skrobust
 from skrobust._core.inputs import weights as mechanism
-from tests.discovery import data_for, each, make_data, output, seeded, takes
+from tests.discovery import data_for, each, make_data, output, quick, seeded, takes
 
 
 def is_weighted(model):
@@ -41,8 +41,8 @@ def fractions(n, seed=0):
 def test_whole_weights_are_repeated_rows(Estimator, seed):
     X, y = spoilt(Estimator, 40, seed)
     counts = np.random.default_rng(seed).integers(0, 4, 40)
-    model = seeded(Estimator).fit(X, y, sample_weight=counts)
-    repeated = seeded(Estimator).fit(X.repeat(counts, axis=0), y.repeat(counts))
+    model = quick(Estimator).fit(X, y, sample_weight=counts)
+    repeated = quick(Estimator).fit(X.repeat(counts, axis=0), y.repeat(counts))
     assert_array_equal(output(model, X), output(repeated, X))
     for name in {"objective_", "h_", "offset_"} & set(vars(model)):
         assert getattr(model, name) == getattr(repeated, name)
@@ -100,8 +100,8 @@ def test_row_of_weight_zero_changes_nothing(Estimator, seed, are_equal):
     X, y = spoilt(Estimator, 60, seed)
     weights = np.ones(60) if are_equal else fractions(60, seed)
     X[::6], y[::6], weights[::6] = 1e9, 77, 0
-    model, kept = seeded(Estimator).fit(X, y, sample_weight=weights), weights > 0
-    without = seeded(Estimator).fit(X[kept], y[kept], sample_weight=weights[kept])
+    model, kept = quick(Estimator).fit(X, y, sample_weight=weights), weights > 0
+    without = quick(Estimator).fit(X[kept], y[kept], sample_weight=weights[kept])
     assert_array_equal(output(model, X[kept]), output(without, X[kept]))
     for name in set(PER_ROW) & set(vars(model)):
         assert_allclose(getattr(model, name)[kept], getattr(without, name))
@@ -110,8 +110,8 @@ def test_row_of_weight_zero_changes_nothing(Estimator, seed, are_equal):
 @each_weighted
 def test_equal_weights_that_sum_to_one_are_no_weights(Estimator):
     X, y = spoilt(Estimator)
-    model = seeded(Estimator).fit(X, y, sample_weight=np.full(80, 1 / 80))
-    assert_array_equal(output(model, X), output(seeded(Estimator).fit(X, y), X))
+    model = quick(Estimator).fit(X, y, sample_weight=np.full(80, 1 / 80))
+    assert_array_equal(output(model, X), output(quick(Estimator).fit(X, y), X))
 
 
 @each_weighted
@@ -121,7 +121,7 @@ def test_light_majority_does_not_outvote_a_heavy_minority(Estimator, unit):
     X, y = data_for(Estimator, 200, 2)
     other = X * np.where(np.arange(200) < 80, 1, -0.3)[:, None]
     weights = unit * fractions(200) * np.where(np.arange(200) < 80, 1, 1e-4)
-    model = seeded(Estimator).fit(other, y, sample_weight=weights)
+    model = quick(Estimator).fit(other, y, sample_weight=weights)
     if Estimator is skrobust.BetaCovariance:
         assert_allclose(model.covariance_, np.eye(2), atol=0.5)
     else:

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.testing import assert_array_equal, assert_equal
+from numpy.testing import assert_array_equal
 
 from skrobust.scale import OnlineQn, OnlineSn, qn, rolling_qn, rolling_sn, sn
 
@@ -133,7 +133,7 @@ def test_any_order_of_updates(Online, offline, name):
             held.append(value)
         assert len(online) == len(held)
         if step % 100 < 70:  # some stretches go unobserved
-            assert_equal(online.value, offline(held) if held else np.nan)
+            assert online.value == offline(held) if held else np.isnan(online.value)
 
 
 @each_online

@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
-each_method = pytest.mark.parametrize(
-    "method", ["repeated_median", "lqd", "lts", "lms"]
-)
+METHODS = ["repeated_median", "lqd", "lts", "lms"]
+each_method = pytest.mark.parametrize("method", METHODS)
 
 rng = np.random.default_rng(0)
 N = 400
@@ -54,9 +53,11 @@ def windows(series, **options):
     numbers = pd.Series(np.arange(len(series)), series.index).where(
         series.notna().array
     )
-    first, last = (getattr(numbers.rolling(**options), f)() for f in ("min", "max"))
-    for row in np.flatnonzero(first.notna()):
-        part = series.iloc[int(first.iloc[row]) : int(last.iloc[row]) + 1].dropna()
-        x = part.index - series.index[row]
-        x = x.total_seconds() if x.dtype.kind == "m" else x
-        yield row, np.asarray(x, dtype=float), part.to_numpy()
+    rolling, y, times = numbers.rolling(**options), series.to_numpy(), series.index
+    times = (times.tz_convert(None) if getattr(times, "tz", None) else times).to_numpy()
+    first, last = rolling.min().to_numpy(), rolling.max().to_numpy()
+    unit = np.timedelta64(1, "s") if times.dtype.kind == "M" else 1
+    for row in np.flatnonzero(~np.isnan(first)):
+        rows = np.arange(int(first[row]), int(last[row]) + 1)
+        rows = rows[~np.isnan(y[rows])]
+        yield row, (times[rows] - times[row]) / unit, y[rows]

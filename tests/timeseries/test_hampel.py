@@ -1,17 +1,18 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import median_abs_deviation
 
 from skrobust.scale import qn
 from skrobust.timeseries import hampel
 from tests import naive
 from tests.timeseries.series import SECONDS, SERIES, STEPS, cases, timed, windows
 
-SCALES = {"qn": qn, "mad": lambda y: median_abs_deviation(y, scale="normal")}
+SCALES = {"qn": qn, "mad": naive.mad}
 
 
 def assert_naive(series, scale, trend, every=1, **options):
@@ -29,11 +30,10 @@ def assert_naive(series, scale, trend, every=1, **options):
     assert_array_equal(result.filtered, expected)
 
 
-@pytest.mark.parametrize("scale", SCALES)
-@pytest.mark.parametrize("trend", [False, True])
 @given(case=cases())
-def test_short_series_equal_the_naive_filter(scale, trend, case):
-    assert_naive(case[0], scale, trend, **case[1])
+def test_short_series_equal_the_naive_filter(case):
+    for scale, trend in product(SCALES, [False, True]):
+        assert_naive(case[0], scale, trend, **case[1])
 
 
 @pytest.mark.parametrize("name", SERIES)

@@ -12,7 +12,7 @@ from hypothesis import given
 from numpy.testing import assert_array_equal
 
 from skrobust.timeseries import OnlineRegression, rolling_regression
-from tests.timeseries.series import SECONDS, SERIES, cases, each_method, timed
+from tests.timeseries.series import METHODS, SECONDS, SERIES, cases, each_method, timed
 
 
 def assert_equal_to_function(values, times, method, window, min_periods):
@@ -28,13 +28,13 @@ def assert_equal_to_function(values, times, method, window, min_periods):
     assert_array_equal(np.reshape(found, (-1, 3)), np.column_stack(columns))
 
 
-@each_method
 @given(case=cases(centers=[False]))
-def test_short_streams(method, case):
+def test_short_streams(case):
     series, options = case
     times = series.index if series.index.dtype.kind == "M" else None
     window, min_periods = options["window"], options["min_periods"]
-    assert_equal_to_function(series.to_numpy(), times, method, window, min_periods)
+    for method in METHODS:
+        assert_equal_to_function(series.to_numpy(), times, method, window, min_periods)
 
 
 @each_method

@@ -15,6 +15,7 @@ from skrobust.scale import qn
 from skrobust.timeseries import rolling_regression
 from tests import naive
 from tests.timeseries.series import (
+    METHODS,
     NOISE,
     SECONDS,
     SERIES,
@@ -52,10 +53,10 @@ def assert_naive(series, method, every=1, **options):
             assert_allclose(found, optimum(x, y, h), rtol=1e-8, atol=1e-9)
 
 
-@each_method
 @given(case=cases())
-def test_short_series_equal_the_naive_fit(method, case):
-    assert_naive(case[0], method, **case[1])
+def test_short_series_equal_the_naive_fit(case):
+    for method in METHODS:
+        assert_naive(case[0], method, **case[1])
 
 
 @pytest.mark.simulation

@@ -54,7 +54,7 @@ def test_only_the_named_are_compiled_and_only_the_command_shows_a_bar(
     exercised, capsys
 ):
     skrobust.warm_up("qn", "BetaPCA", "qn")
-    assert exercised == ["BetaPCA", "qn"]
+    assert sorted(exercised) == ["BetaPCA", "qn"]
     assert capsys.readouterr() == ("", "")
     main(["warm-up", "hampel"])
     assert exercised[2:] == ["hampel"]

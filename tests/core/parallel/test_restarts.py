@@ -30,6 +30,7 @@ def blas_threads(rng, stop):
     return {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"}
 
 
+@pytest.mark.xdist_group("backends")
 @pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_each_run_has_its_own_seed_on_any_back_end(backend):
@@ -100,6 +101,7 @@ def test_bare_parallel_config_gives_threads():
     assert sorted(places) == [0, 1]
 
 
+@pytest.mark.xdist_group("backends")
 def test_manuals_recipe_for_processes_starts_some():
     page = (Path(__file__).parents[3] / "docs" / "parallel.md").read_text("utf-8")
     (recipe,) = re.findall(r"\| Processes \| `with joblib\.(.*?)`", page)
