@@ -1,13 +1,33 @@
 """What all estimators share."""
 
-from inspect import signature
+from collections.abc import Callable
+from functools import wraps
+from inspect import getmembers_static, isfunction, signature
 from typing import Any
 
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import Tags
+
+from skrobust._core.inputs.collecting import PER_ROW, pairs_rows
+from skrobust._core.inputs.tables import read_labels, validate_targets, validate_weights
 
 
 class Estimator(BaseEstimator):
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Each of our methods that takes something beside `X` `pairs_rows`."""
+        super().__init_subclass__(**options)
+        if not cls.__module__.startswith("skrobust."):
+            return
+        for name, method in getmembers_static(cls, isfunction):
+            is_done = name not in vars(cls) and hasattr(method, "__wrapped__")
+            n_per_row = len(PER_ROW & signature(method).parameters.keys())
+            if name.startswith("_") or is_done or n_per_row < 2:
+                continue
+            if method.__module__.startswith("skrobust."):
+                setattr(cls, name, pairs_rows(method))
+            elif name == "score":
+                setattr(cls, name, pairs_rows(_with_our_reader(method)))
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A model from an earlier release gets the defaults of newer arguments."""
         arguments = signature(type(self)).parameters.values()
@@ -18,3 +38,15 @@ class Estimator(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True  # `as_dense` converts it
         return tags
+
+
+def _with_our_reader(score: Callable) -> Callable:
+    """scikit-learn's own misses the gaps of masked arrays and Arrow's dictionaries."""
+
+    @wraps(score)
+    def read(self: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+        is_labels = is_classifier(self)
+        y = read_labels(y, y, "y_true") if is_labels else validate_targets(y, "y_true")
+        return score(self, X, y, validate_weights(sample_weight, len(y)))
+
+    return read

@@ -1,7 +1,12 @@
 """`BetaLDA` and `BetaQDA` on a Dask table."""
 
+from functools import partial
 from typing import Any
 
+import numpy as np
+from sklearn.utils.multiclass import unique_labels
+
+from skrobust._core.arrays import Floats
 from skrobust._core.dask.chunks import Chunks, Source
 from skrobust._core.dask.routing import Chunked
 from skrobust._core.parallel.threads import single_threaded_blas
@@ -18,7 +23,12 @@ def _fit(model: Any, X: Any, y: Any, source: Source) -> None:
 
 
 def _score(model: Any, X: Any, chunks: Chunks) -> float:
-    return chunks.mean(lambda rows, labels: model.predict(rows) == labels)
+    return chunks.mean(partial(_is_right, model))
+
+
+def _is_right(model: Any, X: Floats, labels: np.ndarray) -> Floats:
+    unique_labels(labels, model.classes_)  # refuses strings against numbers
+    return model.predict(X) == labels
 
 
 CHUNKED_BAYES = Chunked(sample_size, _fit, _score)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Indices
+from skrobust._core.inputs.columns import Table
 from skrobust._core.text import one_line
-from skrobust.classify._logic.columns.table import Table
 from skrobust.classify._rule import Rule, evaluate_monomials, spell, spell_parts
 
 # For each inner node: the place of its default edge, and where each edge leads.

@@ -20,6 +20,7 @@ from skrobust._core.inputs.arguments import (
     check_search_parameters,
     resolve_n_components,
 )
+from skrobust._core.inputs.frames import as_array
 from skrobust._core.inputs.tables import (
     require_target,
     validate_labels,
@@ -318,7 +319,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
 
     def _spread(self, rows: Rows, X: Table, y: ArrayLike) -> None:
         """A row that was not fitted is an inlier if one as suspect is."""
-        labels = np.ravel(y)
+        labels = as_array(y).ravel()
         is_known = np.isin(labels, self.classes_)
         scores = np.full(rows.n_given, np.inf)
         places = np.flatnonzero(is_known)

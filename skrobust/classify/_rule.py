@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.inputs.columns import Table, Text
 from skrobust._core.text import one_line
 from skrobust.classify._logic.columns.genotypes import meaning
-from skrobust.classify._logic.columns.table import Table, Text
 
 Literal = tuple[int | str, str, Any]
 

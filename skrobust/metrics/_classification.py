@@ -2,19 +2,21 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import unique_labels
 
-from skrobust._core.inputs.tables import as_numbers
+from skrobust._core.inputs.collecting import pairs_rows
+from skrobust._core.inputs.tables import read_labels, validate_targets
 from skrobust.metrics._trimming import DEFAULT_SHARE, smallest
 
 
+@pairs_rows
 def trimmed_log_loss(
     y_true: ArrayLike,
     y_proba: ArrayLike,
     *,
     h: int | float | None = DEFAULT_SHARE,
     labels: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
 ) -> float:
     """Mean of the `h` smallest log-losses, which wrong labels cannot dominate.
 
@@ -32,6 +34,8 @@ def trimmed_log_loss(
     labels : array-like of shape (n_classes,), default=None
         All the classes, for when `y_true` lacks some. Any other label in `y_true`
         has probability 0.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How many rows each row counts as, also towards `h`.
 
     Returns
     -------
@@ -44,21 +48,15 @@ def trimmed_log_loss(
     >>> round(trimmed_log_loss([0, 0, 1, 1], [0.1, 0.1, 0.9, 0.0]), 3)
     0.105
     """
-    if np.ma.is_masked(y_true):
-        raise ValueError("y_true has masked values. Drop them.")
-    y_true = column_or_1d(
-        check_array(y_true, ensure_2d=False, dtype=None, input_name="y_true")
-    )
-    y_proba = as_numbers(y_proba, "y_proba")
-    proba = check_array(
-        y_proba, ensure_2d=False, dtype=np.float64, input_name="y_proba"
-    )
-    check_consistent_length(y_true, proba)
+    proba = validate_targets(y_proba, "y_proba")
+    y_true = read_labels(proba, y_true, "y_true")
     if proba.ndim == 1 or proba.shape[1] == 1:
         proba = np.column_stack([1 - proba, proba])
     if (proba < 0).any() or not np.allclose(proba.sum(axis=1), 1, atol=1e-3):
         raise ValueError("y_proba must hold probabilities that sum to 1 in each row.")
-    classes = unique_labels(y_true if labels is None else labels)
+    classes = unique_labels(
+        y_true if labels is None else read_labels(labels, labels, "labels")
+    )
     unique_labels(y_true, classes)  # rejects strings against numbers
     if classes.size != proba.shape[1]:
         raise ValueError(
@@ -67,4 +65,5 @@ def trimmed_log_loss(
         )
     observed = (proba * (np.reshape(y_true, (-1, 1)) == classes)).sum(axis=1)
     losses = -np.log(observed.clip(np.finfo(np.float64).eps, 1))
-    return float(smallest(losses, h).mean())
+    kept, weights = smallest(losses, h, sample_weight)
+    return float(np.average(kept, weights=weights))

@@ -5,10 +5,15 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_consistent_length
 
 from skrobust._core.arrays import Mask
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import validate_vector
+from skrobust.metrics._trimming import weigh
 
 
-def cluster_similarity(a: ArrayLike, b: ArrayLike) -> float:
+@pairs_rows
+def cluster_similarity(
+    a: ArrayLike, b: ArrayLike, *, sample_weight: ArrayLike | None = None
+) -> float:
     """Twice the rows that two clusters share, over the sum of their sizes.
 
     This is s* of Hennig (2000).
@@ -17,6 +22,8 @@ def cluster_similarity(a: ArrayLike, b: ArrayLike) -> float:
     ----------
     a, b : array-like of shape (n_samples,)
         Masks: true or 1 for the cluster's rows.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How many rows each row counts as.
 
     Returns
     -------
@@ -31,8 +38,10 @@ def cluster_similarity(a: ArrayLike, b: ArrayLike) -> float:
     """
     a, b = _as_mask(a, "a"), _as_mask(b, "b")
     check_consistent_length(a, b)
-    sizes = a.sum() + b.sum()
-    return float(2 * (a & b).sum() / sizes) if sizes else 1.0
+    a, weights, rows = weigh(a, sample_weight)
+    b = b[rows.places]
+    sizes = weights @ a + weights @ b
+    return float(2 * (weights @ (a & b)) / sizes) if sizes else 1.0
 
 
 def _as_mask(mask: ArrayLike, name: str) -> Mask:

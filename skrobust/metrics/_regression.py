@@ -1,21 +1,30 @@
 """Robust scores for regression."""
 
+from collections.abc import Iterator
+from operator import itemgetter
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.special import chdtr, chdtrc, ndtri
 from sklearn.utils import check_consistent_length
 
 from skrobust._core.arrays import Floats
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import validate_vector
-from skrobust.metrics._trimming import DEFAULT_SHARE, smallest
+from skrobust.metrics._trimming import DEFAULT_SHARE, smallest, weigh
 
+_ROUNDING = 1e-12  # of a sum of weights
 _TAU_CAP = 3.0
 _TAU_AT_NORMAL = chdtr(3, _TAU_CAP**2) + _TAU_CAP**2 * chdtrc(1, _TAU_CAP**2)
 
 
+@pairs_rows
 def trimmed_mean_squared_error(
-    y_true: ArrayLike, y_pred: ArrayLike, *, h: int | float | None = DEFAULT_SHARE
+    y_true: ArrayLike,
+    y_pred: ArrayLike,
+    *,
+    h: int | float | None = DEFAULT_SHARE,
+    sample_weight: ArrayLike | None = None,
 ) -> float:
     """Mean of the `h` smallest squared errors.
 
@@ -26,6 +35,8 @@ def trimmed_mean_squared_error(
     h : int or float, default=0.75
         How many errors are kept: a count, or a share in (0, 1], rounded up. Keep
         fewer than there are regular rows.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How many rows each row counts as, also towards `h`.
 
     Returns
     -------
@@ -39,11 +50,17 @@ def trimmed_mean_squared_error(
     3.0
     """
     _, errors = _truth_and_errors(y_true, y_pred)
-    return float(np.mean(smallest(errors, h) ** 2))
+    kept, weights = smallest(errors, h, sample_weight)
+    return float(np.average(kept**2, weights=weights))
 
 
+@pairs_rows
 def trimmed_r2_score(
-    y_true: ArrayLike, y_pred: ArrayLike, *, h: int | float | None = DEFAULT_SHARE
+    y_true: ArrayLike,
+    y_pred: ArrayLike,
+    *,
+    h: int | float | None = DEFAULT_SHARE,
+    sample_weight: ArrayLike | None = None,
 ) -> float:
     """One minus the trimmed squared error, over that of the best constant.
 
@@ -56,6 +73,8 @@ def trimmed_r2_score(
         The observed and the predicted values.
     h : int or float, default=0.75
         How many errors are kept: a count, or a share in (0, 1], rounded up.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How many rows each row counts as, also towards `h`.
 
     Returns
     -------
@@ -69,17 +88,21 @@ def trimmed_r2_score(
     0.5
     """
     y_true, errors = _truth_and_errors(y_true, y_pred)
-    kept = smallest(errors, h)
-    tightest = _tightest_values(y_true, kept.size)
-    if tightest[0] == tightest[-1]:
+    kept, weights = smallest(errors, h, sample_weight)
+    tightest, shares = _tightest(*weigh(y_true, sample_weight)[:2], weights.sum())
+    if (unit := np.ptp(tightest)) == 0:
         return float(not kept.any())
-    unit = tightest[-1] - tightest[0]
     with np.errstate(over="ignore"):
-        loss = np.mean((kept / unit) ** 2)
-        return float(1 - loss / np.var((tightest - tightest[0]) / unit))
+        loss = np.average((kept / unit) ** 2, weights=weights)
+        scaled = (tightest - tightest[0]) / unit
+        scaled -= np.average(scaled, weights=shares)
+        return float(1 - loss / np.average(scaled**2, weights=shares))
 
 
-def tau_scale_error(y_true: ArrayLike, y_pred: ArrayLike) -> float:
+@pairs_rows
+def tau_scale_error(
+    y_true: ArrayLike, y_pred: ArrayLike, *, sample_weight: ArrayLike | None = None
+) -> float:
     """Root mean squared error, with each error capped at three robust deviations.
 
     The deviation is the median absolute error over 0.6745. For normal errors the
@@ -90,6 +113,8 @@ def tau_scale_error(y_true: ArrayLike, y_pred: ArrayLike) -> float:
     ----------
     y_true, y_pred : array-like of shape (n_samples,)
         The observed and the predicted values.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How many rows each row counts as.
 
     Returns
     -------
@@ -103,11 +128,13 @@ def tau_scale_error(y_true: ArrayLike, y_pred: ArrayLike) -> float:
     2.39
     """
     _, errors = _truth_and_errors(y_true, y_pred)
-    deviation = np.median(errors) / ndtri(0.75)
+    errors, weights, _ = weigh(errors, sample_weight)
+    deviation = _median(errors, weights) / ndtri(0.75)
     if deviation == 0:
         return 0.0
     capped = np.minimum(errors, _TAU_CAP * deviation) / deviation
-    return float(deviation * np.sqrt(np.mean(capped**2) / _TAU_AT_NORMAL))
+    mean_square = np.average(capped**2, weights=weights)
+    return float(deviation * np.sqrt(mean_square / _TAU_AT_NORMAL))
 
 
 def _truth_and_errors(y_true: ArrayLike, y_pred: ArrayLike) -> tuple[Floats, Floats]:
@@ -120,19 +147,50 @@ def _truth_and_errors(y_true: ArrayLike, y_pred: ArrayLike) -> tuple[Floats, Flo
         return y_true, np.abs(y_true - y_pred)
 
 
-def _tightest_values(values: Floats, h: int) -> Floats:
-    """The h values with the least variance, sorted."""
-    values = np.sort(values)
-    # Every window of h holds one anchor. Sums that run outward from it keep their
-    # precision however large the outliers beyond the window are.
-    padded = np.append(values, np.full(h - 1, np.inf))
-    around = sliding_window_view(padded, 2 * h - 1)[::h]
+def _median(values: Floats, weights: Floats) -> float:
+    order = values.argsort()
+    ends = weights[order].cumsum()
+    middles = ends.searchsorted(ends[-1] / 2 * (1 + np.array([-1, 1]) * _ROUNDING))
+    return float(np.sum(values[order[middles]] / 2))
+
+
+def _tightest(values: Floats, weights: Floats, h: float) -> tuple[Floats, Floats]:
+    """The values of weight `h` with the least variance, and their weights.
+
+    They are a run of the sorted values, which holds the whole weight of one end.
+    """
+    order = values.argsort()
+    ways = [order] if (weights == 1).all() else [order, order[::-1]]
     with np.errstate(over="ignore", invalid="ignore"):
-        offsets = around - around[:, h - 1, None]
-        sums, squares = (
-            terms[:, h - 1 :: -1].cumsum(axis=1)[:, ::-1]
-            + terms[:, h - 1 :].cumsum(axis=1)
-            for terms in (offsets, offsets**2)
-        )
-        start = np.fmin(squares - sums**2 / h, np.inf).argmin()
-    return values[start : start + h]
+        runs = [run for way in ways for run in _best_runs(values[way], weights[way], h)]
+    return min(runs, key=itemgetter(0))[1:]
+
+
+def _best_runs(
+    values: Floats, weights: Floats, h: float
+) -> Iterator[tuple[float, Floats, Floats]]:
+    """The least sum of squares among the runs around each anchor, and that run.
+
+    Sums that go outward from an anchor keep their precision, however large the
+    outliers beyond the run are.
+    """
+    edges = np.append(0, weights.cumsum())
+    lasts = edges.searchsorted(edges[:-1] + min(h, edges[-1]) * (1 - _ROUNDING)) - 1
+    first, n_runs = 0, np.count_nonzero(lasts < values.size)
+    while first < n_runs:
+        anchor = lasts[first]
+        firsts = np.arange(first, min(anchor + 1, n_runs))
+        ends = lasts[firsts]
+        parts = h - (edges[ends] - edges[firsts])
+        span, middle = slice(first, ends[-1] + 1), anchor - first
+        offsets, totals = values[span] - values[anchor], []
+        for terms in (offsets, offsets**2):
+            weighted = terms * weights[span]
+            left = weighted[middle::-1].cumsum()[::-1][: firsts.size]
+            right = np.append(0, weighted[middle:].cumsum())[ends - anchor]
+            totals.append(left + right + parts * terms[ends - first])
+        squares = np.fmin(totals[1] - totals[0] ** 2 / h, np.inf)
+        k = squares.argmin()
+        shares = np.append(weights[firsts[k] : ends[k]], parts[k])
+        yield squares[k], values[firsts[k] : ends[k] + 1], shares
+        first = anchor + 1

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from inspect import signature
 from typing import Any, Self
 
+from sklearn import config_context
 from sklearn.metrics import make_scorer
 from sklearn.utils.metadata_routing import MetadataRequest
 
@@ -21,7 +22,8 @@ def get_scorer(scoring: str) -> Callable[..., float]:
     """Return a scorer for the `scoring` argument of scikit-learn's tools.
 
     Trimmed scores keep 75% of the rows. For another share, pass the score and its
-    `h` to :func:`sklearn.metrics.make_scorer`.
+    `h` to :func:`sklearn.metrics.make_scorer`. All take `sample_weight`; with metadata
+    routing, ask for it by ``set_score_request(sample_weight=True)``.
 
     Parameters
     ----------
@@ -47,12 +49,10 @@ def get_scorer(scoring: str) -> Callable[..., float]:
     0.8
     """
     scorers = {
-        "neg_trimmed_mean_squared_error": make_scorer(
-            trimmed_mean_squared_error, greater_is_better=False
-        ),
-        "trimmed_r2": make_scorer(trimmed_r2_score),
-        "neg_tau_scale_error": make_scorer(tau_scale_error, greater_is_better=False),
-        "neg_trimmed_log_loss": _neg_trimmed_log_loss,
+        "neg_trimmed_mean_squared_error": _scorer(trimmed_mean_squared_error, False),
+        "trimmed_r2": _scorer(trimmed_r2_score, True),
+        "neg_tau_scale_error": _scorer(tau_scale_error, False),
+        "neg_trimmed_log_loss": _TrimmedLogLoss(),
         "log_likelihood": _LogLikelihood(),
     }
     if not isinstance(scoring, str) or scoring not in scorers:
@@ -60,13 +60,56 @@ def get_scorer(scoring: str) -> Callable[..., float]:
     return scorers[scoring]
 
 
-def _neg_trimmed_log_loss(estimator: Any, X: Any, y: Any) -> float:
-    # Unlike make_scorer, this passes the classes: a fold may lack some.
-    return -trimmed_log_loss(y, estimator.predict_proba(X), labels=estimator.classes_)
+def _scorer(score: Callable[..., float], greater_is_better: bool) -> Any:
+    scorer = make_scorer(score, greater_is_better=greater_is_better)
+    # Else routing would refuse weights that are meant for `fit` alone.
+    with config_context(enable_metadata_routing=True):
+        return scorer.set_score_request(sample_weight=False)
 
 
-class _LogLikelihood:
-    """A scorer that metadata can be routed to."""
+def _neg_trimmed_log_loss(
+    estimator: Any, X: Any, y: Any, sample_weight: Any = None
+) -> float:
+    """Unlike `make_scorer`, this passes the classes: a fold may lack some."""
+    proba, labels = estimator.predict_proba(X), estimator.classes_
+    return -trimmed_log_loss(y, proba, labels=labels, sample_weight=sample_weight)
+
+
+class _Scorer:
+    """One that metadata can be routed to. Saved searches refer to those below."""
+
+    _name: str
+    _requests: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f'get_scorer("{self._name}")'
+
+    def set_score_request(self, **requests: Any) -> Self:
+        """As on scikit-learn's scorers."""
+        self._requests |= requests
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        routing = MetadataRequest(owner=repr(self))
+        for name, alias in self._requests.items():
+            routing.score.add_request(param=name, alias=alias)
+        return routing
+
+    def _accept_sample_weight(self) -> bool:
+        """Without routing, a search asks this of each scorer in a dict."""
+        return True
+
+
+class _TrimmedLogLoss(_Scorer):
+    _name = "neg_trimmed_log_loss"
+    __call__ = staticmethod(_neg_trimmed_log_loss)
+
+    def __init__(self) -> None:
+        self._requests = {"sample_weight": False}
+
+
+class _LogLikelihood(_Scorer):
+    _name = "log_likelihood"
 
     def __init__(self) -> None:
         self._requests = {"groups": True, "prior": True, "sample_weight": None}
@@ -84,17 +127,3 @@ class _LogLikelihood:
         accepted = signature(estimator.score_samples).parameters
         given = {k: v for k, v in (metadata | {"y": y}).items() if k in accepted}
         return mean_score(estimator.score_samples(X, **given), sample_weight)
-
-    def __repr__(self) -> str:
-        return 'get_scorer("log_likelihood")'
-
-    def set_score_request(self, **requests: Any) -> Self:
-        """As on scikit-learn's scorers."""
-        self._requests |= requests
-        return self
-
-    def get_metadata_routing(self) -> MetadataRequest:
-        routing = MetadataRequest(owner=repr(self))
-        for name, alias in self._requests.items():
-            routing.score.add_request(param=name, alias=alias)
-        return routing

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import column_labels, validate_regression
 from skrobust.cluster import FixedPointClusterRegression
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
@@ -47,6 +48,7 @@ class FixedPointClusterDisplay:
         self.strips, self.names = strips, names
 
     @classmethod
+    @pairs_rows
     def from_estimator(
         cls,
         estimator: Any,

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri, ndtri
 
 from skrobust._core.arrays import Floats
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._divergence.tuning import FLAGGED_SHARE
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
 from skrobust.decomposition import BetaPCA
@@ -125,6 +126,7 @@ class RegressionOutlierMapDisplay(_OutlierMap):
     _kinds = "Regular", "Good leverage", "Vertical outlier", "Bad leverage"
 
     @classmethod
+    @pairs_rows
     def from_estimator(
         cls,
         estimator: Any,

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skrobust._core.arrays import Floats
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.frames import like
 from skrobust._core.inputs.series import as_series
 from skrobust._core.inputs.windows import WindowLength, Windows, by_series
@@ -20,6 +22,7 @@ from skrobust._core.stats.consistency import (
 )
 
 
+@pairs_rows
 def rolling_qn(
     x: ArrayLike,
     window: WindowLength,
@@ -27,6 +30,7 @@ def rolling_qn(
     times: ArrayLike | None = None,
     center: bool = False,
     min_periods: int | None = None,
+    missing_values: ArrayLike | None = None,
     constant: float = QN_CONSTANT,
     finite_correction: bool = True,
 ) -> Any:
@@ -40,11 +44,13 @@ def rolling_qn(
         The number of rows in a window, missing values included, or a duration such as
         "10min".
     times : array-like of shape (n,) or None, default=None
-        The rows' sorted times, for a duration. None is a datetime index.
+        The rows' times, rising or falling, for a duration. None is a datetime index.
     center : bool, default=False
         Whether a window is centred on its row, or ends there.
     min_periods : int or None, default=None
         Windows with fewer values give NaN. None is all rows, or 1 for a duration.
+    missing_values : float, list of float or None, default=None
+        Codes such as -9999, which count as NaN.
     constant : float, default=2.21914
         The factor that makes it estimate the standard deviation of normal data.
     finite_correction : bool, default=True
@@ -62,9 +68,12 @@ def rolling_qn(
     array([nan, nan,  1.,  2.,  4.])
     """
     consistency = Consistency(qn_factor, constant, finite_correction)
-    return _roll(QnWindow, consistency, x, window, times, center, min_periods)
+    values = as_series(x, "x", missing_values)
+    windows = Windows(x, len(values), window, times, center, min_periods)
+    return like(x, _roll(QnWindow, consistency, values, windows))
 
 
+@pairs_rows
 def rolling_sn(
     x: ArrayLike,
     window: WindowLength,
@@ -72,6 +81,7 @@ def rolling_sn(
     times: ArrayLike | None = None,
     center: bool = False,
     min_periods: int | None = None,
+    missing_values: ArrayLike | None = None,
     constant: float = SN_CONSTANT,
     finite_correction: bool = True,
 ) -> Any:
@@ -85,11 +95,13 @@ def rolling_sn(
         The number of rows in a window, missing values included, or a duration such as
         "10min".
     times : array-like of shape (n,) or None, default=None
-        The rows' sorted times, for a duration. None is a datetime index.
+        The rows' times, rising or falling, for a duration. None is a datetime index.
     center : bool, default=False
         Whether a window is centred on its row, or ends there.
     min_periods : int or None, default=None
         Windows with fewer values give NaN. None is all rows, or 1 for a duration.
+    missing_values : float, list of float or None, default=None
+        Codes such as -9999, which count as NaN.
     constant : float, default=1.1926
         The factor that makes it estimate the standard deviation of normal data.
     finite_correction : bool, default=True
@@ -107,24 +119,18 @@ def rolling_sn(
     array([nan, nan,  1.,  2.,  4.])
     """
     consistency = Consistency(sn_factor, constant, finite_correction)
-    return _roll(SnWindow, consistency, x, window, times, center, min_periods)
+    values = as_series(x, "x", missing_values)
+    windows = Windows(x, len(values), window, times, center, min_periods)
+    return like(x, _roll(SnWindow, consistency, values, windows))
 
 
 def _roll(
-    kind: type[Window],
-    consistency: Consistency,
-    x: Any,
-    window: WindowLength,
-    times: Any,
-    center: bool,
-    min_periods: int | None,
-) -> Any:
-    values = as_series(x, "x")
-    windows = Windows(x, len(values), window, times, center, min_periods)
+    kind: type[Window], consistency: Consistency, values: Floats, windows: Windows
+) -> Floats:
     scales = np.empty(values.shape)
     for series, out in by_series(values, scales):
         state = kind(capacity=windows.widest + 1)
         for rows, _, steps in windows.blocks(series, windows.widest):
             state.slide(steps, raw := np.full(steps.is_wanted.size, np.nan))
             out[rows] = consistency.apply(raw, steps.counts)
-    return like(x, scales)
+    return scales

@@ -13,6 +13,7 @@ from skrobust._core.inputs.arguments import (
     check_flag,
     check_non_negative,
 )
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.frames import like
 from skrobust._core.inputs.series import as_series
 from skrobust._core.inputs.windows import Steps, WindowLength, Windows, by_series
@@ -36,6 +37,7 @@ class Filtered:
     scale: Any
 
 
+@pairs_rows
 def hampel(
     y: ArrayLike,
     window: WindowLength,
@@ -47,6 +49,7 @@ def hampel(
     times: ArrayLike | None = None,
     center: bool = True,
     min_periods: int | None = 1,
+    missing_values: ArrayLike | None = None,
 ) -> Filtered:
     """Replace each value that is far from its window's median by that median.
 
@@ -68,11 +71,13 @@ def hampel(
         The least scale. Where most values tie the scale is 0, and any other value is an
         outlier: set this to the step in which `y` is recorded.
     times : array-like of shape (n,) or None, default=None
-        The rows' sorted times, for a duration or a trend. None is a datetime index.
+        Rising or falling, for a duration or a trend. None is a datetime index.
     center : bool, default=True
         Whether a window is centred on its row, or ends there.
     min_periods : int or None, default=1
         Windows with fewer values flag nothing. None is all rows, or 1 for a duration.
+    missing_values : float, list of float or None, default=None
+        Codes such as -9999, which count as NaN.
 
     Returns
     -------
@@ -98,7 +103,7 @@ def hampel(
     check_choice("scale", scale, ("mad", "qn"))
     check_flag("trend", trend)
     check_non_negative("min_scale", min_scale)
-    values = as_series(y, "y")
+    values = as_series(y, "y", missing_values)
     windows = Windows(
         y, len(values), window, times, center, min_periods, needs_times=trend
     )

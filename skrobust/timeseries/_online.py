@@ -5,14 +5,17 @@ from collections import deque
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from skrobust._core.inputs.series import as_value
+from skrobust._core.inputs.series import Codes, as_value, read_codes
 from skrobust._core.inputs.times import (
     SECOND,
     Clock,
-    as_stamps,
+    Times,
     is_dated,
+    read_times,
     require_span,
+    rounded_down,
     tick_of,
 )
 from skrobust._core.inputs.windows import Steps, WindowLength, read_window
@@ -41,6 +44,8 @@ class OnlineRegression:
         As in :func:`rolling_regression`.
     min_periods : int or None, default=None
         With fewer values the results are NaN. None is `window`, or 1 for a duration.
+    missing_values : float, list of float or None, default=None
+        Codes such as -9999, which count as NaN.
 
     Examples
     --------
@@ -52,14 +57,20 @@ class OnlineRegression:
     (8.0, 2.0, 0.0)
     """
 
+    _codes: Codes = ()
+    _step = 1  # the finest of the times so far
+    _has_zone: bool | None = None
+
     def __init__(
         self,
         window: WindowLength,
         *,
         method: str = "repeated_median",
         min_periods: int | None = None,
+        missing_values: ArrayLike | None = None,
     ) -> None:
         self._arguments = window, method, min_periods
+        self._codes = read_codes(missing_values)
         self._duration, self._min_count = read_window(window, min_periods)
         self._length = self._duration or int(window)  # type: ignore[arg-type]
         require_width(method, 0 if self._duration else self._length)
@@ -79,14 +90,20 @@ class OnlineRegression:
         time : datetime, timedelta, number or None, default=None
             Not before the last one, and of the same kind. A duration needs it.
         """
-        value, (kind, origin, now) = as_value(value, "value"), self._read(time)
-        position = now if self._duration else self._n_updates
-        expired = (i for i, end in enumerate(self._expiries) if end > position)
+        value = as_value(value, "value", self._codes)
+        times = None if time is None else read_times([time], "time")
+        kind, origin, now = self._place(time, times)
+        position, step, excess = self._n_updates, 1, 0
+        if self._duration and times:
+            step = min(times.step, self._step) if self._n_updates else times.step
+            position, excess = now, self._length - rounded_down(self._length, step)
+        expired = (i for i, end in enumerate(self._expiries) if end - excess > position)
         n_leaving, is_seen = next(expired, len(self._expiries)), not math.isnan(value)
         size = len(self._expiries) - n_leaving + is_seen
         require_width(self._state.method, size)
 
         self._kind, self._origin, self._now = kind, origin, now
+        self._step, self._has_zone = step, times.has_zone if times else None
         self._n_updates += 1
         for _ in range(n_leaving):
             self._expiries.popleft()
@@ -126,11 +143,11 @@ class OnlineRegression:
         self._state = LineWindow(self._arguments[1], 0)
         self._slide(0, 0)
 
-    def _read(self, time: Any) -> tuple[str, Any, Any]:
+    def _place(self, time: Any, times: Times | None) -> tuple[str, Any, Any]:
         """Its kind, the first time, and how long after that it is, if exactly so."""
         kind, stamp = "", self._n_updates
-        if time is not None:
-            stamps = as_stamps([time], "time")
+        if times is not None:
+            stamps = times.stamps
             if stamps.shape != (1,) or not np.isfinite(stamps[0]):
                 raise ValueError(f"time must be one time, not missing, got {time!r}.")
             kind, stamp = "f", stamps.item()
@@ -145,6 +162,11 @@ class OnlineRegression:
         if self._n_updates and kind != self._kind:
             raise ValueError(
                 f"time={time!r}, but earlier updates had {_KINDS[self._kind]}."
+            )
+        if times and self._has_zone not in (None, times.has_zone):
+            raise ValueError(
+                f"time={time!r}, but earlier updates had "
+                f"{'a' if self._has_zone else 'no'} time zone."
             )
         is_whole = isinstance(stamp, int)
         origin = self._origin if self._n_updates or not is_whole else stamp

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.inputs.arguments import check_choice
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.frames import like
 from skrobust._core.inputs.series import as_series
 from skrobust._core.inputs.times import SECOND, is_dated
@@ -23,6 +24,7 @@ class RollingLines:
     scale: Any
 
 
+@pairs_rows
 def rolling_regression(
     y: ArrayLike,
     window: WindowLength,
@@ -32,6 +34,7 @@ def rolling_regression(
     times: ArrayLike | None = None,
     center: bool = False,
     min_periods: int | None = None,
+    missing_values: ArrayLike | None = None,
 ) -> RollingLines:
     """Fit a line to each window that up to half of its values cannot mislead.
 
@@ -50,12 +53,14 @@ def rolling_regression(
     scale : {"qn", "mad"} or None, default=None
         How to estimate the standard deviation of each window's residuals, if at all.
     times : array-like of shape (n,) or None, default=None
-        The rows' sorted dates, durations or numbers. None is a datetime index if there
+        Dates, durations or numbers that rise or fall. None is a datetime index if there
         is one, and else the rows' numbers.
     center : bool, default=False
         Whether a window is centred on its row, or ends there.
     min_periods : int or None, default=None
         Windows with fewer values give NaN. None is all rows, or 1 for a duration.
+    missing_values : float, list of float or None, default=None
+        Codes such as -9999, which count as NaN.
 
     Returns
     -------
@@ -80,12 +85,12 @@ def rolling_regression(
     """
     if scale is not None:
         check_choice("scale", scale, ("qn", "mad"))
-    values = as_series(y, "y")
+    values = as_series(y, "y", missing_values)
     windows = Windows(
         y, len(values), window, times, center, min_periods, needs_times=True
     )
     require_width(method, windows.widest)
-    unit = SECOND if is_dated(windows.times) else 1
+    unit = windows.direction * (SECOND if is_dated(windows.times) else 1)
     tables = [np.empty(values.shape) for _ in range(3 if scale else 2)]
     for series, levels, slopes, *scales in by_series(values, *tables):
         for rows, lines in lines_of(series, windows, method):

@@ -9,7 +9,9 @@ import numpy as np
 from scipy.sparse import issparse
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.inputs.tables import in_memory, validate_vector
+from skrobust._core.inputs.collecting import in_memory
+from skrobust._core.inputs.frames import as_array, library_of
+from skrobust._core.inputs.tables import validate_vector
 
 ALPHABETS = {"dna": "ACGT", "rna": "ACGU", "protein": "ACDEFGHIKLMNPQRSTVWY"}
 _GAPS = "-.*"
@@ -69,7 +71,7 @@ def read_sequences(X: Any) -> list[str]:
     expected = "X must be a list, an array or a single column of strings"
     if isinstance(X, str | bytes | Mapping) or issparse(X):
         raise TypeError(f"{expected}, got one {type(X).__name__}.")
-    X = in_memory(X, "X")
+    X = as_array(X) if library_of(X := in_memory(X, "X")) else X
     cells = np.ma.asarray(X, object) if np.ma.is_masked(X) else np.asarray(X, object)
     if cells.ndim == 0 or cells.shape[1:] not in [(), (1,)]:
         raise ValueError(f"{expected}, got shape {cells.shape}.")

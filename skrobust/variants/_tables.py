@@ -3,15 +3,14 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_array, validate_data
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.inputs.collecting import as_dense
+from skrobust._core.inputs.frames import as_array, is_gap, library_of, names_of
 from skrobust._core.inputs.tables import (
     as_numbers,
-    in_memory,
-    is_missing,
     require_finite,
     validate_features,
 )
@@ -39,16 +38,14 @@ def read_table(
     estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool, allow_text: bool
 ) -> np.ndarray:
     """`X` as float64, or as objects if it holds text."""
-    X = in_memory(X, "X")
-    if not allow_text or issparse(X) or np.asarray(X).dtype.kind in "biufc":
+    X = as_dense(X, "X")
+    if not allow_text or (given := as_array(X)).dtype.kind in "biufc":
         return validate_features(estimator, X, reset=reset, allow_nan=allow_nan)
-    cells = validate_data(
-        estimator, X, reset=reset, dtype=object, ensure_all_finite=False
-    )
-    is_gap = _gaps(cells) | (X.mask if np.ma.is_masked(X) else False)
-    gaps = np.where(is_gap, np.nan, 0)
-    require_finite(gaps, "X", getattr(X, "columns", None), allow_nan=allow_nan)
-    return np.where(is_gap, np.nan, cells)
+    cells = check_array(given, dtype=object, ensure_all_finite=False)
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    are_gaps = _gaps(cells) | np.ma.getmask(given)
+    require_finite(np.where(are_gaps, np.nan, 0), "X", names_of(X), allow_nan=allow_nan)
+    return np.where(are_gaps, np.nan, cells)
 
 
 def split_variants(
@@ -131,7 +128,9 @@ def _split_blocks(
 
 def _read_groups(groups: Any, n_rows: int) -> tuple[list, Indices]:
     """The labels in order of first appearance, and each row's place among them."""
-    cells = np.asarray(groups, dtype=object)
+    cells = np.asarray(
+        as_array(groups) if library_of(groups) == "pyarrow" else groups, object
+    )
     if cells.shape != (n_rows,):
         raise ValueError(
             f"groups must have one label for each of the {n_rows} rows of X, "
@@ -139,7 +138,7 @@ def _read_groups(groups: Any, n_rows: int) -> tuple[list, Indices]:
         )
     place_of: dict[Any, int] = {}
     codes = [place_of.setdefault(cell, len(place_of)) for cell in cells.tolist()]
-    if np.ma.is_masked(groups) or any(map(_is_gap, place_of)):
+    if np.ma.is_masked(groups) or any(map(is_gap, place_of)):
         raise ValueError("groups contains NaN or a missing label. Drop such rows.")
     return list(place_of), np.array(codes, dtype=np.intp)
 
@@ -156,8 +155,4 @@ def _read_prior(prior: Any, n_rows: int, n_variants: int) -> Floats:
     return np.broadcast_to(chances.reshape(-1, n_variants), shapes[0]).ravel()
 
 
-def _is_gap(cell: Any) -> bool:
-    return is_missing(cell) or bool(cell != cell)
-
-
-_gaps = np.vectorize(_is_gap, otypes=[bool])
+_gaps = np.vectorize(is_gap, otypes=[bool])

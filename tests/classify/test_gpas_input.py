@@ -12,10 +12,10 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 from sklearn.ensemble import BaggingClassifier
 
+from skrobust._core.inputs.columns import Table
 from skrobust.classify import GPASClassifier, Rule
 from skrobust.classify._logic.columns.literals import Literals
 from skrobust.classify._logic.columns.rows import Layout
-from skrobust.classify._logic.columns.table import Table
 from tests.classify import naive_gpas as naive
 
 CODES = np.random.default_rng(0).integers(3, size=(200, 3))

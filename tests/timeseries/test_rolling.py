@@ -163,7 +163,7 @@ def test_tables_come_back_as_they_came():
         (np.ones(6000), {"window": 5001}, "5,001 rows, and the limit"),
         (np.ones(2000), {"window": 1001, "method": "lqd"}, "limit for 'lqd' is 1,000"),
         (timed(np.ones(6000), np.arange(6000)), {"window": "2h"}, "6,000 rows"),
-        (timed([1, 2], [1, 0]), {}, "The index must be sorted"),
+        (timed([1, 2, 3], [1, 0, 2]), {}, "The index must be sorted"),
     ],
 )
 def test_bad_input(y, options, message):

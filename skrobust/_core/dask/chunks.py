@@ -7,10 +7,12 @@ from functools import partial, reduce
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.inputs.frames import is_dask
+from skrobust._core.inputs.collecting import in_memory, require_same_order
+from skrobust._core.inputs.frames import as_array, is_dask, library_of
 from skrobust._core.inputs.tables import read_labels, validate_table, validate_targets
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._core.warn import warn
@@ -52,6 +54,11 @@ class Chunks:
         self.has_labels, self.n_reads = has_labels, 0
         self.sizes, self.blocks = _sizes_of(X), _blocks_of(X)
         self.targets = [None] * len(self.blocks) if y is None else self._align(y)
+        self.outputs = (
+            getattr(y, "columns", None) if is_dask(y) and y.ndim == 2 else None
+        )
+        if y is not None:
+            require_same_order({"X": self.blocks[0], "y": self.targets[0]})
 
     def map(self, work: Work) -> list[list]:
         """For each chunk, the results for its pieces."""
@@ -88,8 +95,8 @@ class Chunks:
                 return list(estimates), steps
 
     def places(self) -> list["Place"]:
-        firsts = np.cumsum([0, *self.sizes])
-        return [Place(index, firsts[index]) for index in range(len(self.blocks))]
+        firsts = enumerate(np.cumsum([0, *self.sizes])[:-1])
+        return [Place(*first, self.columns, self.outputs) for first in firsts]
 
     def _tasks(self, works: Sequence[Work], combine: Callable) -> list:
         from dask import delayed
@@ -119,7 +126,7 @@ class Chunks:
         import dask.array as da
 
         if not is_dask(y):
-            y = np.asanyarray(y.to_numpy() if hasattr(y, "to_numpy") else y)
+            y = as_array(y) if library_of(y := in_memory(y, "y")) else np.asanyarray(y)
             y = da.from_array(np.atleast_1d(y), chunks=-1, name=False, asarray=False)
         elif (
             len(own := _sizes_of(y)) == len(self.sizes)
@@ -161,9 +168,12 @@ class Place(NamedTuple):
 
     chunk: int
     first_row: float
+    columns: Any  # of X and of y, as Dask frames declare them
+    outputs: Any
 
     def by_piece(self, work: Callable, X: Any, y: Any) -> Iterator:
         """The results for the chunk's pieces. An error names its row in the table."""
+        X, y = self._arrange(X, self.columns), self._arrange(y, self.outputs)
         n_rows, size = X.shape[0], max(_PIECE_CELLS // max(X.shape[1], 1), 1)
         if y is not None and y.shape[0] != n_rows:
             raise ValueError(
@@ -180,6 +190,19 @@ class Place(NamedTuple):
                     raise
                 row = self._name(first + int(rest[0]))
                 raise ValueError(before + row + rest[1]) from None
+
+    def _arrange(self, block: Any, columns: Any) -> Any:
+        """So that its rows can be sliced, and its columns read by position."""
+        if issparse(block):
+            return block.tocsr()
+        if columns is None or block.columns.equals(columns):
+            return block
+        if set(block.columns) != set(columns):
+            raise ValueError(
+                f"Chunk {self.chunk} has the column names {list(block.columns)}, but "
+                f"its frame declares {list(columns)}."
+            )
+        return block[columns]
 
     def _name(self, row: int) -> str:
         if np.isnan(self.first_row):

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from skrobust._core.dask.chunks import Chunks, Place
+from skrobust._core.inputs.collecting import PERSIST, shuffles_of
+from skrobust._core.warn import warn
 
 
 def by_chunk(name: str, model: Any, X: Any, y: Any = None, **options: Any) -> Any:
@@ -16,10 +18,22 @@ def by_chunk(name: str, model: Any, X: Any, y: Any = None, **options: Any) -> An
 
     chunks = Chunks(X, y)
     # A copy, so that a later fit does not change a result that is still to come.
-    call = partial(getattr(copy.deepcopy(model), name), **options)
+    model = copy.deepcopy(model)
+    call = partial(getattr(model, name), **options)
     # One row shows the result's kind, and raises what is wrong with the call.
     targets = [] if y is None else [np.zeros((1, *_outputs_of(y)))]
     example = call(example_row(chunks), *targets)
+    if hasattr(model, "set_output") and name == "transform":
+        model.set_output(transform="default")  # whatever the workers' configuration is
+    if hasattr(example, "iloc") and chunks.columns is not None:
+        meta = example.iloc[:0].set_axis(X._meta.index)
+        work = partial(_answer_frame, call, meta, chunks.places())
+        return X.map_partitions(work, meta=meta, enforce_metadata=False)
+    if shuffles_of(chunks.blocks[0]):
+        warn(
+            "X comes from a Dask shuffle, so the rows of this result need not be in "
+            f"the order of other columns of that frame. {PERSIST}"
+        )
     parts = [
         delayed(partial(_answer, call, example, place))(*blocks)
         for place, *blocks in zip(
@@ -56,26 +70,27 @@ def _answer(call: Callable, example: Any, place: Place, X: Any, y: Any) -> Any:
     return tuple(_join(one, [r[k] for r in results]) for k, one in enumerate(example))
 
 
-def _join(example: Any, results: list) -> Any:
-    if not hasattr(example, "iloc"):
-        return np.concatenate([np.asarray(example)[:0], *results])
-    import pandas as pd
+def _answer_frame(
+    call: Callable, meta: Any, places: list[Place], X: Any, partition_info: Any = None
+) -> Any:
+    values = _answer(call, meta, places[partition_info["number"]], X, None)
+    return type(meta)(values, X.index, meta.columns)
 
-    return pd.concat(results or [example.iloc[:0]])
+
+def _join(example: Any, results: list) -> Any:
+    return np.concatenate([np.asarray(example)[:0], *results])
 
 
 def _assemble(parts: list, example: Any, chunks: Chunks) -> Any:
     """A frame if `set_output` asks for pandas, and else an array."""
     import dask.array as da
 
-    if hasattr(example, "iloc"):
-        import dask.dataframe as dd
-
-        return dd.from_delayed(parts, meta=example.iloc[:0], verify_meta=False)
     meta = np.asarray(example)[:0]
-    return da.concatenate(
+    array = da.concatenate(
         [
             da.from_delayed(part, (size, *meta.shape[1:]), meta=meta)
             for part, size in zip(parts, chunks.sizes, strict=True)
         ]
     )
+    is_frame = hasattr(example, "iloc")
+    return array.to_dask_dataframe(list(example.columns)) if is_frame else array

@@ -9,7 +9,8 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.dask.chunks import Chunks, Source
-from skrobust._core.inputs.tables import MOST_CELLS, require_columns
+from skrobust._core.inputs.collecting import MOST_CELLS
+from skrobust._core.inputs.tables import require_columns
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.stats.units import centers_and_scales
 

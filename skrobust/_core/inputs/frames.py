@@ -1,23 +1,115 @@
-"""Kinds of table, and results in the kind that the input was."""
+"""The containers of pandas, polars and pyarrow: their cells, and results like them."""
 
 import sys
 from typing import Any
 
 import numpy as np
 
+_CONTAINERS = {
+    "pandas": ("DataFrame", "Series", "Index"),
+    "polars": ("DataFrame", "Series"),
+    "pyarrow": ("Table", "RecordBatch", "Array", "ChunkedArray"),
+}
+_STAND_FOR_NOTHING = "NAType", "NaTType"
+
+
+def library_of(x: Any) -> str | None:
+    """Of a frame or a column. None of the libraries is imported to tell."""
+    for library, kinds in _CONTAINERS.items():
+        module = sys.modules.get(library)
+        if any(isinstance(x, getattr(module, kind, ())) for kind in kinds):
+            return library
+    return None
+
 
 def is_dask(table: Any) -> bool:
     return hasattr(type(table), "__dask_graph__") and hasattr(table, "npartitions")
 
 
+def is_frame(x: Any) -> bool:
+    return library_of(x) is not None and len(getattr(x, "shape", ())) == 2
+
+
+def names_of(table: Any) -> Any:
+    """Of a frame's columns; None for an array."""
+    is_arrow = library_of(table) == "pyarrow"
+    return getattr(table, "column_names" if is_arrow else "columns", None)
+
+
+def dtypes_of(frame: Any) -> list:
+    return frame.schema.types if library_of(frame) == "pyarrow" else list(frame.dtypes)
+
+
+def select(frame: Any, columns: int | slice) -> Any:
+    """One column, or a frame of neighbouring ones."""
+    library = library_of(frame)
+    if library != "pyarrow":
+        return frame.iloc[:, columns] if library == "pandas" else frame[:, columns]
+    if isinstance(columns, slice):
+        return frame.select(range(frame.num_columns)[columns])
+    return frame.column(columns)
+
+
+def as_array(x: Any) -> np.ndarray:
+    """The cells of any container as they are, with its gaps missing, NaN or masked."""
+    library = library_of(x)
+    if library in ("polars", "pyarrow") and is_frame(x):
+        return _side_by_side([as_array(select(x, j)) for j in range(x.shape[1])])
+    if library == "pyarrow":
+        return _decoded(x).to_numpy(zero_copy_only=False)
+    if np.ma.isMaskedArray(x):
+        return x
+    cells = np.asarray(x)
+    if isinstance(x, list | tuple) and cells.dtype.kind in "SU":
+        return np.asarray(x, dtype=object)  # one string had made strings of all
+    return cells
+
+
+def as_cell(value: Any) -> Any:
+    """What a loop over an Arrow array gives, as Python's own."""
+    return value.as_py() if hasattr(value, "as_py") else value
+
+
+def is_missing(value: Any) -> bool:
+    """Whether this is one of the objects, other than NaN, that stand for no value."""
+    is_nothing = value is None or value is np.ma.masked
+    return is_nothing or type(value).__name__ in _STAND_FOR_NOTHING
+
+
+def is_gap(cell: Any) -> bool:
+    return is_missing(cell) or bool(cell != cell)
+
+
 def like(x: Any, values: np.ndarray) -> Any:
-    pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
-    if pandas and isinstance(x, pandas.Series):
-        return pandas.Series(values, index=x.index, name=x.name, copy=False)
-    if pandas and isinstance(x, pandas.DataFrame):
-        return pandas.DataFrame(values, index=x.index, columns=x.columns, copy=False)
-    if polars and isinstance(x, polars.Series):
+    library = library_of(x)
+    if library == "pandas" and hasattr(x, "iloc"):
+        pandas = sys.modules[library]
+        if is_frame(x):
+            return pandas.DataFrame(values, x.index, x.columns, copy=False)
+        return pandas.Series(values, x.index, name=x.name, copy=False)
+    if library == "polars":
+        polars = sys.modules[library]
+        if is_frame(x):
+            return polars.DataFrame(values, x.columns, orient="row").fill_nan(None)
         return polars.Series(x.name, values, nan_to_null=True)
-    if polars and isinstance(x, polars.DataFrame):
-        return polars.DataFrame(values, schema=x.columns, orient="row").fill_nan(None)
     return values
+
+
+def _decoded(column: Any) -> Any:
+    """NumPy would get a dictionary's last value for each of its nulls."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    if pa.types.is_run_end_encoded(column.type):
+        column = compute.run_end_decode(column)
+    if not pa.types.is_dictionary(column.type):
+        return column
+    chunks = getattr(column, "chunks", [column])
+    decoded = [chunk.dictionary_decode() for chunk in chunks]
+    return pa.chunked_array(decoded, column.type.value_type)
+
+
+def _side_by_side(columns: list[np.ndarray]) -> np.ndarray:
+    if len(kinds := {c.dtype.kind for c in columns}) > 1 and kinds - set("biuf"):
+        columns = [column.astype(object) for column in columns]
+    return np.column_stack(columns) if columns else np.empty((0, 0))

@@ -1,11 +1,11 @@
 """Turning users' tables into clean float64 arrays, or into errors that say why not."""
 
-import math
+from datetime import date, timedelta
 from itertools import filterfalse
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import (
@@ -16,11 +16,19 @@ from sklearn.utils.validation import (
 )
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.inputs.frames import is_dask
-from skrobust._core.warn import warn
+from skrobust._core.inputs.collecting import MOST_CELLS, as_dense, in_memory
+from skrobust._core.inputs.frames import (
+    as_array,
+    is_frame,
+    is_gap,
+    is_missing,
+    library_of,
+    names_of,
+    select,
+)
 
-MOST_CELLS = 10**8
 _ADVICE_ON_GAPS = "Drop such rows, or put CellwiseImputer in front, in a Pipeline."
+_TIMES = date, timedelta, np.datetime64, np.timedelta64
 _AS_FLOATS = {"dtype": np.float64, "order": "C", "ensure_all_finite": False}
 
 
@@ -28,6 +36,7 @@ def validate_features(
     estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool = False
 ) -> Floats:
     """Return `X` as finite, C-ordered float64, which may share the input's memory."""
+    X = in_memory(X, "X")
     values = validate_cells(estimator, X, reset=reset, allow_nan=allow_nan)
     require_finite(values, "X", names_of(X), allow_nan=allow_nan)
     return values
@@ -38,8 +47,12 @@ def validate_cells(
 ) -> Floats:
     """As `validate_features`, whatever the values are."""
     with np.errstate(over="ignore"):  # extended precision overflows to infinity
-        table = as_numbers(X, "X", allow_nan=allow_nan)
-        values = validate_data(estimator, table, reset=reset, **_AS_FLOATS)
+        table = as_numbers(X := in_memory(X, "X"), "X", allow_nan=allow_nan)
+        if is_frame(X):
+            validate_data(estimator, X, reset=reset, skip_check_array=True)
+            values = check_array(table, estimator=estimator, **_AS_FLOATS)
+        else:
+            values = validate_data(estimator, table, reset=reset, **_AS_FLOATS)
     return np.require(values, requirements="A")  # else NumPy rounds differently
 
 
@@ -89,14 +102,19 @@ def validate_labels(
     return classes, codes
 
 
-def read_labels(X: Any, y: Any) -> np.ndarray:
-    labels = column_or_1d(np.asarray(y), warn=True)
+def read_labels(X: Any, y: Any, name: str = "y") -> np.ndarray:
+    """One class for each row of `X`."""
+    given = as_array(y := in_memory(y, name))
+    labels = column_or_1d(np.asarray(given), warn=name == "y")
     check_consistent_length(X, labels)
     cells = labels.tolist() if labels.dtype.kind == "O" else []
-    if np.ma.is_masked(y) or any(is_missing(cell) or cell != cell for cell in cells):
-        raise ValueError("y contains NaN or a missing label. Drop such rows.")
+    if np.ma.is_masked(given) or any(map(is_gap, cells)):
+        raise ValueError(f"{name} contains NaN or a missing label. Drop such rows.")
+    are_numbers = all(isinstance(cell, Real | np.bool_) for cell in cells)
+    if cells and (are_numbers or isinstance(y, list | tuple)):
+        labels = np.array(cells)  # such as the objects that nullable integers become
     if labels.dtype.kind == "f":
-        require_finite(labels, "y")
+        require_finite(labels, name)
     check_classification_targets(labels)
     return labels
 
@@ -196,11 +214,6 @@ def require_finite(
     )
 
 
-def is_missing(value: Any) -> bool:
-    """Whether this is one of the objects, other than NaN, that stand for no value."""
-    return value is None or value is np.ma.masked or type(value).__name__ == "NAType"
-
-
 def as_numbers(table: Any, name: str, *, allow_nan: bool = False) -> Any:
     """The table, in a form that converts to float safely, with NaN for what is missing.
 
@@ -213,76 +226,27 @@ def as_numbers(table: Any, name: str, *, allow_nan: bool = False) -> Any:
             advice = _ADVICE_ON_GAPS if name == "X" else "Drop or impute them."
             raise ValueError(f"{name} has masked values. {advice}")
         return np.where(table.mask, np.nan, as_numbers(table.data, name))
-    if hasattr(table, "iloc") and hasattr(table, "columns"):  # pandas
+    if is_frame(table) and library_of(table) == "pandas":
         others = [
             j for j, dtype in enumerate(table.dtypes) if dtype.kind not in "biufc"
         ]
         table = table.copy(deep=False) if others else table
         for j in others:
             label = _column(name, table.columns[j])
-            table.isetitem(j, _read_column(np.asarray(table.iloc[:, j]), label))
+            table.isetitem(j, _read_column(as_array(select(table, j)), label))
         return table
-    if hasattr(table, "get_columns"):  # polars
-        for series in table.get_columns():
-            if not series.dtype.is_numeric():
-                _read_column(series.to_numpy(), _column(name, series.name))
-        return table
-    values = np.asarray(table)
+    if is_frame(table):
+        numbers = np.empty(table.shape)
+        for j, key in enumerate(names_of(table)):
+            numbers[:, j] = _read_column(as_array(select(table, j)), _column(name, key))
+        return numbers
+    values = as_array(table)
     if values.dtype.kind in "biufc":
-        return table
-    if hasattr(table, "column_names"):  # pyarrow
-        for label, column in zip(table.column_names, table.columns, strict=True):
-            if (cells := np.asarray(column)).dtype.kind not in "biufc":
-                _read_column(cells, _column(name, label))
-        return table
-    if isinstance(table, list | tuple) and values.dtype.kind in "SU":
-        values = np.asarray(table, dtype=object)  # one string had made strings of all
+        return values if library_of(table) else table
     if values.ndim != 2:
         return _read_column(values.ravel(), name).reshape(values.shape)
     columns = [_read_column(c, _column(name, j)) for j, c in enumerate(values.T)]
     return np.reshape(columns, values.shape[::-1]).T
-
-
-def is_sparse(table: Any) -> bool:
-    """A SciPy matrix, or a pandas frame of sparse columns alone."""
-    is_frame = hasattr(table, "iloc") and table.ndim == 2 and table.shape[1] > 0
-    return issparse(table) or (is_frame and hasattr(table, "sparse"))
-
-
-def as_dense(table: Any, name: str) -> Any:
-    """Convert a sparse table, or collect one of Dask's, unless it is too large."""
-    table = in_memory(table, name)
-    if not is_sparse(table):
-        return table
-    if (n_cells := math.prod(map(int, table.shape))) > MOST_CELLS:
-        raise ValueError(
-            f"{name} is sparse, of shape {table.shape}. This method needs it dense, "
-            f"which would take {8 * n_cells / 1e9:,.1f} GB, and converts at most "
-            f"{MOST_CELLS:.0e} cells. Reduce the columns first, for instance with "
-            "TruncatedSVD or OneHotEncoder(max_categories=...), or pass a dense array "
-            "if it fits in memory."
-        )
-    return table.toarray(order="C") if issparse(table) else table.sparse.to_dense()
-
-
-def in_memory(table: Any, name: str) -> Any:
-    if not is_dask(table):
-        return table
-    cannot = (
-        f"{name} is a Dask table, and this method cannot work chunk by chunk, as "
-        "BetaCovariance, BetaLDA, BetaQDA, BetaPCA, MMRegressor, BetaRegressor and "
-        "EvolutionaryLTS can."
-    )
-    if hasattr(table, "compute_chunk_sizes") and math.isnan(table.size):
-        table = table.copy().compute_chunk_sizes()
-    if (n_cells := len(table) * math.prod(table.shape[1:])) > MOST_CELLS:
-        raise ValueError(
-            f"{cannot} Collecting it would take {8 * n_cells / 1e9:,.1f} GB. Pass a "
-            "sample of its rows, or call its compute() if it fits in memory."
-        )
-    if name == "X":
-        warn(f"{cannot} It is collected into memory.")
-    return table.compute()
 
 
 def require_columns(table: Any, name: str) -> None:
@@ -293,16 +257,16 @@ def require_columns(table: Any, name: str) -> None:
         )
 
 
-def names_of(table: Any) -> Any:
-    """Of a frame's columns; None for an array."""
-    is_arrow = type(table).__module__.startswith("pyarrow")
-    return getattr(table, "column_names" if is_arrow else "columns", None)
-
-
 def _read_column(column: np.ndarray, label: str) -> Floats:
-    if column.dtype.kind in "mM":
-        raise TypeError(f"{label} holds dates or durations. Convert them to numbers.")
+    if column.ndim != 1:
+        raise TypeError(f"{label} holds several values in each cell. Split it.")
+    if column.dtype.kind in "biuf":
+        return column
     cells = column.tolist()
+    if column.dtype.kind in "mM" or any(
+        isinstance(cell, _TIMES) and not is_missing(cell) for cell in cells
+    ):
+        raise TypeError(f"{label} holds dates or durations. Convert them to numbers.")
     if texts := [cell for cell in cells if isinstance(cell, str | bytes)]:
         # One stray word makes a reader take the whole column for text: show that one.
         example = next(filterfalse(_spells_number, texts), texts[0])

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrobust._core.arrays import Floats
-from skrobust._core.inputs.tables import is_missing
+from skrobust._core.inputs.collecting import in_memory
+from skrobust._core.inputs.frames import as_array, as_cell, is_missing, library_of
 from skrobust._core.numeric.jit import jit
 
 SECOND = 10**9
@@ -48,6 +49,15 @@ class Clock(NamedTuple):
         return cls(times.astype(np.int64), np.zeros(times.size), float(unit))
 
 
+class Times(NamedTuple):
+    """Numbers, or dates in UTC or durations in seconds or a finer unit."""
+
+    stamps: np.ndarray
+    step: int  # the nanoseconds to which a duration is rounded down, as in pandas
+    has_zone: bool
+    direction: int = 1  # -1 if the stamps were reflected, to make them rise
+
+
 @jit
 def elapsed(clock: Clock, j: int, origins: Clock, i: int) -> float:
     later, origin = np.uint64(j), np.uint64(i)
@@ -81,12 +91,18 @@ def as_duration(window: Any) -> int | None:
     return nanoseconds
 
 
+def rounded_down(duration: int, step: int) -> int:
+    return max(duration // step, 1) * step
+
+
 def as_moment(time: Any) -> Any:
     """A date or a duration as NumPy's, in UTC. Anything else stays as it is."""
     if is_missing(time):
         return np.datetime64("NaT", "s")
     if isinstance(time, date | timedelta) and hasattr(time, "to_numpy"):
         return time.to_numpy()  # pandas' own, which hold nanoseconds
+    if hasattr(time, "start_time"):  # a period
+        return time.start_time.to_numpy()
     if isinstance(time, datetime) and time.tzinfo is not None:
         time = time.astimezone(UTC).replace(tzinfo=None)
     if isinstance(time, date):
@@ -102,14 +118,16 @@ def dated_index(series: Any) -> Any:
     return index if is_dated(index) or hasattr(index, "start_time") else None
 
 
-def as_times(times: Any, n_rows: int, name: str) -> np.ndarray:
-    """One sorted date, duration or number for each row."""
-    stamps = np.asarray(as_stamps(times, name), order="C")
+def as_times(given: Any, n_rows: int, name: str) -> Times:
+    """One time for each row, sorted either way."""
+    times = read_times(given, name)
+    stamps = np.asarray(times.stamps, order="C")
     if stamps.shape != (n_rows,):
         raise ValueError(
             f"{name} must hold one time for each of {n_rows} rows, "
             f"got shape {stamps.shape}."
         )
+    falls = n_rows > 0 and stamps[-1] < stamps[0]
     for first in range(0, n_rows, _CHECKED_AT_ONCE):
         part = stamps[first : first + _CHECKED_AT_ONCE + 1]
         if not (is_known := np.isfinite(part)).all():
@@ -117,16 +135,20 @@ def as_times(times: Any, n_rows: int, name: str) -> np.ndarray:
                 f"{name} has a missing or infinite time, first at row "
                 f"{first + is_known.argmin()} (counted from 0). Drop such rows."
             )
-        if (goes_back := part[1:] < part[:-1]).any():
+        if (turns := part[1:] > part[:-1] if falls else part[1:] < part[:-1]).any():
             raise ValueError(
-                f"{name} must be sorted, earliest first, but goes back at row "
-                f"{first + goes_back.argmax() + 1} (counted from 0). Sort the rows."
+                f"{name} must be sorted, earliest or latest first, but goes back at "
+                f"row {first + turns.argmax() + 1} (counted from 0). Sort the rows."
             )
     if n_rows and stamps.dtype.kind != "f":
         ends = stamps[[0, -1]]
-        earliest, latest = (ends.view(np.int64) if is_dated(ends) else ends).tolist()
-        require_span(latest - earliest, name)
-    return stamps
+        start, end = (ends.view(np.int64) if is_dated(ends) else ends).tolist()
+        require_span(abs(end - start), name)
+    if not falls:
+        return times._replace(stamps=stamps)
+    stamps = stamps.astype(np.int64) if stamps.dtype.kind in "iu" else stamps
+    reflected = -stamps if stamps.dtype.kind == "f" else stamps[0] - stamps
+    return times._replace(stamps=reflected, direction=-1)
 
 
 def require_span(n_ticks: int, name: str) -> None:
@@ -134,15 +156,20 @@ def require_span(n_ticks: int, name: str) -> None:
         raise ValueError(f"{name} spans over 2**63 ticks: 292 years in nanoseconds.")
 
 
-def as_stamps(times: Any, name: str) -> np.ndarray:
-    """Numbers, or dates or durations in seconds or a finer unit."""
-    if np.ma.is_masked(times):
+def read_times(given: Any, name: str) -> Times:
+    """The one reader, of a column of times or of a list that holds a single one."""
+    if np.ma.is_masked(given := in_memory(given, name)):
         raise ValueError(f"{name} has a missing time, which is masked. Drop such rows.")
-    stamps = np.asarray(_without_zone(times))
+    dtype = getattr(given, "dtype", getattr(given, "type", None))
+    has_zone = bool(getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None))
+    stamps, period = as_array(_without_objects(given)), _period_of(dtype)
     if stamps.dtype == object:
-        moments = [as_moment(time) for time in stamps.ravel()]
+        cells = [as_cell(time) for time in stamps.ravel()]
+        moments = [as_moment(time) for time in cells]
         if any(time != time for time in moments):
             raise ValueError(f"{name} has a missing time. Drop such rows.")
+        has_zone = _have_zones(cells, moments, name)
+        period = min(map(_period_of, cells), default=0)
         stamps = np.reshape(moments, stamps.shape)
     if stamps.dtype.kind not in "iufmM":
         raise TypeError(
@@ -150,23 +177,41 @@ def as_stamps(times: Any, name: str) -> np.ndarray:
             "Parse text first, for instance with pandas.to_datetime."
         )
     if not is_dated(stamps):
-        return stamps
+        return Times(stamps, 1, False)
     unit, step = np.datetime_data(stamps.dtype)
     unit = unit if unit in ("ms", "us", "ns") else "ns" if unit[1:] == "s" else "s"
-    return stamps.astype(f"{stamps.dtype.kind}8[{unit}]", copy=step != 1)
+    stamps = stamps.astype(f"{stamps.dtype.kind}8[{unit}]", copy=step != 1)
+    return Times(stamps, max(period, tick_of(stamps)), has_zone)
 
 
-def _without_zone(times: Any) -> Any:
+def _without_objects(times: Any) -> Any:
     """Else NumPy would make an object of each of pandas' times."""
-    pandas = sys.modules.get("pandas")
-    if not (pandas and isinstance(times, pandas.Series | pandas.Index)):
+    if library_of(times) != "pandas" or times.ndim != 1:
         return times
+    pandas = sys.modules["pandas"]
     if isinstance(times.dtype, pandas.PeriodDtype):
         return pandas.PeriodIndex(times).start_time
     if times.dtype.kind != "M":
         return times
     index = pandas.DatetimeIndex(times, copy=False)
     return index if index.tz is None else index.tz_convert(None)
+
+
+def _period_of(kind: Any) -> int:
+    """In nanoseconds, the unit of a period or their dtype; 0 for weeks and longer."""
+    frequency = getattr(kind, "freq", None)
+    return 0 if frequency is None else _NANOSECONDS.get(frequency.rule_code, 0)
+
+
+def _have_zones(cells: list, moments: list, name: str) -> bool:
+    """Times that cannot be subtracted from each other are an error."""
+    zones = {getattr(time, "tzinfo", None) is not None for time in cells}
+    if len(zones) > 1:
+        raise ValueError(f"{name} mixes times with and without a time zone.")
+    kinds = set(map(type, moments))
+    if len(kinds) > 1 and kinds & {np.datetime64, np.timedelta64}:
+        raise TypeError(f"{name} must hold dates, durations or numbers, not a mix.")
+    return any(zones)
 
 
 def _parse(text: str) -> int:

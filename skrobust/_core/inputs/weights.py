@@ -12,6 +12,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.arguments import resolve_h
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import validate_weights
 
 _COPIES_PER_ROW, _FEW_COPIES, _FEW_CELLS = 4, 20_000, 10**7
@@ -142,6 +143,7 @@ def kept_weights(sizes: Floats, weights: Floats, h: float) -> Floats:
     return kept
 
 
+@pairs_rows
 def mean_score(scores: Floats, sample_weight: Any) -> float:
     """A row of weight zero is left out, even if its score is infinite."""
     weights = validate_weights(sample_weight, len(scores))

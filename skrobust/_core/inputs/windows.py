@@ -14,6 +14,7 @@ from skrobust._core.inputs.times import (
     as_times,
     dated_index,
     is_dated,
+    rounded_down,
     tick_of,
 )
 
@@ -56,7 +57,10 @@ def read_window(window: Any, min_periods: Any) -> tuple[int | None, int]:
 
 
 class Windows:
-    """Which rows each row's window holds. `widest` is the most that one does."""
+    """Which rows each row's window holds. `widest` is the most that one does.
+
+    Falling times are reflected, and `direction` is then -1.
+    """
 
     def __init__(
         self,
@@ -75,14 +79,16 @@ class Windows:
         name = "times"
         if times is None and (needs_times or self.duration):
             times, name = dated_index(series), "The index"
-        self.times = None if times is None else as_times(times, self.n_rows, name)
+        self.times, self.direction = None, 1
+        if times is not None:
+            self.times, step, _, self.direction = as_times(times, self.n_rows, name)
 
         if self.duration is None:
             # Windows longer than twice the series all see the same values.
             self.length = min(int(window), 2 * self.n_rows + 1)
             self.widest = min(self.length, self.n_rows)
         elif self.times is not None and is_dated(self.times):
-            self.length = max(self.duration // tick_of(self.times), 1)
+            self.length = rounded_down(self.duration, step) // tick_of(self.times)
             bounds = (
                 self._bounds(first, _MOST_STEPS)
                 for first in range(0, self.n_rows, _MOST_STEPS)

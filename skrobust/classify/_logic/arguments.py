@@ -11,7 +11,7 @@ from skrobust._core.inputs.arguments import (
     check_search_parameters,
     check_share,
 )
-from skrobust.classify._logic.columns.table import Table
+from skrobust._core.inputs.columns import Table
 
 
 def check_limit(name: str, value: Any, most: int) -> None:

@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.inputs.columns import Table
 from skrobust._core.inputs.tables import require_target, validate_labels
 from skrobust._core.inputs.weights import Rows
 from skrobust._core.warn import warn
@@ -14,7 +15,6 @@ from skrobust.classify._class_weights import class_weights
 from skrobust.classify._logic.arguments import categorical_mask
 from skrobust.classify._logic.columns.literals import Literals
 from skrobust.classify._logic.columns.rows import Layout
-from skrobust.classify._logic.columns.table import Table
 
 _RARE_SHARE = 0.2
 

@@ -8,8 +8,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.inputs.collecting import in_memory, is_sparse
+from skrobust._core.inputs.frames import as_array, is_gap
 from skrobust._core.inputs.tables import (
-    is_sparse,
     require_finite,
     validate_features,
 )
@@ -17,8 +18,12 @@ from skrobust.classify._logit.design import Table
 
 
 def validate_rows(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
-    if not is_sparse(X):
+    if not _omits_zeros(X := in_memory(X, "X")):
         return validate_features(estimator, X, reset=reset)
+    if not sparse.issparse(X):
+        import pandas as pd
+
+        X = X.astype(pd.SparseDtype(np.float64, 0.0))  # else mixed ones become objects
     options = {"accept_sparse": "csr", "dtype": np.float64, "ensure_all_finite": False}
     table = sparse.csr_array(validate_data(estimator, X, reset=reset, **options))
     if not table.has_canonical_format:
@@ -33,10 +38,18 @@ def validate_rows(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
     return table
 
 
+def _omits_zeros(X: Any) -> bool:
+    """pandas' sparse columns may leave out any other value, and hold any type."""
+    return is_sparse(X) and all(
+        dtype.kind in "biuf" and not is_gap(dtype.fill_value) and dtype.fill_value == 0
+        for dtype in getattr(X, "dtypes", ())
+    )
+
+
 def encode(y: Any, classes: np.ndarray) -> Indices:
     """Each label's place among the known classes."""
     place_of = {label: place for place, label in enumerate(classes.tolist())}
-    labels = np.ma.asarray(y)
+    labels = as_array(y)
     if labels.shape[1:] not in [(), (1,)]:
         raise ValueError(f"y should be a 1d array, got shape {labels.shape}.")
     try:

@@ -108,7 +108,7 @@ DAYS = np.arange(3).astype("M8[D]")
         ("2D", None, "needs a datetime index, or times="),
         ("2D", [1, 2, 3], "needs a datetime index, or times="),
         ("2D", DAYS[[0, 2, 1]], "goes back at row 2"),
-        (2, DAYS[::-1], "goes back at row 1"),
+        (2, DAYS[[1, 2, 0]], "goes back at row 1"),
         (
             "2D",
             np.array([0, "NaT", 2], "M8[D]"),

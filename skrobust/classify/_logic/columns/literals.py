@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.inputs.columns import Table, Text
 from skrobust._core.numeric.bits import Bits
 from skrobust.classify._logic.columns.genotypes import meaning, notation_of
 from skrobust.classify._logic.columns.rows import Layout
-from skrobust.classify._logic.columns.table import Table, Text
 
 _OPERATORS = ("==", "!=", "<=", ">")
 EQUAL, UNEQUAL = range(2)

@@ -8,13 +8,16 @@ import numpy as np
 from sklearn.utils.validation import check_array
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.inputs.tables import (
-    as_dense,
-    as_numbers,
-    is_missing,
-    require_columns,
-    require_finite,
+from skrobust._core.inputs.collecting import as_dense
+from skrobust._core.inputs.frames import (
+    as_array,
+    dtypes_of,
+    is_frame,
+    is_gap,
+    names_of,
+    select,
 )
+from skrobust._core.inputs.tables import as_numbers, require_columns, require_finite
 
 _LOOKS_CATEGORICAL = ("category", "dictionary", "Categorical", "Enum")
 
@@ -27,7 +30,7 @@ class Text(NamedTuple):
 
 
 class Table:
-    """An array, a list of rows, or a pandas or polars frame.
+    """An array, a list of rows, or a frame of pandas, polars or pyarrow.
 
     `missing` is a number that stands for no value, as NaN and None do.
     """
@@ -38,18 +41,18 @@ class Table:
         self.missing = missing
         self.rows: Indices | slice = slice(None)
         self.names: list | None = None
-        if hasattr(X, "columns") and (hasattr(X, "iloc") or hasattr(X, "get_columns")):
-            self.names, dtypes = list(X.columns), list(X.dtypes)
+        if is_frame(X):
+            self.names, dtypes = list(names_of(X)), dtypes_of(X)
             if repeated := [n for n, count in Counter(self.names).items() if count > 1]:
                 raise ValueError(f"X has several columns named {repeated[0]!r}.")
             spelled = {dtype: str(dtype) for dtype in set(dtypes)}
             self._dtypes = [spelled[dtype] for dtype in dtypes]
         else:
-            X = _as_array(X)
+            X = as_array(X)
             self._dtypes = [str(X.dtype)] * (X.shape[-1] if X.ndim else 0)
         self.data, self.shape = X, X.shape
         if len(X.shape) != 2 or 0 in X.shape:  # raise, in familiar words
-            check_array(np.asarray(X), dtype=None, ensure_all_finite=False)
+            check_array(as_array(X), dtype=None, ensure_all_finite=False)
 
     def keep(self, rows: Indices | slice) -> None:
         """From now on, read only these rows."""
@@ -70,7 +73,7 @@ class Table:
         kinds = {dtype.lower() for dtype in set(self._dtypes[columns])}
         if any(not _is_plain_number(kind) for kind in kinds):
             return None
-        values = self._select(columns)
+        values = self.cells(columns)
         if values.dtype.kind not in "biuf":
             return None
         block = np.ma.getdata(values)
@@ -83,7 +86,7 @@ class Table:
 
     def column(self, j: int) -> Floats | Text:
         """One column, as text or as numbers with NaN for what is missing."""
-        cells = self._select(j)
+        cells = self.cells(j)
         if np.ma.is_masked(cells):
             cells = np.where(cells.mask, np.array(None), cells.data.astype(object))
         cells = np.asarray(cells)
@@ -104,12 +107,11 @@ class Table:
         require_finite(values, self.title(j), allow_nan=True)
         return values
 
-    def _select(self, columns: int | slice) -> Any:
+    def cells(self, columns: int | slice) -> Any:
+        """One column or neighbouring ones, as they are."""
         if self.names is None:
             return self.data[:, columns][self.rows]
-        if hasattr(self.data, "iloc"):
-            return self.data.iloc[:, columns].to_numpy()[self.rows]
-        return self.data[:, columns].to_numpy()[self.rows]
+        return as_array(select(self.data, columns))[self.rows]
 
     def _as_text(self, cells: list, j: int) -> Text | None:
         """None unless every value is a label, such as a string or `pd.cut`'s bin."""
@@ -117,9 +119,7 @@ class Table:
             distinct = set(cells)
         except TypeError:  # a cell is a list or the like, which `as_numbers` reports
             return None
-        present = [
-            c for c in distinct if not is_missing(c) and c == c and c != self.missing
-        ]
+        present = [c for c in distinct if not is_gap(c) and c != self.missing]
         if self.is_categorical(j):
             is_text = not all(isinstance(cell, Real) for cell in present)
         else:
@@ -133,16 +133,6 @@ class Table:
         return Text(labels, np.array([codes.get(cell, -1) for cell in cells]))
 
 
-def _as_array(X: Any) -> np.ndarray:
-    if np.ma.isMaskedArray(X):
-        return X
-    values = np.asarray(X)
-    if isinstance(X, list | tuple) and values.dtype.kind in "SU":
-        return np.asarray(X, dtype=object)  # one string had made strings of all
-    return values
-
-
 def _is_plain_number(dtype: str) -> bool:
-    return (
-        dtype.startswith(("int", "uint", "float", "bool")) and "interval" not in dtype
-    )
+    is_number = dtype.startswith(("int", "uint", "float", "double", "bool"))
+    return is_number and "interval" not in dtype
