@@ -1,17 +1,19 @@
 """The imputer of gaps and wrong cells. Saved models refer to this module by name."""
 
 from collections.abc import Callable
+from itertools import starmap
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
+from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_count,
@@ -21,15 +23,21 @@ from skrobust._core.inputs.arguments import (
     check_open_share,
     check_positive,
 )
-from skrobust._core.inputs.frames import like
+from skrobust._core.inputs.collecting import as_dense, in_memory
+from skrobust._core.inputs.columns import Table
+from skrobust._core.inputs.frames import is_frame, library_of, like, names_of
 from skrobust._core.inputs.tables import feature_names, validate_cells
 from skrobust._core.numeric.jit import writable
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.parallel.threads import map_row_blocks, single_threaded_blas
 from skrobust._core.warn import warn
+from skrobust.impute._blocks import Block, find_blocks
 from skrobust.impute._columns import Columns
-from skrobust.impute._model import fit_model
+from skrobust.impute._layout import Layout
+from skrobust.impute._model import Model, fit_model
 from skrobust.impute._peeling import fill_rows, peel
+from skrobust.impute._totals import Totals
+from skrobust.impute._writing import Filled, as_table
 
 _SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 20_000, 100
 _MOST_FEATURES = 4000
@@ -41,7 +49,9 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
     One step at the front of a pipeline guards any estimator against missing values,
     typos, sentinels and wrong units. It stands in for `IterativeImputer`. Columns may
-    be skewed, dummies or codes, in any units.
+    be skewed, dummies or codes, in any units. A frame may also hold text, categories
+    and dates. Fills stay in the observed range, and keep exact totals and one-hot
+    blocks.
 
     Parameters
     ----------
@@ -65,7 +75,8 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     Attributes
     ----------
     location_ : ndarray of shape (n_features,)
-        The mean without wrong cells; for a skewed column, nearer its median.
+        The mean without wrong cells; for a skewed column, nearer its median. NaN
+        for text and dates, here and in `covariance_`.
     covariance_ : ndarray of shape (n_features, n_features)
         The covariance without them; for a skewed column, as it is around `location_`.
     n_iter_ : int
@@ -90,6 +101,13 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     array([[1., 1., 1.],
            [2., 2., 2.]])
     """
+
+    # A model of 0.2.0 has none of these.
+    _labels: list | None = None
+    _bounds: Floats | None = None
+    _blocks: tuple[tuple, ...] = ()
+    _totals: tuple | None = None
+    _output: str | None = None
 
     def __init__(
         self,
@@ -116,7 +134,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Numbers, which may be missing or infinite.
+            Numbers, which may be missing or infinite; in a frame, labels too.
         y : None
             Ignored.
 
@@ -126,11 +144,14 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             The fitted imputer.
         """
         self._check_parameters()
-        X = validate_cells(self, X, reset=True)
+        layout = Layout.of(Table(X)) if is_frame(X := as_dense(X, "X")) else None
+        self._labels = layout and layout.labels
+        X, is_missing = self._read(X, reset=True)
         n, p = X.shape
         if p > _MOST_FEATURES:
             raise ValueError(
-                f"X has n_features={p}, and the limit is {_MOST_FEATURES}. Impute "
+                f"X has n_features={p}, with one for each label, and the limit is "
+                f"{_MOST_FEATURES}. Impute "
                 "groups of related columns apart, with a ColumnTransformer."
             )
         rows = sample_of(n, max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * p))
@@ -144,10 +165,18 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         self._columns, self._mean = columns._asdict(), model.mean
         self._precision, self._widths = model.precision, model.widths
         self._cutoff = float(np.sqrt(chdtri(1, 1 - self.quantile)))
-        self._has_indicator = np.isnan(X).any(axis=0) & bool(self.add_indicator)
+        self._has_indicator = is_missing.any(axis=0) & bool(self.add_indicator)
         self.n_iter_ = model.n_iter
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            self._learn_rules(X[rows], columns, model)
 
-        if (is_empty := np.count_nonzero(np.isfinite(X), axis=0) == 0).any():
+        is_empty = np.count_nonzero(np.isfinite(X), axis=0) == 0
+        if layout:
+            self.location_, self.covariance_ = layout.moments(
+                self.location_, self.covariance_
+            )
+            is_empty = is_empty[layout.starts[:-1]]
+        if is_empty.any():
             warn(
                 f"Columns {feature_names(self, is_empty)} have no observed value. "
                 "They keep their places, and are filled with 0."
@@ -160,7 +189,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             )
         return self
 
-    def transform(self, X: ArrayLike) -> Floats:
+    def transform(self, X: ArrayLike) -> Any:
         """Fill the gaps and replace the wrong cells, in each row by itself.
 
         A flagged cell moves towards the value that the row's good cells predict: all
@@ -170,18 +199,31 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Numbers, which may be missing or infinite.
+            Numbers, which may be missing or infinite; in a frame, labels too.
 
         Returns
         -------
-        X_new : ndarray of shape (n_samples, n_features)
-            A copy in which every other cell is as it was, and then any indicators.
+        X_new : ndarray or DataFrame of shape (n_samples, n_features)
+            A copy in which every other cell is as it was, and then any indicators. A
+            frame with text or dates gives a frame.
         """
-        table = self._validate(X)
-        repaired = self._by_blocks(self._repair, table)
-        if not self._has_indicator.any():
-            return repaired
-        return np.hstack([repaired, np.isnan(table[:, self._has_indicator])])
+        cells, is_missing = self._read(X := in_memory(X, "X"))
+        repaired = self._by_blocks(self._repair, cells)
+        indicators = 1.0 * is_missing[:, self._has_indicator]
+        if self._labels is None:
+            return np.hstack([repaired, indicators]) if indicators.size else repaired
+        layout = Layout(self._labels)
+        columns = layout.decode(Table(X), repaired, is_missing)
+        columns += map(Filled, indicators.T)
+        library = self._output or get_config()["transform_output"]
+        if library not in ("pandas", "polars"):
+            if not np.isnan(layout.values).any():
+                return as_table(columns, [], X, None).astype(np.float64)
+            library = library_of(X)
+        own = list(names_of(X)) if is_frame(X) else []
+        return as_table(
+            columns, [*own, *self.get_feature_names_out()[len(own) :]], X, library
+        )
 
     def cell_residuals(self, X: ArrayLike) -> Any:
         """Measure each cell against what the other good cells of its row predict.
@@ -189,15 +231,15 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Numbers, which may be missing or infinite.
+            Numbers, which may be missing or infinite; in a frame, labels too.
 
         Returns
         -------
         residuals : ndarray or DataFrame of shape (n_samples, n_features)
             In standard deviations of that prediction, and positive if the cell is too
-            high. NaN for a gap, and 0 for a value of a dummy or a code.
+            high. NaN for a gap, and 0 for a dummy, a code, a label or a time.
         """
-        return like(X, self._by_blocks(self._residuals, self._validate(X)))
+        return like(X := in_memory(X, "X"), self._residuals(X))
 
     def outlier_cells(self, X: ArrayLike) -> Any:
         """Flag the cells whose residuals are beyond the cutoff that `quantile` sets.
@@ -205,21 +247,29 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Numbers, which may be missing or infinite.
+            Numbers, which may be missing or infinite; in a frame, labels too.
 
         Returns
         -------
         is_outlier : ndarray or DataFrame of shape (n_samples, n_features)
             True for the cells that `transform` replaces, and False for gaps.
         """
-        residuals = self._by_blocks(self._residuals, self._validate(X))
-        return like(X, np.abs(residuals) > self._cutoff)
+        return like(X := in_memory(X, "X"), np.abs(self._residuals(X)) > self._cutoff)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the input, and then those of any indicators."""
         names = super().get_feature_names_out(input_features)
         indicators = [f"missingindicator_{name}" for name in names[self._has_indicator]]
         return np.array([*names, *indicators], dtype=object)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """As on scikit-learn's transformers. A frame keeps its categorical columns."""
+        self._output = transform or self._output
+        return super().set_output(transform=transform)
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        return twin.set_output(transform=self._output) if self._output else twin
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -235,9 +285,35 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         check_n_jobs(self.n_jobs)
         check_habits(self)
 
-    def _validate(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self, "location_")
-        return validate_cells(self, X, reset=False)
+    def _read(self, X: Any, *, reset: bool = False) -> tuple[Floats, Mask]:
+        """The numbers that the model sees, and the gaps of `X`."""
+        if not reset:
+            check_is_fitted(self, "location_")
+        if self._labels is None:
+            cells = validate_cells(self, X, reset=reset)
+            return cells, np.isnan(cells)
+        table = Table(X)
+        validate_data(self, table.data, reset=reset, skip_check_array=True)
+        return Layout(self._labels).encode(table)
+
+    def _learn_rules(self, X: Floats, columns: Columns, model: Model) -> None:
+        """What every fill must keep to: blocks, totals and the range of good cells."""
+        blocks = Layout(self._labels or []).blocks
+        is_alone = ~np.isin(np.arange(X.shape[1]), [j for b in blocks for j in b])
+        for places in list(find_blocks(X, columns.is_dummy & is_alone)):
+            blocks.append(places)
+            is_alone[places] = False
+        self._blocks = tuple(tuple(Block.of(b, X, columns, model)) for b in blocks)
+
+        _, residuals, filled = self._judge(X, columns)
+        is_good = np.abs(residuals) < _SURELY_WRONG * self._cutoff
+        repaired = np.where(is_good, X, columns.from_normal(filled + self._mean))
+        totals = Totals.of(columns.scaled(repaired), ~is_good, is_alone, model)
+        self._totals = totals and tuple(totals)
+        if totals:
+            is_good |= totals.confirmed(columns.scaled(X))
+        good = np.where(is_good, X, self.location_)
+        self._bounds = np.array([good.min(axis=0), good.max(axis=0)])
 
     def _by_blocks(
         self, work: Callable[[Floats, Columns], Floats], X: Floats
@@ -253,28 +329,44 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
     def _judge(self, X: Floats, columns: Columns) -> tuple[Floats, Floats, Floats]:
         """The centred cells, their residuals, and their expected values if flagged."""
-        Z, is_coded = columns.to_normal(X) - self._mean, columns.has_levels
-        limits = np.where(is_coded, np.inf, self._cutoff * self._widths)
+        Z, is_given = columns.to_normal(X) - self._mean, columns.is_given
+        limits = np.where(is_given, np.inf, self._cutoff * self._widths)
         filled, residuals, _ = peel(Z, writable(self._precision), limits)
         residuals /= self._widths
-        residuals[is_coded & np.isfinite(X)] = 0
-        return Z, residuals, filled
+        residuals[is_given & np.isfinite(X)] = 0
+        return np.where(np.isnan(Z), filled, Z), residuals, filled
 
-    def _residuals(self, X: Floats, columns: Columns) -> Floats:
-        return self._judge(X, columns)[1]
+    def _residuals(self, X: Any) -> Floats:
+        cells, is_missing = self._read(X)
+        residuals = self._by_blocks(lambda *block: self._judge(*block)[1], cells)
+        if self._labels is None:
+            return residuals
+        firsts = residuals[:, Layout(self._labels).starts[:-1]]
+        return np.where(is_missing, np.nan, np.where(np.isnan(firsts), 0, firsts))
 
     def _repair(self, X: Floats, columns: Columns) -> Floats:
         Z, residuals, filled = self._judge(X, columns)
         excess = np.abs(residuals) / self._cutoff - 1
         trust = (1 - excess / (_SURELY_WRONG - 1)).clip(0, 1)
-        is_lost = ~(trust > 0)
+        is_lost, precision = ~(trust > 0), writable(self._precision)
         filled = np.where(is_lost, filled, filled + trust * (Z - filled))
         # What is left of a doubtful cell helps to predict the lost ones.
         rows = is_lost.any(axis=1) & ((excess > 0) & ~is_lost).any(axis=1)
-        fill_rows(doubtful := filled[rows], writable(self._precision), is_lost[rows])
+        fill_rows(doubtful := filled[rows], precision, is_lost[rows])
         filled[rows] = doubtful
 
-        is_changed = ~np.isfinite(X) | ((excess > 0) & bool(self.replace_outliers))
-        repaired = np.where(is_changed, columns.from_normal(filled + self._mean), X)
-        columns.round_to_levels(repaired, is_changed)
-        return repaired
+        is_free = is_lost | ((excess > 0) & bool(self.replace_outliers))
+        estimates = columns.from_normal(filled + self._mean)
+        if self._bounds is not None:
+            estimates = estimates.clip(*self._bounds)
+        repaired = np.where(is_free, estimates, X)
+        if self._totals and self._bounds is not None:
+            spreads = columns.slopes(filled + self._mean) / columns.scales
+            bounds = np.where(columns.is_running, [[-np.inf], [np.inf]], self._bounds)
+            Totals(*self._totals).restore(repaired, is_free, spreads, columns, bounds)
+        columns.round_to_levels(repaired, is_free)
+        for block in starmap(Block, self._blocks):
+            repaired[:, block.places] = block.fill(X, filled, is_lost, precision)
+        return (
+            repaired if self.replace_outliers else np.where(np.isfinite(X), X, repaired)
+        )

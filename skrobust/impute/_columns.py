@@ -19,13 +19,17 @@ _MOST_BEND = 0.7
 _NEAREST_GAP = 3.0  # deviations; cells beyond a gap are no part of the skew
 _LEAST_ARGUMENT = 0.1  # of the logarithm, below which it goes on as a line
 _LARGEST = 1e150
+_FIRST_ROWS, _FEWEST_OF_A_RUN = 20_000, 30
+_ONE_WAY = 0.9  # of the steps; a count that starts again has at least ten levels
+_NO_TAILS = 2.4  # a 95% range in quartile ranges is 1.9 if uniform, and 2.9 if normal
 
 
 class Columns(NamedTuple):
     """z = log(1 + bend × (x − center) / scale) / bend, or that ratio if bend is 0.
 
     `levels` holds those of a dummy or a code, padded with NaN. For a column that mostly
-    ties, `reaches` is how far in z its other values ordinarily lie.
+    ties, `reaches` is how far in z its other values ordinarily lie. A time or a counter
+    `is_running`.
     """
 
     centers: Floats
@@ -35,21 +39,44 @@ class Columns(NamedTuple):
     lows: Floats
     highs: Floats
     levels: Floats
+    is_running: Mask | bool = False
 
     @classmethod
     def of(cls, X: Floats, sample: Indices | slice) -> Self:
         p = X.shape[1]
-        columns = cls._make([*np.zeros((6, p)), np.full((p, _MOST_LEVELS), np.nan)])
+        levels, is_running = np.full((p, _MOST_LEVELS), np.nan), np.zeros(p, dtype=bool)
+        columns = cls._make([*np.zeros((6, p)), levels, is_running])
         for j in range(p):
             columns._measure(j, X[:, j], sample)
+            if np.isnan(levels[j, 0]) and _runs(_finite(X[:_FIRST_ROWS, j])):
+                is_running[j] = True
+                columns.lows[j], columns.highs[j] = np.quantile(
+                    _finite(X[:, j]), [0, 1]
+                )
         return columns
 
     @property
     def has_levels(self) -> Mask:
         return ~np.isnan(self.levels[:, 0])
 
+    @property
+    def is_given(self) -> Mask:
+        """The columns whose values are never judged."""
+        return self.has_levels | self.is_running
+
+    @property
+    def is_dummy(self) -> Mask:
+        return (self.levels[:, :2] == [0, 1]).all(axis=1) & (self.highs == 1)
+
+    def scaled(self, X: Floats) -> Floats:
+        return ((X - self.centers) / self.scales).clip(-_LARGEST, _LARGEST)
+
     def to_normal(self, X: Floats) -> Floats:
-        Z = ((X - self.centers) / self.scales).clip(-_LARGEST, _LARGEST)
+        """A time beyond those of the fit predicts nothing, and so is missing."""
+        Z = self.scaled(X)
+        if np.any(self.is_running):
+            is_beyond = X.clip(self.lows, self.highs) != X
+            Z[is_beyond & self.is_running] = np.nan
         if (is_bent := self.bends != 0).any():
             bends = self.bends[is_bent]
             arguments = 1 + bends * Z[:, is_bent]
@@ -75,7 +102,7 @@ class Columns(NamedTuple):
         return X
 
     def slopes(self, z: Floats) -> Floats:
-        """Of `from_normal`, at one row."""
+        """Of `from_normal`, at these rows."""
         return self.scales * np.maximum(np.exp(self.bends * z), _LEAST_ARGUMENT)
 
     def groups(self, Z: Floats) -> np.ndarray:
@@ -122,6 +149,22 @@ class Columns(NamedTuple):
             bend = min(abs(skew) / _SCORE / 2, _MOST_BEND)
             self.bends[j] = np.sign(skew) * bend
             self.scales[j] *= max(below, above) * bend / np.expm1(bend * _SCORE)
+
+
+def _runs(values: Floats) -> bool:
+    """Whether they are a time or a counter, in the order of the rows or shuffled.
+
+    A measurement that the table is sorted by goes one way too, but it has tails.
+    """
+    if values.size < _FEWEST_OF_A_RUN:
+        return False
+    signs, gaps = np.sign(np.diff(values)), np.diff(ordered := np.sort(values))
+    is_one_way = abs(signs.sum()) > (2 * _ONE_WAY - 1) * np.count_nonzero(signs)
+    # On a grid that is a third full, measurements would tie.
+    is_serial = gaps.min() > 0 and np.mean(gaps < 1.001 * gaps.min()) > 1 / 3
+    ends = ordered[(np.array([0.025, 0.25, 0.75, 0.975]) * values.size).astype(int)]
+    has_tails = ends[3] - ends[0] > _NO_TAILS * (ends[2] - ends[1])
+    return bool((is_one_way or is_serial) and not has_tails)
 
 
 def _finite(values: Floats) -> Floats:

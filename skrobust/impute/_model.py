@@ -29,7 +29,7 @@ from skrobust.impute._widths import (
 _LOST = chdtrc(3, CUTOFF**2) - FLAGGED_SHARE
 _UNMASKED = 0.8
 _MOST_STEPS_OF_A_PHASE = 10
-_FEWEST_IN_A_LEVEL = 3
+FEWEST_IN_A_LEVEL = 3
 _RIDGE = 1e-5
 _ROWS_PER_FACTOR = 5
 
@@ -72,7 +72,7 @@ def fit_model(
 class _EM:
     def __init__(self, Z: Floats, columns: Columns, n_jobs: int | None) -> None:
         self.Z, self.columns, self.n_jobs = Z, columns, n_jobs
-        self.is_judged = ~columns.has_levels
+        self.is_judged = ~columns.is_given
         self.groups, self.seen = columns.groups(Z), np.isfinite(Z).mean(axis=0)
 
     def steps(self, tol: float) -> Iterator[_Step]:
@@ -149,7 +149,7 @@ def _effects_of_levels(residuals: Floats, is_out: Mask, groups: np.ndarray) -> M
     """The cells that are out only because their level, if rare, moves their column."""
     spared = np.zeros_like(is_out)
     is_seen = np.abs(residuals) < FARTHEST
-    enough = np.maximum(0.6 * (groups @ is_seen.astype(np.float32)), _FEWEST_IN_A_LEVEL)
+    enough = np.maximum(0.6 * (groups @ is_seen.astype(np.float32)), FEWEST_IN_A_LEVEL)
     for sign in (1, -1) if groups.size else ():
         is_flagged = is_out & is_seen & (sign * residuals > 0)
         for g, j in np.argwhere(groups @ is_flagged.astype(np.float32) >= enough):

@@ -1,6 +1,7 @@
 """The containers of pandas, polars and pyarrow: their cells, and results like them."""
 
 import sys
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ _CONTAINERS = {
     "polars": ("DataFrame", "Series"),
     "pyarrow": ("Table", "RecordBatch", "Array", "ChunkedArray"),
 }
+_CAN_BE_NAN = Number, np.datetime64
 _STAND_FOR_NOTHING = "NAType", "NaTType"
 
 
@@ -65,6 +67,12 @@ def as_array(x: Any) -> np.ndarray:
     return cells
 
 
+def as_list(column: Any) -> list:
+    """Python's own values, so that large integers and time zones stay as they are."""
+    ways = {"pyarrow": "to_pylist", "polars": "to_list"}
+    return getattr(column, ways.get(library_of(column) or "", "tolist"))()
+
+
 def as_cell(value: Any) -> Any:
     """What a loop over an Arrow array gives, as Python's own."""
     return value.as_py() if hasattr(value, "as_py") else value
@@ -77,7 +85,7 @@ def is_missing(value: Any) -> bool:
 
 
 def is_gap(cell: Any) -> bool:
-    return is_missing(cell) or bool(cell != cell)
+    return is_missing(cell) or (isinstance(cell, _CAN_BE_NAN) and bool(cell != cell))
 
 
 def like(x: Any, values: np.ndarray) -> Any:
