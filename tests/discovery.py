@@ -85,7 +85,7 @@ def quick(Estimator, **arguments):
 
 def untuned(Estimator, **arguments):
     """Quicker still, for tests of what surrounds the search: one run, at set values."""
-    fixed = {"n_init": 1, "n_iter_no_change": 4, "beta": 0.1, "betas": [0.1, 0.2]}
+    fixed = {"n_init": 1, "n_iter_no_change": 4, "beta": 0.1, "betas": [0.1]}
     fixed |= {
         skrobust.BetaLDA: {"beta": "auto"},
         skrobust.BetaQDA: {"beta": "auto"},

@@ -14,11 +14,14 @@ from sklearn.utils import get_tags
 
 from skrobust import _HOME_OF
 from skrobust._core.arrays import Floats
+from skrobust._core.numeric.sorting import sort
+from skrobust.covariance import BetaCovariance
+from skrobust.regression import EvolutionaryLTA, EvolutionaryLTS
 
 _FAMILIES_WITH_FUNCTIONS = ("scale", "timeseries", "metrics")
 _SHORT_SEARCH = {"n_init": 2, "n_iter_no_change": 16, "cv": 2, "random_state": 0}
 _METHODS = ("predict", "predict_proba", "transform", "score_samples")
-_SMALL, _LONG, _WIDE = (120, 3), (2000, 1), (120, 100)
+_SMALL, _LONG, _TALL, _WIDE = (120, 3), (2000, 1), (4000, 3), (120, 100)
 
 # The shape of X, and the arguments.
 _OTHER_FITS: dict[str, list[tuple[tuple[int, int], dict[str, Any]]]] = {
@@ -30,6 +33,7 @@ _OTHER_FITS: dict[str, list[tuple[tuple[int, int], dict[str, Any]]]] = {
         (_SMALL, {"corruption": "parameter"}),
         (_WIDE, {"alpha": 0, "max_iter": 2}),
     ],
+    "QnScaler": [(_SMALL, {"method": "sn"})],
     "VariantSelector": [
         (_SMALL, {"n_variants": 3, "temperature": 1.0}),
         (_SMALL, {"n_variants": 3, "model": "categorical"}),
@@ -46,12 +50,20 @@ def known_names() -> dict[str, str]:
 
 
 def exercise(name: str) -> None:
-    member = getattr(import_module(f"skrobust.{known_names()[name]}"), name)
+    family, series = known_names()[name], _table(_LONG)[1]
+    member = getattr(import_module(f"skrobust.{family}"), name)
     if name in _CALLS:
-        _CALLS[name](member, _table(_LONG)[1])
-    else:
-        for shape, arguments in [(_SMALL, {}), *_OTHER_FITS.get(name, [])]:
-            _use_estimator(member(**arguments), *_table(shape))
+        _CALLS[name](member, series)
+        return
+    sort(series)  # long columns have a sort of their own
+    for shape, arguments in [(_SMALL, {}), *_OTHER_FITS.get(name, [])]:
+        _use_estimator(member(**arguments), *_table(shape))
+    # Large or degenerate tables lead to more of the search that a family shares.
+    if name.startswith("Beta"):
+        _use_estimator(BetaCovariance(), *_table(_SMALL))
+    if family == "regression":
+        _use_estimator(EvolutionaryLTS(), *_table(_TALL))
+        _use_estimator(EvolutionaryLTA(), *_table(_SMALL))
 
 
 def _table(shape: tuple[int, int]) -> tuple[Floats, Floats]:
@@ -116,6 +128,7 @@ def _online_regression(Online: Any, y: Floats) -> None:
         stream = Online(9, method=method)
         for value in y[:20]:
             stream.update(value)
+        _ = stream.scale
 
 
 _LINES = ("repeated_median", "lms", "lts", "lqd")

@@ -637,11 +637,16 @@ CONTAINERS = {
 }
 
 
-def count_compilations():
+@cache
+def all_kernels():
     modules = [m for name, m in sys.modules.items() if name.startswith("skrobust.")]
     kernels = {o for module in modules for o in vars(module).values() if is_jitted(o)}
     assert kernels
-    return sum(len(kernel.signatures) for kernel in kernels)
+    return kernels
+
+
+def count_compilations():
+    return sum(len(kernel.signatures) for kernel in all_kernels())
 
 
 @each()
