@@ -4,6 +4,7 @@ import signal
 from contextlib import nullcontext
 from pathlib import Path
 
+import dask
 import pytest
 from dask.distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
@@ -21,6 +22,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# Else the cluster spends a tenth of a core on watching itself, until the last test.
+IDLE_CLUSTER = {
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.worker.memory.monitor-interval": "10s",
+    "distributed.worker.profile.enabled": False,
+}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -54,6 +62,7 @@ def external_data():
 @pytest.fixture(scope="session")
 def cluster():
     """Tests that use it are in the group "backends", so that its workers start once."""
+    dask.config.set(IDLE_CLUSTER)
     # Even with no dashboard, Dask would serve HTTP on a fixed or public address.
     with LocalCluster(
         n_workers=2,

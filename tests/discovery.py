@@ -96,6 +96,12 @@ def untuned(Estimator, **arguments):
     return quick(Estimator, **own_arguments(Estimator, fixed) | arguments)
 
 
+def unconverged(Estimator, **arguments):
+    """`untuned`, for scikit-learn's checks, on whose data iterations never end."""
+    few = {"max_iter": 10} if "tol" in argument_names(Estimator) else {}
+    return untuned(Estimator, **own_arguments(Estimator, few) | arguments)
+
+
 def make_data(n_samples=120, n_features=3, seed=0):
     """A clean regression, whose X also serves estimators that ignore y."""
     rng = np.random.default_rng(seed)

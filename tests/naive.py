@@ -114,7 +114,8 @@ def least_quantile_through_origin(x, y, k):
         )
     slopes = np.unique(np.r_[sums.ravel(), differences.ravel(), 0])
     slopes = slopes[np.isfinite(slopes)]
-    return np.sort(np.abs(y - slopes[:, None] * x))[:, k - 1].min()
+    parts = np.array_split(slopes[:, None], 1 + slopes.size // 200)  # to fit the cache
+    return min(np.sort(np.abs(y - part * x))[:, k - 1].min() for part in parts)
 
 
 def exhaustive_lqd(x, y, h):

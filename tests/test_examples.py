@@ -2,6 +2,7 @@ import runpy
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
@@ -35,5 +36,6 @@ def test_example_prints_its_finding_and_saves_a_picture(
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path))
+    plt.close("all")
     assert FINDINGS[path.stem] in capsys.readouterr().out
     assert (tmp_path / f"{path.stem}.png").stat().st_size > 10_000

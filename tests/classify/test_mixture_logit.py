@@ -22,7 +22,7 @@ from skrobust.classify._logit.design import Design, find_units
 from skrobust.classify._logit.objective import Mixture, Objective
 from skrobust.datasets import make_mixture_classification
 from tests.classify import naive_logit
-from tests.discovery import untuned
+from tests.discovery import unconverged
 
 each_corruption = pytest.mark.parametrize(
     "corruption", ["flip", None, "parameter", "output"]
@@ -63,7 +63,9 @@ def problem(n_classes, model, convert=np.asarray):
 @pytest.mark.parametrize("corruption", [None, "parameter", "output"])
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the checks use degenerate data
 def test_other_corruptions_pass_scikit_learns_checks(corruption):
-    results = check_estimator(untuned(MultinomialMixtureLogit, corruption=corruption))
+    results = check_estimator(
+        unconverged(MultinomialMixtureLogit, corruption=corruption)
+    )
     not_passed = {r["check_name"] for r in results if r["status"] != "passed"}
     assert not_passed <= {"check_array_api_input"}
 

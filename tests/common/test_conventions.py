@@ -28,6 +28,7 @@ from tests.discovery import (
     run_python,
     seeded,
     takes,
+    unconverged,
     untuned,
 )
 
@@ -37,7 +38,7 @@ SAVED_MODELS = sorted((Path(__file__).parents[1] / "saved_models").glob("*/*.pic
 @each()
 @pytest.mark.parametrize(
     "make",
-    [untuned, pytest.param(call, marks=pytest.mark.simulation, id="default")],
+    [unconverged, pytest.param(call, marks=pytest.mark.simulation, id="default")],
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the checks use degenerate data
 def test_passes_scikit_learns_checks(Estimator, make):

@@ -21,7 +21,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import get_tags
-from threadpoolctl import threadpool_info
+from threadpoolctl import ThreadpoolController
 
 import skrobust
 from tests.discovery import (
@@ -520,6 +520,11 @@ def frame_with(value, dtype):
     return frame
 
 
+@cache
+def fitted_on_a_frame(Estimator):
+    return untuned(Estimator).fit(frame_with(0.0, float), data_for(Estimator)[1])
+
+
 def test_error_shows_the_cell_that_made_a_column_text():
     with pytest.raises(ValueError, match="'dose' of X holds text, such as '1,500'"):
         skrobust.BetaCovariance().fit(frame_with("1,500", str))
@@ -544,7 +549,7 @@ def test_missing_values_are_named(Estimator, value, dtype):
         with pytest.raises(ValueError, match="y contains NaN"):
             Estimator().fit(X, frame["dose"])
     with pytest.raises(ValueError, match="'dose' of X contains NaN"):
-        output(untuned(Estimator).fit(frame_with(0.0, float), y), frame)
+        output(fitted_on_a_frame(Estimator), frame)
 
 
 @each()
@@ -699,7 +704,9 @@ def test_odd_column_names_stay_plain_text(Estimator):
         assert any(line.startswith(name) for line in lines)
 
 
-# Threads, processes and installs
+# Threads and processes
+
+THREAD_POOLS = ThreadpoolController()
 
 
 @each(strings_too=True)
@@ -707,11 +714,11 @@ def test_odd_column_names_stay_plain_text(Estimator):
 def test_fits_from_several_threads(Estimator):
     problems = [data_for(Estimator, seed=seed) for seed in range(4)]
     expected = [quick_output(Estimator, *problem) for problem in problems]
-    before = [pool["num_threads"] for pool in threadpool_info()]
+    before = [pool["num_threads"] for pool in THREAD_POOLS.info()]
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(lambda data: quick_output(Estimator, *data), problems))
     assert_array_equal(results, expected)
-    assert [pool["num_threads"] for pool in threadpool_info()] == before
+    assert [pool["num_threads"] for pool in THREAD_POOLS.info()] == before
 
 
 @each(strings_too=True)

@@ -1,6 +1,4 @@
-import os
-import shutil
-from pathlib import Path
+import tempfile
 
 import pytest
 
@@ -87,25 +85,13 @@ def test_bad_arguments_are_named(arguments):
         skrobust.warm_up(**arguments)
 
 
-def test_runs_and_warns_where_no_cache_can_be_written(tmp_path):
-    # Files in place of the cache folders stop even root from writing.
-    package = tmp_path / "skrobust"
-    ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(skrobust.__file__).parent, package, ignore=ignore)
-    for module in package.rglob("__init__.py"):
-        (module.parent / "__pycache__").touch()
-    (tmp_path / "home").touch()
-    env = os.environ | dict.fromkeys(
-        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home")
-    )
-    code = """
-        import warnings
-        from skrobust import *
-        from skrobust.scale import medcouple
-        with warnings.catch_warnings(record=True) as caught:
-            warm_up("medcouple", n_jobs=2)
-        print(medcouple([0, 1, 2, 5, 14]), *(warning.message for warning in caught))
-    """
-    printed = run_python(code, cwd=tmp_path, env=env)
-    assert printed.startswith("0.5 No folder for compiled kernels is writable")
-    assert not list(tmp_path.rglob("*.nb[ic]"))
+def test_with_no_writable_folder_it_warns_and_warms_this_process(
+    exercised, monkeypatch
+):
+    def refuse(*arguments, **options):
+        raise PermissionError
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # numba's test of a folder
+    with pytest.warns(UserWarning, match="Set NUMBA_CACHE_DIR"):
+        skrobust.warm_up("qn", "hampel", n_jobs=2)
+    assert sorted(exercised) == ["hampel", "qn"]
