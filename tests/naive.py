@@ -5,6 +5,9 @@ from math import comb
 from statistics import NormalDist
 
 import numpy as np
+from scipy.stats import chi2
+
+from skrobust._core.stats.regular import cutoff_of, tally
 
 
 def with_intercept(X):
@@ -198,3 +201,56 @@ def least_trimmed_in_the_plane(x, y, h):
     xs, ys = (v[runs] - v[runs].mean(axis=1, keepdims=True) for v in (x, y))
     fits = (xs * ys).sum(axis=1) / (xs * xs).sum(axis=1).clip(1e-20)
     return ((ys - fits[:, None] * xs) ** 2).sum(axis=1).min()
+
+
+def squared_distances(rows, covariance):
+    return np.sum(rows @ np.linalg.inv(covariance) * rows, axis=1)
+
+
+def distance_at(deviations, distances):
+    """So many deviations above the mean, on the scale of cube roots."""
+    roots = np.cbrt(distances)
+    return (roots.mean() + deviations * roots.std()) ** 3
+
+
+def automatic_beta_fit(X, dummies, start, half_weight_at):
+    """β, the weights, the squared distances, and the cutoff for flags.
+
+    `start` marks the rows of a high-breakdown fit. No column is 15% ties.
+    """
+    (n, p), design = X.shape, with_intercept(dummies)
+    steps = [np.diff(np.unique(x)).min() * (np.unique(x).size < n) for x in X.T]
+    rounding, ridge = np.diag(steps) ** 2 / 12, np.diag(np.arange(design.shape[1]) > 0)
+
+    def classical(rows, size):
+        A = design[rows]
+        residuals = X - design @ np.linalg.solve(A.T @ A + ridge, A.T @ X[rows])
+        scatter = residuals[rows].T @ residuals[rows]
+        return residuals, scatter / size + rounding
+
+    def left_out(rows, i):
+        residuals, covariance = classical(rows & (np.arange(n) != i), rows.sum())
+        return squared_distances(residuals[[i]], covariance)[0]
+
+    rows, seen = start, []
+    while rows.tolist() not in seen:
+        seen.append(rows.tolist())
+        roots = np.cbrt([left_out(rows, i) for i in range(n)])
+        deviations = (roots - roots[rows].mean()).clip(0) / roots[rows].std()
+        regular, rows = rows, deviations <= cutoff_of(tally(deviations))
+
+    residuals, covariance = classical(regular, regular.sum())
+    own = squared_distances(residuals[regular], covariance)
+    beta = 2 * np.log(2) / (distance_at(half_weight_at, own) - distance_at(0, own))
+    weights = 1.0 * start
+    for _ in range(200):
+        centered = residuals - np.average(residuals, axis=0, weights=weights)
+        covariance = (1 + beta) * np.cov(residuals.T, aweights=weights, ddof=0)
+        distances = squared_distances(centered, covariance)
+        weights = regular * np.exp(-beta / 2 * distances)
+
+    core = distances[regular & (distances <= chi2.isf(1e-4, p))]
+    rows = regular & (distances <= distance_at(6, core))
+    own, shares = distances[rows], weights[rows] / weights.sum()
+    new = own / (1 - shares) / (1 - shares - shares * (1 + beta) * own)
+    return beta, weights, distances, distance_at(NormalDist().inv_cdf(0.975), new)

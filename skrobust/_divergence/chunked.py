@@ -6,13 +6,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.dask.chunks import Source, warn_if_unsettled
 from skrobust._divergence.automatic import TableFit
 from skrobust._divergence.gaussian import (
     Gaussian,
-    in_original_units,
-    squared_distances,
 )
 from skrobust._divergence.iteration import (
     beta_weights,
@@ -22,6 +20,7 @@ from skrobust._divergence.iteration import (
 )
 from skrobust._divergence.levels import measurements, rows_within_levels
 from skrobust._divergence.moments import Moments, classical_moments, moments_of
+from skrobust._divergence.region import Region
 
 
 class Part(NamedTuple):
@@ -31,6 +30,7 @@ class Part(NamedTuple):
     n_rows: int
     ranges: Floats
     effects: Floats | None
+    region: Region | None
     gaussian: Gaussian
     floors: Floats
     beta: float
@@ -40,17 +40,16 @@ class Part(NamedTuple):
 
     @classmethod
     def of(cls, table: TableFit, n_rows: int, label: Any = None) -> Self:
-        fit, ranges, effects = table
+        fit = table.fit
         model = fit.gaussian, fit.floors, fit.beta, fit.distances.min()
-        return cls(label, n_rows, ranges, effects, *model)
+        return cls(label, n_rows, table.ranges, table.effects, table.region, *model)
 
     def sums(self, X: Floats, y: Any) -> Floats:
         X = self._own(X, y)
         if not self.floors.size:  # every column has levels
             return np.zeros(1)
-        is_within = rows_within_levels(X, self.ranges)
-        rows = X if is_within.all() else X[is_within]
-        points = measurements(rows, self.ranges, self.effects)
+        points, is_regular = self._points(X)
+        points = points[is_regular]
         distances = np.empty(len(points))
         return weighted_sums(points, self.gaussian, self.beta, self.nearest, distances)
 
@@ -61,10 +60,8 @@ class Part(NamedTuple):
         return self._replace(gaussian=gaussian), change * self.n_rows**0.5
 
     def distances(self, X: Floats) -> Floats:
-        points = measurements(X, self.ranges, self.effects)
-        whitener = in_original_units(self.gaussian)
-        distances = squared_distances(points, self.gaussian.location, whitener)
-        return np.where(rows_within_levels(X, self.ranges), distances, np.inf)
+        points, is_regular = self._points(X)
+        return np.where(is_regular, self.gaussian.distances(points), np.inf)
 
     def products(self, X: Floats, y: Any, center: Floats, scales: Floats) -> Floats:
         """The weighted products of all the columns, extended by 1."""
@@ -77,6 +74,12 @@ class Part(NamedTuple):
         rows[weights == 0] = 0
         rows *= np.sqrt(weights)[:, None]
         return rows.T @ rows
+
+    def _points(self, X: Floats) -> tuple[Floats, Mask]:
+        """The measurements, and which rows are regular."""
+        points = measurements(X, self.ranges, self.effects)
+        is_inside = self.region is None or self.region.holds(points)
+        return points, rows_within_levels(X, self.ranges) & is_inside
 
     def _own(self, X: Floats, y: Any) -> Floats:
         return X if self.label is None else X[y == self.label]

@@ -50,6 +50,9 @@ class Gaussian(NamedTuple):
     def is_diagonal(self) -> bool:
         return self.whitener.ndim == 1
 
+    def distances(self, X: Floats) -> Floats:
+        return squared_distances(X, self.location, in_original_units(self))
+
 
 def measure_units(X: Floats) -> Units:
     centers, scales = centers_and_scales(X.T)

@@ -62,7 +62,7 @@ class Fit(NamedTuple):
         return self._replace(distances=self.distances[copies(self.counts)], counts=None)
 
 
-def regular_rows(shares: Floats, counts: Floats | None = None) -> Mask:
+def weighty_rows(shares: Floats, counts: Floats | None = None) -> Mask:
     """Those that the β-weights have not all but dropped."""
     shares = shares if counts is None else shares / counts
     return shares > least_regular_share(shares)

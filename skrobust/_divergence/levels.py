@@ -6,18 +6,14 @@ unit of a step beyond them. The range of a measurement has no ends.
 """
 
 import numpy as np
-from scipy.special import chdtri
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._divergence.gaussian import (
-    in_original_units,
     measure_units,
     run_lengths,
     squared_distances,
     standardize,
-    whiten,
 )
-from skrobust._divergence.iteration import Fit
 from skrobust._divergence.search import sample_rows
 
 _MOST_LEVELS = 10
@@ -73,7 +69,7 @@ def measurements(X: Floats, ranges: Floats, effects: Floats | None = None) -> Fl
         return X
     measured = np.ascontiguousarray(X[:, ~is_given])
     if effects is not None:
-        measured -= _places(X, ranges) @ effects
+        measured -= places_of(X, ranges) @ effects
     return measured
 
 
@@ -101,29 +97,6 @@ def scant_columns(X: Floats) -> Mask:
     return is_scant
 
 
-def effects_of_levels(X: Floats, ranges: Floats, fit: Fit, weights: Floats) -> Floats:
-    """The weighted regression of the measurements on the columns that move them.
-
-    `fit` is of the measurements, with any effects taken out, and only sets the scale.
-    """
-    is_alive = weights > 1e-12
-    X, weights = X[is_alive], weights[is_alive]
-    places, measured = _places(X, ranges), measurements(X, ranges)
-    places -= np.average(places, axis=0, weights=weights)
-    measured -= np.average(measured, axis=0, weights=weights)
-    pulls = places.T * weights
-    products = pulls @ measured
-    # Columns without an effect would only fit the noise, and so hide it.
-    white = whiten(products, np.zeros(1), in_original_units(fit.gaussian))
-    chance = chdtri(max(fit.rank, 1), 1e-3) * np.square(pulls).sum(axis=1)
-    moves = np.square(white).sum(axis=1) > chance
-    # One more row's worth of "no effect" keeps a rare level from adopting an outlier.
-    gram = pulls[moves] @ places[:, moves] + np.eye(moves.sum())
-    effects = np.zeros_like(products)
-    effects[moves] = np.linalg.solve(gram, products[moves])
-    return effects
-
-
 def distances_of_measurements(
     X: Floats, location: Floats, whitener: Floats, ranges: Floats | None
 ) -> Floats:
@@ -143,7 +116,7 @@ def count_measured(n_features: int, ranges: Floats | None) -> int:
     return n_features - (0 if ranges is None else int(has_levels(ranges).sum()))
 
 
-def _places(X: Floats, ranges: Floats) -> Floats:
+def places_of(X: Floats, ranges: Floats) -> Floats:
     """The rows' levels, from 0 for a column's lowest to 1 for its highest."""
     is_given = has_levels(ranges)
     lows, highs, _ = ranges[:, is_given]

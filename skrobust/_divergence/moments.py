@@ -16,7 +16,7 @@ from skrobust._divergence.gaussian import (
     Gaussian,
     from_moments,
 )
-from skrobust._divergence.iteration import Fit, regular_rows
+from skrobust._divergence.iteration import Fit, weighty_rows
 from skrobust._divergence.levels import has_levels, measurements, no_levels
 from skrobust._divergence.search import (
     fit_gaussian,
@@ -42,7 +42,7 @@ class Moments(NamedTuple):
 
     @property
     def is_regular(self) -> Mask:
-        return regular_rows(self.shares, self.fit.counts)
+        return weighty_rows(self.shares, self.fit.counts)
 
 
 def robust_moments(
@@ -60,12 +60,15 @@ def robust_moments(
     else:
         fit = fit_gaussian(X, estimator.beta, *limits, counts=counts)
         table = TableFit(fit, no_levels(X.shape[1]), None)
-    warn_of_fit(X, table.fit, estimator.beta, subject)
+    fit = table.fit
+    if fit.rank < fit.floors.size:  # the warning goes by the rows that were dropped too
+        fit = fit._replace(distances=table.distances(X))
+    warn_of_fit(X, fit, estimator.beta, subject)
     return moments_of(X, table, is_automatic)
 
 
 def moments_of(X: Floats, table: TableFit, is_automatic: bool) -> Moments:
-    fit, ranges, _ = table
+    fit, ranges = table[:2]
     location, scales, _, root = fit.gaussian[:4]
     shares, beta = fit.shares(), fit.beta
     if fit.gaussian.is_diagonal and location.size and beta > 0 and len(X) >= 10:

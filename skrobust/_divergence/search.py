@@ -23,9 +23,7 @@ from skrobust._divergence.gaussian import (
     Units,
     about_origin,
     from_moments,
-    in_original_units,
     measure_units,
-    squared_distances,
 )
 from skrobust._divergence.iteration import Fit, iterate
 from skrobust._divergence.starts import half_sample_starts, median_start
@@ -56,7 +54,7 @@ def fit_gaussian(
     tol: float = TOL,
     *,
     covariance_type: str = "auto",
-    init: str | tuple[Floats, Floats] = "auto",
+    init: str | tuple[Floats, Floats] | Gaussian = "auto",
     units: Units | None = None,
     counts: Floats | None = None,
     is_centered: bool = False,
@@ -164,6 +162,8 @@ def covariance_of(X: Floats, fit: Fit) -> Floats:
 def _make_starts(
     X: Floats, units: Units, init: Any, is_diagonal: bool, is_classical: bool
 ) -> list[Gaussian]:
+    if isinstance(init, Gaussian):
+        return [init]
     if not isinstance(init, str):
         location, covariance = init
         scaled = covariance / units.scales / units.scales[:, None]
@@ -182,7 +182,7 @@ def _make_starts(
 def _choose_beta(X: Floats, start: Gaussian, n: float) -> float:
     if not start.is_diagonal:
         return automatic_beta(n, X.shape[1])
-    distances = squared_distances(X, start.location, in_original_units(start))
+    distances = start.distances(X)
     return automatic_diagonal_beta(distances, X.shape[1])
 
 

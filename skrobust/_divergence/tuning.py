@@ -1,18 +1,48 @@
 """The β that finds the core, and the distance beyond which a row is flagged."""
 
 from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import chdtri, fdtri, ndtri
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import count_of
-from skrobust._core.stats.tails import NormalCutoff, end_of_tail, has_normal_core
+from skrobust._core.stats.regular import WIDE, regular_rows
+from skrobust._core.stats.tails import NormalCutoff
 from skrobust._divergence.iteration import Fit
 
 FLAGGED_SHARE = 0.025
-_TAIL_SHARE = 0.09  # the most that is flagged of a long tail
+EDGE = 1e-3  # the share of a normal cluster that is taken for noise
+FLAGGED = float(ndtri(1 - FLAGGED_SHARE))  # in deviations
 _VARIANCE_COST = 1.35
+
+
+class Law(NamedTuple):
+    """Of the cube roots of squared distances: their mean and standard deviation.
+
+    For normal rows these are about normal, however many the columns and whatever their
+    correlations (Wilson and Hilferty 1931).
+    """
+
+    mean: float
+    deviation: float
+
+    @classmethod
+    def of(cls, distances: Floats) -> Self:
+        roots = np.cbrt(np.minimum(distances, 1e300))
+        mean = float(roots.mean())
+        return cls(mean, float(roots.std()) + 1e-6 * (mean or 1))
+
+    def deviations(self, distances: Floats) -> Floats:
+        return np.maximum(np.cbrt(distances) - self.mean, 0) / self.deviation
+
+    def distance_at(self, deviations: float) -> float:
+        return min(self.mean + deviations * self.deviation, 1e100) ** 3
+
+    def halving_beta(self, deviations: float) -> float:
+        """At which a row that far out has half the weight of a typical one."""
+        return 2 * np.log(2) / (self.distance_at(deviations) - self.mean**3)
 
 
 def automatic_beta(n: float, p: int) -> float:
@@ -20,22 +50,9 @@ def automatic_beta(n: float, p: int) -> float:
 
     The weights fall with p, and once few rows carry them the estimate collapses.
     """
-    return float(min(_efficient_beta(p), np.log(max(n / p, 1.5)) / (p + 4)))
-
-
-def detector_beta(n: float, p: int) -> float:
-    """Larger where rows are few, so that an outlying one does not draw the fit to it.
-
-    Else the fit's own rows would look far closer than new ones, and no cutoff would
-    suit both.
-    """
-    bearable = 2.2 * np.log(np.clip(n / p, 1.5, 5)) / (p + 11)
-    return max(automatic_beta(n, p), float(min(_efficient_beta(p), bearable)))
-
-
-def _efficient_beta(p: int) -> float:
     excess = _VARIANCE_COST ** (1 / (p / 2 + 2)) - 1
-    return excess + np.sqrt(excess * (1 + excess))
+    efficient = excess + np.sqrt(excess * (1 + excess))
+    return float(min(efficient, np.log(max(n / p, 1.5)) / (p + 4)))
 
 
 def automatic_diagonal_beta(distances: Floats, p: int) -> float:
@@ -82,30 +99,32 @@ def normal_cutoff_of(fit: Fit) -> NormalCutoff:
     return lambda share: rank / dof * new_row_cutoff((n + 1) * dof, dof, 0, share)
 
 
-def looks_normal(fit: Fit) -> bool:
-    return has_normal_core(fit.distances, normal_cutoff_of(fit))
+def widened_cutoff(normal: float, distances: Floats, at: float = FLAGGED) -> float:
+    """The normal cutoff, unless the regular ones among these have a longer tail."""
 
+    def law_of(rows: Mask) -> tuple[Law, Floats]:
+        law = Law.of(distances[rows])
+        return law, law.deviations(distances)
 
-def widened_cutoff(normal: float, regular_distances: Floats) -> float:
-    """The normal cutoff, unless it would flag much of a long tail."""
-    if regular_distances.size < 1 / _TAIL_SHARE:
+    if not distances.size:
         return normal
-    return max(normal, float(np.quantile(regular_distances, 1 - _TAIL_SHARE)))
+    law = regular_rows(law_of, distances <= np.median(distances)).fit
+    return max(normal, law.distance_at(at))
 
 
 def detector_cutoff(fit: Fit) -> float:
-    """It flags about 2.5% of normal rows: fewer of the fit's own, more of new ones.
-
-    It is widened for a long tail, but never past that tail's end.
-    """
-    if fit.gaussian.is_diagonal:
-        return training_cutoff(fit)
-    new = new_row_cutoff(count_regular(fit), fit.rank, fit.beta)
-    cutoff, normal = new**0.75 * training_cutoff(fit) ** 0.25, normal_cutoff_of(fit)
-    if looks_normal(fit):
-        return cutoff
-    widened = widened_cutoff(cutoff, np.minimum(fit.distances, 1e300))
-    return max(cutoff, min(widened, end_of_tail(fit.distances, normal)))
+    """It flags about 2.5% of new normal rows, which lie farther than the fit's own."""
+    distances = fit.distances
+    core = Law.of(distances[_are_near(fit)])
+    rows = distances <= core.distance_at(WIDE)
+    own, shares = distances[rows], fit.shares()[rows]
+    if not fit.gaussian.is_diagonal:  # as if each row had been left out
+        own = (
+            own
+            / (1 - shares)
+            / np.maximum(1 - shares * (1 + (1 + fit.beta) * own), 1e-12)
+        )
+    return Law.of(own).distance_at(FLAGGED)
 
 
 def training_cutoff(fit: Fit) -> float:
@@ -122,11 +141,15 @@ def training_cutoff(fit: Fit) -> float:
 
 
 def count_regular(fit: Fit) -> float:
+    return count_of(_are_near(fit), fit.counts)
+
+
+def _are_near(fit: Fit) -> Mask:
     """The rows that are not plainly outliers."""
     limit = chdtri(max(fit.rank, 1), 1e-4)
     if fit.gaussian.is_diagonal:
         limit = max(limit, 4 * fit.rank)
-    return count_of(fit.distances <= limit, fit.counts)
+    return fit.distances <= limit
 
 
 def _median_and_deviation(values: Floats) -> tuple[float, float]:

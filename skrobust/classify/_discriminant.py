@@ -53,8 +53,8 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     n_components : int or None, default=None
         The dimensions of `transform`. None is all, at most one less than the classes.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" is as small as keeps the
-        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        How fast a row's weight falls with its distance. "auto" drops the outliers, and
+        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
         and 0 gives the classical estimator.
     priors : array-like of shape (n_classes,), default=None
         The classes' prior weights. None is their shares of the training rows.
@@ -207,10 +207,11 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
         n_components = resolve_n_components(self.n_components, min(n_classes - 1, p))
         self._white_means = whiten((self.means_ - self.xbar_) / units)
         self._slopes = to_slopes(self._white_means) / units
+        halves = np.square(self._white_means).sum(axis=1) / 2
         with np.errstate(divide="ignore"):
-            offsets = np.log(self.priors_) - np.square(self._white_means).sum(1) / 2
-        self.coef_ = self._slopes.copy()
-        self.intercept_ = offsets - self._slopes @ self.xbar_
+            offsets = np.log(self.priors_) - self._confidence * halves
+        self.coef_ = self._confidence * self._slopes
+        self.intercept_ = offsets - self.coef_ @ self.xbar_
         if n_classes == 2:
             self.coef_ = np.diff(self.coef_, axis=0)
             self.intercept_ = np.diff(self.intercept_)
@@ -245,8 +246,8 @@ class BetaQDA(GaussianBayes):
     Parameters
     ----------
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" is as small as keeps the
-        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        How fast a row's weight falls with its distance. "auto" drops the outliers, and
+        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
         and 0 gives the classical estimator.
     priors : array-like of shape (n_classes,), default=None
         The classes' prior weights. None is their shares of the training rows.

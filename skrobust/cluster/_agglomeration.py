@@ -36,8 +36,8 @@ class BetaFeatureAgglomeration(
     n_clusters : int or None, default=2
         The number of clusters; None with `distance_threshold`.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" is as small as keeps the
-        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        How fast a row's weight falls with its distance. "auto" drops the outliers, and
+        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
         and 0 gives the classical estimator.
     linkage : {"average", "complete", "single"}, default="average"
         The distance between two clusters.

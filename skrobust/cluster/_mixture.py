@@ -32,7 +32,7 @@ from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._core.warn import warn
 from skrobust._divergence.automatic import fit_table
 from skrobust._divergence.gaussian import measure_units, standardize
-from skrobust._divergence.iteration import regular_rows
+from skrobust._divergence.iteration import weighty_rows
 from skrobust._divergence.levels import (
     count_measured,
     distances_of_measurements,
@@ -65,8 +65,8 @@ class BetaGaussianMixture(DensityMixin, Estimator):
     n_components : int, default=1
         The number of components.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" is as small as keeps the
-        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        How fast a row's weight falls with its distance. "auto" drops the outliers, and
+        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
         and 0 gives the classical estimator.
     covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
         As in :class:`sklearn.mixture.GaussianMixture`.
@@ -192,7 +192,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
             run = run_em(points, start.mixture, search.settings, plan.beta, never)
             self._store(run, plan.beta, centers, scales)
         self._store_cutoffs(len(points))
-        if self._ranges is not None and not plan.needs_normal_cores:
+        if self._ranges is not None:
             self._widen_cutoffs(sample_rows(X[is_regular]))
         self.inlier_mask_ = ~self._is_outlier(X)
         self._warn(run.is_dead, flat_components(run, search.settings, len(points)))
@@ -285,8 +285,8 @@ class BetaGaussianMixture(DensityMixin, Estimator):
 
     def _screen(self, X: Floats) -> tuple[Floats, Mask]:
         """The levels, and the rows that are no outliers for the table as a whole."""
-        fit, ranges, _ = fit_table(X)
-        is_regular = regular_rows(fit.shares())
+        fit, ranges = fit_table(X)[:2]
+        is_regular = weighty_rows(fit.shares())
         return ranges, is_regular | (is_regular.sum() < max(2, self.n_components))
 
     def _store(self, run: Run, beta: float, centers: Floats, scales: Floats) -> None:

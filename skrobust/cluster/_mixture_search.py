@@ -1,6 +1,5 @@
 """Starts for the β-weighted EM, and the choice among the mixtures that they reach."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,9 @@ from scipy.special import logsumexp, xlogy
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.numeric.selection import order_statistic
-from skrobust._core.stats.tails import EDGE, has_normal_core
-from skrobust._divergence.automatic import LEAST_BETA
 from skrobust._divergence.gaussian import measure_units
 from skrobust._divergence.search import sample_rows
-from skrobust._divergence.tuning import automatic_beta, own_row_cutoff
+from skrobust._divergence.tuning import EDGE, automatic_beta, own_row_cutoff
 from skrobust.cluster._mixture_em import (
     Run,
     Settings,
@@ -25,6 +22,7 @@ from skrobust.cluster._mixture_em import (
     whiteners_of,
 )
 
+_SMALL_BETA = 0.03  # over the number of columns
 _SEEDINGS, _LLOYD_STEPS = 4, 8
 _TRIMMINGS = (0.7, 0.8), (0.8, 0.9), (0.9, 1.0)
 
@@ -35,7 +33,6 @@ class Plan(NamedTuple):
     beta: float
     kept_shares: tuple[float, float] | None = None  # k-means keeps a share in between
     drops_outliers: bool = False  # those of the table as a whole
-    needs_normal_cores: bool = False
     favor: int = 0  # in units of what one more component gains by chance
 
 
@@ -69,7 +66,7 @@ def automatic_search(X: Floats, settings: Settings, is_regular: Mask) -> Search:
     cluster if they are enough to estimate one.
     """
     (n, p), k = X.shape, settings.n_components
-    small, n_outliers = LEAST_BETA / p, np.count_nonzero(~is_regular)
+    small, n_outliers = _SMALL_BETA / p, np.count_nonzero(~is_regular)
     are_few = (
         0 < n_outliers < min(count_parameters(settings.covariance_type, 1, p), n / 5)
     )
@@ -80,7 +77,7 @@ def automatic_search(X: Floats, settings: Settings, is_regular: Mask) -> Search:
         plans = plans[-1:]
     else:
         large = automatic_beta(n / k, p)
-        plans += [Plan(large, kept, needs_normal_cores=True) for kept in _TRIMMINGS]
+        plans += [Plan(large, kept) for kept in _TRIMMINGS]
 
     regular, spreads = sample_rows(X[is_regular]), np.ones(p)
     settings = settings._replace(prior_rows=1)
@@ -130,12 +127,7 @@ def _quality(search: Search, run: Run, plan: Plan) -> float:
         return quality
 
     own = distances[log_joint.argmax(axis=0), np.arange(n)]
-    normal = partial(own_row_cutoff, n / weights.size, p, plan.beta)
-    is_beyond = own > normal(EDGE)
-    if plan.needs_normal_cores and (
-        is_beyond.mean() > 0.5 or not has_normal_core(own, normal)
-    ):
-        return -np.inf
+    is_beyond = own > own_row_cutoff(n / weights.size, p, plan.beta, EDGE)
     # The noise takes its share of the weights, as one more component would.
     explained = 1 - np.mean(is_beyond & (likelihoods < floor))
     chance = count_parameters(search.settings.covariance_type, 1, p) / n

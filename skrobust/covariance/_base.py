@@ -29,7 +29,7 @@ from skrobust._core.inputs.tables import (
     validate_features,
     validate_table,
 )
-from skrobust._core.inputs.weights import Rows
+from skrobust._core.inputs.weights import Rows, copies
 from skrobust._core.numeric.linalg import thin_svd
 from skrobust._core.numeric.selection import order_statistic
 from skrobust._core.warn import warn
@@ -60,7 +60,7 @@ from skrobust._divergence.search import (
 from skrobust._divergence.tuning import detector_cutoff, training_cutoff
 from skrobust._divergence.whitening import steady_whitener
 
-# Of more rows, scikit-learn expects a detector to flag one even if none stands out.
+# Of more rows, scikit-learn expects a flag, which a given β's cutoff may not give.
 _MOST_WITHOUT_A_FLAG = 200
 
 
@@ -78,6 +78,7 @@ class BaseBetaCovariance(
     _judge: tuple | None = None
     # With nearly constant or collinear columns: the maps of `transform` and back.
     _steady: tuple[Floats, Floats] | None = None
+    _ranks_levels = False
 
     def mahalanobis(self, X: ArrayLike) -> Floats:
         """Return the rows' squared Mahalanobis distances from the fit.
@@ -88,8 +89,21 @@ class BaseBetaCovariance(
         return self._distances(self._validate(X))
 
     def score_samples(self, X: ArrayLike) -> Floats:
-        """Return minus the squared distances: the lower, the more outlying."""
-        return -self.mahalanobis(X)
+        """Return minus the squared distances: the lower, the more outlying.
+
+        With dummy or code columns, rare levels lower a row's score too, but never take
+        it past `offset_`.
+        """
+        X = self._validate(X)
+        distances = self._distances(X)
+        if not self._ranks_levels:
+            return -distances
+        joint = np.maximum(
+            squared_distances(X, self.location_, self._whitener), distances
+        )
+        cutoff = -self.offset_
+        inside = cutoff * (1 - cutoff / (cutoff + joint + 1e-300))
+        return -np.where(distances > cutoff, joint, inside)
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Return `score_samples` less `offset_`, which is negative for outliers."""
@@ -211,15 +225,15 @@ class BaseBetaCovariance(
         )
 
     def _store_flags(self, X: Floats, table: TableFit) -> None:
-        fit, ranges, effects = table
-        self._judge, self.dist_ = None, fit.distances
-        if has_levels(ranges).any():
+        fit, ranges, effects, _ = table
+        self._judge, self._ranks_levels = None, bool(has_levels(ranges).any())
+        if self._ranks_levels:
             whitener = in_original_units(fit.gaussian)
             self._judge = ranges, effects, fit.gaussian.location, whitener
-            self.dist_ = self._distances(X)
+        self.dist_ = fit.distances if self._is_strict else self._distances(X)
         self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
         self.weights_ = beta_weights(fit.distances, fit.beta)
-        cutoff = self._cutoff(fit._replace(distances=self.dist_).copied())
+        cutoff = self._cutoff(fit)
         self.offset_ = -cutoff * (1 + 1e-9)  # predict rounds differently
         self.support_ = self.dist_ <= -self.offset_
         self._warn_of_degeneracy(X, table)
@@ -244,10 +258,12 @@ class BaseBetaCovariance(
                 self.precision_ = self._whitener @ self._whitener.T
 
     def _cutoff(self, fit: Fit) -> float:
-        distances = np.minimum(fit.distances, 1e300)
+        distances = np.minimum(self.dist_[copies(fit.counts)], 1e300)
         if not isinstance(self.contamination, str):
             return float(np.quantile(distances, 1 - self.contamination))
-        cutoff = training_cutoff(fit) if self._is_strict else detector_cutoff(fit)
+        if not self._is_strict:
+            return detector_cutoff(fit.copied())
+        cutoff = training_cutoff(fit.copied())
         if distances.size <= _MOST_WITHOUT_A_FLAG:
             return cutoff
         return min(cutoff, order_statistic(distances, distances.size - 1))

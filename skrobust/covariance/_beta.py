@@ -49,7 +49,7 @@ class BetaCovariance(BaseBetaCovariance):
     ----------
     beta : float or "auto", default="auto"
         How fast the weights fall. 0 gives the sample covariance; larger values reject
-        nearer outliers, at a cost in precision. "auto" looks at the data, and takes
+        nearer outliers, at a cost in precision. "auto" fits the regular rows, and takes
         skew, long tails and the levels of dummy and code columns as ordinary. A number
         takes every column to be normal; if the estimate collapses it is lowered, with
         a warning.
@@ -61,7 +61,7 @@ class BetaCovariance(BaseBetaCovariance):
         with over twice as many rows as columns.
     contamination : float or "auto", default="auto"
         The share of training rows to flag, up to 0.5. "auto" flags by distance: about
-        2.5% of clean normal rows, and up to 9% of a long tail.
+        2.5% of clean normal rows, more of a long tail, and any group that lies apart.
     score_beta : float, default=0.1
         The fixed β of the held-out likelihood that `score` returns.
     max_iter : int, default=500
@@ -86,7 +86,7 @@ class BetaCovariance(BaseBetaCovariance):
     correlation_ : ndarray of shape (n_features, n_features)
         The robust correlation.
     weights_ : ndarray of shape (n_samples,)
-        The training rows' β-weights.
+        The training rows' β-weights. The automatic fit gives 0 to rows that it drops.
     dist_ : ndarray of shape (n_samples,)
         Their squared distances, as `mahalanobis` gives them.
     support_ : ndarray of shape (n_samples,)
@@ -189,7 +189,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
         with over twice as many rows as columns.
     contamination : float or "auto", default="auto"
         The share of training rows to flag, up to 0.5. "auto" flags by distance: about
-        2.5% of clean normal rows, and up to 9% of a long tail.
+        2.5% of clean normal rows, more of a long tail, and any group that lies apart.
     score_beta : float, default=0.1
         The fixed β of the held-out likelihood that chooses, and that `score` returns.
     max_iter : int, default=500
@@ -214,7 +214,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
     correlation_ : ndarray of shape (n_features, n_features)
         The robust correlation.
     weights_ : ndarray of shape (n_samples,)
-        The training rows' β-weights.
+        The training rows' β-weights. The automatic fit gives 0 to rows that it drops.
     dist_ : ndarray of shape (n_samples,)
         Their squared distances, as `mahalanobis` gives them.
     support_ : ndarray of shape (n_samples,)
@@ -305,7 +305,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
         init = validate_init(self.init, X.shape[1])
         if isinstance(self.betas, str):
             check_choice("betas", self.betas, ("auto",))
-            fit, ranges, effects = self._fit(X, "auto")
+            fit, ranges, effects, _ = self._fit(X, "auto")
             betas = fit.beta * np.array([0, 0.25, 0.5, 1, 1.5])
             return betas, measurements(X, ranges, effects), measured_init(init, ranges)
         betas = validate_vector(np.atleast_1d(self.betas), "betas")

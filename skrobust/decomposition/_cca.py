@@ -32,8 +32,8 @@ class BetaCCA(MultiOutputMixin, RegressorMixin, BetaDecomposition):
     n_components : int or None, default=None
         The number of canonical pairs. None is as many as can be.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" is as small as keeps the
-        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        How fast a row's weight falls with its distance. "auto" drops the outliers, and
+        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
         and 0 gives the classical estimator.
     max_iter : int, default=500
         The most iterations of the robust covariance.

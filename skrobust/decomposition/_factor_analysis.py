@@ -27,8 +27,8 @@ class BetaFactorAnalysis(LowRankGaussian):
     n_components : int or None, default=None
         The number of factors. None is as many as can be.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" is as small as keeps the
-        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        How fast a row's weight falls with its distance. "auto" drops the outliers, and
+        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
         and 0 gives the classical estimator.
     rotation : {"varimax", "quartimax"} or None, default=None
         How to rotate the loadings of the standardised features.
@@ -95,6 +95,7 @@ class BetaFactorAnalysis(LowRankGaussian):
         deviations = deviations_of(moments)
         # A few rows with mean zero and exactly the robust correlation.
         rows = moments.root / deviations * np.sqrt(len(moments.root))
+        rows += 1e-14 * np.eye(*rows.shape)  # an exact zero would have no logarithm
         classical = FactorAnalysis(
             resolve_n_components(self.n_components, min(rows.shape)),
             tol=_GAIN_PER_CELL * 2 * rows.size,

@@ -35,8 +35,8 @@ class BetaPCA(LowRankGaussian):
     n_components : int, float or None, default=None
         How many to keep: a count, the share of variance in (0, 1) to explain, or all.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" is as small as keeps the
-        outliers out. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
+        How fast a row's weight falls with its distance. "auto" drops the outliers, and
+        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
         and 0 gives the classical estimator.
     whiten : bool, default=False
         Whether `transform` scales the components to unit variance. Those that hardly

@@ -7,17 +7,15 @@ no farther. Its rows are then set aside, and the search goes on among the others
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.numeric.selection import lowest, sample_of
-from skrobust._core.stats.tails import EDGE, end_of_tail, has_normal_core
 from skrobust._divergence.gaussian import (
     Gaussian,
     Units,
     from_moments,
-    in_original_units,
     measure_units,
-    squared_distances,
     standardize,
 )
 from skrobust._divergence.iteration import Fit, iterate
@@ -29,11 +27,12 @@ from skrobust._divergence.search import (
     tightest,
 )
 from skrobust._divergence.tuning import (
+    EDGE,
     automatic_beta,
     count_regular,
     new_row_cutoff,
-    normal_cutoff_of,
     training_cutoff,
+    widened_cutoff,
 )
 
 _SEEDS = 16
@@ -88,13 +87,13 @@ def find_structures(
 
 def with_tails(found: list[Structure], distances: Floats, labels: Indices) -> Floats:
     """The cutoffs. Where a structure is not normal, its long tail belongs to it."""
-    cutoffs = np.array([structure.cutoff for structure in found])
     homes = np.where(labels < 0, distances.argmin(axis=1), labels)
-    for k, (fit, _) in enumerate(found):
-        own, normal = distances[homes == k, k], normal_cutoff_of(fit)
-        if own.size and not has_normal_core(own, normal):
-            cutoffs[k] = max(cutoffs[k], end_of_tail(own, normal))
-    return cutoffs
+    return np.array(
+        [
+            widened_cutoff(structure.cutoff, distances[homes == k, k], -ndtri(EDGE))
+            for k, structure in enumerate(found)
+        ]
+    )
 
 
 def _densest_start(
@@ -126,9 +125,7 @@ def _is_background(
         return False
     gaussian = structure.fit.gaussian
     centers = np.array([other.fit.gaussian.location for other in others])
-    distances = squared_distances(
-        centers, gaussian.location, in_original_units(gaussian)
-    )
+    distances = gaussian.distances(centers)
     rows = np.concatenate([each.rows[each.members] for each in (*others, structure)])
     points = standardize(X[rows], units.centers, units.scales)
     points -= points.mean(axis=0)

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import log_softmax
 from scipy.stats import multivariate_normal
+from sklearn.metrics import log_loss
 
 from skrobust import BetaLDA, BetaQDA
 from skrobust.classify._gaussian.held_out import (
@@ -78,3 +79,17 @@ def test_a_class_keeps_its_subgroup_but_not_wrong_labels():
     mislabelled[:60] += centers[1]
     assert BetaQDA().fit(subgroup, y).score(subgroup, y) > 0.99
     assert_allclose(BetaQDA().fit(mislabelled, y).means_, centers, atol=0.25)
+
+
+@pytest.mark.parametrize("Classifier", [BetaLDA, BetaQDA])
+@pytest.mark.parametrize("shift", [0, 0.2])
+def test_probabilities_are_no_surer_than_wide_data_allow(Classifier, shift):
+    y = np.arange(1050) % 2
+    X = np.random.default_rng(0).normal(size=(1050, 200)) + shift * y[:, None]
+    model = Classifier().fit(X[:50], y[:50])
+    loss = log_loss(y[50:], model.predict_proba(X[50:]))
+    assert loss < np.log(2) + (-0.1 if shift else 0.05)
+    if Classifier is BetaLDA:
+        assert_allclose(
+            model.decision_function(X), X @ model.coef_[0] + model.intercept_
+        )

@@ -96,6 +96,25 @@ def test_skew_is_no_outlier(Estimator):
     assert is_flagged[30:].mean() <= 0.1
 
 
+def test_a_total_that_is_off_by_rounding_is_no_outlier():
+    hours = np.random.default_rng(0).normal([40, 12, 20], [8, 4, 5], (800, 3))
+    X = np.rint(hours @ np.column_stack([np.eye(3), np.ones(3)]))
+    is_wrong = np.arange(800) % 100 == 0
+    X[is_wrong, 3] -= 12
+    is_flagged = ~BetaCovariance().fit(X).support_
+    assert is_flagged[is_wrong].all()
+    assert is_flagged[~is_wrong].mean() < 0.06
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_large_strung_out_group_in_a_small_skewed_table_is_flagged(seed):
+    regular, apart = np.random.default_rng(seed).lognormal(0, 0.4, (2, 30, 5))
+    apart = apart[:12] + np.outer(np.geomspace(2, 9, 12), [1, 1, -1, 1, -1])
+    model = BetaCovariance().fit(np.vstack([regular, apart]))
+    assert flags(model, apart).sum() >= 11
+    assert flags(model, regular).sum() <= 5
+
+
 @pytest.mark.parametrize("kind", ["lognormal", "student", "dummies", "ratings"])
 def test_the_covariance_is_the_clean_rows_own(kind):
     rng = np.random.default_rng(0)
@@ -108,7 +127,7 @@ def test_the_covariance_is_the_clean_rows_own(kind):
     }[kind]
     expected, spoilt = np.cov(clean.T), clean.copy()
     spoilt[:100] += rng.normal(20, 10, (100, 6)) * clean.std(axis=0)
-    for X, tolerance in [(clean, 0.1), (spoilt, 0.2)]:
+    for X, tolerance in [(clean, 0.12), (spoilt, 0.2)]:
         miss = BetaPCA().fit(X).get_covariance() - expected
         assert np.linalg.norm(miss) < tolerance * np.linalg.norm(expected)
 

@@ -50,6 +50,8 @@ def test_the_papers_equations_hold(beta, n, kind):
     centered, V = X - model.location_, model.covariance_
     metric = np.linalg.inv(V if kind == "full" else np.diag(V.diagonal()))
     weights = np.exp(-model.beta_ / 2 * np.sum(centered @ metric * centered, axis=1))
+    if beta == "auto":  # they hold among the regular rows
+        weights[: n // 5] = 0
     assert_allclose(model.precision_, metric, rtol=1e-7)
     assert_allclose(model.weights_, weights, atol=1e-8)
     assert_allclose(model.location_, np.average(X, axis=0, weights=weights))

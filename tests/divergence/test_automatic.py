@@ -3,38 +3,17 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import chi2
 
 from skrobust import BetaCovariance, BetaLDA, BetaPCA
-from skrobust._core.stats.tails import end_of_tail, has_normal_core
-from skrobust._divergence.automatic import fit_table
 from skrobust._divergence.levels import (
     distances_of_measurements,
     find_levels,
     has_levels,
 )
+from skrobust._divergence.search import fit_gaussian
+from skrobust._divergence.tuning import training_cutoff
+from tests import naive
 from tests.covariance.test_beta import clustered, error, normal
-
-NORMAL = chi2(5).isf
-
-
-def squares(X):
-    return np.square(X).sum(axis=1)
-
-
-def test_outliers_leave_the_core_normal_and_a_long_tail_does_not():
-    rng = np.random.default_rng(0)
-    assert has_normal_core(squares(normal(1000, 5)), NORMAL)
-    assert has_normal_core(squares(clustered(1000, 5, 0.4)), NORMAL)
-    assert not has_normal_core(squares(rng.standard_t(4, (1000, 5))), NORMAL)
-
-
-@pytest.mark.parametrize("n_far", [0, 1, 100, 600])
-def test_a_tail_ends_before_a_group_apart(n_far):
-    tail = squares(np.random.default_rng(0).standard_t(5, (1000, 5)))
-    far = 20 * tail.max() + 100 * squares(normal(n_far, 5))
-    end = end_of_tail(np.append(tail, far), NORMAL)
-    assert tail.max() <= end < 20 * tail.max()
 
 
 def test_which_columns_have_levels():
@@ -78,12 +57,50 @@ def test_distances_given_levels_are_those_of_a_regression():
     )
 
 
+def table(kind):
+    rng = np.random.default_rng(0)
+    X = normal(400, 4) @ (np.eye(4) + 0.3)
+    if kind == "skewed":
+        X = np.exp(X / 2)
+    if kind == "rounded":
+        X = (4 * X).round()
+    if kind == "dummy":
+        X[:, 3] = rng.random(400) < 0.3
+        X[:, 0] += 2 * X[:, 3]
+    X[:60, :3] += {"near": [5, -5, 0], "clean": 0}.get(kind, [50, -50, 50])
+    return X
+
+
+@pytest.mark.parametrize("kind", ["clean", "near", "skewed", "rounded", "dummy"])
+def test_the_default_equals_its_plain_statement(kind):
+    X = table(kind)
+    measured, dummies = np.hsplit(X, [3 if kind == "dummy" else 4])
+    core = fit_gaussian(np.ascontiguousarray(measured))
+    start = core.distances <= training_cutoff(core)
+    model, detector = BetaPCA(tol=1e-10).fit(X), BetaCovariance(tol=1e-10).fit(X)
+
+    beta, weights, _, _ = naive.automatic_beta_fit(measured, dummies, start, 6)
+    assert (weights[:60] == 0).all() == (kind != "clean")
+    assert model.beta_ == pytest.approx(beta, rel=1e-4)
+    assert_allclose(model.weights_, weights / weights.max(), rtol=1e-4)
+
+    beta, weights, distances, cutoff = naive.automatic_beta_fit(
+        measured, dummies, start, 1.959964
+    )
+    assert_allclose([detector.beta_, -detector.offset_], [beta, cutoff], rtol=1e-4)
+    assert_allclose(detector.weights_, weights, atol=1e-4)
+    assert_allclose(detector.dist_, distances, rtol=1e-4)
+
+
 @pytest.mark.parametrize("n", [500, 20_000])
-def test_a_lowered_beta_solves_the_papers_equations(n):
+def test_the_regular_rows_solve_the_papers_equations(n):
     X = np.exp(normal(n, 4) / 2)
     X[: n // 10] += 30
     model = BetaPCA(tol=1e-10).fit(X)
     assert model.beta_ < BetaCovariance().fit(X).beta_ / 4
+    assert not model.weights_[: n // 10].any()
+    assert np.mean(model.weights_[n // 10 :] > 0) > 0.99
+    X = X[model.weights_ > 0]
     V, centered = model.get_covariance() * (n - 1) / n, X - model.mean_
     distances = np.sum(centered @ np.linalg.inv(V) * centered, axis=1)
     weights = np.exp(-model.beta_ / 2 * distances)
@@ -92,10 +109,12 @@ def test_a_lowered_beta_solves_the_papers_equations(n):
     assert_allclose(V, expected, atol=1e-8)
 
 
-def test_the_nearer_the_outliers_the_larger_beta():
-    X, is_bad = normal(1000, 5), np.arange(1000)[:, None] < 200
-    near, far, none = (fit_table(X + shift * is_bad).fit.beta for shift in (4, 12, 0))
-    assert near > 2 * far > 4 * none
+@pytest.mark.parametrize("shift", [4, 12, 1e6])
+def test_a_cluster_of_outliers_has_no_say_however_near(shift):
+    X = normal(1000, 5)
+    expected = BetaPCA().fit(X[200:]).get_covariance()
+    X[:200] += shift
+    assert_allclose(BetaPCA().fit(X).get_covariance(), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(("n", "p"), [(500, 2), (500, 5), (1000, 10), (2000, 30)])
@@ -116,10 +135,22 @@ def test_new_rows_are_flagged_near_the_nominal_share(n, p):
     assert 0.01 < np.mean([model.predict(fresh) < 0 for model in models]) < 0.05
 
 
-def test_one_row_is_flagged_where_none_stands_out():
-    X = np.random.default_rng(0).random((5000, 2))
-    assert np.sum(BetaCovariance().fit_predict(X) < 0) == 1
-    assert BetaCovariance().fit(X[:200]).support_.all()
+def test_no_row_is_flagged_where_none_stands_out():
+    X = np.random.default_rng(0).normal(size=(1000, 2))
+    radii = np.linspace(0, 1, 1000) ** 0.25  # a disc that is densest at its rim
+    X *= (radii / np.linalg.norm(X, axis=1))[:, None]
+    assert BetaCovariance().fit(X).support_.all()
+
+
+def test_rare_levels_lower_the_score_but_flag_no_row():
+    X = np.column_stack([normal(1000, 3), np.arange(1000) < 30])
+    model = BetaCovariance().fit(X)
+    usual, rare = (
+        model.decision_function(X * [1, 1, 1, 0] + [0, 0, 0, k]) for k in (0, 1)
+    )
+    assert np.mean(rare < usual) > 0.95
+    assert np.mean(rare < 0) < 0.05
+    assert_array_equal(model.predict(X) == 1, model.support_)
 
 
 @pytest.mark.parametrize("share", [0, 0.15, 0.4])

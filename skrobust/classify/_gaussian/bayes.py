@@ -57,6 +57,7 @@ class GaussianBayes(ClassifierMixin, Estimator):
     _cutoffs: Floats
     _ranges: Floats | None = None  # of the levels; None with a given β
     _flag_whiteners: list[Floats] | None = None  # if not those that predict
+    _confidence = 1.0  # the factor of the log-likelihoods
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -124,6 +125,7 @@ class GaussianBayes(ClassifierMixin, Estimator):
         check_is_fitted(self, "means_")
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             likelihoods = self._log_likelihoods(validate_features(self, X, reset=False))
+            likelihoods *= self._confidence
             return np.fmax(likelihoods, -1e300).clip(max=1e300) + np.log(self.priors_)
 
     def _distances(self, X: Floats, k: int) -> Floats:
@@ -193,6 +195,7 @@ class GaussianBayes(ClassifierMixin, Estimator):
         self.means_ = np.array([moments.location for moments in classes])
         self.beta_ = np.array([moments.fit.beta for moments in classes])
         self.n_iter_ = max(moments.fit.n_iter for moments in classes)
+        self._confidence = choice.confidence if choice else 1.0
         self._fit_covariances(classes, units, choice)
 
     def _check_model(self, shape: tuple[int, ...], n_classes: int) -> Scorer:

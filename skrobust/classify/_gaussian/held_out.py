@@ -8,13 +8,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import log_softmax, softmax
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.parallel.threads import interruptible
 
 # The odds of the pooled variances against the covariance.
 _ODDS = 10.0 ** np.arange(-4, 2.1, 0.5)
+_CONFIDENCES = 2.0 ** -np.arange(0, 30, 0.5)
 
 
 class HeldOut(NamedTuple):
@@ -53,6 +54,22 @@ def errors_of(held: HeldOut, scores: Floats) -> Mask:
     """Of one candidate, by row."""
     with np.errstate(divide="ignore"):
         return (scores + np.log(held.priors)).argmax(axis=1) != held.codes
+
+
+def best_confidence(held: HeldOut, scores: Floats, weights: Floats) -> float:
+    """The factor of one candidate's log-likelihoods that gives the least log-loss.
+
+    As in Platt (1999), the labels are doubted by one row's worth.
+    """
+    is_possible, doubt = held.priors > 0, 1 / (held.codes.size + 2)
+    labels = (1 - doubt) * np.eye(held.priors.size)[held.codes] + doubt * held.priors
+    masses = (weights[:, None] * labels)[:, is_possible]
+    scores, offsets = scores[:, is_possible], np.log(held.priors[is_possible])
+    fits = [
+        np.vdot(masses, log_softmax(factor * scores + offsets, axis=1))
+        for factor in _CONFIDENCES
+    ]
+    return float(_CONFIDENCES[np.argmax(fits)])
 
 
 def linear_scores(held: HeldOut) -> tuple[Floats, Floats]:

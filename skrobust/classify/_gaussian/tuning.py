@@ -11,6 +11,7 @@ from skrobust._divergence.search import sample_places, sample_rows
 from skrobust.classify._gaussian.held_out import (
     HeldOut,
     Scorer,
+    best_confidence,
     brier_losses,
     errors_of,
 )
@@ -26,6 +27,7 @@ class Choice(NamedTuple):
     deviations: Floats  # pooled; the covariances shrink toward their squares
     shrinkages: Floats  # one per class
     errors: Mask  # of the rows left out
+    confidence: float  # the factor of the log-likelihoods
 
 
 def least_deviations(tables: list[Floats]) -> Floats:
@@ -89,9 +91,11 @@ def choose(
         candidates, scores = scorer(held)
         losses = brier_losses(held, scores)
         best = _first_as_good_as_any(losses, weights, tolerance=0.5)
-        return Choice(
-            classes, deviations, candidates[best], errors_of(held, scores[best])
-        )
+        # With few rows per column, the noise in the means passes for evidence.
+        is_wide = n_distinct <= 2 * units.size
+        confidence = best_confidence(held, scores[best], weights) if is_wide else 1.0
+        errors = errors_of(held, scores[best])
+        return Choice(classes, deviations, candidates[best], errors, confidence)
 
     choices = [shrunk(classes), *([shrunk(wider)] if wider else [])]
     # By errors, since the Brier score would reward a model of the wrong labels.

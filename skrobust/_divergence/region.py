@@ -1,0 +1,109 @@
+"""The ellipsoid that holds a table's regular rows (Hennig and Christlieb 2002)."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.stats.regular import regular_rows
+from skrobust._divergence.gaussian import (
+    Gaussian,
+    Units,
+    from_moments,
+    in_original_units,
+    squared_distances,
+    standardize,
+)
+from skrobust._divergence.iteration import Fit
+from skrobust._divergence.tuning import Law, training_cutoff
+
+
+class Region(NamedTuple):
+    """The classical fit of the regular rows, and the distance at which they end."""
+
+    gaussian: Gaussian
+    cutoff: float
+    law: Law  # of their distances
+    inner: Gaussian  # the classical fit of the rows from which they grew
+
+    def holds(self, points: Floats) -> Mask:
+        return self.gaussian.distances(points) <= self.cutoff
+
+
+def find_region(
+    measured: Floats, places: Floats, units: Units, core: Fit
+) -> tuple[Region, Floats]:
+    """From a high-breakdown fit. Also gives the effects of the levels' `places`."""
+    is_pinned = core.gaussian.is_pinned
+    origin = core.gaussian.location if is_pinned else units.centers
+    points = standardize(measured, origin, units.scales)
+    fit_rows = partial(_least_squares, units.floors, _rounding(points), core.gaussian)
+    start = _start_rows(measured, places, core)
+    rows, (whole, effects, law), cutoff, *_ = regular_rows(
+        partial(fit_rows, points, places), start
+    )
+    points -= places @ effects
+    own = Law.of(squared_distances(points[rows], whole.location, whole.whitener))
+    (inner, *_), _ = fit_rows(points, places[:, :0], start)
+    whole, inner = (
+        fit._replace(location=origin + fit.location * fit.scales, is_pinned=is_pinned)
+        for fit in (whole, inner)
+    )
+    return Region(whole, law.distance_at(cutoff), own, inner), effects * units.scales
+
+
+def _start_rows(measured: Floats, places: Floats, core: Fit) -> Mask:
+    """The core's rows. A level that lies wholly outside is judged by its own median."""
+    cutoff, whitener = training_cutoff(core), in_original_units(core.gaussian)
+    start = core.distances <= cutoff
+    for is_own in (*(places.T == 0), *(places.T == 1)):
+        if is_own.any() and not start[is_own].any():
+            own = measured[is_own]
+            distances = squared_distances(own, np.median(own, axis=0), whitener)
+            start[is_own] = distances <= cutoff
+    return start
+
+
+def _rounding(X: Floats) -> Floats:
+    """Values that repeat were rounded, and this is its variance (Sheppard 1898)."""
+    gaps = np.diff(np.sort(X, axis=0), axis=0)
+    steps = np.min(gaps, axis=0, where=gaps > 0, initial=np.inf)
+    return np.where((gaps == 0).any(axis=0) & (steps < np.inf), steps**2 / 12, 0)
+
+
+def _least_squares(
+    floors: Floats,
+    rounding: Floats,
+    like: Gaussian,
+    points: Floats,
+    places: Floats,
+    rows: Mask,
+) -> tuple[tuple[Gaussian, Floats, Law], Floats]:
+    """Of the `points` on the `places`; and every row's deviations when left out."""
+    n = np.count_nonzero(rows)
+    shares = rows / n * (not like.is_pinned)
+    center, usual = shares @ points, shares @ places
+    residuals, places = points - center, places - usual
+    # One more row's worth of "no effect" keeps a rare level from adopting an outlier.
+    pulls = places @ np.linalg.inv(places[rows].T @ places[rows] + np.eye(usual.size))
+    effects = pulls[rows].T @ residuals[rows]
+    if effects.size:
+        residuals -= places @ effects
+
+    own = residuals[rows]
+    variances = np.einsum("ij,ij->j", own, own) / n
+    scatter = np.maximum(variances, floors) + rounding
+    if not like.is_diagonal:
+        scatter = own.T @ own / n + np.diag(scatter - variances)
+    gaussian = from_moments(center - usual @ effects, like.scales, scatter)
+
+    if like.is_diagonal:  # each column is a fit of its own
+        squares = np.square(residuals * gaussian.whitener)
+    else:
+        squares = squared_distances(residuals, 0 * center, gaussian.whitener)[:, None]
+    kept = 1 - (shares + np.einsum("ij,ij->i", pulls, places))[rows, None]
+    squares[rows] /= np.maximum(kept * (kept - squares[rows] / n), 1e-12)
+    distances = squares.sum(axis=1)
+    law = Law.of(distances[rows])
+    return (gaussian, effects, law), law.deviations(distances)
