@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Iterator
-from itertools import product
+from itertools import product, starmap
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skrobust import BetaRegressor, MMRegressor, SparseLTS, datasets
+from skrobust._core.stats import regular
 
 DESIGNS = {
     "leverage": datasets.make_leverage_regression,
@@ -90,6 +92,53 @@ def recovery() -> None:
     header = ["Design", "Size", "`MMRegressor`", "`BetaRegressor`", "`lmrob`"]
     with R("robustbase") as r:
         print_table("Clean fits of 100", header, rows(r))
+
+
+def error_ratio(n: int, p: int, share: float, shift: float, n_tables: int) -> str:
+    """The squared error of the coefficients, over that of the clean rows' own."""
+    is_clean, errors = np.arange(n) >= share * n, np.zeros(2)
+    for X, y in (normal_table(n, p, seed) for seed in range(n_tables)):
+        y = y + shift * ~is_clean
+        fits = (
+            MMRegressor(random_state=0).fit(X, y),
+            LinearRegression().fit(X, y, is_clean),
+        )
+        errors += [fit.intercept_**2 + np.square(fit.coef_ - 1).sum() for fit in fits]
+    return f"{errors[0] / errors[1]:.2f}"
+
+
+def precision() -> None:
+    spoilt = [(0, 0), *product((0.05, 0.15, 0.3), (8, 50))]
+    header = ["Size", "Clean", *(f"{s:.0%} by {d}σ" for s, d in spoilt[1:])]
+    rows = (
+        [f"{n:,} × {p}", *(error_ratio(n, p, *how, 100) for how in spoilt)]
+        for n, p in [(30, 2), (100, 5), (1000, 10)]
+    )
+    print_table("Error beside the clean rows' fit", header, rows)
+
+
+def gaps() -> None:
+    """What the length of a gap and its contrast trade against each other."""
+
+    def is_clean(seed: int) -> bool:
+        X, y, outliers = DESIGNS["leverage"](
+            500, 30, return_outliers=True, random_state=seed
+        )
+        return MMRegressor(random_state=0).fit(X, y).weights_[outliers].mean() < 0.1
+
+    def drops_tail(seed: int) -> bool:
+        X, _ = normal_table(60, 3, seed)
+        y = np.random.default_rng(seed).exponential(size=60)
+        return MMRegressor(random_state=0).fit(X, y).weights_.mean() < 0.95
+
+    def row(stretch: float, contrast: int) -> list:
+        with patch.multiple(regular, STRETCH=stretch, _CONTRAST=contrast):
+            counts = sum(map(is_clean, range(100))), sum(map(drops_tail, range(100)))
+        return [stretch, contrast, *counts]
+
+    settings = [(1, 2), (1.5, 2), (2, 2), (2, 3), (3, 2)]
+    header = ["Length", "Contrast", "Group found", "Tail cut"]
+    print_table("The constants of a gap", header, starmap(row, settings))
 
 
 def classic() -> None:
@@ -191,4 +240,14 @@ if __name__ == "__main__":
     with warnings.catch_warnings(action="ignore"):  # LassoCV stops early on spectra
         for Estimator in (MMRegressor, SparseLTS):
             Estimator().fit(*normal_table(5000, 2, 0))
-        main(speed, scaling, recovery, classic, calibration, wide, spectra)
+        main(
+            speed,
+            scaling,
+            recovery,
+            precision,
+            gaps,
+            classic,
+            calibration,
+            wide,
+            spectra,
+        )

@@ -2,7 +2,7 @@
 
 from itertools import combinations, product
 from math import comb
-from statistics import NormalDist
+from statistics import NormalDist, median_low
 
 import numpy as np
 from scipy.stats import chi2
@@ -65,6 +65,78 @@ def concentrated_lts(Z, y, h, rows):
         if lts_objective(residuals, h) >= objective:
             return objective
         objective, rows = lts_objective(residuals, h), np.argsort(residuals**2)[:h]
+
+
+def cutoff_of(distances):
+    """Six deviations, or the middle of the emptiest stretch if a group lies behind."""
+    middles = np.arange(3, 12.1, 0.25)
+    counts = [np.sum((m - 1 <= distances) & (distances < m + 1)) for m in middles]
+    gap = min(np.flatnonzero(middles <= 6), key=lambda k: (counts[k], -k))
+    tail = 4 / (9 * 6**2) * np.sum(distances < 13)
+    return middles[gap] if max(counts[gap:]) > 2 * counts[gap] + tail else 6
+
+
+def regular_rows(distances_from, rows):
+    seen = []
+    while not any((rows == earlier).all() for earlier in seen):
+        seen.append(rows)
+        rows = distances_from(rows) <= cutoff_of(distances_from(rows))
+    return seen[-1]
+
+
+def _least_squares_on(Z, y, rows):
+    """The coefficients, the residuals, their deviation, and the leverages."""
+    inverse = np.linalg.pinv(Z[rows].T @ Z[rows])
+    coef = inverse @ Z[rows].T @ y[rows]
+    residuals = y - Z @ coef
+    scale = np.sqrt(np.sum(residuals[rows] ** 2) / (rows.sum() - len(coef)))
+    return coef, residuals, scale, np.sum(Z @ inverse * Z, axis=1)
+
+
+def _remote_cells(x):
+    """On each side, the cells beyond the column's cutoff, if they are no tail."""
+    sizes = np.abs(x - median_low(x))
+
+    def distances(rows):
+        return sizes / np.sqrt(np.mean(sizes[rows & (sizes > 0)] ** 2))
+
+    rows = regular_rows(distances, sizes <= median_low(sizes[sizes > 0]))
+    for group in (~rows & (x < median_low(x)), ~rows & (x > median_low(x))):
+        if n := group.sum():
+            low, middle, high = np.sort(distances(rows)[group])[
+                [n // 4, n // 2, 3 * n // 4]
+            ]
+            if middle > 100 or (n > 2 and high - low < 2):
+                yield group
+
+
+def default_regression(X, y, s_residuals, s_scale):
+    """The regular rows and their coefficients, from the S-estimate. No y may tie."""
+    Z, sizes = with_intercept(X), np.abs(s_residuals)
+    start = sizes <= max(s_scale, np.sort(sizes)[(sum(Z.shape) + 1) // 2 - 1])
+    pool = np.ones(len(y), dtype=bool)
+
+    def distances(rows):
+        _, residuals, scale, leverages = _least_squares_on(Z, y, rows)
+        deviations = scale * np.sqrt(np.where(rows, 1 - leverages, 1 + leverages))
+        return np.where(pool, np.abs(residuals) / deviations, np.inf)
+
+    rows = regular_rows(distances, start)
+    groups = [
+        (j, g) for j, x in enumerate(X.T) for g in _remote_cells(x) if rows[g].any()
+    ]
+    near = rows & ~np.any([group for _, group in groups], axis=0)
+    coef, residuals, scale, leverages = _least_squares_on(Z, y, near)
+    effects = sum(g * coef[j + 1] * (X[:, j] - median_low(X[:, j])) for j, g in groups)
+    for j, group in groups:
+        own = group & rows
+        error = scale * np.sqrt(np.median(leverages[own]) + 1 / own.sum())
+        spread = np.hypot(scale, np.std(coef[j + 1] * X[near, j])) / np.sqrt(own.sum())
+        miss, move = (abs(np.median(r[own])) for r in (residuals, residuals + effects))
+        if miss > 3 * error and move <= 3 * spread:
+            pool &= ~group
+    rows = regular_rows(distances, start & pool)
+    return rows, _least_squares_on(Z, y, rows)[0]
 
 
 def pair_distances(x):

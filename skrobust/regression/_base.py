@@ -22,6 +22,7 @@ from skrobust._core.stats.design import Design
 from skrobust.regression._inference.describing import (
     describe,
     interpolate,
+    warn_of_codes,
     warn_of_too_few_rows,
 )
 from skrobust.regression._inference.flags import Flags
@@ -65,6 +66,7 @@ class RobustRegressor(RegressorMixin, Estimator):
         rows = Rows.of(sample_weight, X.shape)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             self._fit(X[rows.places], y[rows.places], rows)
+            warn_of_codes(self, X[rows.places], self.inlier_mask_)
             if not rows.are_given:
                 is_regular = ~self._flag(X, y.reshape(len(y), -1))
                 self.inlier_mask_ = rows.spread(self.inlier_mask_, is_regular)

@@ -15,6 +15,7 @@ from skrobust._core.inputs.tables import validate_outputs
 from skrobust._core.inputs.weights import Rows
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.stats.design import Design, make_design
+from skrobust._core.stats.regular import EFFICIENCY
 from skrobust._core.warn import warn
 from skrobust._divergence.search import check_beta_parameters
 from skrobust.regression._base import RegressorWithIntervals
@@ -22,12 +23,11 @@ from skrobust.regression._chunked import CHUNKED_BETA
 from skrobust.regression._inference.describing import warn_of_trouble
 from skrobust.regression._m_estimation.divergence import minimise_divergence
 from skrobust.regression._m_estimation.efficient import (
-    EFFICIENCY,
     Weighted,
-    adaptive_step,
+    efficient_step,
 )
 from skrobust.regression._m_estimation.newton import Limits
-from skrobust.regression._trimming.start import trimmed_start
+from skrobust.regression._m_estimation.start import find_start
 
 _MOST_OUTPUTS = 1000
 
@@ -54,8 +54,9 @@ class BetaRegressor(RegressorWithIntervals):
     Parameters
     ----------
     beta : float or "auto", default="auto"
-        How fast the weights fall. 0 is least squares. "auto" is the smallest value
-        that keeps the outliers out, and also leaves out groups of wrong cells of `X`.
+        How fast the weights fall. 0 is least squares. "auto" fits only the regular
+        rows, as `MMRegressor` finds them, with a β so small that all keep half their
+        weight.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int, default=500
@@ -177,12 +178,11 @@ class BetaRegressor(RegressorWithIntervals):
             design = make_design(
                 X, column, bool(self.fit_intercept), self.n_jobs, counts
             )
-            raw, start = trimmed_start(design, Restarts.of(self))
-            limits = Limits(tol=1e-3, n_jobs=self.n_jobs)
-            starts.append(adaptive_step(design, X, start, EFFICIENCY, limits))
-            raws.append(design.to_original(raw.coef if start.scale else start.coef))
-            objective = raw.objective * design.scales[-1] ** 2
-            objectives.append(objective if start.scale > 0 else 0.0)
+            raw, start = find_start(design, Restarts.of(self))
+            limits = Limits(n_jobs=self.n_jobs)
+            starts.append(efficient_step(design, X, start.coef, EFFICIENCY, limits))
+            raws.append(design.to_original(raw.coef))
+            objectives.append(raw.objective * design.scales[-1] ** 2)
             if designs:  # the features are the same
                 design = replace(design, data=design.data[-1:].copy())
             designs.append(design)

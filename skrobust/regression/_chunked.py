@@ -13,6 +13,7 @@ from skrobust._core.inputs.weights import Rows
 from skrobust._core.numeric.selection import N_JUDGED
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust.regression._inference.chunked import r2_of_chunks, tally_inliers
+from skrobust.regression._inference.describing import warn_of_codes
 from skrobust.regression._m_estimation.chunked import (
     finish_bisquare,
     finish_divergence,
@@ -27,8 +28,8 @@ def _fit_mm(model: Any, X: Floats, y: Floats, source: Source) -> None:
     design, raw, fit = model._search(X, y, None)
     if fit.scale > 0 and model.loss == "auto":
         fit = finish_efficient(source, design, fit)
-    elif fit.scale > 0 and raw.scale > 0:
-        raw, fit = finish_bisquare(source, design, raw, fit)
+    elif fit.scale > 0:
+        raw, fit = finish_bisquare(source, design, raw, fit, model.efficiency)
     model._store(X, y, design, raw, fit)
 
 
@@ -68,6 +69,7 @@ def _fit(finish: Finish, model: Any, X: Any, y: Any, source: Source) -> None:
     X, y = model._validate_training(X, y)
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
         finish(model, X, y, source)
+        warn_of_codes(model, X, model.inlier_mask_)
     lines = model._fitted_lines()
     n_inliers, r2s = tally_inliers(source.chunks, lines, model._flag)
     model._counts = source.n_rows, n_inliers

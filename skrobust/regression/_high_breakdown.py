@@ -14,23 +14,23 @@ from skrobust._core.inputs.arguments import (
 from skrobust._core.inputs.weights import Rows
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.stats.design import Design, make_design, residuals_of
+from skrobust._core.stats.regular import EFFICIENCY
 from skrobust._core.warn import warn
 from skrobust.regression._base import RegressorWithIntervals
 from skrobust.regression._inference.describing import describe, warn_of_trouble
 from skrobust.regression._inference.flags import Flags
 from skrobust.regression._m_estimation.efficient import (
-    EFFICIENCY,
     Weighted,
-    adaptive_step,
+    efficient_step,
     from_inliers,
 )
 from skrobust.regression._m_estimation.newton import Limits
+from skrobust.regression._m_estimation.start import default_h
 from skrobust.regression._trimming.calibration import log_correction
 from skrobust.regression._trimming.evolution.engine import Criterion, Outcome
 from skrobust.regression._trimming.evolution.search import search
 from skrobust.regression._trimming.evolution.weighted import concentrate_with_weights
 from skrobust.regression._trimming.reweighting import Reweighted, reweight
-from skrobust.regression._trimming.start import default_h
 
 
 class Found(NamedTuple):
@@ -82,20 +82,17 @@ class HighBreakdownRegressor(RegressorWithIntervals):
         if self._method == "lts":
             raw = concentrate_with_weights(design, h, raw)
         correction = log_correction(self._method, design.total, raw.coef.size, h)
-        is_mm = self.reweight == "mm"
-        refined = reweight(
-            design, raw.coef, h, correction, self.n_jobs, stop_at_gap=is_mm
-        )
+        refined = reweight(design, raw.coef, h, correction, self.n_jobs)
         # An exact fit minimises every criterion, and least squares has more digits.
         is_exact = refined.scale == 0 and design.count(refined.inliers) >= h
         raw_coef = (
             refined if is_exact else self._finish_raw(design, raw, refined)
         ).coef
-        if is_mm:
+        if self.reweight == "mm":
             limits = Limits(n_jobs=self.n_jobs)
-            fit = adaptive_step(design, X, refined, EFFICIENCY, limits)
+            fit = efficient_step(design, X, raw_coef, EFFICIENCY, limits)
         else:
-            fit = from_inliers(refined, design.within_reach())
+            fit = from_inliers(refined)
         return Found(design, raw._replace(coef=raw_coef), refined, fit)
 
     def _store(self, X: Floats, y: Floats, h: float, found: Found) -> None:

@@ -20,39 +20,41 @@ from skrobust.regression._chunked import CHUNKED_MM
 from skrobust.regression._inference.describing import warn_of_trouble
 from skrobust.regression._m_estimation.efficient import (
     Weighted,
-    adaptive_step,
     bisquare_step,
-    from_inliers,
+    efficient_step,
+    exact_fit,
 )
 from skrobust.regression._m_estimation.newton import Limits, Minimum
 from skrobust.regression._m_estimation.s_estimate import MScale
+from skrobust.regression._m_estimation.start import default_h, find_start
 from skrobust.regression._trimming.evolution.search import search
-from skrobust.regression._trimming.start import default_h, trimmed_start
 
 
 @takes_dask(CHUNKED_MM)
 class MMRegressor(RegressorWithIntervals):
     """Linear regression that ignores outliers and costs little when there are none.
 
-    The everyday replacement for `LinearRegression` and `HuberRegressor`. It finds a
-    fit that almost half the rows cannot spoil, whether they are off in `y` or in `X`,
-    and then lets every regular row back in, with a weight that falls with its residual.
+    The everyday replacement for `LinearRegression` and `HuberRegressor`. It starts
+    from a fit that almost half the rows cannot spoil, whether they are off in `y` or
+    in `X`, and ends with least squares on all the regular rows.
 
     Parameters
     ----------
     efficiency : float, default=0.95
-        The precision on clean normal data, relative to least squares, in (0, 1). Less
-        resists near outliers better.
+        The precision on many clean normal rows, relative to least squares, in (0, 1).
+        With "auto" it is the least that is delivered. Less resists near outliers
+        better.
     loss : {"auto", "bisquare"}, default="auto"
-        "bisquare" is the textbook estimator, as in R's `lmrob`. "auto" keeps the long
-        tails of real errors in the fit, leaves out groups of wrong cells of `X`, and
-        finds slopes where `y` mostly ties.
+        "auto" keeps every row within six deviations, unless a group lies behind a
+        nearer gap, and leaves out groups of wrong cells of `X`. "bisquare" is the
+        textbook estimator, as in R's `lmrob`.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int, default=200
-        The most steps of the weighted fit.
+        The most steps after the start.
     tol : float, default=1e-7
-        It ends when a step moves the fitted values by less than this many `scale_`.
+        They end when one moves the fitted values by less than this many `scale_`;
+        with "auto", when the rows no longer change.
     n_init : int, default=2
         The number of independent searches for the start. The best is kept.
     random_state : int, RandomState instance or None, default=None
@@ -69,8 +71,8 @@ class MMRegressor(RegressorWithIntervals):
     intercept_ : float
         The intercept that `predict` uses.
     raw_coef_ : ndarray of shape (n_features,)
-        The slopes of the S-estimate. With "auto", that is the optimum next to the
-        least trimmed squares fit.
+        The slopes of the start, the S-estimate. With "auto", that is the optimum next
+        to the least trimmed squares fit.
     raw_intercept_ : float
         The intercept that goes with them.
     objective_ : float
@@ -79,11 +81,12 @@ class MMRegressor(RegressorWithIntervals):
         The standard deviation of the regular rows' errors, if they are normal. With
         "bisquare" it is the S-scale, which outliers enlarge.
     weights_ : ndarray of shape (n_samples,)
-        Each training row's weight, from 0 to 1. The fit is least squares with them.
+        Each training row's weight, from 0 to 1; with "auto", 1 for the regular rows and
+        0 for the others. The fit is least squares with them.
     inlier_mask_ : ndarray of shape (n_samples,)
         False for the training rows that `is_outlier` flags.
     n_iter_ : int
-        The number of steps of the last weighted fit.
+        The number of steps after the start.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -94,15 +97,18 @@ class MMRegressor(RegressorWithIntervals):
     Yohai (1987), High breakdown-point and high efficiency robust estimates for
     regression, The Annals of Statistics 15.
 
+    Hennig (2000), Regression fixed point clusters: motivation, consistency and
+    simulations.
+
     Examples
     --------
     >>> from skrobust import MMRegressor
-    >>> from skrobust.datasets import load_telephone
-    >>> X, y = load_telephone(return_X_y=True)
+    >>> from skrobust.datasets import load_stars
+    >>> X, y = load_stars(return_X_y=True)
     >>> model = MMRegressor(random_state=0).fit(X, y)
-    >>> model.coef_.round(2)
-    array([0.11])
-    >>> model.is_outlier([[74], [74]], [2.9, 20.0])
+    >>> model.coef_.round(1), (model.weights_ == 0).nonzero()[0]  # the four giants
+    (array([2.]), array([10, 19, 29, 33]))
+    >>> model.is_outlier([[4.4], [4.4]], [5.0, 7.0])
     array([False,  True])
     """
 
@@ -151,25 +157,17 @@ class MMRegressor(RegressorWithIntervals):
         design = make_design(X, y, bool(self.fit_intercept), self.n_jobs, counts)
         limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
         restarts, efficiency = Restarts.of(self), float(self.efficiency)
-        trimmed, start = trimmed_start(design, restarts)
-        raw = Minimum(start.coef, 0.0, 1, True)
-        criterion = MScale(start.coef.size, counts)
-        if start.scale > 0:
-            raw = criterion.descend(
-                design.data, trimmed.coef, Limits(n_jobs=self.n_jobs)
-            )
-
+        _, raw = find_start(design, restarts)
         if self.loss == "auto":
-            fit = adaptive_step(design, X, start, efficiency, limits)
-        elif raw.scale == 0:
-            fit = from_inliers(start, design.within_reach())
-        else:
-            copied = design.copied(default_h(design.total, start.coef.size))
-            found = search(*copied, MScale(start.coef.size), None, None, restarts).coef
-            other = criterion.descend(design.data, found, Limits(n_jobs=self.n_jobs))
-            raw = min(raw, other, key=lambda minimum: minimum.scale)
-            fit = bisquare_step(design, raw.coef, raw.scale, efficiency, limits)
-        return design, raw, fit
+            return design, raw, efficient_step(design, X, raw.coef, efficiency, limits)
+        if raw.scale == 0:
+            return design, raw, exact_fit(design, raw.coef, self.n_jobs)
+        copied = design.copied(default_h(design.total, raw.coef.size))
+        found = search(*copied, MScale(raw.coef.size), None, None, restarts).coef
+        criterion = MScale(raw.coef.size, counts)
+        other = criterion.descend(design.data, found, Limits(n_jobs=self.n_jobs))
+        raw = min(raw, other, key=lambda minimum: minimum.scale)
+        return design, raw, bisquare_step(design, raw, efficiency, limits)
 
     def _store(
         self, X: Floats, y: Floats, design: Design, raw: Minimum, fit: Weighted

@@ -18,7 +18,10 @@ from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.stats.design import describe_repeats
 from skrobust._core.warn import warn
 from skrobust.regression._base import RobustRegressor
-from skrobust.regression._inference.describing import describe_degeneracy
+from skrobust.regression._inference.describing import (
+    describe_degeneracy,
+    warn_of_a_group,
+)
 from skrobust.regression._inference.flags import Flags
 from skrobust.regression._inference.line import Line
 from skrobust.regression._sparse_lts.inliers import refit, with_weights
@@ -209,6 +212,8 @@ class SparseLTS(RobustRegressor):
             net.y, net.remoteness(), n_coefs
         ):
             warn(degeneracy)
+        else:
+            warn_of_a_group(1 - selection.regular.rows.mean())
 
     def _store_path(self, subnet: Subnet, final: Fit) -> None:
         alphas = subnet.alphas(final.alpha)

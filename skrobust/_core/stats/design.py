@@ -63,6 +63,9 @@ class Design:
         """Its least squares is that of `data` with the `counts`."""
         return self.data if self.counts is None else self.data * np.sqrt(self.counts)
 
+    def residuals(self, coef: Floats) -> Floats:
+        return self.data[-1] - coef @ self.data[:-1]
+
     def count(self, rows: Mask) -> float:
         return count_of(rows, self.counts)
 

@@ -15,10 +15,11 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import part_of, total_of
 from skrobust._core.numeric.selection import weighted_order_statistic
 
-# Under 1.3% of any law with one peak lie farther (Vysochanskij and Petunin 1980).
 WIDE = 6.0
-# A gap is this many deviations long, and a later stretch is over so many times as full.
-STRETCH, _CONTRAST = 2.0, 2
+# The most of a law with one peak that lies farther (Vysochanskij and Petunin 1980).
+_TAIL = 4 / (9 * WIDE**2)
+STRETCH = 2.0  # the length of a gap, in deviations
+_CONTRAST = 2
 EFFICIENCY = 0.95
 MAX_ITER = 200
 _BIN = 0.25  # of the tally, in deviations
@@ -93,7 +94,8 @@ def tally(distances: Floats, counts: Floats | None = None) -> Floats:
 def cutoff_of(tallied: Floats, efficiency: float = EFFICIENCY) -> float:
     """The middle of the emptiest stretch, if a later one is much fuller; else `WIDE`.
 
-    It is never so near that normal data would lose more than `efficiency` allows.
+    Much fuller is twice as full, with more rows to spare than any tail would hold. The
+    cutoff is never so near that normal data would lose more than `efficiency` allows.
     """
     width = round(STRETCH / _BIN)
     n_rows = np.convolve(tallied, np.ones(width), "valid")
@@ -101,5 +103,5 @@ def cutoff_of(tallied: Floats, efficiency: float = EFFICIENCY) -> float:
     nearest = min(np.sqrt(chdtri(3, 1 - efficiency)), WIDE)
     farthest_first = np.flatnonzero((nearest <= middles) & (middles <= WIDE))[::-1]
     gap = farthest_first[n_rows[farthest_first].argmin()]
-    is_gap = n_rows[gap:].max() > _CONTRAST * n_rows[gap]
+    is_gap = n_rows[gap:].max() > _CONTRAST * n_rows[gap] + _TAIL * tallied.sum()
     return float(middles[gap]) if is_gap else WIDE

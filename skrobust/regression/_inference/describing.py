@@ -6,14 +6,20 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.inputs.tables import column_labels
 from skrobust._core.numeric.linalg import thin_svd
+from skrobust._core.numeric.selection import sample_of
 from skrobust._core.stats.design import Design
+from skrobust._core.stats.regular import WIDE
+from skrobust._core.stats.units import centers_and_scales
 from skrobust._core.warn import warn
 from skrobust.regression._inference.line import Line
 from skrobust.regression._inference.noise import fit_noise, normal_noise
 from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
-from skrobust.regression._m_estimation.ties import censored_rows
+from skrobust.regression._m_estimation.remote import outside
 
+_MANY_DROPPED = 0.25
+_REMOTE = 2 * WIDE / 0.6745  # twice the cutoff, in median deviations
 _ADVICE_ON_TIES = (
     " Where y mostly ties and the other rows depend on X, MMRegressor, BetaRegressor "
     "and SparseLTS find the slopes, with their default arguments."
@@ -33,15 +39,11 @@ def describe(
     X, y, is_regular = X[rows], y[rows], fit.weights[rows] > NEGLIGIBLE
     if scale == 0:
         return line._replace(noise=normal_noise(0.0)), is_regular
-    kept, parameters = (
-        fit.is_admitted[rows],
-        line.parameters if final is None else final,
-    )
+    parameters = line.parameters if final is None else final
+    kept = design.within_reach()[rows] & outside(fit.wrong, X)
     X, y = X[kept], y[kept]
     predictions = X @ parameters[1:] + parameters[0]
-    is_known = (
-        censored_rows(y, predictions) if fit.is_tied is None else is_regular[kept]
-    )
+    is_known = is_regular[kept] & (fit.is_tied is not None)
     n_coefs = fit.coef.size * kept.size / design.total
     noise, is_regular[kept] = fit_noise(
         X, predictions, y - predictions, scale, n_coefs, is_known
@@ -97,6 +99,36 @@ def warn_of_trouble(design: Design, fit: Weighted) -> None:
     degeneracy = describe_degeneracy(design.data[-1], is_regular, is_exact, fit.is_tied)
     if degeneracy := degeneracy or design.describe_repeats():
         warn(degeneracy)
+    elif fit.cutoff is not None and fit.converged:
+        warn_of_a_group(1 - design.count(fit.weights > 0) / design.total)
+
+
+def warn_of_a_group(share_dropped: float) -> None:
+    if share_dropped > _MANY_DROPPED:
+        warn(
+            f"The fit drops {share_dropped:.0%} of the rows as outliers. So many may "
+            "be a real group: look at those where inlier_mask_ is False. If they "
+            "belong, add a column that tells them apart, transform y, or fit each "
+            "group with FixedPointClusterRegression."
+        )
+
+
+def warn_of_codes(estimator: Any, X: Floats, inliers: Mask) -> None:
+    """Of a column whose remote cells, in the flagged rows, repeat a few values."""
+    flagged = X[~inliers]
+    centers, scales = centers_and_scales(X[sample_of(len(X))].T)
+    is_remote = np.abs(flagged - centers) > _REMOTE * scales
+    for j in np.flatnonzero(is_remote.sum(axis=0) > 2):
+        values, counts = np.unique(flagged[is_remote[:, j], j], return_counts=True)
+        code = values[counts.argmax()]
+        n_rows = np.count_nonzero(X[:, j] == code)
+        if counts.mean() > 2 and 2 * counts.max() > n_rows:
+            warn(
+                f"Column {column_labels(estimator)[j]!r} holds {code:g} in {n_rows} "
+                "rows, far from its other values. The fit leaves them out, but will "
+                "predict such rows wildly. If that is a code for a missing value, "
+                "make it NaN and put CellwiseImputer in front."
+            )
 
 
 def describe_degeneracy(

@@ -11,7 +11,6 @@ from skrobust.regression._inference.line import Line
 from skrobust.regression._trimming.reweighting import CUTOFF
 
 _FLAGGED_SHARE = 0.025
-_TAIL_SHARE = 0.05  # the most that is flagged of a long tail
 _NULL = 1e-10
 
 
@@ -33,13 +32,11 @@ class Flags(NamedTuple):
     def by_noise(
         cls, lines: Sequence[Line], X: Floats, Y: Floats, is_regular: Mask
     ) -> Self:
-        flags, rank = cls(float(CUTOFF)), 1
-        X, Y = X[is_regular], Y[is_regular]
-        if len(lines) > 1:
-            whitener, rank = _whitener(flags._divide(lines, X, Y))
-            flags = cls(float(np.sqrt(chdtri(rank, _FLAGGED_SHARE))), None, whitener)
-        sizes = np.abs(flags.standardise(lines, X, Y))
-        return flags._replace(cutoff=widened(flags.cutoff, sizes))
+        flags = cls(float(CUTOFF))
+        if len(lines) == 1:
+            return flags
+        whitener, rank = _whitener(flags._divide(lines, X[is_regular], Y[is_regular]))
+        return cls(float(np.sqrt(chdtri(rank, _FLAGGED_SHARE))), None, whitener)
 
     def to_state(self) -> dict[str, Any]:
         return self._asdict()
@@ -68,15 +65,6 @@ class Flags(NamedTuple):
                     residuals[np.abs(y - predictions) <= rounding] = 0
                 columns.append(residuals)
         return np.nan_to_num(np.transpose(columns), nan=1e100).clip(-1e100, 1e100)
-
-
-def widened(cutoff: float, regular_sizes: Floats) -> float:
-    """The normal `cutoff`, unless it would flag much of a long tail."""
-    if regular_sizes.size * _TAIL_SHARE < 2:
-        return cutoff
-    # Between two rows, so that rounding does not decide about either.
-    last = int((1 - _TAIL_SHARE) * regular_sizes.size)
-    return max(cutoff, float(np.sort(regular_sizes)[last : last + 2].mean()))
 
 
 def _whitener(residuals: Floats) -> tuple[Floats, int]:

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import chdtri, ndtr, stdtrit
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.stats.tails import first_gap
-from skrobust.regression._m_estimation.tail import NORMAL_MEDIAN, farthest_regular
+from skrobust._core.stats.regular import regular_sizes
 
 _PREDICTION = -1  # as the column that the size depends on
 _ROWS_PER_BIN, _MOST_BINS, _SMALLEST_BIN = 30, 10, 10
@@ -60,20 +59,17 @@ def fit_noise(
     n_coefs: float,
     is_known: Mask,
 ) -> tuple[Noise, Mask]:
-    """Also the regular rows: those known to be, and those within the errors' tail.
+    """Also the regular rows: those known to be, and those by the size of their errors.
 
-    `scale` is of the core, and `n_coefs` the degrees of freedom that these rows lost.
+    `n_coefs` is the degrees of freedom that these rows lost.
     """
     distances = np.nan_to_num(np.abs(residuals) / scale, nan=np.inf).clip(1e-100, 1e100)
-    pool = _before_gap(distances) | is_known
-    column = _best_column(X[pool], predictions[pool], distances[pool])
-    values, relative = np.zeros(len(X)), distances
+    regular, values = regular_sizes(distances).rows | is_known, np.zeros(len(X))
+    column = _best_column(X[regular], predictions[regular], distances[regular])
     if column is not None:
         values = predictions if column == _PREDICTION else X[:, column]
-        places, medians = _by_bin(values[pool], distances[pool], np.median)
-        relative = distances / np.interp(values, places, medians / NORMAL_MEDIAN)
-    end = farthest_regular(relative[pool], 1, int(n_coefs))
-    regular = pool & (relative <= end) | is_known
+        usual = _by_bin(values[regular], distances[regular], np.median)
+        regular = regular_sizes(distances / np.interp(values, *usual)).rows | is_known
     n_regular = int(np.count_nonzero(regular))
     if n_regular <= n_coefs + 1:
         return normal_noise(scale), regular
@@ -86,36 +82,6 @@ def fit_noise(
     sizes *= scale * deviation * np.sqrt(n_regular / (n_regular - n_coefs))
     column = _PREDICTION if column is None else column
     return Noise(column, places, sizes, *_shape(errors / deviation)), regular
-
-
-def local_widths(
-    X: Floats, predictions: Floats, errors: Floats, rows: Indices
-) -> Noise | None:
-    """How many times wider than 1 the errors are from place to place, if they vary.
-
-    It is judged by `rows`. Only spread to both sides counts: errors to one side may be
-    a cluster of outliers.
-    """
-    rows = rows[_before_gap(np.abs(errors[rows]).clip(1e-100, 1e100))]
-    column = _best_column(X[rows], predictions[rows], np.abs(errors[rows]))
-    if column is None:
-        return None
-
-    def width(errors: Floats) -> float:
-        ordered, place = np.sort(errors), errors.size // 6  # about one deviation out
-        return max(min(-ordered[place], ordered[-1 - place]), 1.0)
-
-    values = predictions if column == _PREDICTION else X[:, column]
-    places, widths = _by_bin(values[rows], errors[rows], width)
-    if widths.max() <= 1:
-        return None
-    return normal_noise(1.0)._replace(column=column, places=places, sizes=widths)
-
-
-def _before_gap(distances: Floats) -> Mask:
-    """Rows beyond a clear gap are outliers, even if they all lie at one end of X."""
-    logs = np.log(distances)
-    return logs <= first_gap(np.sort(logs), np.log(3.9), width=0.5, contrast=12)
 
 
 def _best_column(X: Floats, predictions: Floats, distances: Floats) -> int | None:

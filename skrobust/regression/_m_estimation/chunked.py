@@ -10,8 +10,8 @@ from skrobust._core.arrays import Floats
 from skrobust._core.dask.chunks import Source, warn_if_unsettled
 from skrobust._core.stats.design import Design
 from skrobust.regression._m_estimation.divergence import whitener_of
-from skrobust.regression._m_estimation.efficient import Weighing, Weighted
-from skrobust.regression._m_estimation.losses import Trimming
+from skrobust.regression._m_estimation.efficient import Weighted
+from skrobust.regression._m_estimation.losses import Trimming, Weights, bisquare_for
 from skrobust.regression._m_estimation.newton import (
     LEAST_CURVATURE,
     Minimum,
@@ -19,9 +19,9 @@ from skrobust.regression._m_estimation.newton import (
 )
 from skrobust.regression._m_estimation.remote import Group, outside
 from skrobust.regression._m_estimation.s_estimate import S_LOSS
-from skrobust.regression._m_estimation.tail import CAP, CAPPED_MEAN
 from skrobust.regression._trimming.reweighting import CUTOFF, TRUNCATED_VARIANCE
 
+_RAMP = 0.02
 _NUDGE, _LONGEST_STEP = 0.01, 0.05  # of the scale's logarithm
 
 # For each residual over the scale, a term. They sum to zero at the right scale.
@@ -32,10 +32,11 @@ class Equations(NamedTuple):
     """Of one output's coefficients and scale, solved by Newton's method."""
 
     design: Design  # without rows
-    weighing: Weighing
+    loss: Weights
     balance: Balance | None  # None holds the scale
     coef: Floats
     scale: float
+    wrong: Sequence[Group] = ()
     tie: float | None = None  # a response that says nothing of the scale
     gram: Floats | None = None  # weighted, as last summed
     capped_squares: float = 0.0  # of the residuals, up to `capped_at` times c
@@ -43,11 +44,12 @@ class Equations(NamedTuple):
 
     def sums(self, X: Floats, y: Floats) -> list[Floats]:
         design = self.design.with_rows(X, y.ravel())
-        points, predictions = design.data[:-1], self.coef @ design.data[:-1]
-        u = (design.data[-1] - predictions) / self.scale
-        is_admitted = design.within_reach() & outside(self.weighing.wrong, X)
-        weights, curvatures = self.weighing.of(X, predictions, u, is_admitted)
-        is_telling = outside(self.weighing.wrong, X)
+        points, u = design.data[:-1], design.residuals(self.coef) / self.scale
+        is_telling = outside(self.wrong, X)
+        is_admitted = design.within_reach() & is_telling
+        weights, curvatures = np.multiply(
+            self.loss.weights_and_curvatures(u), is_admitted
+        )
         if self.tie is not None:
             is_telling &= design.data[-1] != self.tie
         telling = u[is_telling]
@@ -57,7 +59,7 @@ class Equations(NamedTuple):
             points @ (weights * u),
             weighted_gram(points, weights, None),
             weighted_gram(points, curvatures, None),
-            np.array([*numbers, np.fmin(u * u, self.weighing.loss.c**2).sum()]),
+            np.array([*numbers, np.fmin(u * u, self.loss.c**2).sum()]),
         ]
 
     def step(self, sums: list[Floats]) -> tuple[Self, float]:
@@ -90,6 +92,7 @@ class Divergence(NamedTuple):
 
     designs: list[Design]  # without rows
     wrong: list[Group]
+    farthest: float  # the squared distance of the last regular row
     beta: float
     coefs: Floats
     covariance: Floats
@@ -109,6 +112,7 @@ class Divergence(NamedTuple):
                     coef, slice(None)
                 )
         distances = np.square(self._whitener().T @ residuals).sum(axis=0)
+        is_admitted &= distances <= self.farthest
         weights = np.exp(-self.beta / 2 * distances.clip(max=1e300)) * is_admitted
         rows = np.vstack([design.data[:-1], residuals, np.ones(len(X))])
         return weighted_gram(rows, weights, None)
@@ -135,20 +139,19 @@ class Divergence(NamedTuple):
 
 
 def finish_efficient(source: Source, design: Design, fit: Weighted) -> Weighted:
-    """As `adaptive_step` left it, for all rows."""
+    """As `efficient_step` left it, for all rows."""
     return _solve(source, _efficient_equations(design, fit))[0].improve(design, fit)
 
 
 def finish_bisquare(
-    source: Source, design: Design, raw: Minimum, fit: Weighted
+    source: Source, design: Design, raw: Minimum, fit: Weighted, efficiency: float
 ) -> tuple[Minimum, Weighted]:
     """The S-estimate of all rows, and then the M-step at its scale."""
-    assert fit.weighing is not None
     empty = design.without_rows()
-    start = Equations(empty, Weighing(S_LOSS), _loss_excess, raw.coef, raw.scale)
+    start = Equations(empty, S_LOSS, _loss_excess, raw.coef, raw.scale)
     (first,), _ = source.chunks.settle([start], spare=4)
     (second,) = _solve(
-        source, Equations(empty, fit.weighing, None, fit.coef, first.scale)
+        source, Equations(empty, bisquare_for(efficiency), None, fit.coef, first.scale)
     )
     return raw._replace(coef=first.coef, scale=first.scale), second.improve(design, fit)
 
@@ -157,7 +160,7 @@ def finish_trimmed(
     source: Source, design: Design, raw_coef: Floats, h: float, fit: Weighted
 ) -> tuple[Floats, float, Weighted]:
     """Least trimmed squares of all rows, its objective, and the fit that follows it."""
-    following = _efficient_equations if fit.weighing else _inlier_equations
+    following = _efficient_equations if fit.cutoff else _inlier_equations
     trimmed = _trimmed_equations(design, raw_coef, h, source.n_rows)
     if trimmed.scale <= design.resolution()[-1]:  # it is exact, through tied responses
         return (
@@ -176,14 +179,17 @@ def finish_divergence(
     fits: list[Weighted],
     beta: float,
     covariance: Floats,
-    has_groups: bool,
+    is_automatic: bool,
 ) -> tuple[list[Weighted], Floats]:
     """As `minimise_divergence` left them, for all rows."""
     coefs = np.array([fit.coef for fit in fits])
     empty = [design.without_rows() for design in designs]
-    weighings = [fit.weighing for fit in fits if fit.weighing and has_groups]
-    wrong = [group for weighing in weighings for group in weighing.wrong]
-    start = Divergence(empty, wrong, beta, coefs, covariance)
+    wrong, farthest = [], np.inf
+    if is_automatic:
+        wrong, weights = [g for fit in fits for g in fit.wrong], fits[0].weights
+        farthest = -2 * np.log(weights[weights > 0].min()) / beta if beta else np.inf
+        farthest = max(farthest, *((fit.cutoff or 0) ** 2 for fit in fits))
+    start = Divergence(empty, wrong, farthest, beta, coefs, covariance)
     (solved,), (step,) = source.chunks.settle([start])
     warn_if_unsettled(step)
     assert solved.gram is not None
@@ -199,20 +205,13 @@ def finish_divergence(
 
 
 def _efficient_equations(design: Design, fit: Weighted) -> Equations:
-    """Those that `adaptive_step` solved on the sample."""
-    assert fit.weighing is not None
-    sizes = np.abs(design.data[-1] - fit.coef @ design.data[:-1]) / fit.scale
-    is_telling, tie = fit.is_admitted & (sizes <= fit.weighing.end), None
-    if fit.is_tied is not None:
-        is_telling, tie = (
-            is_telling & ~fit.is_tied,
-            design.data[-1, fit.is_tied.argmax()],
-        )
-    cap = CAP * np.median(sizes[is_telling]) if is_telling.any() else 0.0
-    balance = partial(_capped_excess, fit.weighing.end, cap) if cap else None
-    return Equations(
-        design.without_rows(), fit.weighing, balance, fit.coef, fit.scale, tie
-    )
+    """Of least squares on the rows within the cutoff that the sample gave."""
+    assert fit.cutoff is not None
+    loss = Trimming(fit.cutoff, _RAMP)
+    balance = partial(_variance_excess, loss, 1.0)
+    tie = None if fit.is_tied is None else design.data[-1, fit.is_tied.argmax()]
+    empty = design.without_rows()
+    return Equations(empty, loss, balance, fit.coef, fit.scale, fit.wrong, tie)
 
 
 def _trimmed_equations(
@@ -225,20 +224,18 @@ def _trimmed_equations(
     scale, balance = float(np.quantile(sizes, share)), partial(_shortfall, loss, share)
     if share == 1:
         return Equations(
-            design.without_rows(), Weighing(Trimming(np.inf, 0.5)), None, coef, scale
+            design.without_rows(), Trimming(np.inf, 0.5), None, coef, scale
         )
-    return Equations(design.without_rows(), Weighing(loss), balance, coef, scale)
+    return Equations(design.without_rows(), loss, balance, coef, scale)
 
 
 def _inlier_equations(design: Design, fit: Weighted) -> Equations:
     """Of least squares on the rows within the cutoff of that very fit."""
     sizes = np.abs(design.data[-1] - fit.coef @ design.data[:-1]) / fit.scale
     share = min(fit.weights.mean(), 0.5)  # the cutoff never leaves fewer rows
-    loss = Trimming(max(CUTOFF, np.quantile(sizes, share)), 0.02)
-    balance = partial(_variance_excess, loss)
-    return Equations(
-        design.without_rows(), Weighing(loss), balance, fit.coef, fit.scale
-    )
+    loss = Trimming(max(CUTOFF, np.quantile(sizes, share)), _RAMP)
+    balance = partial(_variance_excess, loss, TRUNCATED_VARIANCE)
+    return Equations(design.without_rows(), loss, balance, fit.coef, fit.scale)
 
 
 def _solve(source: Source, *equations: Equations) -> list[Equations]:
@@ -261,16 +258,12 @@ def _power(gram: Floats, exponent: float) -> Floats:
     return vectors[:, spanned] * values[spanned] ** exponent @ vectors[:, spanned].T
 
 
-def _capped_excess(end: float, cap: float, u: Floats) -> Floats:
-    return (np.abs(u) <= end) * (np.fmin(np.abs(u), cap) - CAPPED_MEAN)
-
-
 def _shortfall(loss: Trimming, share: float, u: Floats) -> Floats:
     return share - loss.weights_and_curvatures(u)[0]
 
 
-def _variance_excess(loss: Trimming, u: Floats) -> Floats:
-    return loss.weights_and_curvatures(u)[0] * (u * u - TRUNCATED_VARIANCE)
+def _variance_excess(loss: Trimming, variance: float, u: Floats) -> Floats:
+    return loss.weights_and_curvatures(u)[0] * (u * u - variance)
 
 
 def _loss_excess(u: Floats) -> Floats:

@@ -9,6 +9,7 @@ from scipy.special import chdtri
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import count_of, part_of, times, total_of
 from skrobust._core.stats.design import Design
+from skrobust._core.stats.regular import WIDE
 from skrobust._core.stats.tails import end_of_tail
 from skrobust._divergence.search import RETREAT, fit_gaussian
 from skrobust._divergence.tuning import normal_cutoff_of
@@ -21,11 +22,7 @@ from skrobust.regression._m_estimation.newton import (
 )
 
 _NULL = 1e-12  # of an eigenvalue of the residuals' correlations
-_VARIANCE_COST = 1.03
-_MOST_PULL = (
-    0.1  # the share of the variance, in any direction, that outliers may supply
-)
-_N_RISES, _N_RETREATS = 4, 7
+_N_RETREATS = 7
 _FAR_SHARE = 1e-4
 
 
@@ -63,6 +60,8 @@ def minimise_divergence(
 
     Only the first design need hold the features.
     """
+    is_automatic = isinstance(beta, str)
+    beta = _automatic_beta(len(starts)) if isinstance(beta, str) else beta
     is_admitted = np.all([design.within_reach() for design in designs], axis=0)
     is_regular, is_informative = is_admitted.copy(), np.ones_like(is_admitted)
     noisy = []
@@ -72,14 +71,12 @@ def minimise_divergence(
             noisy.append(k)
         else:  # an exact fit stays, and any row off it has the weight zero
             is_admitted &= start.weights > 0
-        if isinstance(beta, str):
-            is_admitted &= start.is_admitted
         if start.is_tied is not None and len(starts) == 1:
             is_informative = ~start.is_tied
     fits, covariance = list(starts), np.zeros((len(starts),) * 2)
     if not noisy:
         fits = [start._replace(weights=is_admitted * 1.0) for start in starts]
-        return fits, _efficient_beta(1) if isinstance(beta, str) else beta, covariance
+        return fits, beta, covariance
     counts = designs[0].counts
     if len(starts) > 1 and count_of(is_regular, counts) <= starts[0].coef.size:
         raise ValueError(
@@ -92,7 +89,12 @@ def minimise_divergence(
     if len(noisy) > 1 and all(start.is_tied is None for start in starts):
         is_regular = _jointly_regular(responses - coefs @ points, is_regular, counts)
     problem = Problem(
-        points, responses, is_admitted, is_regular, is_informative, counts
+        points,
+        responses,
+        is_regular if is_automatic else is_admitted,
+        is_regular,
+        is_informative,
+        counts,
     )
     solution = _solve(problem, coefs, beta, limits)
     covariance[np.ix_(noisy, noisy)] = solution.covariance
@@ -124,49 +126,21 @@ def _describe(
         coef=solution.coefs[k],
         scale=float(np.sqrt(variance)),
         covariance_root=root,
-        is_admitted=problem.is_regular if len(residuals) > 1 else problem.is_admitted,
     )
 
 
-def _solve(
-    problem: Problem, coefs: Floats, beta: float | str, limits: Limits
-) -> Solution:
-    """The automatic β rises until the outliers are out. One that collapses falls."""
-    if isinstance(beta, str):
-        least = _least_beta(problem)
-        betas = [least / RETREAT**rise for rise in range(_N_RISES + 1)]
-    else:
-        least, betas = beta, [beta]
-    best, least_pull = None, np.inf
-    for tried in betas:
+def _solve(problem: Problem, coefs: Floats, beta: float, limits: Limits) -> Solution:
+    """β is lowered for as long as the fit collapses, which least squares cannot."""
+    for tried in [*beta * RETREAT ** np.arange(_N_RETREATS + 1), 0]:
         solution = _iterate(problem, coefs, float(tried), limits)
-        if _has_collapsed(problem, solution):
+        if not _has_collapsed(problem, solution):
             break
-        if (pull := _pull(problem, solution)) < least_pull or best is None:
-            best, least_pull = solution, pull
-        if pull <= _MOST_PULL:
-            break
-    for tried in [*least * RETREAT ** np.arange(1, _N_RETREATS + 1), 0]:
-        if best is None:
-            solution = _iterate(problem, coefs, float(tried), limits)
-            best = None if _has_collapsed(problem, solution) else solution
-    assert best is not None  # least squares cannot collapse
-    return best
+    return solution
 
 
-def _least_beta(problem: Problem) -> float:
-    """Less where the rows are scarce or mostly tied, since the fit then collapses."""
-    n_rows = max(
-        count_of(problem.is_regular & problem.is_informative, problem.counts), 1
-    )
-    spare = max(1 - len(problem.points) / n_rows, 0.3)
-    untied = max(n_rows / max(count_of(problem.is_regular, problem.counts), 1), 0.1)
-    return float(_efficient_beta(len(problem.responses)) * (spare * untied) ** 2)
-
-
-def _efficient_beta(n_outputs: int) -> float:
-    excess = _VARIANCE_COST ** (1 / (n_outputs / 2 + 1)) - 1
-    return float(excess + np.sqrt(excess * (1 + excess)))
+def _automatic_beta(n_outputs: int) -> float:
+    """At the cutoff, a row keeps half its weight."""
+    return 2 * np.log(2) / (WIDE**2 * n_outputs)
 
 
 def _jointly_regular(
@@ -232,13 +206,3 @@ def _has_collapsed(problem: Problem, solution: Solution) -> bool:
     is_thin = n_held < n_rows and 2 * n_held <= n_rows + n_coefs
     mass = times(solution.weights, problem.counts).sum()
     return solution.beta > 0 and (is_thin or not mass >= 1)
-
-
-def _pull(problem: Problem, solution: Solution) -> float:
-    """The outliers' largest share of the variance in any direction."""
-    rows = ~problem.is_regular & (solution.weights > 0)
-    residuals = problem.responses[:, rows] - solution.coefs @ problem.points[:, rows]
-    white = solution.whitener.T @ residuals
-    masses = times(solution.weights, problem.counts)
-    shares = masses[rows] / masses.sum()
-    return float(np.linalg.eigvalsh((white * shares) @ white.T)[-1])

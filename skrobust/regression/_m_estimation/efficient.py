@@ -1,4 +1,4 @@
-"""The efficient step: from a high-breakdown fit to one that uses all regular rows."""
+"""The M-step: from a high-breakdown fit to one that uses all the regular rows."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,65 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.inputs.weights import copies, part_of, times
-from skrobust._core.numeric.selection import sample_of
+from skrobust._core.inputs.weights import times
 from skrobust._core.stats.design import Design
-from skrobust.regression._inference.noise import Noise, local_widths
-from skrobust.regression._m_estimation.losses import (
-    Bisquare,
-    Cauchy,
-    Loss,
-    Weights,
-    constant_for,
-)
+from skrobust._core.stats.regular import Regular, regular_rows
+from skrobust.regression._m_estimation.losses import bisquare_for
 from skrobust.regression._m_estimation.newton import (
     Limits,
     Minimum,
     minimise,
     sandwich_root,
-    weighted_root,
 )
-from skrobust.regression._m_estimation.remote import (
-    Group,
-    outside,
-    remote_groups,
-    wrong_groups,
+from skrobust.regression._m_estimation.remote import Group, outside, wrong_groups
+from skrobust.regression._m_estimation.rows import (
+    RowsFit,
+    distances_from,
+    least_squares_on,
 )
-from skrobust.regression._m_estimation.tail import (
-    NORMAL_MEDIAN,
-    farthest_regular,
-    normal_scale,
-)
+from skrobust.regression._m_estimation.start import first_rows, nearer_half
 from skrobust.regression._m_estimation.ties import captured_by_ties
 from skrobust.regression._trimming.reweighting import Reweighted
 
-EFFICIENCY = 0.95
 NEGLIGIBLE = 1e-3  # of a weight
-_MAX_ROUNDS, _WIDENING_ROUNDS = 20, 4
-_TRIAL_TOL = 3e-3
-
-
-class Weighing(NamedTuple):
-    """How a fit weighs rows, also those that it has not seen. Sizes are in scales."""
-
-    loss: Weights
-    wrong: Sequence[Group] = ()
-    end: float = np.inf  # of the regular residuals
-    widths: Noise | None = None
-    wide_end: float = 0.0  # in widths
-
-    def of(
-        self, X: Floats, predictions: Floats, u: Floats, is_admitted: Mask
-    ) -> tuple[Floats, Floats]:
-        """The weights and curvatures of residuals over the scale."""
-        shares: Floats | Mask = is_admitted & (np.abs(u) <= self.end)
-        if self.widths is not None:
-            widths = self.widths.deviations(X, predictions)
-            u = u / widths
-            is_back = is_admitted & (np.abs(u) <= self.wide_end) & (widths > 1)
-            shares = np.logical_or(shares, is_back) / widths
-        weights, curvatures = self.loss.weights_and_curvatures(u)
-        return weights * shares, curvatures * shares
 
 
 class Weighted(NamedTuple):
@@ -74,154 +36,66 @@ class Weighted(NamedTuple):
     weights: Floats
     scale: float
     covariance_root: Floats
-    is_admitted: Mask  # false for rows with a wrong cell of X
-    is_tied: Mask | None  # the rows of a value of y that would capture the fit
-    n_iter: int
-    converged: bool
-    weighing: Weighing | None = None  # None for least squares on the inliers
+    n_iter: int = 1
+    converged: bool = True
+    cutoff: float | None = None  # in scales, if the rule for regular rows chose it
+    wrong: Sequence[Group] = ()  # cells of X, whose rows were left out
+    is_tied: Mask | None = None  # the rows of a value of y that would capture the fit
+
+
+def efficient_step(
+    design: Design, X: Floats, start: Floats, efficiency: float, limits: Limits
+) -> Weighted:
+    """Least squares on the regular rows, found from the half nearest to `start`."""
+    half, n_jobs = first_rows(design, start), limits.n_jobs
+    is_tied = captured_by_ties(X, design.data[-1], half)
+    if is_tied is not None:
+        sizes = np.abs(design.residuals(start))
+        half |= sizes <= np.median(sizes[~is_tied])
+
+    def regular_among(pool: Mask) -> Regular[RowsFit]:
+        def fit_rows(rows: Mask) -> tuple[RowsFit, Floats]:
+            fit = least_squares_on(design, rows, start, n_jobs, is_tied)
+            return fit, np.where(pool, distances_from(design, fit, n_jobs), np.inf)
+
+        first = half & pool if (half & pool).any() else pool
+        return regular_rows(fit_rows, first, design.counts, efficiency, limits.max_iter)
+
+    regular = regular_among(design.within_reach())
+    if wrong := wrong_groups(design, X, regular.fit, n_jobs):
+        regular = regular_among(design.within_reach() & outside(wrong, X))
+    rows, fit, cutoff, n_iter, converged = regular
+    weights, residuals = rows.astype(float), fit.residuals * rows * (fit.scale > 0)
+    root = sandwich_root(
+        design.data[:-1], residuals, weights, weights, design.counts, n_jobs
+    )
+    outcome = n_iter, converged, cutoff, wrong, is_tied
+    return Weighted(fit.coef, weights, fit.scale, root, *outcome)
 
 
 def bisquare_step(
-    design: Design, start: Floats, scale: float, efficiency: float, limits: Limits
+    design: Design, start: Minimum, efficiency: float, limits: Limits
 ) -> Weighted:
-    """The M-step of Yohai (1987), at the S-estimate's scale."""
-    loss, rows = Bisquare(constant_for(Bisquare, efficiency)), design.within_reach()
-    minimum = _minimise(design, Minimum(start, scale, 0, True), loss, rows, limits)
-    fit = _describe(design, minimum, loss, rows.astype(float), rows, None, limits)
-    return fit._replace(weighing=Weighing(loss))
-
-
-def adaptive_step(
-    design: Design, X: Floats, start: Reweighted, efficiency: float, limits: Limits
-) -> Weighted:
-    """A slowly fading loss on the rows up to the end of the residuals' tail."""
-    is_admitted, is_exact = design.within_reach(), start.scale == 0
-    is_tied = captured_by_ties(X, design.data[-1], start.inliers, is_exact=is_exact)
-    if is_exact and is_tied is None:
-        return from_inliers(start, is_admitted)
-    data, loss = design.data, Cauchy(constant_for(Cauchy, efficiency))
-    trial = limits._replace(tol=max(limits.tol, _TRIAL_TOL))
-    fit = Minimum(start.coef, start.scale, 0, True)
-    if is_tied is not None:
-        distances = np.abs(data[-1] - start.coef @ data[:-1])[~is_tied]
-        fit = fit._replace(scale=float(np.median(distances)) / NORMAL_MEDIAN)
-
-    groups, wrong = remote_groups(X), []
-    near = is_admitted & outside(groups, X)
-    n_informative = design.count(near if is_tied is None else near & ~is_tied)
-    if groups and n_informative >= 2 * start.coef.size + 5:
-        fit, rows, _ = _grow(design, fit, loss, near, is_tied, trial)
-        root = weighted_root(data[:-1], times(1.0 * rows, design.counts), limits.n_jobs)
-        wrong = wrong_groups(design, X, groups, fit.coef, root, fit.scale)
-        is_admitted &= outside(wrong, X)
-    fit, rows, end = _grow(design, fit, loss, is_admitted, is_tied, trial)
-
-    shares, weighing = rows.astype(float), Weighing(loss, wrong, end / fit.scale)
-    if is_tied is None:
-        fit, loss, shares, weighing = _follow_noise(
-            design, X, fit, weighing, rows, is_admitted, trial
-        )
-    fit = _minimise(design, fit, loss, shares, limits)
-    weighted = _describe(design, fit, loss, shares, is_admitted, is_tied, limits)
-    return weighted._replace(weighing=weighing)
-
-
-def from_inliers(fit: Reweighted, is_admitted: Mask) -> Weighted:
-    weights, root = fit.inliers.astype(float), fit.covariance_root
-    return Weighted(fit.coef, weights, fit.scale, root, is_admitted, None, 1, True)
-
-
-def _minimise(
-    design: Design, fit: Minimum, loss: Loss, shares: Floats | Mask, limits: Limits
-) -> Minimum:
-    shares = times(shares, design.counts)
-    return minimise(design.data, fit.coef, loss, fit.scale, limits, shares=shares)
-
-
-def _grow(
-    design: Design,
-    fit: Minimum,
-    loss: Loss,
-    is_admitted: Mask,
-    is_tied: Mask | None,
-    limits: Limits,
-) -> tuple[Minimum, Mask, float]:
-    """Alternate between finding the tail's end and fitting the rows within it."""
-    data, informative = design.data, is_admitted
-    if is_tied is not None:
-        informative = is_admitted & ~is_tied
-    copied = copies(part_of(design.counts, informative))
-    rows, n_coefs = np.zeros_like(is_admitted), fit.coef.size
-    for _ in range(_MAX_ROUNDS):
-        distances = np.abs(data[-1] - fit.coef @ data[:-1])
-        telling = distances[informative][copied]
-        end = farthest_regular(telling, fit.scale, n_coefs)
-        previous, rows = rows, is_admitted & (distances <= end)
-        scale = normal_scale(telling[telling <= end], n_coefs) or fit.scale
-        n_changed = np.count_nonzero(rows != previous)
-        if n_changed <= rows.size // 2000 and abs(scale / fit.scale - 1) < 0.01:
-            return fit._replace(scale=scale), rows, end
-        fit = _minimise(design, fit._replace(scale=scale), loss, rows, limits)
-    return fit, rows, end
-
-
-def _follow_noise(
-    design: Design,
-    X: Floats,
-    fit: Minimum,
-    weighing: Weighing,
-    rows: Mask,
-    is_admitted: Mask,
-    limits: Limits,
-) -> tuple[Minimum, Cauchy, Floats, Weighing]:
-    """Where the errors are wider, widen the loss too, and count each row for less.
-
-    Else the fit would rest there on the few rows that happen to lie near it.
-    """
-    data, shares, loss = design.data, rows.astype(float), Cauchy(weighing.loss.c)
-    counts, admitted = part_of(design.counts, is_admitted), np.flatnonzero(is_admitted)
-    sample = admitted[sample_of(admitted.size, weights=counts)]
-    for _ in range(_WIDENING_ROUNDS):
-        predictions = fit.coef @ data[:-1]
-        errors = (data[-1] - predictions) / fit.scale
-        if (curve := local_widths(X, predictions, errors, sample)) is None:
-            break
-        widths = curve.deviations(X, predictions)
-        distances = np.abs(errors) / widths
-        end = farthest_regular(distances[admitted[copies(counts)]], 1.0, fit.coef.size)
-        is_back = is_admitted & (distances <= end) & (widths > 1)
-        shares, loss = (rows | is_back) / widths, Cauchy(weighing.loss.c * widths)
-        weighing = weighing._replace(widths=curve, wide_end=end)
-        fit = _minimise(design, fit, loss, shares, limits)
-        if fit.n_iter <= 2:  # it has hardly moved
-            break
-    return fit, loss, shares, weighing
-
-
-def _describe(
-    design: Design,
-    fit: Minimum,
-    loss: Loss,
-    shares: Floats,
-    is_admitted: Mask,
-    is_tied: Mask | None,
-    limits: Limits,
-) -> Weighted:
-    points = design.data[:-1]
-    residuals = (design.data[-1] - fit.coef @ points) * (shares > 0)
+    """The M-step of Yohai (1987), at the scale of the S-estimate `start`."""
+    data, counts = design.data, design.counts
+    loss, rows = bisquare_for(efficiency), design.within_reach()
+    fit = minimise(
+        data, start.coef, loss, start.scale, limits, shares=times(rows, counts)
+    )
+    residuals = design.residuals(fit.coef)
     weights, curvatures = loss.weights_and_curvatures(residuals / fit.scale)
-    weights *= shares
-    curvatures *= shares
     root = sandwich_root(
-        points, residuals, weights, curvatures, design.counts, limits.n_jobs
+        data[:-1], residuals * rows, weights, curvatures, counts, limits.n_jobs
     )
-    return Weighted(
-        fit.coef,
-        weights,
-        fit.scale,
-        root,
-        is_admitted,
-        is_tied,
-        fit.n_iter,
-        fit.converged,
-    )
+    return Weighted(fit.coef, weights, fit.scale, root, fit.n_iter, fit.converged)
+
+
+def exact_fit(design: Design, coef: Floats, n_jobs: int | None) -> Weighted:
+    """Of the rows on a plane that holds most."""
+    fit = least_squares_on(design, nearer_half(design, coef), coef, n_jobs)
+    is_on = distances_from(design, fit._replace(scale=0.0), n_jobs) == 0
+    return Weighted(fit.coef, is_on.astype(float), 0.0, 0 * fit.root)
+
+
+def from_inliers(fit: Reweighted) -> Weighted:
+    return Weighted(fit.coef, fit.inliers.astype(float), fit.scale, fit.covariance_root)

@@ -1,6 +1,5 @@
 """Losses of a residual over its scale, each near u²/2 for a small residual u."""
 
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple, Protocol
 
@@ -12,7 +11,7 @@ from skrobust._core.arrays import Floats
 
 class Weights(Protocol):
     @property
-    def c(self) -> float | Floats:
+    def c(self) -> float:
         """The size of residual at which the weights have fallen."""
 
     def weights_and_curvatures(self, u: Floats) -> tuple[Floats, Floats]:
@@ -41,19 +40,6 @@ class Bisquare(NamedTuple):
         return np.fmax(1 - np.square(u / self.c), 0)
 
 
-class Cauchy(NamedTuple):
-    """A residual's pull is largest at `c`, and fades only slowly."""
-
-    c: float | Floats  # for all rows, or for each
-
-    def value(self, u: Floats) -> Floats:
-        return self.c**2 / 2 * np.log1p(np.square(u / self.c))
-
-    def weights_and_curvatures(self, u: Floats) -> tuple[Floats, Floats]:
-        weights = 1 / (1 + np.square(u / self.c))
-        return weights, weights * (2 * weights - 1)
-
-
 class Trimming(NamedTuple):
     """Least squares up to `c`. Its edge is a ramp, or Newton's method would miss it."""
 
@@ -69,17 +55,17 @@ class Trimming(NamedTuple):
 
 
 @cache
-def constant_for(family: Callable[[float], Loss], efficiency: float) -> float:
-    """The constant that brings `family` nearest to this efficiency at the normal."""
+def bisquare_for(efficiency: float) -> Bisquare:
+    """The one that is nearest to this efficiency at the normal."""
     u = np.linspace(0, 9, 9001)[1::2]
     density = np.exp(-u * u / 2)
     density /= density.sum()
 
     def surplus(c: float) -> float:
-        pulls = u * family(c).weights_and_curvatures(u)[0]
+        pulls = u * Bisquare(c).weights_and_curvatures(u)[0]
         return float((density @ (u * pulls)) ** 2 / (density @ pulls**2) - efficiency)
 
     low, high = 0.2, 1000.0
     if surplus(low) >= 0:
-        return low
-    return high if surplus(high) <= 0 else float(brentq(surplus, low, high))
+        return Bisquare(low)
+    return Bisquare(high if surplus(high) <= 0 else float(brentq(surplus, low, high)))

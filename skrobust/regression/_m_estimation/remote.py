@@ -1,4 +1,4 @@
-"""Groups of cells that lie far beyond the rest of their column.
+"""Groups of cells that lie apart from the rest of their column.
 
 Wrong cells of X hide from any rule on residuals: together they flatten their column's
 slope until their own residuals are small.
@@ -10,18 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.inputs.weights import part_of, total_of
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.stats.design import Design
-from skrobust._core.stats.tails import first_gap
+from skrobust._core.stats.regular import STRETCH, WIDE, regular_sizes
 from skrobust._core.stats.units import centers_and_scales
+from skrobust.regression._m_estimation.rows import RowsFit, least_squares_on
 
-# In median deviations. The first is four normal deviations.
-_NEAREST, _ABSURD = 6.0, 1e6
-_GAP, _EMPTY_GAP = np.log(2), np.log(3)
-_CONTRAST = 10
-_LARGEST_GROUP = 0.23  # clearly more than a fifth are a population, not mistakes
-_SIGNIFICANT = 2.5
-_MEDIAN_VARIANCE = np.pi / 2
+SIGNIFICANT = 3.0  # standard errors
+_FAR = 100.0  # deviations
 
 
 class Group(NamedTuple):
@@ -31,21 +28,25 @@ class Group(NamedTuple):
     bound: float  # in the column's own units
 
 
-def remote_groups(X: Floats) -> list[Group]:
-    """For each side of each column, the rows beyond a gap, if there are any."""
-    sample = X[sample_of(len(X))]
+def remote_groups(X: Floats, counts: Floats | None = None) -> list[Group]:
+    """On each side of each column, the cells beyond its cutoff, unless they are a tail.
+
+    A tail thins out, where a group lies close together or very far.
+    """
+    sample = X[sample_of(len(X), weights=counts)]
     centers, scales = centers_and_scales(sample.T)
-    deviations = np.abs(sample - centers) / scales
+    reaches = np.maximum(X.max(axis=0) - centers, centers - X.min(axis=0))
     groups = []
-    for j in np.flatnonzero(deviations.max(axis=0) > _NEAREST).tolist():
-        column = deviations[:, j]
-        limit = _end_of_column(np.log(np.sort(column[column > 0]).clip(max=1e300)))
-        if limit < np.inf:
-            for side in (-1, 1):
-                bound = centers[j] + side * limit * scales[j]
-                rows = np.flatnonzero(side * X[:, j] > side * bound)
-                groups.append(Group(j, rows, side, bound))
-    return [group for group in groups if 0 < group.rows.size <= _LARGEST_GROUP * len(X)]
+    for j in np.flatnonzero(reaches > WIDE * scales).tolist():
+        _, deviation, cutoff, *_ = regular_sizes(np.abs(sample[:, j] - centers[j]))
+        for side in (-1, 1) if deviation else ():
+            bound = centers[j] + side * cutoff * deviation
+            if (rows := np.flatnonzero(side * X[:, j] > side * bound)).size:
+                sizes = np.sort(np.abs(X[rows, j] - centers[j])) / deviation
+                low, middle, high = sizes[rows.size * np.arange(1, 4) // 4]
+                if middle > _FAR or (rows.size > 2 and high - low < STRETCH):
+                    groups.append(Group(j, rows, side, bound))
+    return groups
 
 
 def outside(groups: Sequence[Group], X: Floats) -> Mask:
@@ -56,46 +57,35 @@ def outside(groups: Sequence[Group], X: Floats) -> Mask:
 
 
 def wrong_groups(
-    design: Design,
-    X: Floats,
-    groups: list[Group],
-    coef: Floats,
-    root: Floats,
-    scale: float,
+    design: Design, X: Floats, fit: RowsFit, n_jobs: int | None
 ) -> list[Group]:
-    """The groups that contradict a fit of the other rows, and that y does not follow.
+    """The groups in `fit` that contradict its other rows, and that y does not follow.
 
     A true extreme moves y at least a little the way of the slope, even where the
-    relation levels off. `root` is that of the other rows' inverse Gram matrix.
+    relation levels off.
     """
-    residuals = design.data[-1] - coef @ design.data[:-1]
-    slopes = design.to_original(coef)[1:] / design.scales[-1]
-    is_near, effects = outside(groups, X), np.zeros(len(X))
+    groups = remote_groups(X, design.counts) if fit.scale > 0 else []
+    groups = [group for group in groups if fit.rows[group.rows].any()]
+    is_near = fit.rows & outside(groups, X)
+    if not groups or design.count(is_near) <= 2 * fit.coef.size:
+        return []
+    near = least_squares_on(design, is_near, fit.coef, n_jobs)
+    slopes = design.to_original(near.coef)[1:] / design.scales[-1]
+    effects = np.zeros(len(X))
     for j, rows, *_ in groups:
-        effects[rows] += slopes[j] * (X[rows, j] - X[is_near, j].mean())
+        effects[rows] += slopes[j] * (X[rows, j] - design.centers[j])
 
-    def is_wrong(j: int, rows: Indices) -> bool:
-        if (
-            np.median(np.abs(X[rows, j] - design.centers[j]))
-            > _ABSURD * design.scales[j]
-        ):
-            return True
-        leverage = np.square(np.median(root.T @ design.data[:-1, rows], axis=1)).sum()
-        error = scale * np.sqrt(leverage + _MEDIAN_VARIANCE / rows.size)
-        if abs(np.median(residuals[rows])) <= _SIGNIFICANT * error:
-            return False
-        followed = (residuals + effects)[rows] * np.sign(np.median(effects[rows]))
-        error = np.hypot(scale, np.std(slopes[j] * X[is_near, j]))
-        error *= np.sqrt(_MEDIAN_VARIANCE / rows.size)
-        return not np.median(followed) > _SIGNIFICANT * error
+    def is_wrong(group: Group) -> bool:
+        j, rows = group.column, group.rows[fit.rows[group.rows]]
+        size = total_of(rows.size, part_of(design.counts, rows))
+        leverage = np.median(np.square(near.root.T @ design.data[:-1, rows]).sum(0))
+        miss = np.median(near.residuals[rows])
+        contradicts = abs(miss) > SIGNIFICANT * near.scale * np.sqrt(
+            leverage + 1 / size
+        )
+        move = abs(np.median((near.residuals + effects)[rows]))
+        spread = np.hypot(near.scale, np.std(slopes[j] * X[is_near, j]))
+        follows = move > SIGNIFICANT * spread / np.sqrt(size)
+        return contradicts and not follows
 
-    return [group for group in groups if is_wrong(group.column, group.rows)]
-
-
-def _end_of_column(logs: Floats) -> float:
-    gap = first_gap(logs.clip(np.log(_NEAREST) - _GAP), -np.inf, _GAP, _CONTRAST)
-    upper = logs[logs.size // 2 :]
-    is_empty = (np.diff(upper) > _EMPTY_GAP) & (upper[1:] > np.log(2 * _NEAREST))
-    if is_empty.any():  # for groups too small to be crowded
-        gap = min(gap, upper[is_empty.argmax()] + _EMPTY_GAP / 2)
-    return float(np.exp(gap))
+    return list(filter(is_wrong, groups))

@@ -1,21 +1,15 @@
-"""From a core of regular rows to the end of the residuals' tail."""
+"""From a core of rows to all the regular ones, by their held-out residuals."""
 
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.numeric.selection import order_statistic
-from skrobust.regression._m_estimation.tail import (
-    NORMAL_MEDIAN,
-    farthest_regular,
-    normal_scale,
-)
+from skrobust._core.stats.regular import cutoff_of, tally
 from skrobust.regression._sparse_lts.held_out import Choice, choose
 from skrobust.regression._sparse_lts.net import Net, Subnet
 from skrobust.regression._sparse_lts.search import nearest
 
 _GROWING_ROUNDS = 25
 _GROWTH = 0.04  # of the rows
-_REACH = 4  # root mean squared errors
 
 
 def grow(
@@ -26,7 +20,7 @@ def grow(
     is_tied: Mask | None,
     alpha: float | None,
 ) -> Choice:
-    """Take in the nearest rows of `pool`, until the next are beyond the tail.
+    """Take in the nearest rows of `pool`, until the next are beyond the cutoff.
 
     A core of few rows per column errs so much that it blurs the gap before the
     outliers, so it grows by a few rows at a time.
@@ -36,8 +30,12 @@ def grow(
     for _ in range(_GROWING_ROUNDS):
         allowances = Subnet(net, choice.rows).allowances(choice.fit)
         distances = np.abs(choice.residuals) / np.where(is_near, allowances, 1)
-        reach = _REACH * np.sqrt(np.mean(distances[choice.rows] ** 2))
-        rows = within_tail(distances, pool, is_tied) | pool & (distances <= reach)
+        telling = choice.rows if is_tied is None else choice.rows & ~is_tied
+        deviation = np.sqrt(
+            np.mean(distances[telling if telling.any() else choice.rows] ** 2)
+        )
+        reach = deviation and deviation * cutoff_of(tally(distances[pool] / deviation))
+        rows = pool & (distances <= reach)
         if pool.all():
             rows |= _rare_levels(net, rows, choice.residuals, reach)
         if np.count_nonzero(choice.fit.coef) > growth:
@@ -52,18 +50,6 @@ def grow(
     return choice
 
 
-def within_tail(residuals: Floats, rows: Mask, is_tied: Mask | None) -> Mask:
-    distances = np.abs(residuals)
-    telling = distances[
-        rows if is_tied is None or is_tied[rows].all() else rows & ~is_tied
-    ]
-    scale = end = order_statistic(telling, telling.size // 2 + 1) / NORMAL_MEDIAN
-    for _ in range(3 if scale > 0 else 0):
-        end = farthest_regular(telling, scale, 0)
-        scale = normal_scale(telling[telling <= end], 0) or scale
-    return rows & (distances <= end)
-
-
 def _rare_levels(net: Net, rows: Mask, residuals: Floats, reach: float) -> Mask:
     """The rows of a level that `rows` lack, if they agree, and that is not chance."""
     found, others = np.zeros_like(rows), np.flatnonzero(~rows)
@@ -73,6 +59,6 @@ def _rare_levels(net: Net, rows: Mask, residuals: Floats, reach: float) -> Mask:
         level = level[np.abs(residuals[level] - np.median(residuals[level])) <= reach]
         chance = len(differs) * (others.size / rows.size) ** level.size
         found[level] |= (
-            level.size > 2 and chance < 0.05 and np.ptp(net.columns[j, level]) == 0
+            level.size > 1 and chance < 0.05 and np.ptp(net.columns[j, level]) == 0
         )
     return found

@@ -3,16 +3,16 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from skrobust._core.inputs.weights import count_of, times
-from skrobust.regression._inference.flags import widened
 from skrobust.regression._sparse_lts.net import Fit, Net
 from skrobust.regression._sparse_lts.search import concentrate
 from skrobust.regression._sparse_lts.selection import Selection
 from skrobust.regression._trimming.reweighting import CUTOFF
 
 _SLACK = 1e-6  # so that rounding decides about no row
-_LEAST_CUTOFF = 1.96  # held-out errors: at most 5% of new normal rows are flagged
+_MOST_FLAGGED = 0.05  # of new normal rows, and of the regular rows of a long tail
 _NEARLY_EXACT = 1e-4
 _ROUNDING = 64 * np.finfo(np.float64).eps
 
@@ -25,7 +25,7 @@ class Refit(NamedTuple):
 
 
 def refit(net: Net, selection: Selection) -> Refit:
-    """Flag the rows beyond a cutoff, and fit the others."""
+    """Reweight the regular rows' fit, as in Alfons, Croux and Gelper (2013)."""
     fit, rows, residuals, _ = selection.regular
     if (exact := _exact_fit(net, selection)) is not None:
         return exact
@@ -33,7 +33,8 @@ def refit(net: Net, selection: Selection) -> Refit:
     error, own = (np.sqrt(np.mean(d**2)) for d in (distances, own_distances))
     # The fit's own rows lie as much nearer than the noise as new ones lie farther.
     scale = float(np.sqrt(error * own))
-    cutoff = widened(max(CUTOFF * own, _LEAST_CUTOFF * error), own_distances) / scale
+    tail = np.quantile(own_distances, 1 - _MOST_FLAGGED, method="midpoint")
+    cutoff = max(CUTOFF * own, ndtri(1 - _MOST_FLAGGED / 2) * error, tail) / scale
     if selection.is_tied is not None:  # the other rows are few, and all are needed
         cutoff = max(cutoff, 1.01 * distances.max() / scale)
     # A fixed cutoff would not do: the fewer rows it keeps, the more the penalty

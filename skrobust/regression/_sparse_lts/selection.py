@@ -8,10 +8,11 @@ import numpy as np
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.numeric.selection import lowest, order_statistic, sample_of
 from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.regular import regular_sizes
 from skrobust._core.stats.units import centers_and_scales
 from skrobust.regression._m_estimation.remote import outside, remote_groups
 from skrobust.regression._m_estimation.ties import captured_by_ties
-from skrobust.regression._sparse_lts.growth import grow, within_tail
+from skrobust.regression._sparse_lts.growth import grow
 from skrobust.regression._sparse_lts.held_out import MIN_GAIN, Choice, choose
 from skrobust.regression._sparse_lts.net import Fit, Net, Subnet
 from skrobust.regression._sparse_lts.search import (
@@ -32,17 +33,18 @@ class Selection(NamedTuple):
 
 
 def select(net: Net, h: int, alpha: float | None, restarts: Restarts) -> Selection:
-    """Find a core of h rows, and grow it to the end of the residuals' tail."""
+    """Find a core of h rows, and grow it to all the regular ones."""
     n_samples = net.y.size
     is_near = _near_rows(net, n_samples - h)
     count = -(-h * int(is_near.sum()) // n_samples)
     flat = net.y - order_statistic(net.y, (n_samples + 1) // 2)
-    is_tied = captured_by_ties(net.columns.T, net.y, nearest(flat, h), is_exact=True)
+    is_tied = captured_by_ties(net.columns.T, net.y, nearest(flat, h))
 
     def nearest_near(residuals: Floats) -> Mask:
         return nearest(np.where(is_near, residuals, np.inf), count)
 
-    first = within_tail(flat, is_near, is_tied) | nearest_near(flat)
+    first = nearest_near(flat)
+    first[is_near] |= regular_sizes(np.abs(flat[is_near])).rows
     core = _trim(net, first, is_near, count, alpha, None)
     raw = search(net, h, core.fit, restarts)
     if is_tied is None and h < n_samples:
@@ -56,6 +58,8 @@ def select(net: Net, h: int, alpha: float | None, restarts: Restarts) -> Selecti
             core = rival if rival.error < core.error * (1 - MIN_GAIN) else core
 
     # Remote rows come last: one of them can pin a slope that is not yet found at zero.
+    if is_tied is not None:  # the core would hold little else
+        core = choose(net, first, first, int(first.sum()), alpha, None)
     regular = grow(net, core, is_near, is_near, is_tied, alpha)
     regular = grow(net, regular, np.ones_like(is_near), is_near, is_tied, alpha)
     rows = regular.rows

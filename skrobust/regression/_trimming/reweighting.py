@@ -10,7 +10,6 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.numeric.selection import weighted_order_statistic
 from skrobust._core.parallel.threads import interruptible
 from skrobust._core.stats.design import Design, residuals_of
-from skrobust._core.stats.tails import first_gap
 from skrobust.regression._trimming.calibration import SCALE_BIAS, first_scale
 from skrobust.regression._trimming.least_squares import (
     flag_inliers,
@@ -41,32 +40,16 @@ def reweight(
     h: float,
     log_correction: float,
     n_jobs: int | None = None,
-    *,
-    stop_at_gap: bool = False,
 ) -> Reweighted:
-    """Alternate between flagging rows beyond the cutoff and fitting the others.
-
-    With many outliers the first cutoff is too wide. `stop_at_gap` draws it back to a
-    gap in the raw residuals, if there is one.
-    """
+    """Alternate between flagging rows beyond the cutoff and fitting the others."""
     n_samples = design.total
     fewest = min(h, (n_samples + raw_coef.size + 1) // 2)
     distance = _kth_distance(design, raw_coef, h, n_jobs)
     cutoff = max(distance, CUTOFF * first_scale(distance, n_samples, h, log_correction))
-    if stop_at_gap and distance > 0:
-        cutoff = min(cutoff, _first_gap(design, raw_coef, h, distance))
     fit = _iterate(design, raw_coef, cutoff, fewest, n_jobs)
     if (coef := _refit_without_usurpers(design, fit)) is not None:
         fit = _iterate(design, coef, CUTOFF * fit.scale, fewest, n_jobs)
     return fit
-
-
-def _first_gap(design: Design, coef: Floats, h: float, hth_distance: float) -> float:
-    data = design.data[:, design.sample()]
-    logs = np.log(np.sort(np.abs(data[-1] - coef @ data[:-1])).clip(1e-300))
-    # A fit that bends towards its h rows leaves a false gap behind them.
-    nearest = 2.5 * hth_distance * h / max(h - coef.size, 1)
-    return float(np.exp(first_gap(logs, np.log(nearest), width=0.5)))
 
 
 def _iterate(

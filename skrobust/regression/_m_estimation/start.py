@@ -1,0 +1,54 @@
+"""The high-breakdown fit that the efficient regressions start from."""
+
+import numpy as np
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.numeric.selection import weighted_order_statistic
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.design import Design
+from skrobust.regression._m_estimation.newton import Limits, Minimum
+from skrobust.regression._m_estimation.rows import least_squares_on
+from skrobust.regression._m_estimation.s_estimate import MScale
+from skrobust.regression._trimming.evolution.criteria import TrimmedSquares
+from skrobust.regression._trimming.evolution.engine import Outcome
+from skrobust.regression._trimming.evolution.search import search
+from skrobust.regression._trimming.evolution.weighted import concentrate_with_weights
+
+_PATIENCE = 16
+
+
+def default_h(n_samples: float, n_coefs: int) -> float:
+    """The count of rows that withstands the most outliers."""
+    return min((n_samples + n_coefs + 1) // 2, n_samples)
+
+
+def find_start(design: Design, restarts: Restarts) -> tuple[Outcome, Minimum]:
+    """Least trimmed squares, and the S-estimate next to it.
+
+    The least S-scale of all is no guide: with many outliers it can belong to a fit
+    between them and the regular rows.
+    """
+    n_coefs, n_jobs = len(design.data) - 1, restarts.n_jobs
+    h = default_h(design.total, n_coefs)
+    trimmed = search(
+        *design.copied(h), TrimmedSquares(), None, _PATIENCE, restarts, is_start=True
+    )
+    trimmed = concentrate_with_weights(design, h, trimmed)
+    half = nearer_half(design, trimmed.coef)
+    if (fit := least_squares_on(design, half, trimmed.coef, n_jobs)).scale == 0:
+        exact = trimmed._replace(coef=fit.coef, objective=0.0)
+        return exact, Minimum(fit.coef, 0.0, 1, True)
+    criterion = MScale(n_coefs, design.counts)
+    return trimmed, criterion.descend(design.data, trimmed.coef, Limits(n_jobs=n_jobs))
+
+
+def first_rows(design: Design, coef: Floats) -> Mask:
+    """Those within one M-scale: in a small table, the nearer half is too tight."""
+    residuals = design.residuals(coef)
+    scale = MScale(coef.size, design.counts).scale(residuals)
+    return nearer_half(design, coef) | (np.abs(residuals) <= scale)
+
+
+def nearer_half(design: Design, coef: Floats) -> Mask:
+    sizes, h = np.abs(design.residuals(coef)), default_h(design.total, coef.size)
+    return sizes <= weighted_order_statistic(sizes, h, design.counts)

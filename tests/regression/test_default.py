@@ -1,0 +1,174 @@
+"""The default fit: least squares on the rows that the one rule calls regular."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import LinearRegression
+
+from skrobust import BetaRegressor, EvolutionaryLTS, MMRegressor, SparseLTS, datasets
+from tests import naive
+from tests.discovery import each, is_linear_regression, make_data, seeded
+
+each_weighted = pytest.mark.parametrize("Estimator", [MMRegressor, BetaRegressor])
+each_design = pytest.mark.parametrize(
+    "make", [datasets.make_leverage_regression, datasets.make_break_regression]
+)
+many_outliers = pytest.mark.filterwarnings("ignore:The fit drops")
+
+
+def table(kind, seed):
+    rng = np.random.default_rng(seed)
+    X, noise = rng.normal(size=(300, 3)), rng.normal(size=300)
+    if kind == "skewed":
+        X, noise = np.exp(X), rng.lognormal(size=300)
+    if kind == "heavy tails":
+        noise = rng.standard_t(2, 300)
+    y = X @ [2, -1, 0.3] + noise
+    if kind == "near group":
+        y[:60] += 6
+    if kind == "wrong cells":
+        X[:20, 2] += 12
+    if kind == "true extremes":
+        X[:20, 0], y[:20] = X[:20, 0] + 12, y[:20] + 21
+    return X, y
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["normal", "skewed", "heavy tails", "near group", "wrong cells", "true extremes"],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_equals_the_naive_version(kind, seed):
+    X, y = table(kind, seed)
+    model = seeded(MMRegressor).fit(X, y)
+    residuals = y - X @ model.raw_coef_ - model.raw_intercept_
+    rows, coef = naive.default_regression(X, y, residuals, model.objective_)
+    assert_array_equal(model.weights_, rows)
+    assert_allclose([model.intercept_, *model.coef_], coef, atol=1e-9)
+
+
+def test_clean_normal_rows_get_least_squares():
+    X, y = make_data(500)
+    assert_allclose(
+        seeded(MMRegressor).fit(X, y).coef_, LinearRegression().fit(X, y).coef_
+    )
+
+
+@each_weighted
+def test_skewed_errors_are_fitted_at_their_mean(Estimator):
+    X, _ = make_data(3000, 1)
+    y = X[:, 0] + np.random.default_rng(1).exponential(size=3000)
+    assert seeded(Estimator).fit(X, y).intercept_ == pytest.approx(1, abs=0.08)
+
+
+def finds_the_clean_fit(Estimator, make, p, seed):
+    X, y, outliers = make(500, p, return_outliers=True, random_state=seed)
+    models = (
+        seeded(Estimator).fit(X, y),
+        LinearRegression().fit(X[~outliers], y[~outliers]),
+    )
+    ours, best = (np.mean((y - m.predict(X))[~outliers] ** 2) for m in models)
+    return ours < 1.2 * best
+
+
+@each_weighted
+@each_design
+@pytest.mark.parametrize("p", [10, 30])
+def test_finds_the_clean_fit_among_forty_percent_outliers_and_warns(Estimator, make, p):
+    with pytest.warns(UserWarning, match=r"drops [34]\d% .* real group.*FixedPoint"):
+        assert finds_the_clean_fit(Estimator, make, p, 0)
+
+
+@pytest.mark.simulation
+@each_weighted
+@each_design
+@many_outliers
+def test_finds_the_clean_fit_nineteen_times_in_twenty(Estimator, make):
+    assert sum(finds_the_clean_fit(Estimator, make, 30, s) for s in range(40)) >= 38
+
+
+@pytest.mark.simulation
+@many_outliers
+@pytest.mark.parametrize("share", [0.05, 0.3])
+@pytest.mark.parametrize("shift", [8, 50])
+def test_a_precise_fit_stays_precise(share, shift):
+    rng, errors = np.random.default_rng(0), np.zeros(2)
+    is_clean = np.arange(200) >= share * 200
+    for _ in range(50):
+        X = rng.normal(size=(200, 5))
+        y = 100 * X.sum(axis=1) + rng.normal(size=200) + shift * ~is_clean
+        fits = seeded(MMRegressor).fit(X, y), LinearRegression().fit(X, y, is_clean)
+        errors += [fit.intercept_**2 + np.sum((fit.coef_ - 100) ** 2) for fit in fits]
+    assert errors[0] < 1.3 * errors[1]
+
+
+@each_weighted
+@many_outliers
+@pytest.mark.parametrize(
+    ("name", "outliers"),
+    [
+        ("stars", [10, 19, 29, 33]),
+        ("telephone", range(14, 21)),
+        ("hbk", range(10)),
+        ("wood", [3, 5, 7, 18]),
+    ],
+)
+def test_drops_just_the_known_outliers(Estimator, name, outliers):
+    model = seeded(Estimator).fit(*getattr(datasets, f"load_{name}")(return_X_y=True))
+    assert np.flatnonzero(model.weights_ == 0).tolist() == list(outliers)
+    assert not model.inlier_mask_[list(outliers)].any()
+
+
+@pytest.mark.parametrize(
+    "model", [SparseLTS(h=0.55), EvolutionaryLTS(reweight="mm")], ids=str
+)
+def test_the_others_on_the_rule_warn_of_a_group_too(model):
+    X, y = make_data(200)
+    y[:70] += 40
+    with pytest.warns(UserWarning, match="drops 35%"):
+        model.set_params(random_state=0).fit(X, y)
+
+
+@each_weighted
+def test_wrong_cells_of_a_weak_column_do_not_flatten_its_slope(Estimator):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1000, 2))
+    y = X @ [2, 0.3] + rng.normal(size=1000)
+    X[:100, 1] += 20
+    assert_allclose(seeded(Estimator).fit(X, y).coef_, [2, 0.3], atol=0.1)
+
+
+@each_weighted
+def test_extremes_that_y_follows_are_kept(Estimator):
+    assert seeded(Estimator).fit(*table("true extremes", 0)).weights_[:20].all()
+
+
+@each_weighted
+@pytest.mark.parametrize("seed", range(4))
+def test_rows_in_which_shares_do_not_add_up_are_predicted(Estimator, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.dirichlet([4, 4, 4], 150) + rng.normal(0, 1e-4, (150, 3))
+    X[:3, 1] += [0.1, 0.2, 0.3]
+    y = 5 * X[:, 0] + rng.normal(0, 0.4, 150)
+    best = LinearRegression().fit(X, y).score(X, y)
+    assert seeded(Estimator).fit(X, y).score(X, y) > best - 0.02
+
+
+@each(is_linear_regression)
+@pytest.mark.parametrize("codes", [[-999], [9998, 9999]], ids=str)
+def test_a_code_in_a_column_is_left_out_and_named(Estimator, codes):
+    X, y = make_data(200)
+    X[:8, 1] = np.resize(codes, 8)
+    with pytest.warns(UserWarning, match=f"'dose' holds {codes[0]} .*CellwiseImputer"):
+        model = seeded(Estimator).fit(pd.DataFrame(X, columns=["a", "dose", "c"]), y)
+    assert_allclose(model.coef_, [2, 3, 4], atol=0.15)
+
+
+@pytest.mark.parametrize("Estimator", [MMRegressor, BetaRegressor, SparseLTS])
+def test_two_rows_that_agree_give_their_level_its_effect(Estimator):
+    X, y = make_data(250, 6)
+    is_rare = np.arange(250) < 2
+    model = seeded(Estimator).fit(np.column_stack([X, is_rare]), y + 12 * is_rare)
+    assert model.coef_[-1] == pytest.approx(12, abs=2.5)
+    assert model.inlier_mask_[is_rare].all()
