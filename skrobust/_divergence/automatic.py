@@ -12,14 +12,12 @@ from skrobust._core.stats.regular import WIDE
 from skrobust._divergence.gaussian import (
     Units,
     from_moments,
-    in_original_units,
     measure_units,
     run_lengths,
     tied_floors,
 )
 from skrobust._divergence.iteration import Fit
 from skrobust._divergence.levels import (
-    distances_given_levels,
     find_levels,
     has_levels,
     measurements,
@@ -54,17 +52,6 @@ class TableFit(NamedTuple):
     ranges: Floats
     effects: Floats | None
     region: Region | None = None
-
-    def distances(self, X: Floats) -> Floats:
-        """Of any rows, regular or not."""
-        gaussian = self.fit.gaussian
-        model = (
-            self.ranges,
-            self.effects,
-            gaussian.location,
-            in_original_units(gaussian),
-        )
-        return distances_given_levels(X, *model)
 
     def scales(self) -> Floats:
         """Robust units of all the columns."""

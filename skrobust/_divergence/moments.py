@@ -62,7 +62,8 @@ def robust_moments(
         table = TableFit(fit, no_levels(X.shape[1]), None)
     fit = table.fit
     if fit.rank < fit.floors.size:  # the warning goes by the rows that were dropped too
-        fit = fit._replace(distances=table.distances(X))
+        points = measurements(X, table.ranges, table.effects)
+        fit = fit._replace(distances=fit.gaussian.distances(points))
     warn_of_fit(X, fit, estimator.beta, subject)
     return moments_of(X, table, is_automatic)
 

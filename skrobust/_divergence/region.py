@@ -18,6 +18,8 @@ from skrobust._divergence.gaussian import (
 from skrobust._divergence.iteration import Fit
 from skrobust._divergence.tuning import Law, training_cutoff
 
+_FARTHEST_EFFECT = 100  # in deviations; beyond, a level holds a code for "missing"
+
 
 class Region(NamedTuple):
     """The classical fit of the regular rows, and the distance at which they end."""
@@ -45,7 +47,7 @@ def find_region(
     )
     points -= places @ effects
     own = Law.of(squared_distances(points[rows], whole.location, whole.whitener))
-    (inner, *_), _ = fit_rows(points, places[:, :0], start)
+    (inner, *_), _ = fit_rows(points, places[:, :0], start & rows)
     whole, inner = (
         fit._replace(location=origin + fit.location * fit.scales, is_pinned=is_pinned)
         for fit in (whole, inner)
@@ -57,7 +59,9 @@ def _start_rows(measured: Floats, places: Floats, core: Fit) -> Mask:
     """The core's rows. A level that lies wholly outside is judged by its own median."""
     cutoff, whitener = training_cutoff(core), in_original_units(core.gaussian)
     start = core.distances <= cutoff
+    is_within_reach = core.distances < _FARTHEST_EFFECT**2
     for is_own in (*(places.T == 0), *(places.T == 1)):
+        is_own = is_own & is_within_reach
         if is_own.any() and not start[is_own].any():
             own = measured[is_own]
             distances = squared_distances(own, np.median(own, axis=0), whitener)

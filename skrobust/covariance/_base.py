@@ -230,7 +230,9 @@ class BaseBetaCovariance(
         if self._ranks_levels:
             whitener = in_original_units(fit.gaussian)
             self._judge = ranges, effects, fit.gaussian.location, whitener
-        self.dist_ = fit.distances if self._is_strict else self._distances(X)
+        self.dist_ = fit.distances.copy()
+        unknown = np.isinf(self.dist_) | self._ranks_levels
+        self.dist_[unknown] = self._distances(X[unknown])
         self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
         self.weights_ = beta_weights(fit.distances, fit.beta)
         cutoff = self._cutoff(fit)
@@ -258,11 +260,11 @@ class BaseBetaCovariance(
                 self.precision_ = self._whitener @ self._whitener.T
 
     def _cutoff(self, fit: Fit) -> float:
+        if not self._is_strict and isinstance(self.contamination, str):
+            return detector_cutoff(fit.copied())
         distances = np.minimum(self.dist_[copies(fit.counts)], 1e300)
         if not isinstance(self.contamination, str):
             return float(np.quantile(distances, 1 - self.contamination))
-        if not self._is_strict:
-            return detector_cutoff(fit.copied())
         cutoff = training_cutoff(fit.copied())
         if distances.size <= _MOST_WITHOUT_A_FLAG:
             return cutoff

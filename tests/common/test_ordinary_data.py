@@ -57,6 +57,18 @@ def test_a_far_level_is_judged_by_its_own_rows():
     assert flags(model, [[10, 0, 0, 0, 0], [0, 0, 0, 0, 1]]).all()
 
 
+@pytest.mark.parametrize("n_rows", [1, 10, 300])
+@pytest.mark.parametrize("value", [-9999, 1e300])
+@pytest.mark.filterwarnings("ignore:.*mostly tied")
+def test_a_level_does_not_explain_a_sentinel(n_rows, value):
+    X = with_dummy()[0]
+    X[:, -1] = np.arange(len(X)) < n_rows
+    X[:n_rows, 0] = value
+    model = BetaCovariance().fit(X)
+    assert not model.support_[:n_rows].any()
+    assert model.covariance_[0, 0] == pytest.approx(1, abs=0.2)
+
+
 @each_that_flags
 @pytest.mark.parametrize("encoding", ["codes", "one-hot"])
 @pytest.mark.filterwarnings("ignore:Components .* hyperplane")
