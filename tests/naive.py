@@ -7,8 +7,6 @@ from statistics import NormalDist, median_low
 import numpy as np
 from scipy.stats import chi2
 
-from skrobust._core.stats.regular import cutoff_of, tally
-
 
 def with_intercept(X):
     return np.column_stack([np.ones(len(X)), X])
@@ -304,13 +302,11 @@ def automatic_beta_fit(X, dummies, start, half_weight_at):
         residuals, covariance = classical(rows & (np.arange(n) != i), rows.sum())
         return squared_distances(residuals[[i]], covariance)[0]
 
-    rows, seen = start, []
-    while rows.tolist() not in seen:
-        seen.append(rows.tolist())
+    def deviations_from(rows):
         roots = np.cbrt([left_out(rows, i) for i in range(n)])
-        deviations = (roots - roots[rows].mean()).clip(0) / roots[rows].std()
-        regular, rows = rows, deviations <= cutoff_of(tally(deviations))
+        return (roots - roots[rows].mean()).clip(0) / roots[rows].std()
 
+    regular = regular_rows(deviations_from, start)
     residuals, covariance = classical(regular, regular.sum())
     own = squared_distances(residuals[regular], covariance)
     beta = 2 * np.log(2) / (distance_at(half_weight_at, own) - distance_at(0, own))

@@ -14,6 +14,7 @@ from skrobust._divergence.gaussian import (
     from_moments,
     measure_units,
     run_lengths,
+    standardize,
     tied_floors,
 )
 from skrobust._divergence.iteration import Fit
@@ -138,7 +139,9 @@ def _rows_of(X: Floats, is_kept: Mask) -> Floats:
 def _units_with_floors(X: Floats, least_deviations: Floats | float) -> Units:
     """Ties far short of a majority, in a few columns, can draw the fit onto them."""
     centers, scales, _ = measure_units(X)
-    most_ties = run_lengths(np.sort(X, axis=0)).max(axis=0)
+    ordered = np.sort(X, axis=0)
+    is_near = np.abs(standardize(ordered, centers, scales)) <= WIDE
+    most_ties = np.max(run_lengths(ordered) * is_near, axis=0)
     floors = tied_floors(X, centers, scales, most_ties >= max(_TIED_SHARE * len(X), 3))
     with np.errstate(over="ignore"):
         given = np.minimum(least_deviations / scales, 1e50) ** 2

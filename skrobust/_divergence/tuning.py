@@ -1,6 +1,5 @@
 """The β that finds the core, and the distance beyond which a row is flagged."""
 
-from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,7 +8,6 @@ from scipy.special import chdtri, fdtri, ndtri
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import count_of
 from skrobust._core.stats.regular import WIDE, regular_rows
-from skrobust._core.stats.tails import NormalCutoff
 from skrobust._divergence.iteration import Fit
 
 FLAGGED_SHARE = 0.025
@@ -82,21 +80,6 @@ def own_row_cutoff(
         own = np.exp(min(-beta / 2 * cutoff + rank / 2 * np.log1p(beta), 50)) / n
         cutoff = left_out * (1 - min(own, 0.5)) / (1 + (1 + beta) * own * left_out)
     return float(cutoff)
-
-
-def normal_cutoff_of(fit: Fit) -> NormalCutoff:
-    """For the fit's own rows."""
-    n, rank = count_regular(fit), float(fit.rank)
-    if fit.is_floored.any():  # a floor leaves a column less than its full share
-        total = fit.shares() @ np.minimum(fit.distances, 1e300)
-        rank = min(rank, float((1 + fit.beta) * total))
-    if not fit.gaussian.is_diagonal:
-        return partial(own_row_cutoff, n, rank, fit.beta)
-    # Correlated columns spread the distances as fewer independent ones would.
-    median, deviation = _median_and_deviation(np.minimum(fit.distances, 1e300))
-    rank = max(rank, 1)
-    dof = np.clip(2 * (median / (deviation + 1e-9 * median + 1e-300)) ** 2, 1, rank)
-    return lambda share: rank / dof * new_row_cutoff((n + 1) * dof, dof, 0, share)
 
 
 def widened_cutoff(normal: float, distances: Floats, at: float = FLAGGED) -> float:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.stats.tails import first_gap
 from skrobust._core.stats.units import centers_and_scales
+from skrobust.impute._tails import first_gap
 
 _MOST_LEVELS = 10
 _LEVEL_RANGE = -10.0, 10.0  # in z; a sentinel among codes counts as if it were there

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.stats.tails import end_of_tail, has_normal_core
+from skrobust.impute._tails import end_of_tail, has_normal_core
 
 FLAGGED_SHARE = 0.01  # during the fit, whatever the user's quantile is
 CUTOFF = np.sqrt(chdtri(1, FLAGGED_SHARE))

@@ -10,9 +10,9 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import count_of, part_of, times, total_of
 from skrobust._core.stats.design import Design
 from skrobust._core.stats.regular import WIDE
-from skrobust._core.stats.tails import end_of_tail
-from skrobust._divergence.search import RETREAT, fit_gaussian
-from skrobust._divergence.tuning import normal_cutoff_of
+from skrobust._divergence.automatic import fit_table
+from skrobust._divergence.levels import no_levels
+from skrobust._divergence.search import RETREAT
 from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
 from skrobust.regression._m_estimation.newton import (
     MANY_COEFS,
@@ -150,10 +150,9 @@ def _jointly_regular(
     is_regular = is_regular.copy()
     if is_regular.sum() > 10:
         rows = np.ascontiguousarray(residuals.T[is_regular])
-        core = fit_gaussian(rows, counts=part_of(counts, is_regular))
-        copied = core.copied()
-        end = end_of_tail(copied.distances, normal_cutoff_of(copied))
-        is_regular[is_regular] = core.distances <= end
+        ranges, own = no_levels(len(residuals)), part_of(counts, is_regular)
+        distances = fit_table(rows, ranges=ranges, counts=own).fit.distances
+        is_regular[is_regular] = np.isfinite(distances)
     return is_regular
 
 
