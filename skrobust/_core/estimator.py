@@ -1,5 +1,6 @@
 """What all estimators share."""
 
+from abc import ABCMeta
 from collections.abc import Callable
 from functools import wraps
 from inspect import getmembers_static, isfunction, signature
@@ -12,22 +13,29 @@ from skrobust._core.inputs.collecting import PER_ROW, pairs_rows
 from skrobust._core.inputs.tables import read_labels, validate_targets, validate_weights
 
 
-class Estimator(BaseEstimator):
-    def __init_subclass__(cls, **options: Any) -> None:
-        """Each of our methods that takes something beside `X` `pairs_rows`."""
-        super().__init_subclass__(**options)
+class _PairsRows(ABCMeta):
+    """Each public method that takes something beside `X` gets `pairs_rows`.
+
+    So does `transform`, whose frames need the collected index. `__init_subclass__`
+    would come too early for that, before `set_output` has wrapped it.
+    """
+
+    def __init__(cls, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
         if not cls.__module__.startswith("skrobust."):
             return
         for name, method in getmembers_static(cls, isfunction):
             is_done = name not in vars(cls) and hasattr(method, "__wrapped__")
             n_per_row = len(PER_ROW & signature(method).parameters.keys())
-            if name.startswith("_") or is_done or n_per_row < 2:
+            if name[0] == "_" or is_done or (n_per_row < 2 and name != "transform"):
                 continue
             if method.__module__.startswith("skrobust."):
                 setattr(cls, name, pairs_rows(method))
             elif name == "score":
                 setattr(cls, name, pairs_rows(_with_our_reader(method)))
 
+
+class Estimator(BaseEstimator, metaclass=_PairsRows):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A model from an earlier release gets the defaults of newer arguments."""
         arguments = signature(type(self)).parameters.values()

@@ -144,7 +144,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             The fitted imputer.
         """
         self._check_parameters()
-        layout = Layout.of(Table(X)) if is_frame(X := as_dense(X, "X")) else None
+        layout = Layout.of(X := as_dense(X, "X"))
         self._labels = layout and layout.labels
         X, is_missing = self._read(X, reset=True)
         n, p = X.shape

@@ -4,13 +4,20 @@ import re
 from collections import Counter
 from decimal import Decimal
 from numbers import Real
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.columns import Table
-from skrobust._core.inputs.frames import as_list, is_gap, library_of, select
+from skrobust._core.inputs.frames import (
+    as_list,
+    dtypes_of,
+    is_frame,
+    is_gap,
+    library_of,
+    select,
+)
 from skrobust._core.inputs.tables import as_numbers
 from skrobust.impute._model import FEWEST_IN_A_LEVEL
 from skrobust.impute._writing import Filled
@@ -31,8 +38,13 @@ class Layout(NamedTuple):
     labels: list[list | None]
 
     @classmethod
-    def of(cls, table: Table) -> Self | None:
-        """None if the frame holds nothing but numbers and booleans."""
+    def of(cls, X: Any) -> Self | None:
+        """None for an array, or a frame of nothing but numbers and booleans."""
+        if not is_frame(X) or all(
+            getattr(d, "kind", "O") in "biuf" for d in dtypes_of(X)
+        ):
+            return None
+        table = Table(X)
         labels = [_labels_of(table, j) for j in range(table.shape[1])]
         if all(own == [] for own in labels):
             raise ValueError(

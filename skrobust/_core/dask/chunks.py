@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.inputs.collecting import in_memory, require_same_order
-from skrobust._core.inputs.frames import as_array, is_dask, library_of
+from skrobust._core.inputs.frames import as_array, is_dask
 from skrobust._core.inputs.tables import read_labels, validate_table, validate_targets
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._core.warn import warn
@@ -126,7 +126,7 @@ class Chunks:
         import dask.array as da
 
         if not is_dask(y):
-            y = as_array(y) if library_of(y := in_memory(y, "y")) else np.asanyarray(y)
+            y = read_labels(y, y) if self.has_labels else as_array(in_memory(y, "y"))
             y = da.from_array(np.atleast_1d(y), chunks=-1, name=False, asarray=False)
         elif (
             len(own := _sizes_of(y)) == len(self.sizes)

@@ -225,8 +225,18 @@ def test_kinds_of_labels(Estimator):
         again.fit(
             table[FEATURES], pa.chunked_array([[None, *words[1:]]]).dictionary_encode()
         )
+    with pytest.raises(ValueError, match="missing label"):
+        again.fit(table[FEATURES], [np.nan, *words[1:]])
     with pytest.raises((TypeError, ValueError), match=r"(?i)label"):
         model.score(table[FEATURES], table["y"].astype(str))
+
+
+@each(lambda estimator: hasattr(estimator, "transform"))
+def test_a_frame_that_is_returned_has_the_index_of_its_input(Estimator):
+    model, frame = fitted(Estimator)
+    with config_context(transform_output="pandas"):
+        (result,) = dask.compute(model.transform(lazy(frame)[FEATURES]))
+    assert result.index.equals(frame.index)
 
 
 @transformers
