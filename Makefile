@@ -54,7 +54,7 @@ installs:
 # Every lower bound in pyproject.toml, taken literally.
 .venv-oldest/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	grep -oE '"[][a-z-]+>=[0-9.]+"' $< | sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(@D)/pins
+	grep -oE '"[][a-z,-]+>=[0-9.]+"' $< | sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(@D)/pins
 	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/pins --editable ".[test]"
 	touch $@
 

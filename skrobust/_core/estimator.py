@@ -8,6 +8,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import Tags
+from sklearn.utils.multiclass import unique_labels
 
 from skrobust._core.inputs.collecting import PER_ROW, pairs_rows
 from skrobust._core.inputs.tables import read_labels, validate_targets, validate_weights
@@ -53,8 +54,11 @@ def _with_our_reader(score: Callable) -> Callable:
 
     @wraps(score)
     def read(self: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-        is_labels = is_classifier(self)
-        y = read_labels(y, y, "y_true") if is_labels else validate_targets(y, "y_true")
+        if is_classifier(self):
+            y = read_labels(y, y, "y_true")
+            unique_labels(y, getattr(self, "classes_", y))  # no strings against numbers
+        else:
+            y = validate_targets(y, "y_true")
         return score(self, X, y, validate_weights(sample_weight, len(y)))
 
     return read
