@@ -151,8 +151,8 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         if p > _MOST_FEATURES:
             raise ValueError(
                 f"X has n_features={p}, with one for each label, and the limit is "
-                f"{_MOST_FEATURES}. Impute "
-                "groups of related columns apart, with a ColumnTransformer."
+                f"{_MOST_FEATURES}. Impute groups of related columns apart, with a "
+                "ColumnTransformer."
             )
         rows = sample_of(n, max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * p))
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):

@@ -126,30 +126,26 @@ class Layout(NamedTuple):
 
 
 def _labels_of(table: Table, j: int) -> list | None:
-    """Those that repeat, if they make up most of the column."""
-    is_declared = table.is_categorical(j) or table.is_boolean(j)
-    if (
-        not is_declared
-        and (given := table.cells(j)).dtype.kind in "iufc"
-        and given.ndim == 1
-    ):
+    is_categorical, given = table.is_categorical(j), table.cells(j)
+    if not is_categorical and given.ndim == 1 and given.dtype.kind in "iufc":
         return None
     cells = [cell for cell in _cells(table, j) if not is_gap(cell)]
-    if not is_declared and all(isinstance(cell, _NUMBERS) for cell in cells):
-        is_declared = bool(cells) and _are_booleans(cells)
-        if not is_declared:
-            return None
-    if not is_declared and not any(isinstance(cell, str | bytes) for cell in cells):
+    if is_categorical or _are_booleans(cells):
+        return _commonest(Counter(cells)) or None
+    if all(isinstance(cell, _NUMBERS) for cell in cells):
+        return None
+    if not any(isinstance(cell, str | bytes) for cell in cells):
         return []  # dates, lists and the like
-    counts = Counter(cells)
-    if not is_declared:
-        _require_words(counts, table.title(j))
-    del counts[""]  # no label to fill a gap with
-    common = counts.most_common(_MOST_LABELS)
-    if not is_declared and 2 * sum(n for _, n in common if n > 1) <= len(cells):
-        return []
+    _require_words(counts := Counter(cells), table.title(j))
+    n_repeated = sum(n for _, n in counts.most_common(_MOST_LABELS) if n > 1)
+    return _commonest(counts) if 2 * n_repeated > len(cells) else []
+
+
+def _commonest(counts: Counter) -> list:
+    """Empty text is no label to fill a gap with."""
+    common = [pair for pair in counts.most_common(_MOST_LABELS) if pair[0] != ""]
     labels = [label for label, n in common if n >= min(FEWEST_IN_A_LEVEL, common[0][1])]
-    return sorted(labels, key=str) if labels else None
+    return sorted(labels, key=str)
 
 
 def _require_words(counts: Counter, title: str) -> None:
