@@ -165,25 +165,13 @@ def calibration() -> None:
         classical, robust = np.square(np.array(slopes) - 1).mean(axis=(0, 2))
         return classical / robust
 
-    def coverage(model: Any, growth: float) -> float:
-        covered = []
-        for X, y in (normal_table(100, 3, seed) for seed in range(1000)):
-            noise = (y - X.sum(axis=1)) * np.exp(growth * X[:, 0])
-            lines = model.fit(X, X.sum(axis=1) + noise).summary().splitlines()[3:6]
-            covered += [float(s.split()[3]) <= 1 <= float(s.split()[4]) for s in lines]
-        return np.mean(covered)
-
-    def row(name: str, model: Any) -> list[str]:
-        figures = efficiency(model), coverage(model, 0), coverage(model, 0.5)
-        return [name, *(f"{figure:.1%}" for figure in figures)]
-
     models = {
         "`MMRegressor`": MMRegressor(random_state=0),
         '`loss="bisquare"`': MMRegressor(loss="bisquare", random_state=0),
         "`BetaRegressor`": BetaRegressor(random_state=0),
     }
-    header = ["", "Efficiency", "Coverage, equal variances", "Unequal variances"]
-    print_table("Efficiency and coverage", header, map(row, models, models.values()))
+    rows = ([name, f"{efficiency(model):.1%}"] for name, model in models.items())
+    print_table("Efficiency", ["", "Efficiency"], rows)
 
 
 def spoil(X: np.ndarray, y: np.ndarray, where: str) -> Table:

@@ -70,7 +70,7 @@ def cutoff_of(distances):
     middles = np.arange(3, 12.1, 0.25)
     counts = [np.sum((m - 1 <= distances) & (distances < m + 1)) for m in middles]
     gap = min(np.flatnonzero(middles <= 6), key=lambda k: (counts[k], -k))
-    tail = 4 / (9 * 6**2) * np.sum(distances < 13)
+    tail = max(1, 4 / (9 * 6**2) * np.sum(distances < 13))
     return middles[gap] if max(counts[gap:]) > 2 * counts[gap] + tail else 6
 
 
@@ -135,6 +135,16 @@ def default_regression(X, y, s_residuals, s_scale):
             pool &= ~group
     rows = regular_rows(distances, start & pool)
     return rows, _least_squares_on(Z, y, rows)[0]
+
+
+def bell_mccaffrey(Z, y):
+    """The HC2 standard errors of least squares, and their degrees of freedom."""
+    rows = np.linalg.pinv(Z)
+    maker = np.eye(len(Z)) - Z @ rows
+    rows = rows / np.sqrt(maker.diagonal())
+    values = [np.linalg.eigvalsh(maker * row * row[:, None]) for row in rows]
+    dofs = np.sum(values, axis=1) ** 2 / np.sum(np.square(values), axis=1)
+    return np.sqrt(rows**2 @ (maker @ y) ** 2), dofs
 
 
 def pair_distances(x):

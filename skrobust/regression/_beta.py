@@ -12,13 +12,11 @@ from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
 from skrobust._core.inputs.arguments import check_flag, check_search_parameters
 from skrobust._core.inputs.tables import validate_outputs
-from skrobust._core.inputs.weights import Rows
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.stats.design import Design, make_design
 from skrobust._core.stats.regular import EFFICIENCY
 from skrobust._core.warn import warn
 from skrobust._divergence.search import check_beta_parameters
-from skrobust.regression._base import RegressorWithIntervals
 from skrobust.regression._chunked import CHUNKED_BETA
 from skrobust.regression._inference.describing import warn_of_trouble
 from skrobust.regression._m_estimation.divergence import minimise_divergence
@@ -28,6 +26,7 @@ from skrobust.regression._m_estimation.efficient import (
 )
 from skrobust.regression._m_estimation.newton import Limits
 from skrobust.regression._m_estimation.start import find_start
+from skrobust.regression._precisions import RegressorWithPrecisions
 
 _MOST_OUTPUTS = 1000
 
@@ -44,7 +43,7 @@ class Found(NamedTuple):
 
 
 @takes_dask(CHUNKED_BETA)
-class BetaRegressor(RegressorWithIntervals):
+class BetaRegressor(RegressorWithPrecisions):
     """Linear regression of one or several outputs by minimum β-divergence.
 
     Each row has the weight exp(−β d²/2), where d is the Mahalanobis distance of its
@@ -161,23 +160,31 @@ class BetaRegressor(RegressorWithIntervals):
             )
         return X, y
 
-    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
-        if len(X) < X.shape[1] + self.fit_intercept:
-            self._fit_too_few_rows(X, y, bool(self.fit_intercept))
-            self.beta_, self.weights_ = 0.0, np.ones(len(X))
-            self.covariance_ = np.zeros((y.size // len(y),) * 2)
-            self.objective_ = 0 * self.scale_
-        else:
-            self._store(X, y, self._search(X, y, rows.weights), rows.unit)
-        self.weights_ = rows.spread(self.weights_, 0)
+    def _fit_too_few_rows(self, X: Floats, y: Floats, fit_intercept: bool) -> None:
+        super()._fit_too_few_rows(X, y, fit_intercept)
+        self.beta_, self.objective_ = 0.0, 0 * self.scale_
+        self.covariance_ = np.zeros((y.size // len(y),) * 2)
 
-    def _search(self, X: Floats, y: Floats, counts: Floats | None) -> Found:
+    def _output_correlation(self) -> Floats:
+        deviations = np.sqrt(self.covariance_.diagonal()).clip(1e-150)
+        correlation = self.covariance_ / deviations / deviations[:, None]
+        np.fill_diagonal(correlation, 1)
+        return correlation
+
+    def _search(
+        self,
+        X: Floats,
+        y: Floats,
+        counts: Floats | None = None,
+        roots: Floats | None = None,
+    ) -> Found:
         designs: list[Design] = []
         starts, raws, objectives = [], [], []
         for column in np.ascontiguousarray(y.reshape(len(y), -1).T):
             design = make_design(
                 X, column, bool(self.fit_intercept), self.n_jobs, counts
             )
+            design = design.with_precisions(roots)
             raw, start = find_start(design, Restarts.of(self))
             limits = Limits(n_jobs=self.n_jobs)
             starts.append(efficient_step(design, X, start.coef, EFFICIENCY, limits))
@@ -192,7 +199,6 @@ class BetaRegressor(RegressorWithIntervals):
         return Found(designs, raws, np.array(objectives), fits, beta, covariance)
 
     def _store(self, X: Floats, y: Floats, found: Found, unit: float) -> None:
-        """Each row stands for the weight `unit`."""
         designs, raws, objectives, fits, beta, covariance = found
         raw_parameters = np.reshape(raws, (*y.shape[1:], -1))
         fitted = list(zip(designs, fits, strict=True))

@@ -25,16 +25,18 @@ Finish = Callable[[Any, Floats, Floats, Source], None]
 
 
 def _fit_mm(model: Any, X: Floats, y: Floats, source: Source) -> None:
-    design, raw, fit = model._search(X, y, None)
+    model._median_precision = 1.0
+    design, raw, fit = model._search(X, y)
     if fit.scale > 0 and model.loss == "auto":
         fit = finish_efficient(source, design, fit)
     elif fit.scale > 0:
         raw, fit = finish_bisquare(source, design, raw, fit, model.efficiency)
-    model._store(X, y, design, raw, fit)
+    model._store(X, y, (design, raw, fit), 1.0)
 
 
 def _fit_beta(model: Any, X: Floats, y: Floats, source: Source) -> None:
-    found = model._search(X, y, None)
+    model._median_precision = 1.0
+    found = model._search(X, y)
     if found.covariance.any():
         is_automatic = isinstance(model.beta, str)
         fits, covariance = finish_divergence(

@@ -16,13 +16,13 @@ from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.stats.design import Design, make_design, residuals_of
 from skrobust._core.stats.regular import EFFICIENCY
 from skrobust._core.warn import warn
-from skrobust.regression._base import RegressorWithIntervals
 from skrobust.regression._inference.describing import describe, warn_of_trouble
 from skrobust.regression._inference.flags import Flags
+from skrobust.regression._intervals import RegressorWithIntervals
 from skrobust.regression._m_estimation.efficient import (
     Weighted,
     efficient_step,
-    from_inliers,
+    with_cutoff,
 )
 from skrobust.regression._m_estimation.newton import Limits
 from skrobust.regression._m_estimation.start import default_h
@@ -30,7 +30,7 @@ from skrobust.regression._trimming.calibration import log_correction
 from skrobust.regression._trimming.evolution.engine import Criterion, Outcome
 from skrobust.regression._trimming.evolution.search import search
 from skrobust.regression._trimming.evolution.weighted import concentrate_with_weights
-from skrobust.regression._trimming.reweighting import Reweighted, reweight
+from skrobust.regression._trimming.reweighting import CUTOFF, Reweighted, reweight
 
 
 class Found(NamedTuple):
@@ -92,7 +92,7 @@ class HighBreakdownRegressor(RegressorWithIntervals):
             limits = Limits(n_jobs=self.n_jobs)
             fit = efficient_step(design, X, raw_coef, EFFICIENCY, limits)
         else:
-            fit = from_inliers(refined)
+            fit = with_cutoff(design, *refined[:3], CUTOFF, self.n_jobs)
         return Found(design, raw._replace(coef=raw_coef), refined, fit)
 
     def _store(self, X: Floats, y: Floats, h: float, found: Found) -> None:

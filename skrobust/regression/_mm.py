@@ -12,10 +12,8 @@ from skrobust._core.inputs.arguments import (
     check_positive,
     check_search_parameters,
 )
-from skrobust._core.inputs.weights import Rows
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.stats.design import Design, make_design
-from skrobust.regression._base import RegressorWithIntervals
 from skrobust.regression._chunked import CHUNKED_MM
 from skrobust.regression._inference.describing import warn_of_trouble
 from skrobust.regression._m_estimation.efficient import (
@@ -27,11 +25,14 @@ from skrobust.regression._m_estimation.efficient import (
 from skrobust.regression._m_estimation.newton import Limits, Minimum
 from skrobust.regression._m_estimation.s_estimate import MScale
 from skrobust.regression._m_estimation.start import default_h, find_start
+from skrobust.regression._precisions import RegressorWithPrecisions
 from skrobust.regression._trimming.evolution.search import search
+
+Found = tuple[Design, Minimum, Weighted]  # with the start, and the fit
 
 
 @takes_dask(CHUNKED_MM)
-class MMRegressor(RegressorWithIntervals):
+class MMRegressor(RegressorWithPrecisions):
     """Linear regression that ignores outliers and costs little when there are none.
 
     The everyday replacement for `LinearRegression` and `HuberRegressor`. It starts
@@ -143,18 +144,19 @@ class MMRegressor(RegressorWithIntervals):
         check_positive("tol", self.tol)
         check_search_parameters(self)
 
-    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
-        if len(X) < X.shape[1] + self.fit_intercept:
-            self._fit_too_few_rows(X, y, bool(self.fit_intercept))
-            self.objective_, self.weights_ = 0.0, np.ones(len(X))
-        else:
-            self._store(X, y, *self._search(X, y, rows.weights))
-        self.weights_ = rows.spread(self.weights_, 0)
+    def _fit_too_few_rows(self, X: Floats, y: Floats, fit_intercept: bool) -> None:
+        super()._fit_too_few_rows(X, y, fit_intercept)
+        self.objective_ = 0.0
 
     def _search(
-        self, X: Floats, y: Floats, counts: Floats | None
-    ) -> tuple[Design, Minimum, Weighted]:
+        self,
+        X: Floats,
+        y: Floats,
+        counts: Floats | None = None,
+        roots: Floats | None = None,
+    ) -> Found:
         design = make_design(X, y, bool(self.fit_intercept), self.n_jobs, counts)
+        design = design.with_precisions(roots)
         limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
         restarts, efficiency = Restarts.of(self), float(self.efficiency)
         _, raw = find_start(design, restarts)
@@ -169,9 +171,8 @@ class MMRegressor(RegressorWithIntervals):
         raw = min(raw, other, key=lambda minimum: minimum.scale)
         return design, raw, bisquare_step(design, raw, efficiency, limits)
 
-    def _store(
-        self, X: Floats, y: Floats, design: Design, raw: Minimum, fit: Weighted
-    ) -> None:
+    def _store(self, X: Floats, y: Floats, found: Found, unit: float) -> None:
+        design, raw, fit = found
         title = f"loss = {self.loss}, efficiency = {float(self.efficiency):.4g}"
         self._store_weighted(title, X, y, [(design, fit)], design.to_original(raw.coef))
         self.objective_ = float(raw.scale * design.scales[-1])

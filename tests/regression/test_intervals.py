@@ -48,6 +48,17 @@ def test_intervals_and_flags_follow_noise_that_grows(Estimator):
         assert is_covered[rows].mean() == pytest.approx(0.9, abs=0.05)
 
 
+def test_a_small_noisy_group_gets_wider_intervals():
+    rng = np.random.default_rng(0)
+    is_noisy = np.arange(12_000) % 30 == 0
+    X = np.column_stack([rng.normal(size=12_000), is_noisy])
+    y = X[:, 0] + rng.normal(0, 1 + 5 * is_noisy)
+    model = seeded(MMRegressor).fit(X[:2400], y[:2400])
+    is_covered = covers(model.predict_interval(X, coverage=0.9), y)
+    assert is_covered[is_noisy].mean() == pytest.approx(0.9, abs=0.06)
+    assert is_covered[~is_noisy].mean() == pytest.approx(0.9, abs=0.02)
+
+
 def test_intervals_follow_skewed_errors():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(4000, 1))

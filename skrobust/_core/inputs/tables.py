@@ -146,22 +146,29 @@ def validate_vector(vector: Any, name: str) -> Floats:
 
 def validate_weights(sample_weight: Any, n_rows: int) -> Floats | None:
     """Return one weight for each row; a single number stands for all."""
-    if sample_weight is None:
+    meaning = "A weight counts copies of its row."
+    weights = _one_per_row(sample_weight, n_rows, "sample_weight", meaning)
+    if weights is not None and not weights.any():
+        raise ValueError("sample_weight is zero for all rows, so none is left.")
+    return weights
+
+
+def validate_precisions(precision_weight: Any, n_rows: int) -> Floats | None:
+    meaning = "It is one over the variance of a row's error."
+    return _one_per_row(precision_weight, n_rows, "precision_weight", meaning)
+
+
+def _one_per_row(given: Any, n_rows: int, name: str, meaning: str) -> Floats | None:
+    if given is None:
         return None
-    is_single = np.isscalar(sample_weight)
-    given = [sample_weight] * n_rows if is_single else sample_weight
-    weights = validate_targets(given, "sample_weight")
+    weights = validate_targets([given] * n_rows if np.isscalar(given) else given, name)
     if weights.shape != (n_rows,):
-        raise ValueError(
-            f"sample_weight must have shape ({n_rows},), got {weights.shape}."
-        )
+        raise ValueError(f"{name} must have shape ({n_rows},), got {weights.shape}.")
     if weights.min() < 0:
         raise ValueError(
-            f"sample_weight is negative, first at row {(weights < 0).argmax()} "
-            "(counted from 0). A weight counts copies of its row."
+            f"{name} is negative, first at row {(weights < 0).argmax()} "
+            f"(counted from 0). {meaning}"
         )
-    if not weights.any():
-        raise ValueError("sample_weight is zero for all rows, so none is left.")
     return weights
 
 

@@ -9,9 +9,10 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+from scipy.linalg import null_space
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.inputs.weights import copies, count_of, total_of
+from skrobust._core.inputs.weights import copies, count_of, part_of, times, total_of
 from skrobust._core.numeric.blocks import BLOCK_ROWS, map_block
 from skrobust._core.numeric.jit import inlined, jit, read_only
 from skrobust._core.numeric.linalg import root_of_inverse
@@ -44,6 +45,10 @@ class Design:
         Maps working coefficients to the intercept and slopes of the scaled columns.
     counts : ndarray of shape (n_samples,) or None
         The sample weights, unless all are 1.
+    roots : ndarray of shape (n_samples,) or None
+        The roots of the precision weights, by which `data` has been multiplied.
+    plain_responses : ndarray of shape (n_samples,) or None
+        The last row of `data` before that.
     """
 
     data: Floats
@@ -53,6 +58,17 @@ class Design:
     basis: Floats
     has_intercept: bool
     counts: Floats | None = None
+    roots: Floats | None = None
+    plain_responses: Floats | None = None
+
+    @property
+    def responses(self) -> Floats:
+        return self.data[-1] if self.plain_responses is None else self.plain_responses
+
+    @property
+    def has_constant(self) -> bool:
+        """Whether the first row of `data` is all ones."""
+        return self.has_intercept and self.roots is None
 
     @property
     def total(self) -> float:
@@ -95,6 +111,15 @@ class Design:
         map_row_blocks(transform, X.shape, n_jobs)
         return replace(self, data=data, remoteness=remoteness)
 
+    def with_precisions(self, roots: Floats | None) -> Self:
+        """Rescaled so that the errors of all rows have the same variance."""
+        if roots is None:
+            return self
+        data = self.data * np.where(self.within_reach(), roots, 1)
+        return replace(
+            self, data=data, roots=roots, plain_responses=self.data[-1].copy()
+        )
+
     def without_rows(self) -> Self:
         return replace(self, data=np.empty((0, 0)), remoteness=np.empty(0))
 
@@ -109,12 +134,28 @@ class Design:
         spread = self._unscale((self.basis @ root).T)
         return np.hypot.reduce(spread, axis=0) * self.scales[-1]
 
+    def undetermined(self, axes: Floats, row: Floats) -> Mask:
+        """The parameters left open by data with these `axes` and this `row` of X."""
+        slopes = self.basis[1:]
+        if axes.shape[1] == len(slopes) + self.has_intercept:
+            return np.zeros(len(self.basis), dtype=bool)
+        # Changes of the slopes that move no fitted value.
+        lengths = np.linalg.norm(slopes, axis=0)
+        free = np.hstack(
+            [null_space((slopes / lengths.clip(_EPS)).T), slopes @ null_space(axes.T)]
+        )
+        free /= np.linalg.norm(free, axis=0).clip(_EPS)
+        origin = row / self.scales[:-1] * self.has_intercept
+        heights = origin @ free / (1 + np.abs(origin) @ np.abs(free))
+        return (np.abs(np.vstack([heights, free])) > _EPS**0.5).any(axis=1)
+
     def rounding_error(self, coef: Floats, rows: slice) -> Floats:
         """For each row, the largest residual that floating point alone explains."""
         weights = np.append(np.abs(self.basis[1:] @ coef), 1.0)
         offsets = 1 + np.abs(self.centers) / self.scales
         typical = weights @ offsets if self.has_intercept else 1.0
-        return 32 * _EPS * (typical + weights[:-1].sum() * self.remoteness[rows])
+        sizes = typical + weights[:-1].sum() * self.remoteness[rows]
+        return 32 * _EPS * times(sizes, part_of(self.roots, rows))
 
     def resolution(self) -> Floats:
         """For each row of `data`, the differences that are only rounding."""
@@ -123,10 +164,10 @@ class Design:
 
     def within_reach(self) -> Mask:
         """The rows that had no value too large to work with."""
-        return self.data[-1] < _LARGEST
+        return self.responses < _LARGEST
 
     def describe_repeats(self) -> str | None:
-        return describe_repeats(self.data[-1], self.remoteness, len(self.data) - 1)
+        return describe_repeats(self.responses, self.remoteness, len(self.data) - 1)
 
     def _unscale(self, scaled: Floats) -> Floats:
         parameters = scaled / np.append(1.0, self.scales[:-1])

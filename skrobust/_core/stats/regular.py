@@ -94,7 +94,7 @@ def tally(distances: Floats, counts: Floats | None = None) -> Floats:
 def cutoff_of(tallied: Floats, efficiency: float = EFFICIENCY) -> float:
     """The middle of the emptiest stretch, if a later one is much fuller; else `WIDE`.
 
-    Much fuller is twice as full, with more rows to spare than any tail would hold. The
+    Much fuller is twice as full, with more to spare than a lone row or any tail. The
     cutoff is never so near that normal data would lose more than `efficiency` allows.
     """
     width = round(STRETCH / _BIN)
@@ -103,5 +103,5 @@ def cutoff_of(tallied: Floats, efficiency: float = EFFICIENCY) -> float:
     nearest = min(np.sqrt(chdtri(3, 1 - efficiency)), WIDE)
     farthest_first = np.flatnonzero((nearest <= middles) & (middles <= WIDE))[::-1]
     gap = farthest_first[n_rows[farthest_first].argmin()]
-    is_gap = n_rows[gap:].max() > _CONTRAST * n_rows[gap] + _TAIL * tallied.sum()
-    return float(middles[gap]) if is_gap else WIDE
+    spare = n_rows[gap:].max() - _CONTRAST * n_rows[gap]
+    return float(middles[gap]) if spare > max(1, _TAIL * tallied.sum()) else WIDE

@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.tables import column_labels
+from skrobust._core.inputs.weights import part_of, times
 from skrobust._core.numeric.linalg import thin_svd
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.stats.design import Design
@@ -33,8 +34,7 @@ def describe(
 
     The noise is of the parameters that predict, if those are the other ones `final`.
     """
-    n_rows = design.count(fit.weights > NEGLIGIBLE)
-    line = Line.of(design, fit.coef, fit.covariance_root, n_rows)
+    line = Line.of(design, fit, X)
     rows, scale = design.sample(), fit.scale * design.scales[-1]
     X, y, is_regular = X[rows], y[rows], fit.weights[rows] > NEGLIGIBLE
     if scale == 0:
@@ -43,10 +43,11 @@ def describe(
     kept = design.within_reach()[rows] & outside(fit.wrong, X)
     X, y = X[kept], y[kept]
     predictions = X @ parameters[1:] + parameters[0]
+    residuals = times(y - predictions, part_of(part_of(design.roots, rows), kept))
     is_known = is_regular[kept] & (fit.is_tied is not None)
     n_coefs = fit.coef.size * kept.size / design.total
     noise, is_regular[kept] = fit_noise(
-        X, predictions, y - predictions, scale, n_coefs, is_known
+        X, predictions, residuals, scale, n_coefs, is_known
     )
     return line._replace(noise=noise), is_regular & kept
 
@@ -96,7 +97,9 @@ def warn_of_trouble(design: Design, fit: Weighted) -> None:
             ConvergenceWarning,
         )
     is_exact, is_regular = fit.scale == 0, fit.weights > NEGLIGIBLE
-    degeneracy = describe_degeneracy(design.data[-1], is_regular, is_exact, fit.is_tied)
+    degeneracy = describe_degeneracy(
+        design.responses, is_regular, is_exact, fit.is_tied
+    )
     if degeneracy := degeneracy or design.describe_repeats():
         warn(degeneracy)
     elif fit.cutoff is not None and fit.converged:

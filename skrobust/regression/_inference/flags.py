@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import chdtri
 
-from skrobust._core.arrays import Floats, Mask
+from skrobust._core.arrays import Floats
+from skrobust._core.inputs.weights import times
 from skrobust.regression._inference.line import Line
 from skrobust.regression._trimming.reweighting import CUTOFF
 
@@ -30,12 +31,13 @@ class Flags(NamedTuple):
 
     @classmethod
     def by_noise(
-        cls, lines: Sequence[Line], X: Floats, Y: Floats, is_regular: Mask
+        cls, lines: Sequence[Line], X: Floats, Y: Floats, roots: Floats | None
     ) -> Self:
+        """From some regular rows."""
         flags = cls(float(CUTOFF))
         if len(lines) == 1:
             return flags
-        whitener, rank = _whitener(flags._divide(lines, X[is_regular], Y[is_regular]))
+        whitener, rank = _whitener(flags._divide(lines, X, Y, roots))
         return cls(float(np.sqrt(chdtri(rank, _FLAGGED_SHARE))), None, whitener)
 
     def to_state(self) -> dict[str, Any]:
@@ -45,21 +47,28 @@ class Flags(NamedTuple):
     def from_state(cls, state: dict[str, Any]) -> Self:
         return cls(**state)
 
-    def standardise(self, lines: Sequence[Line], X: Floats, Y: Floats) -> Floats:
-        """Signed for one output, and a distance for several."""
-        residuals = self._divide(lines, X, Y)
+    def standardise(
+        self, lines: Sequence[Line], X: Floats, Y: Floats, roots: Floats | None
+    ) -> Floats:
+        """Signed for one output, and a distance for several.
+
+        `roots` are those of the rows' precision weights.
+        """
+        residuals = self._divide(lines, X, Y, roots)
         if self.whitener is None:
             return residuals[:, 0]
         return np.linalg.norm(residuals @ self.whitener, axis=1)
 
-    def _divide(self, lines: Sequence[Line], X: Floats, Y: Floats) -> Floats:
+    def _divide(
+        self, lines: Sequence[Line], X: Floats, Y: Floats, roots: Floats | None
+    ) -> Floats:
         columns = []
         with np.errstate(all="ignore"):
             for line, y in zip(lines, Y.T, strict=True):
                 predictions, deviations = line.predict(X), np.array(self.scale or 0.0)
                 if self.scale is None and line.noise is not None:
                     deviations = line.noise.deviations(X, predictions)
-                residuals = (y - predictions) / deviations
+                residuals = times(y - predictions, roots) / deviations
                 if not deviations.any():  # all that exceeds rounding is outlying
                     rounding = line.rounding_errors(X).clip(max=1e300)
                     residuals[np.abs(y - predictions) <= rounding] = 0

@@ -4,15 +4,16 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.stats.design import Design
 from skrobust.regression._inference.noise import Noise
+from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
 
 _ROUNDING = 64 * np.finfo(np.float64).eps
 
 
 class Line(NamedTuple):
-    """A fit with its sampling error. Models of format 1 lack the optional fields.
+    """A fit with its sampling error. Older models lack the later optional fields.
 
     Attributes
     ----------
@@ -27,6 +28,13 @@ class Line(NamedTuple):
         Of the covariance of the height at `origin` and the slopes.
     typical : float
         A size of y, to tell rounding errors by.
+    axes : ndarray of shape (n_features + 1, n_directions)
+        As `root`, for errors of equal variance, and in any unit.
+    fourths : ndarray of shape (n_directions, n_directions)
+        Its quadratic form, in the shares of a variance that lie along the `axes`, is
+        one over that variance's degrees of freedom.
+    is_undetermined : ndarray of shape (n_features + 1,)
+        True for the parameters that collinear columns leave open.
     """
 
     parameters: Floats
@@ -39,12 +47,15 @@ class Line(NamedTuple):
     root: Floats | None = None
     typical: float = 0.0
     noise: Noise | None = None
+    axes: Floats | None = None
+    fourths: Floats | None = None
+    is_undetermined: Mask | None = None
 
     @classmethod
-    def of(
-        cls, design: Design, coef: Floats, covariance_root: Floats, n_rows: float
-    ) -> Self:
-        """From a fit of `n_rows` rows in working coordinates."""
+    def of(cls, design: Design, fit: Weighted, X: Floats) -> Self:
+        """From a fit in working coordinates."""
+        coef, (covariance_root, axes, fourths) = fit.coef, fit.error
+        n_rows = design.count(fit.weights > NEGLIGIBLE)
         units = design.scales[-1] / np.append(1.0, design.scales[:-1])
         return cls(
             parameters=design.to_original(coef),
@@ -56,6 +67,9 @@ class Line(NamedTuple):
             origin=design.centers[:-1].copy(),
             root=design.basis @ covariance_root * units[:, None],
             typical=float(design.scales[-1]),
+            axes=design.basis @ axes * units[:, None],
+            fourths=fourths,
+            is_undetermined=design.undetermined(axes, X[fit.weights.argmax()]),
         )
 
     def to_state(self) -> dict[str, Any]:
@@ -72,12 +86,45 @@ class Line(NamedTuple):
 
     def errors(self, X: Floats) -> Floats:
         """The standard error of the line at each row."""
-        assert self.root is not None
-        assert self.origin is not None
-        spread = (X - self.origin) @ self.root[1:] + self.root[0]
-        return np.hypot.reduce(spread, axis=1, initial=0)
+        return np.hypot.reduce(self._at(X, self.root), axis=1, initial=0)
+
+    def dofs(self, X: Floats) -> Floats:
+        """The degrees of freedom of `errors`."""
+        return (
+            self._dofs(self._at(X, self.axes))
+            if self.axes is not None
+            else self._dof(len(X))
+        )
+
+    def parameter_root(self) -> Floats:
+        """Of the covariance of the `parameters`."""
+        return self._of_parameters(self.root)
+
+    def parameter_dofs(self) -> Floats:
+        if self.axes is None:
+            return self._dof(self.parameters.size)
+        return self._dofs(self._of_parameters(self.axes))
 
     def rounding_errors(self, X: Floats) -> Floats:
         """For each row, the largest residual that floating point alone explains."""
         terms = np.abs(X) @ np.abs(self.parameters[1:]) + abs(self.parameters[0])
         return _ROUNDING * (terms + self.typical)
+
+    def _at(self, X: Floats, root: Floats | None) -> Floats:
+        assert root is not None
+        assert self.origin is not None
+        return (X - self.origin) @ root[1:] + root[0]
+
+    def _of_parameters(self, root: Floats | None) -> Floats:
+        assert root is not None
+        return np.vstack([self._at(np.zeros((1, len(root) - 1)), root), root[1:]])
+
+    def _dof(self, size: int) -> Floats:
+        return np.full(size, max(self.dof or 0, 1.0))
+
+    def _dofs(self, spreads: Floats) -> Floats:
+        lengths = np.hypot.reduce(spreads, axis=1, initial=0, keepdims=True)
+        with np.errstate(all="ignore"):
+            shares = np.square(spreads / lengths)
+            dofs = 1 / np.sum(shares @ self.fourths * shares, axis=1)
+        return np.fmin(dofs, self._dof(len(dofs))).clip(1)

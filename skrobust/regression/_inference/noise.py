@@ -92,9 +92,10 @@ def _best_column(X: Floats, predictions: Floats, distances: Floats) -> int | Non
     ranks = np.empty(n_rows)
     ranks[distances.argsort()] = np.linspace(-1, 1, n_rows)
     candidates = np.vstack([X.T, predictions])
-    low, middle, high = np.sort(candidates)[
-        :, [n_rows // 20, n_rows // 2, -n_rows // 20]
-    ].T
+    ordered = np.sort(candidates)
+    low, middle, high = ordered[:, [n_rows // 20, n_rows // 2, -n_rows // 20]].T
+    is_rare = low == high  # as the dummy of a small group is
+    low[is_rare], high[is_rare] = ordered[is_rare][:, [_SMALLEST_BIN, -_SMALLEST_BIN]].T
     candidates = candidates.clip(low[:, None], high[:, None]) - middle[:, None]
     candidates /= np.where(high > low, high - low, 1)[:, None]
     evidence = np.zeros(len(candidates))

@@ -4,57 +4,75 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.tables import column_labels
 from skrobust._core.text import Report, format_table
 from skrobust.regression._inference.line import Line
 
+_HEADINGS = {
+    "coef": "estimate",
+    "std_error": "std. error",
+    "lower": "lower 95%",
+    "upper": "upper 95%",
+    "p_value": "p-value",
+    "raw": "raw fit",
+}
+
 
 def regression_summary(
     model: Any, title: str, lines: Sequence[Line], n_samples: int, n_inliers: int
 ) -> Report:
-    n_outliers = n_samples - n_inliers
-    names = ["intercept", *column_labels(model)]
+    n_outliers, line = n_samples - n_inliers, lines[0]
     raws = np.column_stack([model.raw_intercept_, np.atleast_2d(model.raw_coef_)])
+    if line.standard_errors is None:
+        table, notes = _penalised(model, line, raws[0])
+    else:
+        table = model.coef_table() | {"raw": raws[:, 1 - line.has_intercept :].ravel()}
+        notes = _collinearity(table, line)
     text = [f"{type(model).__name__}, {title}"]
-    for k, (line, raw) in enumerate(zip(lines, raws, strict=True)):
+    for k, rows in enumerate(np.split(np.arange(len(table["name"])), len(lines))):
         text += [f"Output {k}"] * (len(lines) > 1)
-        text.append(_table(names, line, raw, n_inliers))
+        text.append(_format({key: column[rows] for key, column in table.items()}))
     text += [
         f"Outliers: {n_outliers} of {n_samples} rows ({n_outliers / n_samples:.1%})",
         f"Residual scale: {', '.join(f'{s:.5g}' for s in np.ravel(model.scale_))}",
         f"Robust R²: {', '.join(f'{line.r2:.4f}' for line in lines)}",
     ]
-    line = lines[0]
-    n_parameters = len(names) - (not line.has_intercept)
-    if line.standard_errors is None:
-        n_zeros = len(names) - 1 - np.count_nonzero(line.parameters[1:])
-        text.append(
-            f"{n_zeros} of {len(names) - 1} slopes are zero, and are not shown."
-        )
-    elif line.rank < n_parameters:
-        text.append(
-            f"The columns are collinear (rank {line.rank} of {n_parameters}): other "
-            "coefficients fit as well."
-        )
-    return Report("\n".join(text))
+    return Report("\n".join(text + notes))
 
 
-def _table(names: list[str], line: Line, raw: Floats, n_inliers: int) -> str:
-    """A penalised fit has no standard errors, and shows only non-zero slopes."""
-    estimates, errors = line.parameters, line.standard_errors
-    columns, is_shown = {"estimate": estimates}, estimates != 0
-    if errors is not None:
-        dof = n_inliers - line.rank if line.dof is None else line.dof
-        errors = errors if dof > 0 else np.full_like(errors, np.inf)
-        margins = stdtrit(max(dof, 1), 0.975) * errors
-        columns["std. error"], is_shown[:] = errors, True
-        columns |= {"lower 95%": estimates - margins, "upper 95%": estimates + margins}
-    columns["raw fit"], is_shown[0] = raw, line.has_intercept
-    rows = [
-        [str(names[j]), *(f"{column[j]:.5g}" for column in columns.values())]
-        for j in np.flatnonzero(is_shown)
+def _penalised(model: Any, line: Line, raw: Floats) -> tuple[dict, list[str]]:
+    """It has no standard errors, and shows only the slopes that are not zero."""
+    is_shown = np.append(line.has_intercept, line.parameters[1:] != 0)
+    names = np.array(["intercept", *column_labels(model)])
+    table = {"name": names, "coef": line.parameters, "raw": raw}
+    n_zeros = np.count_nonzero(~is_shown[1:])
+    note = f"{n_zeros} of {names.size - 1} slopes are zero, and are not shown."
+    return {key: column[is_shown] for key, column in table.items()}, [note]
+
+
+def _collinearity(table: dict, line: Line) -> list[str]:
+    n_parameters = line.parameters.size - (not line.has_intercept)
+    is_open = np.isnan(table["std_error"])
+    if line.rank == n_parameters and not is_open.any():
+        return []
+    rank = line.rank if line.axes is None else line.axes.shape[1]
+    which = "those without a standard error" if is_open.any() else "the coefficients"
+    return [
+        f"The columns are collinear (rank {rank} of {n_parameters}): other values of "
+        f"{which} fit as well."
     ]
-    return format_table([["", *columns], *rows])
+
+
+def _format(table: dict) -> str:
+    columns = [
+        [heading, *(_cell(value, 2 if key == "p_value" else 5) for value in table[key])]
+        for key, heading in _HEADINGS.items()
+        if key in table
+    ]
+    return format_table(list(zip(["", *table["name"]], *columns, strict=True)))
+
+
+def _cell(value: float, digits: int) -> str:
+    return "-" if np.isnan(value) else f"{value:.{digits}g}"

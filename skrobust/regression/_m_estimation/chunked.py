@@ -19,6 +19,7 @@ from skrobust.regression._m_estimation.newton import (
 )
 from skrobust.regression._m_estimation.remote import Group, outside
 from skrobust.regression._m_estimation.s_estimate import S_LOSS
+from skrobust.regression._m_estimation.sandwich import Sandwich
 from skrobust.regression._trimming.reweighting import CUTOFF, TRUNCATED_VARIANCE
 
 _RAMP = 0.02
@@ -83,8 +84,8 @@ class Equations(NamedTuple):
     def improve(self, design: Design, fit: Weighted) -> Weighted:
         """`fit` of the sample, with this solution and its precision."""
         assert self.gram is not None
-        root = _sharpened(design, fit, self.gram)
-        return fit._replace(coef=self.coef, scale=self.scale, covariance_root=root)
+        error = _sharpened(design, fit, self.gram)
+        return fit._replace(coef=self.coef, scale=self.scale, error=error)
 
 
 class Divergence(NamedTuple):
@@ -198,7 +199,7 @@ def finish_divergence(
         fit._replace(
             coef=coef,
             scale=float(scale),
-            covariance_root=_sharpened(designs[0], fit, solved.gram),
+            error=_sharpened(designs[0], fit, solved.gram),
         )
         for fit, coef, scale in zip(fits, solved.coefs, scales, strict=True)
     ], solved.covariance
@@ -245,10 +246,11 @@ def _solve(source: Source, *equations: Equations) -> list[Equations]:
     return solved
 
 
-def _sharpened(design: Design, fit: Weighted, gram: Floats) -> Floats:
+def _sharpened(design: Design, fit: Weighted, gram: Floats) -> Sandwich:
     """The sample's sampling error, shrunk by how many more rows each direction has."""
     own = weighted_gram(design.data[:-1], fit.weights, None)
-    return _power(gram, -0.5) @ _power(own, 0.5) @ fit.covariance_root
+    root = _power(gram, -0.5) @ _power(own, 0.5) @ fit.error.root
+    return fit.error._replace(root=root)
 
 
 def _power(gram: Floats, exponent: float) -> Floats:

@@ -17,8 +17,12 @@ from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
 from skrobust.regression._m_estimation.newton import (
     MANY_COEFS,
     Limits,
-    sandwich_root,
     weighted_root,
+)
+from skrobust.regression._m_estimation.sandwich import (
+    Weighing,
+    sandwich,
+    slopes_at_cutoff,
 )
 
 _NULL = 1e-12  # of an eigenvalue of the residuals' correlations
@@ -35,6 +39,7 @@ class Problem(NamedTuple):
     is_regular: Mask
     is_informative: Mask
     counts: Floats | None
+    has_cutoffs: bool  # those of the starts, which admit only the regular rows
 
 
 class Solution(NamedTuple):
@@ -95,6 +100,7 @@ def minimise_divergence(
         is_regular,
         is_informative,
         counts,
+        is_automatic,
     )
     solution = _solve(problem, coefs, beta, limits)
     covariance[np.ix_(noisy, noisy)] = solution.covariance
@@ -112,21 +118,21 @@ def _describe(
 ) -> Weighted:
     """Output `k` of the joint fit, with its scale and sampling error."""
     points, weights = problem.points, solution.weights
-    residuals = (problem.responses - solution.coefs @ points) * (weights > 0)
-    own_distances = residuals[k] * (
-        solution.whitener[k] @ solution.whitener.T @ residuals
+    residuals = problem.responses - solution.coefs @ points
+    deviation = np.sqrt(solution.covariance[k, k])
+    u, white = (
+        residuals[k] / deviation,
+        solution.whitener.T @ (residuals * (weights > 0)),
     )
-    curvatures = weights * (1 - solution.beta * own_distances)
-    root = sandwich_root(
-        points, residuals[k], weights, curvatures, problem.counts, limits.n_jobs
-    )
+    slopes = -solution.beta * weights * deviation * (solution.whitener[k] @ white)
+    if problem.has_cutoffs and start.cutoff:
+        edge = slopes_at_cutoff(u, start.cutoff * start.scale / deviation)
+        slopes += edge * np.exp(-solution.beta / 2 * solution.distances)
+    weighing = Weighing(u, weights, slopes)
+    error = sandwich(points, weighing, deviation, problem.counts, limits.n_jobs)
     n_rows = count_of(weights > NEGLIGIBLE, problem.counts)
-    variance = solution.covariance[k, k] * n_rows / max(n_rows - len(points), 1)
-    return start._replace(
-        coef=solution.coefs[k],
-        scale=float(np.sqrt(variance)),
-        covariance_root=root,
-    )
+    scale = deviation * np.sqrt(n_rows / max(n_rows - len(points), 1))
+    return start._replace(coef=solution.coefs[k], scale=float(scale), error=error)
 
 
 def _solve(problem: Problem, coefs: Floats, beta: float, limits: Limits) -> Solution:
@@ -139,7 +145,7 @@ def _solve(problem: Problem, coefs: Floats, beta: float, limits: Limits) -> Solu
 
 
 def _automatic_beta(n_outputs: int) -> float:
-    """At the cutoff, a row keeps half its weight."""
+    """A row at the cutoff in every output keeps half its weight."""
     return 2 * np.log(2) / (WIDE**2 * n_outputs)
 
 

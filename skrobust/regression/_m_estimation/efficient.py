@@ -8,13 +8,12 @@ import numpy as np
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import times
 from skrobust._core.stats.design import Design
-from skrobust._core.stats.regular import Regular, regular_rows
+from skrobust._core.stats.regular import WIDE, Regular, regular_rows
 from skrobust.regression._m_estimation.losses import bisquare_for
 from skrobust.regression._m_estimation.newton import (
     Limits,
     Minimum,
     minimise,
-    sandwich_root,
 )
 from skrobust.regression._m_estimation.remote import Group, outside, wrong_groups
 from skrobust.regression._m_estimation.rows import (
@@ -22,9 +21,15 @@ from skrobust.regression._m_estimation.rows import (
     distances_from,
     least_squares_on,
 )
+from skrobust.regression._m_estimation.s_estimate import MScale
+from skrobust.regression._m_estimation.sandwich import (
+    Sandwich,
+    Weighing,
+    sandwich,
+    slopes_at_cutoff,
+)
 from skrobust.regression._m_estimation.start import first_rows, nearer_half
 from skrobust.regression._m_estimation.ties import captured_by_ties
-from skrobust.regression._trimming.reweighting import Reweighted
 
 NEGLIGIBLE = 1e-3  # of a weight
 
@@ -35,7 +40,7 @@ class Weighted(NamedTuple):
     coef: Floats
     weights: Floats
     scale: float
-    covariance_root: Floats
+    error: Sandwich
     n_iter: int = 1
     converged: bool = True
     cutoff: float | None = None  # in scales, if the rule for regular rows chose it
@@ -48,7 +53,7 @@ def efficient_step(
 ) -> Weighted:
     """Least squares on the regular rows, found from the half nearest to `start`."""
     half, n_jobs = first_rows(design, start), limits.n_jobs
-    is_tied = captured_by_ties(X, design.data[-1], half)
+    is_tied = captured_by_ties(X, design.responses, half)
     if is_tied is not None:
         sizes = np.abs(design.residuals(start))
         half |= sizes <= np.median(sizes[~is_tied])
@@ -65,12 +70,26 @@ def efficient_step(
     if wrong := wrong_groups(design, X, regular.fit, n_jobs):
         regular = regular_among(design.within_reach() & outside(wrong, X))
     rows, fit, cutoff, n_iter, converged = regular
-    weights, residuals = rows.astype(float), fit.residuals * rows * (fit.scale > 0)
-    root = sandwich_root(
-        design.data[:-1], residuals, weights, weights, design.counts, n_jobs
+    weighted = with_cutoff(design, fit.coef, rows, fit.scale, cutoff, n_jobs)
+    return weighted._replace(
+        n_iter=n_iter, converged=converged, cutoff=cutoff, wrong=wrong, is_tied=is_tied
     )
-    outcome = n_iter, converged, cutoff, wrong, is_tied
-    return Weighted(fit.coef, weights, fit.scale, root, *outcome)
+
+
+def with_cutoff(
+    design: Design,
+    coef: Floats,
+    rows: Mask,
+    scale: float,
+    cutoff: float,
+    n_jobs: int | None,
+) -> Weighted:
+    """Least squares on the `rows` that are within `cutoff` scales of it."""
+    weights = rows.astype(float)
+    u = design.residuals(coef) / scale if scale else 0 * weights
+    weighing = Weighing(u, weights, slopes_at_cutoff(u, cutoff))
+    error = sandwich(design.data[:-1], weighing, scale, design.counts, n_jobs)
+    return Weighted(coef, weights, scale, error)
 
 
 def bisquare_step(
@@ -82,20 +101,18 @@ def bisquare_step(
     fit = minimise(
         data, start.coef, loss, start.scale, limits, shares=times(rows, counts)
     )
-    residuals = design.residuals(fit.coef)
-    weights, curvatures = loss.weights_and_curvatures(residuals / fit.scale)
-    root = sandwich_root(
-        data[:-1], residuals * rows, weights, curvatures, counts, limits.n_jobs
+    u = design.residuals(fit.coef) / fit.scale
+    weights = loss.weights_and_curvatures(u)[0]
+    scale_pulls = MScale(fit.coef.size, counts).pulls(
+        design.residuals(start.coef) / start.scale
     )
-    return Weighted(fit.coef, weights, fit.scale, root, fit.n_iter, fit.converged)
+    weighing = Weighing(u, weights, loss.slopes(u), scale_pulls)
+    error = sandwich(data[:-1], weighing, fit.scale, counts, limits.n_jobs)
+    return Weighted(fit.coef, weights, fit.scale, error, fit.n_iter, fit.converged)
 
 
 def exact_fit(design: Design, coef: Floats, n_jobs: int | None) -> Weighted:
     """Of the rows on a plane that holds most."""
     fit = least_squares_on(design, nearer_half(design, coef), coef, n_jobs)
     is_on = distances_from(design, fit._replace(scale=0.0), n_jobs) == 0
-    return Weighted(fit.coef, is_on.astype(float), 0.0, 0 * fit.root)
-
-
-def from_inliers(fit: Reweighted) -> Weighted:
-    return Weighted(fit.coef, fit.inliers.astype(float), fit.scale, fit.covariance_root)
+    return with_cutoff(design, fit.coef, is_on, 0.0, WIDE, n_jobs)

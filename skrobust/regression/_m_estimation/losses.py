@@ -36,6 +36,10 @@ class Bisquare(NamedTuple):
         room = self._room(u)
         return room * room, room * (5 * room - 4)
 
+    def slopes(self, u: Floats) -> Floats:
+        """Of the weights."""
+        return -4 * self._room(u) * u / self.c**2
+
     def _room(self, u: Floats) -> Floats:
         return np.fmax(1 - np.square(u / self.c), 0)
 

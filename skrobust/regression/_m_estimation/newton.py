@@ -1,15 +1,13 @@
-"""Minimising a sum of losses, and the sampling error of the result."""
+"""Minimising a sum of losses."""
 
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf
+from scipy.linalg.lapack import dposv
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.inputs.weights import part_of, times
-from skrobust._core.numeric.linalg import root_of_inverse
 from skrobust._core.parallel.threads import interruptible, map_row_blocks
 from skrobust.regression._m_estimation.losses import Loss
 from skrobust.regression._trimming.least_squares import inverse_root
@@ -17,7 +15,6 @@ from skrobust.regression._trimming.least_squares import inverse_root
 # Per row, in working coordinates. Directions that no row decides then stay as they are.
 _RIDGE = 1e-10
 LEAST_CURVATURE = 0.1
-_MOST_LEVERAGE = 0.8
 MANY_COEFS = 100
 
 
@@ -100,55 +97,6 @@ def weighted_root(points: Floats, weights: Floats, n_jobs: int | None) -> Floats
     gram = weighted_gram(points, weights, n_jobs)
     work = partial(inverse_root, gram, points, weights)
     return interruptible(work, is_long=len(points) > 300)
-
-
-def sandwich_root(
-    points: Floats,
-    residuals: Floats,
-    weights: Floats,
-    curvatures: Floats,
-    counts: Floats | None,
-    n_jobs: int | None,
-) -> Floats:
-    """A root of the coefficients' covariance, which does not assume equal variances."""
-    root = _root_of_inverse_hessian(
-        points, times(weights, counts), times(curvatures, counts), n_jobs
-    )
-    pulls = np.square(weights * residuals)
-    pooled = times(pulls, counts).sum() / max(
-        times(weights, counts).sum() - len(points), 1
-    )
-    if counts is not None:  # a part of a row has a part of its leverage
-        weights = weights * counts.clip(max=1)
-
-    def spread(rows: slice) -> Floats:
-        white = root.T @ points[:, rows]
-        leverages = (np.einsum("ji,ji->i", white, white) * weights[rows]).clip(0, 1)
-        # A row shrinks its own residual. One that decides its fitted value alone has
-        # none left, and takes the variance of the others.
-        variances = pulls[rows] / (1 - leverages.clip(0, _MOST_LEVERAGE)) ** 2
-        variances += pooled * (leverages > _MOST_LEVERAGE)
-        return _gram(white, times(variances, part_of(counts, rows)))
-
-    meat = reduce(np.add, map_row_blocks(spread, points.T.shape, n_jobs))
-    upper, is_singular = dpotrf(meat)
-    if not is_singular:
-        return root @ upper.T
-    values, vectors = np.linalg.eigh(meat)
-    return root @ vectors * np.sqrt(values.clip(0))
-
-
-def _root_of_inverse_hessian(
-    points: Floats, weights: Floats, curvatures: Floats, n_jobs: int | None
-) -> Floats:
-    """With the curvature raised to a share of the weights', wherever it is less."""
-    gram, hessian = (weighted_gram(points, w, n_jobs) for w in (weights, curvatures))
-    is_flat = dpotrf(hessian - LEAST_CURVATURE * gram)[1]
-    if not is_flat and (root := root_of_inverse(hessian)) is not None:
-        return root
-    root = inverse_root(gram, points, weights)
-    values, vectors = np.linalg.eigh(root.T @ hessian @ root)
-    return root @ vectors / np.sqrt(values.clip(LEAST_CURVATURE))
 
 
 def _newton_step(

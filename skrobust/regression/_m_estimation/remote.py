@@ -70,6 +70,9 @@ def wrong_groups(
     if not groups or design.count(is_near) <= 2 * fit.coef.size:
         return []
     near = least_squares_on(design, is_near, fit.coef, n_jobs)
+    residuals = (
+        near.residuals if design.roots is None else near.residuals / design.roots
+    )
     slopes = design.to_original(near.coef)[1:] / design.scales[-1]
     effects = np.zeros(len(X))
     for j, rows, *_ in groups:
@@ -83,7 +86,7 @@ def wrong_groups(
         contradicts = abs(miss) > SIGNIFICANT * near.scale * np.sqrt(
             leverage + 1 / size
         )
-        move = abs(np.median((near.residuals + effects)[rows]))
+        move = abs(np.median((residuals + effects)[rows]))
         spread = np.hypot(near.scale, np.std(slopes[j] * X[is_near, j]))
         follows = move > SIGNIFICANT * spread / np.sqrt(size)
         return contradicts and not follows

@@ -55,6 +55,12 @@ class MScale:
             data, coef, S_LOSS, 0.0, limits, shares=shares, rescale=self.scale
         )
 
+    def pulls(self, u: Floats) -> Floats:
+        """Each row's influence on the scale's logarithm, from residuals in scales."""
+        losses, weights = S_LOSS.value(u), S_LOSS.weights_and_curvatures(u)[0]
+        stiffness = times(weights * u, self.counts) @ u
+        return (losses - np.average(losses, weights=self.counts)) / stiffness
+
     def scale(self, residuals: Floats, guess: float = 0.0) -> float:
         total = total_of(residuals.size, self.counts)
         target = max(total - self.n_coefs, 0) / 2

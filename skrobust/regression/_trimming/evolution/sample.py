@@ -51,5 +51,5 @@ def draw_sample(
         share -= 3 * np.sqrt(share * (1 - share) / max(size, SAMPLE_ROWS))
         h = max(int(size * share), 2 * len(data))
     return Sample(
-        data, remoteness, h, design.has_intercept, empty_subset(data), rng, stop
+        data, remoteness, h, design.has_constant, empty_subset(data), rng, stop
     )

@@ -1,0 +1,63 @@
+"""The table of coefficients, with their standard errors, p-values and intervals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from skrobust._core.arrays import Floats
+from skrobust.regression._inference.line import Line
+
+
+def table_of(
+    names: Sequence[str], coefs: Floats, errors: Floats, dofs: Floats, coverage: float
+) -> dict[str, np.ndarray]:
+    """By Student's t. Without an error there is nothing to test against."""
+    margins = errors * stdtrit(dofs, (1 + coverage) / 2)
+    sizes = np.abs(coefs) / np.where(errors > 0, errors, np.nan)
+    return {
+        "name": np.array(names),
+        "coef": coefs,
+        "std_error": errors,
+        "p_value": 2 * stdtr(dofs, -sizes),
+        "lower": coefs - margins,
+        "upper": coefs + margins,
+    }
+
+
+def line_table(
+    features: Sequence[str], line: Line, coefs: Floats, coverage: float
+) -> dict[str, np.ndarray]:
+    """`coefs` are the intercept and the slopes that predict."""
+    assert line.standard_errors is not None
+    # A raw fit errs by as much more as it differs from the efficient one.
+    errors = np.hypot(line.standard_errors, coefs - line.parameters) + _blanks(line)
+    names, dofs = ["intercept", *features], line.parameter_dofs()
+    table = table_of(names, coefs, errors, dofs, coverage)
+    return {key: column[_shown(line)] for key, column in table.items()}
+
+
+def joint_covariance(
+    lines: Sequence[Line], coefs: Floats, correlation: Floats
+) -> Floats:
+    """Of all outputs in turn, whose errors have this `correlation`."""
+    roots, blanks = [], []
+    for line, own in zip(lines, coefs, strict=True):
+        root = np.column_stack([line.parameter_root(), own - line.parameters])
+        roots.append(root[_shown(line)])
+        blanks.append(_blanks(line)[_shown(line)])
+    root, blank = np.vstack(roots), np.concatenate(blanks)
+    factors = np.kron(correlation, np.ones((len(roots[0]),) * 2))
+    return root @ root.T * factors + blank + blank[:, None]
+
+
+def _blanks(line: Line) -> Floats:
+    """To add to the errors: NaN or infinity for those that are not known."""
+    blanks = np.full(line.parameters.size, 0.0 if (line.dof or 0) > 0 else np.inf)
+    if line.is_undetermined is not None:
+        blanks[line.is_undetermined] = np.nan
+    return blanks
+
+
+def _shown(line: Line) -> slice:
+    return slice(0 if line.has_intercept else 1, None)

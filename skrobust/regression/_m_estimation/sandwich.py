@@ -1,0 +1,154 @@
+"""The sampling error of a weighted least squares fit, whatever the errors' law.
+
+Weights that are taken as given make it too small: they move with the fit and its scale
+(Croux, Dhaene and Hoorelbeke 2003). Each row's pull is corrected for its leverage, and
+each combination of coefficients has its own degrees of freedom, by how few rows it
+rests on (Bell and McCaffrey 2002).
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf
+
+from skrobust._core.arrays import Floats
+from skrobust._core.inputs.weights import part_of, times
+from skrobust._core.parallel.threads import map_row_blocks
+from skrobust.regression._m_estimation.newton import (
+    LEAST_CURVATURE,
+    weighted_gram,
+    weighted_root,
+)
+
+_MOST_LEVERAGE = 0.8
+_MANY_DOF = 200  # Student's t is then within 1% of the normal
+_EDGE = 0.2  # of a cutoff, on each side: the rows there tell the density at it
+
+
+class Weighing(NamedTuple):
+    """The rows' residuals `u` in scales, their weights, and those weights' slopes in u.
+
+    The scale is taken to be a weighted root mean square, unless `scale_pulls` gives
+    each row's influence on its logarithm.
+    """
+
+    u: Floats
+    values: Floats
+    slopes: Floats
+    scale_pulls: Floats | None = None
+
+
+class Sandwich(NamedTuple):
+    """The covariance is ``root @ root.T``. The rest is as in `Line`."""
+
+    root: Floats
+    axes: Floats
+    fourths: Floats
+
+
+def slopes_at_cutoff(u: Floats, cutoff: float) -> Floats:
+    """Of weights that drop from 1 to 0 there, spread over the rows near it."""
+    is_near = np.abs(np.abs(u) - cutoff) < _EDGE * cutoff
+    return is_near * np.sign(u) / (-2 * _EDGE * cutoff)
+
+
+def sandwich(
+    points: Floats,
+    weights: Weighing,
+    scale: float,
+    counts: Floats | None,
+    n_jobs: int | None,
+) -> Sandwich:
+    u, values, slopes, _ = weights
+    pulls, curvatures, masses = values * u, values + slopes * u, times(values, counts)
+    root = _root_of_inverse_hessian(points, masses, times(curvatures, counts), n_jobs)
+    # How the coefficients follow the scale, which matters where errors are skewed.
+    drift = points @ times(curvatures * u, counts) @ root
+    scale_pulls = _scale_pulls(points, weights, root, drift, counts)
+    pooled = times(pulls, counts) @ pulls / max(masses.sum() - root.shape[1], 1)
+    # A part of a row has a part of its leverage.
+    own = values if counts is None else values * counts.clip(max=1)
+    leverages = np.empty(u.size)
+
+    def spread(rows: slice) -> Floats:
+        white = root.T @ points[:, rows]
+        leverages[rows] = np.einsum("ji,ji->i", white, white) * own[rows]
+        # A row shrinks its own residual. One that decides its fitted value alone has
+        # none left, and takes the variance of the others.
+        squares = pulls[rows] ** 2 / (1 - leverages[rows].clip(max=_MOST_LEVERAGE))
+        squares[leverages[rows] > _MOST_LEVERAGE] += pooled
+        white *= np.copysign(np.sqrt(squares), u[rows])
+        white -= drift[:, None] * scale_pulls[rows]
+        return times(white, part_of(counts, rows)) @ white.T
+
+    meat = reduce(np.add, map_row_blocks(spread, points.T.shape, n_jobs))
+    covariance_root = scale * root @ _root_of(meat)
+    if (most := leverages.max()) < 1 / _MANY_DOF:  # no degrees of freedom are fewer
+        return Sandwich(covariance_root, root, np.full_like(meat, most))
+    # The pulls only break ties, as between groups of equal size.
+    rarity = weighted_gram(
+        points, masses * leverages * (1 + np.abs(pulls) / 100), n_jobs
+    )
+    axes = root @ np.linalg.eigh(root.T @ rarity @ root)[1]
+    room = np.where(leverages > _MOST_LEVERAGE, np.inf, 1 - leverages)
+    moments = _moments(points, axes, masses, masses * values / room, n_jobs)
+    return Sandwich(covariance_root, *moments)
+
+
+def _scale_pulls(
+    points: Floats,
+    weights: Weighing,
+    root: Floats,
+    drift: Floats,
+    counts: Floats | None,
+) -> Floats:
+    """Each row's influence on the scale's logarithm, also through the coefficients."""
+    u, values, slopes, given = weights
+    if given is not None:
+        return given
+    masses = times(values, counts)
+    if (squares := masses * u @ u) == 0:
+        return np.zeros(u.size)
+    excess = u * u - squares / masses.sum()
+    rates = times(2 * u * values + slopes * excess, counts)
+    tilt = points @ rates @ root
+    stiffness = max(rates @ u - tilt @ drift, LEAST_CURVATURE * 2 * squares)
+    return values * (excess - u * (root @ tilt @ points)) / stiffness
+
+
+def _moments(
+    points: Floats, axes: Floats, masses: Floats, shares: Floats, n_jobs: int | None
+) -> tuple[Floats, Floats]:
+    """The axes at unit length, and the rows' fourth moments along them.
+
+    They set apart the directions that few rows span, so the odd moments are small.
+    """
+
+    def of_block(rows: slice) -> Floats:
+        squares = np.square(axes.T @ points[:, rows])
+        return np.vstack([(squares * shares[rows]) @ squares.T, squares @ masses[rows]])
+
+    sums = reduce(np.add, map_row_blocks(of_block, points.T.shape, n_jobs))
+    fourths = sums[:-1] / sums[-1] / sums[-1, :, None]
+    return axes / np.sqrt(sums[-1]), 3 * fourths - 2 * np.diag(fourths.diagonal())
+
+
+def _root_of_inverse_hessian(
+    points: Floats, weights: Floats, curvatures: Floats, n_jobs: int | None
+) -> Floats:
+    """With the curvature raised to a share of the weights', wherever it is less."""
+    root = weighted_root(points, weights, n_jobs)
+    if np.array_equal(weights, curvatures):
+        return root
+    hessian = root.T @ weighted_gram(points, curvatures, n_jobs) @ root
+    values, vectors = np.linalg.eigh(hessian)
+    return root @ (vectors / np.sqrt(values.clip(LEAST_CURVATURE)) @ vectors.T)
+
+
+def _root_of(matrix: Floats) -> Floats:
+    upper, is_singular = dpotrf(matrix)
+    if not is_singular:
+        return upper.T
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(values.clip(0))
