@@ -6,7 +6,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import count_of, times
-from skrobust._core.numeric.linalg import thin_svd
+from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._core.warn import warn
 from skrobust._divergence.automatic import TableFit, fit_table
@@ -178,6 +178,8 @@ def _also_weigh_by_components(
     rows = weighted_rows(X, shares, gaussian.location, 0) / unit
     n_components = min(_MOST_COMPONENTS, len(X) // 10, X.shape[1])
     components = thin_svd(rows)[2][:n_components]
+    if is_automatic:  # else the order of the rows could decide between tied halves
+        components = with_fixed_signs(components)
     alive = shares > 1e-6 * shares.max()
     # Unlike BLAS, this rounds a row's copies alike, so that they stay ties.
     scores = np.einsum("ij,kj->ik", (X[alive] - gaussian.location) / unit, components)
