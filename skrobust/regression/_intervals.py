@@ -104,7 +104,10 @@ class RegressorWithIntervals(RobustRegressor):
         """Return the covariance of the coefficients, in the order of `coef_table`."""
         check_is_fitted(self, "coef_")
         lines = self._lines_with_intervals()
-        return joint_covariance(lines, self._parameters(), self._output_correlation())
+        with np.errstate(over="ignore", invalid="ignore"):  # of huge units
+            return joint_covariance(
+                lines, self._parameters(), self._output_correlation()
+            )
 
     def _parameters(self) -> Floats:
         return np.column_stack([self.intercept_, np.atleast_2d(self.coef_)])

@@ -115,4 +115,4 @@ def exact_fit(design: Design, coef: Floats, n_jobs: int | None) -> Weighted:
     """Of the rows on a plane that holds most."""
     fit = least_squares_on(design, nearer_half(design, coef), coef, n_jobs)
     is_on = distances_from(design, fit._replace(scale=0.0), n_jobs) == 0
-    return with_cutoff(design, fit.coef, is_on, 0.0, WIDE, n_jobs)
+    return with_cutoff(design, fit.coef, is_on | fit.rows, 0.0, WIDE, n_jobs)

@@ -42,7 +42,7 @@ class MScale:
             if not sample.stop[0]:
                 brood[b], scales[b], *_ = self.descend(sample.data, brood[b], _TRIAL)
         # Gains within the trials' tolerance are no reason to go on.
-        return np.where(np.abs(scales / best - 1) < 1e-5, best, scales)
+        return np.where(np.abs(scales - best) < 1e-5 * best, best, scales)
 
     def refine(self, sample: Sample, coef: Floats) -> None:
         coef[:] = self.descend(sample.data, coef, _TRIAL).coef
