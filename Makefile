@@ -1,5 +1,5 @@
 PYTHON ?= python3
-BENCH ?= census tables cells everyday inference regression lqd scale timeseries covariance structures clusters variants logit gpas diagrams chunks startup
+BENCH ?= census tables cells trimmed everyday inference regression lqd scale timeseries covariance structures clusters variants logit gpas diagrams chunks startup
 PYTEST = -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 .PHONY: demo test simulations test-oldest lint docs pictures bench installs clean

@@ -18,7 +18,11 @@ from harness import NoExternalData, main, print_table
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.ensemble import IsolationForest
+from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
+    HistGradientBoostingRegressor,
+    IsolationForest,
+)
 from sklearn.linear_model import HuberRegressor, LinearRegression, LogisticRegression
 from sklearn.metrics import f1_score, roc_auc_score
 from sklearn.model_selection import train_test_split
@@ -29,6 +33,7 @@ import skrobust
 
 Table = tuple[np.ndarray, np.ndarray]
 Spoiler = Callable[[np.ndarray, np.ndarray], Table]
+TREES = {"max_iter": 40, "learning_rate": 0.2, "min_samples_leaf": 10, "max_bins": 63}
 
 
 def load(kind: str) -> Iterator[Table]:
@@ -88,6 +93,36 @@ def wrong_rows(X: np.ndarray, y: np.ndarray) -> Table:
     return X + shifts * X.std(axis=0), y
 
 
+def flipped(X: np.ndarray, y: np.ndarray) -> Table:
+    rng, y, n_classes = np.random.default_rng(0), y.copy(), y.max() + 1
+    rows = one_in(5, y.size, rng)
+    y[rows] += rng.integers(1, n_classes, rows.size)
+    return X, y % n_classes
+
+
+def one_way(X: np.ndarray, y: np.ndarray) -> Table:
+    rng, (largest, second, *_) = (
+        np.random.default_rng(0),
+        np.argsort(-np.bincount(y), kind="stable"),
+    )
+    rng.permutation(y.size)  # the draws follow those of the other spoilers
+    return X, np.where((rng.random(y.size) < 0.3) & (y == second), largest, y)
+
+
+def cleanlab_around(model: Any, seed: int = 0) -> Any:
+    from cleanlab.classification import CleanLearning  # slow to import
+
+    return CleanLearning(
+        clone(model), seed=seed, find_label_issues_kwargs={"n_jobs": 1}
+    )
+
+
+def flags_of(model: Any) -> np.ndarray:
+    if hasattr(model, "inlier_mask_"):
+        return ~model.inlier_mask_
+    return model.get_label_issues()["is_label_issue"].to_numpy()
+
+
 def scaled(model: Any) -> Any:
     return make_pipeline(StandardScaler(), model)
 
@@ -118,6 +153,7 @@ def linear() -> None:
         ),
         "`MMRegressor`": skrobust.MMRegressor(random_state=0),
         "`BetaRegressor`": skrobust.BetaRegressor(random_state=0),
+        "`TrimmedRegressor`": skrobust.TrimmedRegressor(plain, random_state=0),
     }
     header = ["", "Clean", "Shifted responses", "Lost decimals", "Wrong predictor"]
     print_table("Census of regressions", header, map(row, models, models.values()))
@@ -133,9 +169,51 @@ def intervals() -> None:
         figures = np.mean(shares), np.mean(np.less(shares, 0.8))
         return [f"`{Model.__name__}`", *(f"{figure:.1%}" for figure in figures)]
 
-    tasks, models = splits("regression"), (skrobust.MMRegressor, skrobust.BetaRegressor)
+    tasks, models = (
+        splits("regression"),
+        (skrobust.MMRegressor, skrobust.BetaRegressor, skrobust.TrimmedRegressor),
+    )
     header = ["", "Mean coverage", "Tables under 80%"]
     print_table("Census of intervals", header, map(row, models))
+
+
+def boosting() -> None:
+    def row(name: str, model: Any) -> list[str]:
+        return [name, *(r2_lost(plain, model, spoil, tasks) for spoil in spoilers)]
+
+    plain = HistGradientBoostingRegressor(**TREES, random_state=0)
+    tasks, spoilers = splits("regression")[::2], (as_published, shifted, lost_decimal)
+    models = {"`TrimmedRegressor`": skrobust.TrimmedRegressor(plain, random_state=0)}
+    header = ["", "Clean", "Shifted responses", "Lost decimals"]
+    print_table("Census of boosted trees", header, map(row, models, models.values()))
+
+
+def labels() -> None:
+    def cell(model: Any, spoil: Spoiler) -> str:
+        errors, flags = [], []
+        for X, new_X, y, new_y in tasks:
+            given = spoil(X, y)[1]
+            fit = clone(model).fit(X, given)
+            errors.append(np.mean(fit.predict(new_X) != new_y))
+            if model is not plain:
+                found = flags_of(fit)
+                flags.append(
+                    found.mean() if given is y else f1_score(given != y, found)
+                )
+        form = ".1%" if spoil is as_published else ".2f"
+        return f"{np.mean(errors):.1%}" + (
+            f" / {np.mean(flags):{form}}" if flags else ""
+        )
+
+    plain = HistGradientBoostingClassifier(**TREES, random_state=0)
+    tasks, spoilers = splits("classification")[::2], (as_published, flipped, one_way)
+    models = {
+        "The trees alone": plain,
+        "cleanlab": cleanlab_around(plain),
+        "`TrimmedClassifier`": skrobust.TrimmedClassifier(plain, random_state=0),
+    }
+    rows = ([k, *(cell(m, spoil) for spoil in spoilers)] for k, m in models.items())
+    print_table("Census of wrong labels", ["", "Clean", "Flipped", "One way"], rows)
 
 
 def discriminant() -> None:
@@ -182,4 +260,4 @@ def anomalies() -> None:
 
 if __name__ == "__main__":
     with warnings.catch_warnings(action="ignore"):  # real columns are collinear
-        main(linear, intervals, discriminant, anomalies)
+        main(linear, intervals, boosting, labels, discriminant, anomalies)

@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
         DecisionDiagramClassifier,
         GPASClassifier,
         MultinomialMixtureLogit,
+        TrimmedClassifier,
     )
     from skrobust.cluster import (
         BetaComplementaryClustering,
@@ -34,6 +35,7 @@ if _TYPE_CHECKING:
         LQDRegressor,
         MMRegressor,
         SparseLTS,
+        TrimmedRegressor,
     )
     from skrobust.scale import QnScaler
     from skrobust.variants import MotifFinder, VariantSelector
@@ -66,6 +68,8 @@ __all__ = [
     "MultinomialMixtureLogit",
     "QnScaler",
     "SparseLTS",
+    "TrimmedClassifier",
+    "TrimmedRegressor",
     "VariantSelector",
     "__version__",
     "warm_up",
@@ -97,6 +101,8 @@ _HOME_OF = {
     "MultinomialMixtureLogit": "classify",
     "QnScaler": "scale",
     "SparseLTS": "regression",
+    "TrimmedClassifier": "classify",
+    "TrimmedRegressor": "regression",
     "VariantSelector": "variants",
 }
 _SUBPACKAGES = {"datasets", "metrics", "plot", "timeseries", *_HOME_OF.values()}

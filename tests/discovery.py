@@ -50,8 +50,12 @@ def takes(argument):
     return lambda estimator: argument in estimator.get_params()
 
 
+is_wrapper = takes("estimator")
+
+
 def is_linear_regression(estimator):
-    return type(estimator).__module__.startswith("skrobust.regression")
+    family = type(estimator).__module__.split(".")[1]
+    return family == "regression" and not is_wrapper(estimator)
 
 
 def is_beta_model_of_rows(estimator):

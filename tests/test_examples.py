@@ -19,6 +19,7 @@ FINDINGS = {
     "outlier_detection": "BetaCovariance flags 100 of 100",
     "outlier_maps": "Off the plane: 0 1 2 3 4 5 6 7 8 9\n",
     "quickstart": "star 33: log temperature 3.49, log light 6.29, a giant",
+    "rows_to_check": "9 rows to check; 9 of 12 wrong labels are put right",
     "snp_interactions": "SNP9 = AA and SNP10 = AA) or (SNP6 ≠ AA and SNP7 = AA)",
     "source_separation": "FastICA: the worst source is matched with correlation 1.00",
     "telephone": "1963 1964 1965 1966 1967 1968 1969 1970",

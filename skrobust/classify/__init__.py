@@ -6,6 +6,7 @@ from skrobust.classify._discriminant import BetaLDA, BetaQDA
 from skrobust.classify._gpas import GPASClassifier
 from skrobust.classify._mixture_logit import MultinomialMixtureLogit
 from skrobust.classify._rule import Rule
+from skrobust.classify._trimmed import TrimmedClassifier
 
 __all__ = [
     "BetaLDA",
@@ -15,4 +16,5 @@ __all__ = [
     "GPASClassifier",
     "MultinomialMixtureLogit",
     "Rule",
+    "TrimmedClassifier",
 ]

@@ -1,4 +1,4 @@
-"""Linear regression that withstands up to half of the rows being outliers."""
+"""Regression that withstands outliers: linear, or around any estimator."""
 
 from skrobust.regression._beta import BetaRegressor
 from skrobust.regression._evolutionary import (
@@ -9,6 +9,7 @@ from skrobust.regression._evolutionary import (
 from skrobust.regression._lqd import LQDRegressor
 from skrobust.regression._mm import MMRegressor
 from skrobust.regression._sparse import SparseLTS
+from skrobust.regression._trimmed import TrimmedRegressor
 
 __all__ = [
     "BetaRegressor",
@@ -18,4 +19,5 @@ __all__ = [
     "LQDRegressor",
     "MMRegressor",
     "SparseLTS",
+    "TrimmedRegressor",
 ]

@@ -30,6 +30,7 @@ from tests.discovery import (
     each,
     is_beta_model_of_rows,
     is_linear_regression,
+    is_wrapper,
     make_data,
     output,
     own_arguments,
@@ -585,7 +586,11 @@ def test_masked_cells_are_refused(Estimator):
         Estimator().fit(np.ma.masked_greater(X, 2), y)
 
 
-@each_regressor
+@each(
+    lambda model: (
+        is_linear_regression(model) or (is_regressor(model) and is_wrapper(model))
+    )
+)
 def test_unusable_y_is_named(Estimator):
     X, y = make_data()
     for bad in (np.ma.masked_greater(y, 2), y.astype(str), y + np.inf):
@@ -695,7 +700,7 @@ def test_boolean_columns(Estimator):
     )
 
 
-@each(lambda estimator: hasattr(estimator, "summary"))
+@each(lambda m: hasattr(m, "summary") and not is_wrapper(m))  # it names no columns
 def test_odd_column_names_stay_plain_text(Estimator):
     X, y = make_data()
     frame = pd.DataFrame(X, columns=["$a$ <b>", "'c' \"d\" {e}", "f\ng"])

@@ -21,7 +21,15 @@ from sklearn.preprocessing import StandardScaler
 
 import skrobust
 from skrobust.metrics import get_scorer
-from tests.discovery import data_for, each, make_data, own_arguments, seeded, untuned
+from tests.discovery import (
+    data_for,
+    each,
+    is_wrapper,
+    make_data,
+    own_arguments,
+    seeded,
+    untuned,
+)
 
 # Small resamples repeat rows, and the short searches end early.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -59,6 +67,8 @@ def selectors(model):
     if isinstance(model, skrobust.MultinomialMixtureLogit):
         yield RFE(model, importance_getter="feature_importances_")
         yield SelectFromModel(model, importance_getter="feature_importances_")
+    elif is_wrapper(model):
+        yield RFE(model, importance_getter=lambda fit: fit.estimator_[-1].coef_)
     elif not isinstance(model, skrobust.BetaQDA):  # like its namesake, it has no slopes
         yield RFE(model)
         yield SelectFromModel(model, threshold="mean")

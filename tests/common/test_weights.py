@@ -11,7 +11,16 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 import skrobust
 from skrobust._core.inputs import weights as mechanism
-from tests.discovery import data_for, each, make_data, output, quick, seeded, takes
+from tests.discovery import (
+    data_for,
+    each,
+    is_wrapper,
+    make_data,
+    output,
+    quick,
+    seeded,
+    takes,
+)
 
 
 def is_weighted(model):
@@ -20,6 +29,8 @@ def is_weighted(model):
 
 
 each_weighted = each(is_weighted)
+# Repeated rows fall into several folds. A wrapper is compared on given folds instead.
+each_without_folds = each(lambda model: is_weighted(model) and not is_wrapper(model))
 seeds = st.integers(0, 10**6)
 PER_ROW = "inlier_mask_", "support_", "dist_", "labels_", "outlier_scores_"
 
@@ -34,7 +45,7 @@ def fractions(n, seed=0):
     return np.random.default_rng(seed).uniform(0.05, 3, n)
 
 
-@each_weighted
+@each_without_folds
 @settings(max_examples=2)
 @given(seed=seeds)
 @pytest.mark.filterwarnings("ignore::UserWarning")  # repeated rows are degenerate
@@ -50,7 +61,7 @@ def test_whole_weights_are_repeated_rows(Estimator, seed):
         assert_allclose(getattr(model, name).repeat(counts), getattr(repeated, name))
 
 
-@each_weighted
+@each_without_folds
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_weights_in_the_sums_agree_with_repeated_rows(Estimator, monkeypatch):
     """Large whole weights are not copied."""

@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skrobust import BetaRegressor, MMRegressor
 from tests.discovery import each, is_linear_regression, make_data, seeded
 
-each_with_intervals = each(lambda model: hasattr(model, "predict_interval"))
+each_with_intervals = each(
+    lambda m: is_linear_regression(m) and hasattr(m, "predict_interval")
+)
 each_weighted = pytest.mark.parametrize("Estimator", [MMRegressor, BetaRegressor])
 
 

@@ -1,0 +1,1 @@
+"""Judging each row by a fit of any estimator that has not seen it."""

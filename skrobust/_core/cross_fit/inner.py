@@ -1,0 +1,86 @@
+"""The estimator inside: its default, its seeds, and the rows that it is given."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils.validation import has_fit_parameter
+
+from skrobust._core.arrays import Indices
+
+LARGEST = 1e152  # whose squares still add up
+
+
+class Task(NamedTuple):
+    """An estimator and all that its `fit` takes, of which any rows can be fitted."""
+
+    estimator: Any
+    X: Any
+    y: np.ndarray
+    params: dict[str, Any]
+
+    def fit(self, rows: Indices) -> Any:
+        params = {
+            name: _safe_indexing(value, rows) if self._is_per_row(value) else value
+            for name, value in self.params.items()
+        }
+        return clone(self.estimator).fit(self.part(rows, rows), self.y[rows], **params)
+
+    def part(self, rows: Indices, fitted: Indices) -> Any:
+        """These rows of `X`, as a fit to the rows `fitted` takes them."""
+        is_all = rows.size == self.y.size and (np.diff(rows) == 1).all()
+        part = self.X if is_all else _safe_indexing(self.X, rows)
+        return columns_for(self.estimator, part, fitted)
+
+    def _is_per_row(self, value: Any) -> bool:
+        shape = (
+            (len(value),) if isinstance(value, list) else getattr(value, "shape", ())
+        )
+        return shape[:1] == self.y.shape
+
+
+def columns_for(estimator: Any, X: Any, fitted: np.ndarray) -> Any:
+    """A precomputed kernel has a column for each training row."""
+    if not get_tags(estimator).input_tags.pairwise:
+        return X
+    return _safe_indexing(X if hasattr(X, "shape") else np.asarray(X), fitted, axis=1)
+
+
+def standardised(model: Any) -> Pipeline:
+    """A linear model to which the units of the columns do not matter."""
+    clip = FunctionTransformer(np.clip, kw_args={"a_min": -LARGEST, "a_max": LARGEST})
+    steps = [StandardScaler(copy=False), model]  # the clipped table is a copy
+    if get_config()["enable_metadata_routing"]:
+        steps = [step.set_fit_request(sample_weight=True) for step in steps]
+    return make_pipeline(clip, *steps)
+
+
+def seeded(estimator: Any, seed: int) -> Any:
+    """A clone, with this seed wherever it has none."""
+    unset = [
+        name
+        for name, value in estimator.get_params().items()
+        if name.rpartition("__")[2] == "random_state" and value is None
+    ]
+    return clone(estimator).set_params(**dict.fromkeys(unset, seed))
+
+
+def weight_names(estimator: Any) -> list[str]:
+    """Without metadata routing, a Pipeline takes `sample_weight` step by step."""
+    if not isinstance(estimator, Pipeline):
+        return ["sample_weight"]
+    *others, last = estimator.steps
+    weighted = [
+        (name, step)
+        for name, step in others
+        if hasattr(step, "fit") and has_fit_parameter(step, "sample_weight")
+    ]
+    return [
+        f"{name}__{inner}"
+        for name, step in [*weighted, last]
+        for inner in weight_names(step)
+    ]

@@ -1,0 +1,135 @@
+"""The model of wrong labels.
+
+A row's true class k has probability softmax(stretch · logits + offsets)[k], and is
+labelled j with probability transitions[k, j]. The logits must come from a fit that has
+not seen the row. Overlapping classes then lower the stretch, whereas wrong labels leave
+a floor under the error even where the class is plain. Arrays have a row for each class.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import chdtri, log_softmax, softmax
+
+from skrobust._core.arrays import Floats, Indices
+
+Rates = Literal["flip", "confusion", "auto"]
+
+# The priors: deviations of the stretch about 1 and of the offsets about 0; and the rows
+# that each class is taken to have with a right label, and as many with a wrong one.
+_STRETCH, _OFFSET, _ROWS = 2.0, 1.0, 0.5
+_LEVEL = 0.1  # of the test for rates by class
+_BLEND = 10.0  # the prior deviation of a weight, which keeps separable classes finite
+_FIRST_RATE = 0.1
+_NEXT_TO_NONE = 1e-6  # a rate under which rows are still ranked
+
+
+class LabelNoise(NamedTuple):
+    stretch: float
+    offsets: Floats
+    transitions: Floats
+
+    def joint(self, logits: Floats, labels: Indices) -> Floats:
+        """The probability of each true class together with the row's label."""
+        joint = softmax(self.stretch * logits + self.offsets[:, None], axis=0)
+        joint *= self.transitions[:, labels]
+        return joint
+
+    def posterior(self, logits: Floats, labels: Indices) -> Floats:
+        """The probability of each true class, given the row's label."""
+        joint = self.joint(logits, labels)
+        return joint / joint.sum(axis=0)
+
+    def log_likelihood(self, logits: Floats, labels: Indices, counts: Floats) -> float:
+        return float(counts @ np.log(self.joint(logits, labels).sum(axis=0)))
+
+
+def fit_label_noise(
+    logits: Floats, labels: Indices, counts: Floats, rates: Rates = "auto"
+) -> LabelNoise:
+    """From held-out log-probabilities of the labels as they are.
+
+    "flip" has one rate, with all wrong labels equally likely, and "confusion" one for
+    each pair of classes. "auto" is the likelier of "flip" and no wrong labels, unless
+    a likelihood-ratio test asks for "confusion".
+    """
+    data, n_classes = (logits, labels, counts), len(logits)
+    if rates != "auto":
+        return _most_probable(*data, is_tied=rates == "flip")
+    clean = LabelNoise(1.0, np.zeros(n_classes), _flips(_NEXT_TO_NONE, n_classes))
+    flip, confusion = (_most_probable(*data, is_tied=tied) for tied in (True, False))
+    simple = max(clean, flip, key=lambda model: model.log_likelihood(*data))
+    gain = confusion.log_likelihood(*data) - simple.log_likelihood(*data)
+    # Most pairs of many classes are never confused, and such rates fit nothing.
+    pairs = confusion.transitions * np.bincount(labels, counts, n_classes)[:, None]
+    n_more = max(np.count_nonzero(pairs[~np.eye(n_classes, dtype=bool)] >= 1) - 1, 1)
+    return confusion if 2 * gain > chdtri(n_more, _LEVEL) else simple
+
+
+def fit_blend(opinions: Floats, labels: Indices, counts: Floats) -> Floats:
+    """Weights for several classifiers' held-out scores, then an offset for each class.
+
+    They turn scores in any unit into the log-probabilities that `blend` gives.
+    """
+    n_opinions, n_classes, n_rows = opinions.shape
+    spreads = [np.sqrt(np.average(o.var(axis=0), weights=counts)) for o in opinions]
+    units = np.array([spread or 1 for spread in spreads] + [1] * n_classes) / _BLEND
+    own = labels, np.arange(n_rows)
+
+    def loss(x: Floats) -> tuple[float, Floats]:
+        logits = blend(opinions, x / units)
+        surplus = np.exp(logits) * counts
+        surplus[own] -= counts
+        slopes = np.r_[np.tensordot(opinions, surplus), surplus.sum(axis=1)]
+        return float(x @ x / 2 - counts @ logits[own]), x + slopes / units
+
+    # Scores without signal lean against the held-out labels, which is no evidence.
+    bounds = [(0, None)] * n_opinions + [(None, None)] * n_classes
+    return minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x / units
+
+
+def blend(opinions: Floats, weights: Floats) -> Floats:
+    slopes, offsets = np.split(weights, [len(opinions)])
+    return log_softmax(np.tensordot(slopes, opinions, 1) + offsets[:, None], axis=0)
+
+
+def _most_probable(
+    logits: Floats, labels: Indices, counts: Floats, *, is_tied: bool
+) -> LabelNoise:
+    n_classes = len(logits)
+    right = np.eye(n_classes)
+    prior_rows = 2 * _ROWS * _flips(0.5, n_classes)
+    deviations = np.array([_STRETCH] + [_OFFSET] * n_classes)
+
+    def model_at(x: Floats) -> LabelNoise:
+        shifts, odds = np.split(x, [1 + n_classes])
+        odds = odds * right if is_tied else odds.reshape(right.shape)
+        return LabelNoise(1 + float(shifts[0]), shifts[1:], softmax(odds, axis=1))
+
+    def loss(x: Floats) -> tuple[float, Floats]:
+        model, shifts = model_at(x), x[: 1 + n_classes] / deviations
+        surplus = softmax(model.stretch * logits + model.offsets[:, None], axis=0)
+        expected = surplus * model.transitions[:, labels]
+        likelihoods = expected.sum(axis=0)
+        expected *= counts / likelihoods
+        surplus *= counts
+        surplus -= expected
+        pairs = prior_rows + [np.bincount(labels, row, n_classes) for row in expected]
+        by_odds = model.transitions * pairs.sum(axis=1, keepdims=True) - pairs
+        by_shifts = np.r_[np.vdot(surplus, logits), surplus.sum(axis=1)]
+        value = counts @ np.log(likelihoods) - shifts @ shifts / 2
+        value += np.vdot(prior_rows, np.log(model.transitions))
+        return -value, np.r_[
+            by_shifts + shifts / deviations,
+            by_odds.trace() if is_tied else by_odds.ravel(),
+        ]
+
+    odds = np.log((n_classes - 1) * (1 / _FIRST_RATE - 1))
+    start = np.r_[np.zeros(1 + n_classes), odds if is_tied else odds * right.ravel()]
+    bounds = [(-100, 100)] * start.size  # so that no trial step rounds a rate to zero
+    return model_at(minimize(loss, start, jac=True, bounds=bounds).x)
+
+
+def _flips(rate: float, n_classes: int) -> Floats:
+    return np.where(np.eye(n_classes), 1 - rate, rate / (n_classes - 1))

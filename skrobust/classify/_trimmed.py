@@ -1,0 +1,275 @@
+"""Any classifier, fitted to the rows whose labels are more likely right than wrong."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClassifierMixin
+from sklearn.linear_model import LogisticRegression
+from sklearn.utils.metaestimators import available_if
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.cross_fit.inner import Task, columns_for, standardised
+from skrobust._core.cross_fit.trimming import (
+    N_FOLDS,
+    Trial,
+    TrimmedEstimator,
+    inner_has,
+)
+from skrobust._core.inputs.tables import read_labels, validate_labels
+from skrobust._core.inputs.weights import kept_weights
+from skrobust.classify._label_noise import LabelNoise, blend, fit_blend, fit_label_noise
+from skrobust.classify._opinions import Ridge, numbers_of, opinions_of
+
+
+class TrimmedClassifier(ClassifierMixin, TrimmedEstimator):
+    """Fit any classifier to the rows whose labels can be trusted.
+
+    Each row is scored by a fit that has not seen it. From those scores come the rates
+    at which labels are wrong, and the probability that each one is. Labels that are
+    more likely wrong than right are left out of the last fit. With five folds that
+    takes at most seven fits.
+
+    Parameters
+    ----------
+    estimator : classifier or None, default=None
+        Any classifier or Pipeline with `predict_proba` or `decision_function`, which
+        gets `X` as it was given. None is `LogisticRegression` on standardised columns.
+    h : "auto", int or float, default="auto"
+        How many rows to keep: a count, or a share in (0, 1]. "auto" keeps those whose
+        labels are probably right, which is all if there is no sign of wrong ones. Each
+        class keeps at least as many rows as there are folds, or all that it has.
+    cv : int, splitter or iterable, default=5
+        The number of shuffled, stratified folds, or the folds themselves. Rows that no
+        fold tests, such as the first of a `TimeSeriesSplit`, form one more.
+    n_jobs : int or None, default=None
+        The number of folds that are fitted at once, through joblib.
+    random_state : int, RandomState or None, default=None
+        Shuffles the folds, and seeds the estimator where it has no seed of its own.
+    verbose : int, default=0
+        If positive, show a progress bar.
+
+    Attributes
+    ----------
+    estimator_ : classifier
+        A clone of `estimator`, fitted to the rows that were kept.
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        The rows that were kept. A row of weight zero is not among them.
+    outlier_scores_ : ndarray of shape (n_samples,)
+        The probability that a row's label is wrong. With no sign of wrong labels it
+        still ranks the rows, as if one label in a million were. It is 0 for rows that
+        could not be judged.
+    suggested_labels_ : ndarray of shape (n_samples,)
+        The most probable true class of each row, given its features and its label.
+    noise_rate_ : float
+        The estimated share of wrong labels, including those that cannot be found.
+    transition_matrix_ : ndarray of shape (n_classes, n_classes)
+        The probability that true class i is labelled j.
+    h_ : int or float
+        The number of rows that were kept, or their weight.
+    n_features_in_ : int
+        The number of features, if the estimator counts them.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if the estimator keeps them.
+
+    See Also
+    --------
+    MultinomialMixtureLogit : A linear model that expects wrong labels.
+    skrobust.regression.TrimmedRegressor : The same for wrong responses.
+
+    References
+    ----------
+    Sabbaghi, Eskandari and Navabpoor (2021). A robust high-dimensional estimation of
+    multinomial mixture models.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skrobust import TrimmedClassifier
+    >>> X, y = load_wine(return_X_y=True)
+    >>> y[[3, 10, 100, 170]] = [2, 1, 0, 0]
+    >>> model = TrimmedClassifier(random_state=0).fit(X, y)
+    >>> suspects = (~model.inlier_mask_).nonzero()[0]
+    >>> suspects.tolist(), model.suggested_labels_[suspects].tolist()
+    ([3, 10, 100, 170], [0, 0, 1, 2])
+    """
+
+    @available_if(inner_has("predict_proba"))
+    def predict_proba(self, X: Any) -> Floats:
+        """The probability of each true class, from the fit to the trusted rows.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, frame or list of length n_samples
+            As in `fit`.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`.
+        """
+        return self._ask("predict_proba", X)
+
+    @available_if(inner_has("predict_log_proba"))
+    def predict_log_proba(self, X: Any) -> Floats:
+        """Call the `predict_log_proba` of the fitted estimator."""
+        return self._ask("predict_log_proba", X)
+
+    @available_if(inner_has("decision_function"))
+    def decision_function(self, X: Any) -> Floats:
+        """Call the `decision_function` of the fitted estimator."""
+        return self._ask("decision_function", X)
+
+    def is_outlier(self, X: Any, y: ArrayLike) -> Mask:
+        """Flag new rows whose labels are more likely wrong than right.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, frame or list of length n_samples
+            Rows that `fit` has not seen. For the others there is `inlier_mask_`.
+        y : array-like of shape (n_samples,)
+            Their labels. One that is not in `classes_` is flagged.
+
+        Returns
+        -------
+        flags : ndarray of shape (n_samples,)
+            True for a label that is probably wrong.
+        """
+        X = self._new_rows(X)
+        places = {label: k for k, label in enumerate(self.classes_.tolist())}
+        labels = np.array(
+            [places.get(label, -1) for label in read_labels(X, y).tolist()]
+        )
+        flags, rows = labels < 0, np.isin(labels, self._judged)
+        if rows.any():
+            model, ridge, used = self._untrimmed
+            X, second = columns_for(model, X, used), Ridge(*ridge) if ridge else None
+            opinions = opinions_of(model, second, X, self.classes_, self._floor)
+            logits = blend(opinions[:, self._judged][..., rows], self._blend)
+            own = self._judged.searchsorted(labels[rows])
+            posterior = LabelNoise(*self._noise).posterior(logits, own)
+            flags[rows] = _doubts(posterior, own) > 0.5
+        return flags
+
+    def _default(self) -> Any:
+        return standardised(LogisticRegression(max_iter=1000))
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        inner = self._template()
+        if not hasattr(inner, "predict_proba") and not hasattr(
+            inner, "decision_function"
+        ):
+            raise TypeError(
+                "estimator must have predict_proba or decision_function to judge "
+                f"labels by, and {inner!r} has neither."
+            )
+
+    def _read_y(self, X: Any, y: Any) -> np.ndarray:
+        return read_labels(X, y)
+
+    def _strata(self, y: np.ndarray) -> Indices:
+        return np.unique(y, return_inverse=True)[1]
+
+    def _trim(self, trial: Trial) -> None:
+        task, counts = trial.task, trial.counts
+        used, labels = counts > 0, np.zeros(counts.size, np.intp)
+        self.classes_, labels[used] = validate_labels(task.y, task.y, used.nonzero()[0])
+        self._floor, fewest = 1 / counts.sum(), self._n_folds() or N_FOLDS
+        judge = _Judge(task, self.classes_, labels, counts, self._floor)
+        self._weigh_labels(trial.folds.held_out(judge.held_out), judge, fewest)
+
+        is_safe = _best_of_each_class(self.outlier_scores_, labels, counts, fewest)
+        if trial.h is None:
+            self.inlier_mask_ = is_safe | (used & (self.outlier_scores_ <= 0.5))
+        elif trial.h < counts @ is_safe * (1 - 1e-12):
+            raise ValueError(
+                f"h={self.h} is too small: each of the {self.classes_.size} classes "
+                f"keeps {fewest} rows, or all that it has."
+            )
+        else:
+            self.inlier_mask_ = trial.least_suspect(self.outlier_scores_ - 2 * is_safe)
+        # New rows are judged as these were, by a fit that knows the wrong labels.
+        model, ridge = judge.fit(np.flatnonzero(used))
+        self._untrimmed = model, ridge and tuple(ridge), used
+        is_whole = (self.inlier_mask_ == used).all()
+        self.estimator_ = (
+            model if is_whole else task.fit(np.flatnonzero(self.inlier_mask_))
+        )
+        self._suspect_labels = task.y[self._suspects()]
+
+    def _weigh_labels(self, opinions: Floats, judge: "_Judge", fewest: int) -> None:
+        """Fit the model of wrong labels to the classes that have enough judged rows."""
+        labels, n_classes = judge.labels, self.classes_.size
+        rows = ~np.isnan(opinions[0, 0])
+        sizes = np.bincount(labels[rows], judge.counts[rows], n_classes)
+        judged = np.flatnonzero(sizes >= fewest)
+        self._judged = judged if judged.size > 1 else judged[:0]
+        self.outlier_scores_ = np.zeros(labels.size)
+        self.suggested_labels_ = judge.task.y.copy()
+        self.transition_matrix_ = np.eye(n_classes)
+        self._blend = np.empty(0)
+        self._noise: tuple = ()
+        if (rows := rows & np.isin(labels, self._judged)).any():
+            own, counts = judged.searchsorted(labels[rows]), judge.counts[rows]
+            opinions = opinions[:, judged][..., rows]
+            self._blend = fit_blend(opinions, own, counts)
+            logits = blend(opinions, self._blend)
+            noise = fit_label_noise(logits, own, counts)
+            posterior = noise.posterior(logits, own)
+            self._noise = tuple(noise)
+            self.outlier_scores_[rows] = _doubts(posterior, own)
+            self.suggested_labels_[rows] = self.classes_[judged[posterior.argmax(0)]]
+            self.transition_matrix_[np.ix_(judged, judged)] = noise.transitions
+        self.noise_rate_ = float(np.average(self.outlier_scores_, weights=judge.counts))
+
+    def _details(self, rows: Indices) -> tuple[str, dict[str, list[str]]]:
+        columns = {
+            "label": self._suspect_labels,
+            "suggested": self.suggested_labels_[rows],
+        }
+        noise = f"Estimated share of wrong labels: {self.noise_rate_:.1%}"
+        return noise, {name: list(map(str, cells)) for name, cells in columns.items()}
+
+
+class _Judge(NamedTuple):
+    """Fits the estimator, and the ridge beside it, to any rows."""
+
+    task: Task
+    classes: np.ndarray
+    labels: Indices
+    counts: Floats
+    floor: float
+
+    def fit(self, rows: Indices) -> tuple[Any, Ridge | None]:
+        model = self.task.fit(rows)
+        if (numbers := numbers_of(model, self.task.part(rows, rows))) is None:
+            return model, None
+        labels, counts = self.labels[rows], self.counts[rows]
+        return model, Ridge.fit(numbers, labels, counts, self.classes.size)
+
+    def held_out(self, train: Indices, test: Indices) -> Floats:
+        """A fit cannot judge the rows of a class that it has not seen."""
+        if (seen := np.unique(self.labels[train])).size < 2:
+            return np.full((2, self.classes.size, test.size), np.nan)
+        X = self.task.part(test, train)
+        opinions = opinions_of(*self.fit(train), X, self.classes, self.floor)
+        opinions[..., ~np.isin(self.labels[test], seen)] = np.nan
+        return opinions
+
+
+def _doubts(posterior: Floats, labels: Indices) -> Floats:
+    """Summed over the other classes, so that small ones keep their order."""
+    return posterior.sum(axis=0, where=np.arange(len(posterior))[:, None] != labels)
+
+
+def _best_of_each_class(
+    scores: Floats, labels: Indices, counts: Floats, weight: int
+) -> Mask:
+    is_best = np.zeros(labels.size, bool)
+    for label in np.unique(labels):
+        rows = labels == label
+        is_best[rows] = kept_weights(scores[rows], counts[rows], weight) > 0
+    return is_best

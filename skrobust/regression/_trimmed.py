@@ -1,0 +1,253 @@
+"""Any regressor, fitted to the rows whose held-out residuals are regular."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.linear_model import LinearRegression
+from sklearn.utils.validation import check_consistent_length, column_or_1d
+
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.cross_fit.inner import Task, standardised
+from skrobust._core.cross_fit.trimming import Trial, TrimmedEstimator
+from skrobust._core.inputs.arguments import check_open_share
+from skrobust._core.inputs.tables import validate_targets
+from skrobust._core.stats.regular import regular_sizes
+from skrobust.regression._inference.describing import warn_of_a_group
+
+_ROUNDING = 1e-12  # of a prediction, beside the largest response
+_LEVELS = np.linspace(0, 1, 1001)  # at which the errors are stored
+
+
+class TrimmedRegressor(RegressorMixin, TrimmedEstimator):
+    """Fit any regressor to the rows whose responses can be trusted.
+
+    A flexible model fits its own outliers, so each row is judged by a fit that has not
+    seen it. Rows whose held-out error is beyond six deviations, or behind a clear gap,
+    are left out of the last fit. With five folds that takes 6 fits or 11.
+
+    Parameters
+    ----------
+    estimator : regressor or None, default=None
+        Any regressor or Pipeline, which gets `X` as it was given. None is
+        `LinearRegression` on standardised columns.
+    h : "auto", int or float, default="auto"
+        How many rows to keep: a count, or a share in (0, 1]. "auto" keeps the regular
+        rows, which are all the rows of a clean table.
+    cv : int, splitter or iterable, default=5
+        The number of shuffled folds, or the folds themselves. Rows that no fold tests,
+        such as the first of a `TimeSeriesSplit`, form one more.
+    n_jobs : int or None, default=None
+        The number of folds that are fitted at once, through joblib.
+    random_state : int, RandomState or None, default=None
+        Shuffles the folds, and seeds the estimator where it has no seed of its own.
+    verbose : int, default=0
+        If positive, show a progress bar.
+
+    Attributes
+    ----------
+    estimator_ : regressor
+        A clone of `estimator`, fitted to the rows that were kept.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        The rows that were kept. A row of weight zero is not among them.
+    outlier_scores_ : ndarray of shape (n_samples,)
+        Each row's held-out error, in deviations. Higher is more suspect.
+    h_ : int or float
+        The number of rows that were kept, or their weight.
+    n_features_in_ : int
+        The number of features, if the estimator counts them.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if the estimator keeps them.
+
+    See Also
+    --------
+    MMRegressor : A linear fit that also withstands groups of wrong rows in `X`.
+    skrobust.classify.TrimmedClassifier : The same for wrong labels.
+
+    References
+    ----------
+    Hennig (2000). Regression fixed point clusters: motivation, consistency and
+    simulations.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_friedman1
+    >>> from sklearn.neighbors import KNeighborsRegressor
+    >>> from skrobust import TrimmedRegressor
+    >>> X, y = make_friedman1(300, 5, random_state=0)
+    >>> y[[3, 40]] *= 100
+    >>> model = TrimmedRegressor(KNeighborsRegressor(), random_state=0).fit(X, y)
+    >>> (~model.inlier_mask_).nonzero()[0].tolist()
+    [3, 40]
+    """
+
+    def predict_interval(self, X: Any, *, coverage: float = 0.95) -> Floats:
+        """Bound the response of a regular row, by quantiles of the held-out errors.
+
+        All intervals have one width. They hold on average over rows, and reach no
+        farther than the largest regular errors that were seen.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, frame or list of length n_samples
+            As in `fit`.
+        coverage : float, default=0.95
+            The probability that an interval holds its response, in (0, 1).
+
+        Returns
+        -------
+        bounds : ndarray of shape (n_samples, 2)
+            The lower and the upper bound.
+        """
+        check_open_share("coverage", coverage)
+        predictions = np.reshape(self.predict(X), (-1, 1))
+        levels = (1 - coverage) / 2, (1 + coverage) / 2
+        return predictions + np.interp(levels, _LEVELS, self._quantiles)
+
+    def is_outlier(self, X: Any, y: ArrayLike) -> Mask:
+        """Flag new rows whose errors are beyond the cutoff of ``h="auto"``.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, frame or list of length n_samples
+            Rows that `fit` has not seen. For the others there is `inlier_mask_`.
+        y : array-like of shape (n_samples,)
+            Their responses.
+
+        Returns
+        -------
+        flags : ndarray of shape (n_samples,)
+            True for an outlier.
+        """
+        predictions = np.ravel(self.predict(X))
+        spread = _Spread(*self._spread)
+        return ~(
+            spread.scores(self._read_y(predictions, y), predictions) <= spread.cutoff
+        )
+
+    def _default(self) -> Any:
+        return standardised(LinearRegression())
+
+    def _read_y(self, X: Any, y: Any) -> Floats:
+        y = validate_targets(y)
+        if y.ndim == 2 and y.shape[1] > 1:
+            raise ValueError(
+                f"y should be a 1d array, got shape {y.shape}: rows are judged by one "
+                "output. Use BetaRegressor or MultiOutputRegressor."
+            )
+        check_consistent_length(X, y)
+        return column_or_1d(y, warn=True)
+
+    def _strata(self, y: Floats) -> Indices:
+        return np.zeros(y.size, np.intp)
+
+    def _trim(self, trial: Trial) -> None:
+        y, counts = trial.task.y, trial.counts
+        used = counts > 0
+        start, predictions = _first_round(trial)
+        if (start != used).any() or predictions is None:
+            predictions = _held_out(trial, y, start)
+        spread = _spread_of(y, predictions, counts, start)
+        scores = np.where(used, spread.scores(y, predictions), 0)
+
+        self.inlier_mask_ = _kept(trial, scores, spread.cutoff)
+        self.outlier_scores_, self._spread = scores, tuple(spread)
+        regular = used & (scores <= spread.cutoff)
+        self._quantiles = _quantiles(y[regular] - predictions[regular], counts[regular])
+        self.estimator_ = trial.task.fit(np.flatnonzero(self.inlier_mask_))
+        if trial.h is None:
+            warn_of_a_group(np.average(~self.inlier_mask_, weights=counts))
+
+    def _details(self, rows: Indices) -> tuple[str, dict[str, list[str]]]:
+        _, deviation, cutoff = self._spread
+        noise = f"Held-out deviation: {deviation:.5g}; regular up to {cutoff:g} of them"
+        return noise, {}
+
+
+class _Spread(NamedTuple):
+    """Of the regular errors."""
+
+    center: float
+    deviation: float
+    cutoff: float
+
+    def scores(self, y: Floats, predictions: Floats | float) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.abs(y - predictions - self.center) / self.deviation
+
+
+def _first_round(trial: Trial) -> tuple[Mask, Floats | None]:
+    """The rows to learn from, and the held-out predictions if they are of `y` itself.
+
+    One gross response would spoil the predictions of its neighbours, so the responses
+    that are extreme among all are drawn in to their logarithm. Such a row stays only if
+    the other rows predict most of its distance, as they do for a real group or tail.
+    """
+    y, counts = trial.task.y, trial.counts
+    used, median = counts > 0, _median(y, counts)
+    regular = regular_sizes(np.abs(y - median)[used], counts[used])
+    bound, sizes = regular.cutoff * regular.fit, np.abs(y - median)
+    is_extreme = used & (sizes > bound)
+    drawn = y.copy()
+    if is_extreme.any():
+        beyond = bound * (1 + np.log(sizes[is_extreme]) - np.log(bound))
+        drawn[is_extreme] = median + np.copysign(beyond, y[is_extreme] - median)
+
+    predictions = _held_out(trial, drawn, used)
+    spread = _spread_of(drawn, predictions, counts, used)
+    is_regular = _kept(trial, spread.scores(drawn, predictions), spread.cutoff)
+    is_foreseen = np.abs(drawn - predictions) < np.abs(predictions - median)
+    start = np.where(is_extreme, is_foreseen, is_regular)
+    return start, None if is_extreme.any() else predictions
+
+
+def _held_out(trial: Trial, y: Floats, trusted: Mask) -> Floats:
+    task = trial.task._replace(y=y)
+    return trial.folds.held_out(partial(_predict_fold, task, trusted))
+
+
+def _predict_fold(task: Task, trusted: Mask, train: Indices, test: Indices) -> Floats:
+    train = train[trusted[train]] if trusted[train].any() else train
+    predictions = np.ravel(task.fit(train).predict(task.part(test, train)))
+    if np.isnan(predictions := predictions.astype(np.float64)).any():
+        raise ValueError("The estimator predicts NaN, so rows cannot be judged by it.")
+    return predictions
+
+
+def _spread_of(
+    y: Floats, predictions: Floats, counts: Floats, trusted: Mask
+) -> _Spread:
+    """By the rule for regular rows, about the median error."""
+    # Where most responses are one value, their small errors say nothing of the others'.
+    is_tied = y == _median(y, counts)
+    is_inflated = counts.sum() / 2 < counts @ is_tied and counts @ ~is_tied > 0
+    rows = (counts > 0) & ~(is_tied & is_inflated)
+    rounding = _ROUNDING * np.abs(y[trusted]).max(initial=0) + np.finfo(float).tiny
+    with np.errstate(over="ignore"):
+        errors = y[rows] - predictions[rows]
+        center = 0.0 if is_inflated else _median(errors, counts[rows])
+        regular = regular_sizes(np.abs(errors - center).clip(rounding), counts[rows])
+    return _Spread(center, regular.fit, regular.cutoff)
+
+
+def _kept(trial: Trial, scores: Floats, cutoff: float) -> Mask:
+    if trial.h is None:
+        return (trial.counts > 0) & (scores <= cutoff)
+    return trial.least_suspect(scores)
+
+
+def _median(values: Floats, counts: Floats) -> float:
+    order = values.argsort()
+    ends = counts[order].cumsum()
+    low = values[order[ends.searchsorted(ends[-1] / 2, "left")]]
+    high = values[order[ends.searchsorted(ends[-1] / 2, "right")]]
+    return float(low / 2 + high / 2)
+
+
+def _quantiles(errors: Floats, counts: Floats) -> Floats:
+    """A new error falls below the k-th of n with probability k / (n + 1)."""
+    order = errors.argsort()
+    ranks = counts[order].cumsum() - (counts[order] - 1) / 2
+    return np.interp(_LEVELS, ranks / (counts.sum() + 1), errors[order])
