@@ -40,7 +40,13 @@ def ours(model: Any, X: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def statsmodels(Model: type, X: np.ndarray, y: np.ndarray) -> np.ndarray:
-    fit = Model(y, add_constant(X)).fit()
+    try:
+        fit = Model(y, add_constant(X)).fit()
+    except (
+        ZeroDivisionError,
+        np.linalg.LinAlgError,
+    ):  # RLMDetSMM's start, with dummies
+        return np.full((3, X.shape[1]), np.nan)
     return np.vstack([fit.params, fit.conf_int().T])[:, 1:]
 
 

@@ -502,6 +502,7 @@ def test_many_columns_hit_the_documented_cap(Estimator):
 @pytest.mark.simulation
 @each_regressor
 @pytest.mark.parametrize(("n", "p"), [(30, 5), (60, 5), (200, 5), (30, 1)])
+@pytest.mark.filterwarnings("ignore:The fit drops")  # by chance, among 30 rows
 def test_small_clean_samples_flag_near_the_nominal_share(Estimator, n, p):
     models = [
         with_own(Estimator, n_init=1, n_iter_no_change=16).fit(*make_data(n, p, seed))
