@@ -61,7 +61,7 @@ def exercise(name: str) -> None:
     # Large or degenerate tables lead to more of the search that a family shares.
     if name.startswith("Beta"):
         _use_estimator(BetaCovariance(), *_table(_SMALL))
-    if family == "regression":
+    if family == "regression" and name != "TrimmedRegressor":
         _use_estimator(EvolutionaryLTS(), *_table(_TALL))
         _use_estimator(EvolutionaryLTA(), *_table(_SMALL))
 

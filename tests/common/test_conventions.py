@@ -3,6 +3,7 @@
 import inspect
 import io
 import pickle
+import warnings
 from operator import call
 from pathlib import Path
 
@@ -10,9 +11,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 from numpy.testing import assert_array_equal
+from packaging.version import Version
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.exceptions import ConvergenceWarning, InconsistentVersionWarning
 from sklearn.utils.estimator_checks import check_estimator
 
 import skrobust
@@ -22,6 +25,7 @@ from tests.discovery import (
     SUBPACKAGES,
     data_for,
     each,
+    is_wrapper,
     make_data,
     output,
     quick,
@@ -159,10 +163,16 @@ def test_unfinished_iteration_warns_and_names_the_argument(Estimator):
 @pytest.mark.parametrize(
     "path", SAVED_MODELS, ids=lambda p: f"{p.parent.name}/{p.stem}"
 )
-@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 def test_models_saved_by_a_release_still_work(path):
-    saved = pickle.loads(path.read_bytes())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InconsistentVersionWarning)
+        saved = pickle.loads(path.read_bytes())
     model = saved["model"]
+    writers = [getattr(w.message, "original_sklearn_version", "0") for w in caught]
+    if is_wrapper(model) and any(
+        Version(v) > Version(sklearn.__version__) for v in writers
+    ):
+        pytest.skip("It holds estimators of a later scikit-learn")
     np.testing.assert_allclose(output(model, saved["X"]), saved["output"], rtol=1e-12)
     assert set(vars(model)) >= set(model.get_params()) | set(saved["attributes"])
     if hasattr(model, "summary"):
