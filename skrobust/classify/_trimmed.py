@@ -71,7 +71,7 @@ class TrimmedClassifier(ClassifierMixin, TrimmedEstimator):
         The number of rows that were kept, or their weight.
     n_features_in_ : int
         The number of features, if the estimator counts them.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if the estimator keeps them.
 
     See Also

@@ -58,7 +58,7 @@ class TrimmedRegressor(RegressorMixin, TrimmedEstimator):
         The number of rows that were kept, or their weight.
     n_features_in_ : int
         The number of features, if the estimator counts them.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if the estimator keeps them.
 
     See Also

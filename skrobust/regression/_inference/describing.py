@@ -117,7 +117,7 @@ def warn_of_a_group(share_dropped: float) -> None:
 
 
 def warn_of_codes(estimator: Any, X: Floats, inliers: Mask) -> None:
-    """Of a column whose remote cells, in the flagged rows, repeat a few values."""
+    """Of a value that makes up much of a column's remote cells, in flagged rows."""
     flagged = X[~inliers]
     centers, scales = centers_and_scales(X[sample_of(len(X))].T)
     is_remote = np.abs(flagged - centers) > _REMOTE * scales
@@ -125,7 +125,7 @@ def warn_of_codes(estimator: Any, X: Floats, inliers: Mask) -> None:
         values, counts = np.unique(flagged[is_remote[:, j], j], return_counts=True)
         code = values[counts.argmax()]
         n_rows = np.count_nonzero(X[:, j] == code)
-        if counts.mean() > 2 and 2 * counts.max() > n_rows:
+        if counts.max() > max(2, counts.sum() / 4, n_rows / 2):
             warn(
                 f"Column {column_labels(estimator)[j]!r} holds {code:g} in {n_rows} "
                 "rows, far from its other values. The fit leaves them out, but will "
