@@ -61,6 +61,13 @@ def test_a_small_noisy_group_gets_wider_intervals():
     assert is_covered[~is_noisy].mean() == pytest.approx(0.9, abs=0.02)
 
 
+def test_intervals_cover_rows_at_a_floor_that_the_line_has_passed():
+    X, y = make_data(2000)
+    y = np.maximum(y, np.quantile(y, 0.2))
+    bounds = seeded(MMRegressor).fit(X, y).predict_interval(X, coverage=0.9)
+    assert covers(bounds, y).mean() > 0.87
+
+
 def test_intervals_follow_skewed_errors():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(4000, 1))

@@ -15,7 +15,7 @@ from skrobust._core.stats.regular import WIDE
 from skrobust._core.stats.units import centers_and_scales
 from skrobust._core.warn import warn
 from skrobust.regression._inference.line import Line
-from skrobust.regression._inference.noise import fit_noise, normal_noise
+from skrobust.regression._inference.noise import censored_rows, fit_noise, normal_noise
 from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
 from skrobust.regression._m_estimation.remote import outside
 
@@ -44,7 +44,9 @@ def describe(
     X, y = X[kept], y[kept]
     predictions = X @ parameters[1:] + parameters[0]
     residuals = times(y - predictions, part_of(part_of(design.roots, rows), kept))
-    is_known = is_regular[kept] & (fit.is_tied is not None)
+    is_known = (
+        censored_rows(y, predictions) if fit.is_tied is None else is_regular[kept]
+    )
     n_coefs = fit.coef.size * kept.size / design.total
     noise, is_regular[kept] = fit_noise(
         X, predictions, residuals, scale, n_coefs, is_known

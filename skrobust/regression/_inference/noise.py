@@ -16,6 +16,7 @@ from skrobust._core.stats.regular import regular_sizes
 _PREDICTION = -1  # as the column that the size depends on
 _ROWS_PER_BIN, _MOST_BINS, _SMALLEST_BIN = 30, 10, 10
 _SIGNIFICANCE = 0.01
+_ORDINARY = 3 / 0.6745  # three normal deviations, in median errors
 _LEAST_SIZE = 0.02  # of the mean size
 _REACH = 4  # how far sizes are extrapolated, in distances from the middle bin
 _NORMAL_SCORES = np.linspace(-3.25, 3.25, 27)
@@ -68,8 +69,13 @@ def fit_noise(
     column = _best_column(X[regular], predictions[regular], distances[regular])
     if column is not None:
         values = predictions if column == _PREDICTION else X[:, column]
-        usual = _by_bin(values[regular], distances[regular], np.median)
-        regular = regular_sizes(distances / np.interp(values, *usual)).rows | is_known
+        # Where errors are wide, the rows that are ordinary there come back. Only then
+        # does their size show, by which the rule can judge.
+        for _ in range(2):
+            usual = _by_bin(values[regular], distances[regular], np.median)
+            relative = distances / np.interp(values, *usual)
+            regular |= relative <= _ORDINARY
+        regular = regular & regular_sizes(relative).rows | is_known
     n_regular = int(np.count_nonzero(regular))
     if n_regular <= n_coefs + 1:
         return normal_noise(scale), regular
@@ -82,6 +88,16 @@ def fit_noise(
     sizes *= scale * deviation * np.sqrt(n_regular / (n_regular - n_coefs))
     column = _PREDICTION if column is None else column
     return Noise(column, places, sizes, *_shape(errors / deviation)), regular
+
+
+def censored_rows(y: Floats, predictions: Floats) -> Mask:
+    """The rows at a common floor or ceiling of y, where the line has passed it."""
+    is_censored = np.zeros(y.size, dtype=bool)
+    for side in (-1, 1):
+        is_at_bound = side * y == np.max(side * y, initial=-np.inf)
+        if np.count_nonzero(is_at_bound) >= _SMALLEST_BIN:
+            is_censored |= is_at_bound & (side * predictions > side * y)
+    return is_censored
 
 
 def _best_column(X: Floats, predictions: Floats, distances: Floats) -> int | None:

@@ -141,7 +141,12 @@ def _root_of_inverse_hessian(
     root = weighted_root(points, weights, n_jobs)
     if np.array_equal(weights, curvatures):
         return root
-    hessian = root.T @ weighted_gram(points, curvatures, n_jobs) @ root
+    # One remote row at the cutoff is no density: it takes under half of its direction.
+    losses = weights - curvatures
+    edge = np.flatnonzero(losses > weights)
+    shares = losses[edge] * np.square(root.T @ points[:, edge]).sum(axis=0)
+    losses[edge] /= 1 + 2 * shares
+    hessian = root.T @ weighted_gram(points, weights - losses, n_jobs) @ root
     values, vectors = np.linalg.eigh(hessian)
     return root @ (vectors / np.sqrt(values.clip(LEAST_CURVATURE)) @ vectors.T)
 
