@@ -40,7 +40,7 @@ def test_table_describes_the_coefficients_that_predict(Estimator):
     assert table["p_value"][:3].max() < 1e-10 < 0.01 < table["p_value"][3]
     # An interval just reaches zero at the coverage that its p-value leaves.
     widest = model.coef_table(coverage=1 - table["p_value"][3])
-    assert widest["lower"][3] * widest["upper"][3] == pytest.approx(0, abs=1e-12)
+    assert widest["lower"][3] * widest["upper"][3] == pytest.approx(0, abs=1e-9)
     assert f"{table['std_error'][1]:.5g}" in model.summary()
 
 

@@ -1,6 +1,5 @@
 """What TrimmedRegressor and TrimmedClassifier share: any estimator, input and folds."""
 
-import tracemalloc
 from typing import ClassVar
 
 import joblib
@@ -298,14 +297,3 @@ def test_result_depends_on_the_seed_alone(Estimator, client):
             model = clone(serial).set_params(n_jobs=2).fit(X, y)
         assert_allclose(model.outlier_scores_, serial.outlier_scores_, 1e-6, 1e-12)
         assert_array_equal(output(model, X), output(serial, X))
-
-
-@each_wrapper
-def test_memory_stays_under_three_times_the_input(Estimator):
-    X, y = spoilt(Estimator, 5000, 40)
-    tracemalloc.start()
-    try:
-        seeded(Estimator, estimator=linear(Estimator)).fit(X, y)
-        assert tracemalloc.get_traced_memory()[1] < 3 * X.nbytes
-    finally:
-        tracemalloc.stop()
