@@ -142,12 +142,12 @@ class Design:
         # Changes of the slopes that move no fitted value.
         lengths = np.linalg.norm(slopes, axis=0)
         free = np.hstack(
-            [null_space((slopes / lengths.clip(_EPS)).T), slopes @ null_space(axes.T)]
+            [_complement(slopes / lengths.clip(_EPS)), slopes @ _complement(axes)]
         )
         free /= np.linalg.norm(free, axis=0).clip(_EPS)
         origin = row / self.scales[:-1] * self.has_intercept
         heights = origin @ free / (1 + np.abs(origin) @ np.abs(free))
-        return (np.abs(np.vstack([heights, free])) > _EPS**0.5).any(axis=1)
+        return np.abs(np.vstack([heights, free])).max(axis=1, initial=0) > _EPS**0.5
 
     def rounding_error(self, coef: Floats, rows: slice) -> Floats:
         """For each row, the largest residual that floating point alone explains."""
@@ -224,6 +224,11 @@ def residuals_of(
 
     map_row_blocks(fill, X.shape, n_jobs)
     return residuals
+
+
+def _complement(columns: Floats) -> Floats:
+    """Of their span. Older SciPy refuses a matrix without columns."""
+    return null_space(columns.T) if columns.size else np.eye(len(columns))
 
 
 def _decorrelating_basis(
