@@ -1,28 +1,12 @@
-"""The table of coefficients, with their standard errors, p-values and intervals."""
+"""The standard errors and the covariance of a fitted line's coefficients."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
 from skrobust._core.arrays import Floats
+from skrobust._core.stats.coefficients import table_of
 from skrobust.regression._inference.line import Line
-
-
-def table_of(
-    names: Sequence[str], coefs: Floats, errors: Floats, dofs: Floats, coverage: float
-) -> dict[str, np.ndarray]:
-    """By Student's t. Without an error there is nothing to test against."""
-    margins = errors * stdtrit(dofs, (1 + coverage) / 2)
-    sizes = np.abs(coefs) / np.where(errors > 0, errors, np.nan)
-    return {
-        "name": np.array(names),
-        "coef": coefs,
-        "std_error": errors,
-        "p_value": 2 * stdtr(dofs, -sizes),
-        "lower": coefs - margins,
-        "upper": coefs + margins,
-    }
 
 
 def line_table(

@@ -7,17 +7,9 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.tables import column_labels
-from skrobust._core.text import Report, format_table
+from skrobust._core.stats.coefficients import format_coefficients
+from skrobust._core.text import Report
 from skrobust.regression._inference.line import Line
-
-_HEADINGS = {
-    "coef": "estimate",
-    "std_error": "std. error",
-    "lower": "lower 95%",
-    "upper": "upper 95%",
-    "p_value": "p-value",
-    "raw": "raw fit",
-}
 
 
 def regression_summary(
@@ -33,7 +25,7 @@ def regression_summary(
     text = [f"{type(model).__name__}, {title}"]
     for k, rows in enumerate(np.split(np.arange(len(table["name"])), len(lines))):
         text += [f"Output {k}"] * (len(lines) > 1)
-        text.append(_format({key: column[rows] for key, column in table.items()}))
+        text.append(format_coefficients({key: table[key][rows] for key in table}))
     text += [
         f"Outliers: {n_outliers} of {n_samples} rows ({n_outliers / n_samples:.1%})",
         f"Residual scale: {', '.join(f'{s:.5g}' for s in np.ravel(model.scale_))}",
@@ -63,16 +55,3 @@ def _collinearity(table: dict, line: Line) -> list[str]:
         f"The columns are collinear (rank {rank} of {n_parameters}): other values of "
         f"{which} fit as well."
     ]
-
-
-def _format(table: dict) -> str:
-    columns = [
-        [heading, *(_cell(value, 2 if key == "p_value" else 5) for value in table[key])]
-        for key, heading in _HEADINGS.items()
-        if key in table
-    ]
-    return format_table(list(zip(["", *table["name"]], *columns, strict=True)))
-
-
-def _cell(value: float, digits: int) -> str:
-    return "-" if np.isnan(value) else f"{value:.{digits}g}"
