@@ -8,7 +8,8 @@ from sklearn.utils.validation import check_array, validate_data
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.collecting import as_dense
-from skrobust._core.inputs.frames import as_array, is_gap, library_of, names_of
+from skrobust._core.inputs.frames import as_array, is_gap, names_of
+from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import (
     as_numbers,
     require_finite,
@@ -59,7 +60,7 @@ def split_variants(
             f"With groups, each row is one variant, but n_variants={n_variants}."
         )
     else:
-        labels, codes = _read_groups(groups, len(table))
+        labels, codes = read_groups(groups, len(table))
         order, n_objects = codes.argsort(kind="stable"), len(labels)
         values, owners, is_kept = table[order], codes[order], np.ones(len(table), bool)
         places = np.arange(owners.size) - owners.searchsorted(owners)
@@ -124,23 +125,6 @@ def _split_blocks(
             "partly NaN. Impute it, or make it all NaN to leave it out."
         )
     return values, owners, places, n_gaps == 0
-
-
-def _read_groups(groups: Any, n_rows: int) -> tuple[list, Indices]:
-    """The labels in order of first appearance, and each row's place among them."""
-    cells = np.asarray(
-        as_array(groups) if library_of(groups) == "pyarrow" else groups, object
-    )
-    if cells.shape != (n_rows,):
-        raise ValueError(
-            f"groups must have one label for each of the {n_rows} rows of X, "
-            f"got shape {cells.shape}."
-        )
-    place_of: dict[Any, int] = {}
-    codes = [place_of.setdefault(cell, len(place_of)) for cell in cells.tolist()]
-    if np.ma.is_masked(groups) or any(map(is_gap, place_of)):
-        raise ValueError("groups contains NaN or a missing label. Drop such rows.")
-    return list(place_of), np.array(codes, dtype=np.intp)
 
 
 def _read_prior(prior: Any, n_rows: int, n_variants: int) -> Floats:
