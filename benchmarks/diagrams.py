@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 from harness import duration, main, print_table, timed
+from real_tables import load
 from sklearn.datasets import make_classification
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.tree import DecisionTreeClassifier
-from tables import load
 
 from skrobust import DecisionDiagramClassifier
 

@@ -1,4 +1,4 @@
-"""RobPy's side of `cells.py`: run in its own environment, on the table in a file."""
+"""RobPy's side of `wrong_cells.py`: run in its own environment, on a saved table."""
 
 import sys
 import time

@@ -67,7 +67,9 @@ def public_names(model):
 
 
 def listed_as_missing():
-    page = (Path(__file__).parents[2] / "docs" / "migration.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "from_scikit_learn.md").read_text(
+        "utf-8"
+    )
     listed = {name: set() for name in NAMESAKES}
     table = page.partition("## What is missing")[2]
     for ours, missing, advice in re.findall(

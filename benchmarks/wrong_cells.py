@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 from harness import duration, main, peak_bytes, print_table, timed
+from real_tables import as_published, held_out, load, wrong_cells
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import average_precision_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import robust_scale, scale
-from tables import as_published, held_out, load, wrong_cells
 
 from skrobust import BetaLDA, CellwiseImputer, MMRegressor
 
