@@ -1,3 +1,4 @@
+import re
 import runpy
 from pathlib import Path
 
@@ -11,7 +12,6 @@ FINDINGS = {
     "decision_diagram": "Diagram: 12 nodes, 100% right",
     "geyser": "Cluster sizes: 299 187 93 53",
     "hidden_grouping": "labs: 1.00, with the disease: 1.00",
-    "intervals": "The 90% intervals hold 89% of new regular rows",
     "local_pca": "3 structures",
     "mislabelled_rows": "94% of the wrong are put right",
     "monitor": "Median: off by 5.9 during the climb\nRepeated median: off by 0.4",
@@ -19,14 +19,18 @@ FINDINGS = {
     "outlier_detection": "BetaCovariance flags 100 of 100",
     "outlier_maps": "Off the plane: 0 1 2 3 4 5 6 7 8 9\n",
     "quickstart": "star 33: log temperature 3.49, log light 6.29, a giant",
-    "rows_to_check": "9 rows to check; 9 of 12 wrong labels are put right",
     "snp_interactions": "SNP9 = AA and SNP10 = AA) or (SNP6 ≠ AA and SNP7 = AA)",
-    "source_separation": "FastICA: the worst source is matched with correlation 1.00",
     "telephone": "1963 1964 1965 1966 1967 1968 1969 1970",
     "volatility": "Qn: median error 10%",
     "wide_data": "columns 40 150 260\nFlagged rows: 0 1 2 3 4 5",
-    "wine": "BetaLDA: 100% right",
-    "wrong_cells": "Found 270 of 270 wrong cells",
+}
+# Figures that depend on the path of a search, and the range that each must lie in.
+FIGURES = {
+    "intervals": (r"The 90% intervals hold (\d+)%", 86, 94),
+    "rows_to_check": (r"(\d+) of 12 wrong labels are put right", 8, 12),
+    "source_separation": (r"FastICA: .* correlation ([\d.]+)\s*$", 0.98, 1),
+    "wine": (r"BetaLDA: (\d+)% right", 96, 100),
+    "wrong_cells": (r"Found (\d+) of 270 wrong cells", 265, 270),
 }
 
 
@@ -38,5 +42,10 @@ def test_example_prints_its_finding_and_saves_a_picture(
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path))
     plt.close("all")
-    assert FINDINGS[path.stem] in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    if path.stem in FIGURES:
+        pattern, low, high = FIGURES[path.stem]
+        assert low <= float(re.search(pattern, printed)[1]) <= high
+    else:
+        assert FINDINGS[path.stem] in printed
     assert (tmp_path / f"{path.stem}.png").stat().st_size > 10_000

@@ -34,7 +34,8 @@ def test_reweight_changes_only_what_predicts():
         EvolutionaryLTS(reweight=flag, random_state=0).fit(X, y)
         for flag in (False, True)
     )
-    assert_allclose([raw.intercept_, *raw.coef_], [-13.623990304482, 4.219182102026])
+    kept = np.abs(y - raw.predict(X)).argsort()[: raw.h_]
+    assert_allclose([*raw.coef_, raw.intercept_], np.polyfit(X[kept, 0], y[kept], 1))
     assert_array_equal(refined.raw_coef_, raw.coef_)
     assert_array_equal(refined.inlier_mask_, raw.inlier_mask_)
     assert refined.scale_ == raw.scale_
