@@ -51,23 +51,25 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     Parameters
     ----------
     n_components : int or None, default=None
-        The dimensions of `transform`. None is all, at most one less than the classes.
+        The number of columns that `transform` returns. None is the maximum: one less
+        than the number of classes, or the number of features if that is smaller.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" drops the outliers, and
-        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
-        and 0 gives the classical estimator.
+        How fast a row's weight falls with its distance from the mean. "auto" drops the
+        outliers, and gives the other rows nearly equal weights. A number is used as in
+        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
     priors : array-like of shape (n_classes,), default=None
         The classes' prior weights. None is their shares of the training rows.
     costs : array-like of shape (n_classes, n_classes), default=None
         ``costs[i, j]`` is the cost of predicting class j when i is true.
     shrinkage : float, "auto" or None, default="auto"
-        The weight, from 0 to 1, given to the covariance's diagonal. "auto" is what best
-        predicts rows left out; with a number as `beta`, it shrinks only with fewer than
-        two rows per feature.
+        The weight, from 0 to 1, given to the covariance's diagonal. "auto" chooses it
+        by leave-one-out predictions. With a number as `beta`, "auto" shrinks only if
+        there are fewer than two rows per feature.
     max_iter : int, default=500
-        The most iterations of the robust covariance.
+        The maximum number of iterations of the robust covariance.
     tol : float, default=1e-6
-        They end when no whitened mean or covariance changes by more.
+        The iteration stops when the mean and the covariance change by less than `tol`,
+        relative to the spread of the data.
     solver : str, default="svd"
         As in scikit-learn, but without effect: there is one solver.
     store_covariance : bool, default=False
@@ -96,13 +98,20 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     shrinkage_ : float
         The shrinkage that was used.
     beta_ : ndarray of shape (n_classes,)
-        The β that was used for each class; 0 for one that was given its subgroups back.
+        The β that was used for each class. It is 0 for a class that has a distant
+        subgroup, if keeping that improves the predictions.
     n_iter_ : int
-        The iterations that were run.
+        The number of iterations.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.discriminant_analysis.LinearDiscriminantAnalysis : The classical estimator.
+    BetaQDA : Gives each class its own covariance.
+    TrimmedClassifier : For wrong labels, with any classifier.
 
     Examples
     --------
@@ -151,7 +160,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
 
     @cached_property
     def covariance_(self) -> Floats:
-        """A wide table's is only formed when it is asked for."""
+        """The pooled covariance. For a wide table, it is computed on first use."""
         if self._low_rank is None:
             raise AttributeError("covariance_")
         root, diagonal = self._low_rank
@@ -246,9 +255,9 @@ class BetaQDA(GaussianBayes):
     Parameters
     ----------
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" drops the outliers, and
-        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
-        and 0 gives the classical estimator.
+        How fast a row's weight falls with its distance from the mean. "auto" drops the
+        outliers, and gives the other rows nearly equal weights. A number is used as in
+        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
     priors : array-like of shape (n_classes,), default=None
         The classes' prior weights. None is their shares of the training rows.
     costs : array-like of shape (n_classes, n_classes), default=None
@@ -256,13 +265,14 @@ class BetaQDA(GaussianBayes):
     covariance_type : {"full", "diag"}, default="full"
         "diag" ignores correlations within a class: robust naive Bayes.
     shrinkage : float, "auto" or None, default="auto"
-        The weight, from 0 to 1, given to the pooled variances. "auto" is what best
-        predicts rows left out; with a number as `beta`, it shrinks only classes that
-        are singular or have fewer than two rows per feature.
+        The weight, from 0 to 1, given to the pooled variances. "auto" chooses it by
+        leave-one-out predictions. With a number as `beta`, "auto" shrinks only classes
+        that are singular or have fewer than two rows per feature.
     max_iter : int, default=500
-        The most iterations of the robust covariance.
+        The maximum number of iterations of the robust covariance.
     tol : float, default=1e-6
-        They end when no whitened mean or covariance changes by more.
+        The iteration stops when the mean and the covariance change by less than `tol`,
+        relative to the spread of the data.
     reg_param : float, default=0.0
         The weight, from 0 to 1, then given to the identity matrix, in the units of `X`.
     solver : str, default="svd"
@@ -283,13 +293,21 @@ class BetaQDA(GaussianBayes):
     shrinkage_ : ndarray of shape (n_classes,)
         The shrinkage that was used for each class.
     beta_ : ndarray of shape (n_classes,)
-        The β that was used for each class; 0 for one that was given its subgroups back.
+        The β that was used for each class. It is 0 for a class that has a distant
+        subgroup, if keeping that improves the predictions.
     n_iter_ : int
-        The iterations that were run.
+        The number of iterations.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.discriminant_analysis.QuadraticDiscriminantAnalysis : The classical
+        estimator.
+    sklearn.naive_bayes.GaussianNB : The classical form of ``covariance_type="diag"``.
+    BetaLDA : Uses one covariance for all classes.
 
     Examples
     --------

@@ -41,7 +41,7 @@ class TrimmedClassifier(ClassifierMixin, TrimmedEstimator):
         class keeps at least as many rows as there are folds, or all that it has.
     cv : int, splitter or iterable, default=5
         The number of shuffled, stratified folds, or the folds themselves. Rows that no
-        fold tests, such as the first of a `TimeSeriesSplit`, form one more.
+        fold tests, such as the first of a `TimeSeriesSplit`, form one more fold.
     n_jobs : int or None, default=None
         The number of folds that are fitted at once, through joblib.
     random_state : int, RandomState or None, default=None
@@ -58,9 +58,9 @@ class TrimmedClassifier(ClassifierMixin, TrimmedEstimator):
     inlier_mask_ : ndarray of shape (n_samples,)
         The rows that were kept. A row of weight zero is not among them.
     outlier_scores_ : ndarray of shape (n_samples,)
-        The probability that a row's label is wrong. With no sign of wrong labels it
-        still ranks the rows, as if one label in a million were. It is 0 for rows that
-        could not be judged.
+        The probability that a row's label is wrong. If the table shows no sign of wrong
+        labels, a rate of one in a million is assumed, so that the scores still rank the
+        rows. It is 0 for rows that could not be judged.
     suggested_labels_ : ndarray of shape (n_samples,)
         The most probable true class of each row, given its features and its label.
     noise_rate_ : float
@@ -78,6 +78,8 @@ class TrimmedClassifier(ClassifierMixin, TrimmedEstimator):
     --------
     MultinomialMixtureLogit : A linear model that expects wrong labels.
     skrobust.regression.TrimmedRegressor : The same for wrong responses.
+    BetaLDA : For outliers in `X`.
+    sklearn.linear_model.LogisticRegression : The default estimator inside.
 
     References
     ----------

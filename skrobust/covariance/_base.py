@@ -83,16 +83,17 @@ class BaseBetaCovariance(
     def mahalanobis(self, X: ArrayLike) -> Floats:
         """Return the rows' squared Mahalanobis distances from the fit.
 
-        With ``beta="auto"`` they are those of the measurements, given the levels of the
-        dummy and code columns.
+        With ``beta="auto"``, columns that hold only a few values, such as dummies, are
+        treated as given. The distance is then that of the other columns from what those
+        values predict.
         """
         return self._distances(self._validate(X))
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """Return minus the squared distances: the lower, the more outlying.
 
-        With dummy or code columns, rare levels lower a row's score too, but never take
-        it past `offset_`.
+        A rare value in a dummy or another column of few values lowers a row's score
+        too, but never makes it an outlier.
         """
         X = self._validate(X)
         distances = self._distances(X)
@@ -123,7 +124,10 @@ class BaseBetaCovariance(
         return likelihood.of(self.location_, self._whitener, self._log_det)
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Whiten the rows, keeping each column as close to its original as can be."""
+        """Whiten the rows, so that regular ones are uncorrelated with variance 1.
+
+        Of all such maps, this one keeps each column most correlated with its original.
+        """
         X = self._validate(X)
         whitener = self._steady[0] if self._steady else self._whitener
         return whiten(X, self.location_, whitener)

@@ -41,33 +41,36 @@ class BetaCovariance(BaseBetaCovariance):
     """Robust location and covariance, and an outlier detector.
 
     Each row counts with the weight ``exp(-beta * d**2 / 2)``, where d is its
-    Mahalanobis distance, so outliers count for nothing. It stands in for
-    :class:`sklearn.covariance.MinCovDet` and
-    :class:`sklearn.covariance.EllipticEnvelope`, and uses no randomness.
+    Mahalanobis distance, so far rows have almost no influence. Use it in place of
+    :class:`sklearn.covariance.MinCovDet` or
+    :class:`sklearn.covariance.EllipticEnvelope`. The fit is not random.
 
     Parameters
     ----------
     beta : float or "auto", default="auto"
         How fast the weights fall. 0 gives the sample covariance; larger values reject
-        nearer outliers, at a cost in precision. "auto" fits the regular rows, and takes
-        skew, long tails and the levels of dummy and code columns as ordinary. A number
-        takes every column to be normal; if the estimate collapses it is lowered, with
-        a warning.
+        nearer outliers, at a cost in precision. "auto" drops only the rows that stand
+        apart, and does not take skew, long tails or rare categories for outliers. With
+        a number, every column is assumed to be normal. If that β makes the fit shrink
+        onto a few rows, it is lowered, with a warning.
     init : "auto", "median" or (location, covariance), default="auto"
-        Where the iteration starts. "auto" tries several starts and keeps the tightest
-        fit of a majority; "median" is the medians with robust column scales.
+        Where the iteration starts. "auto" tries several starts, and keeps the most
+        compact fit that covers most rows. "median" starts from the median and a robust
+        scale of each column.
     covariance_type : {"auto", "full", "diag"}, default="auto"
         Whether distances use the whole covariance or its diagonal. "auto" is "full"
         with over twice as many rows as columns.
     contamination : float or "auto", default="auto"
         The share of training rows to flag, up to 0.5. "auto" flags by distance: about
-        2.5% of clean normal rows, more of a long tail, and any group that lies apart.
+        2.5% of clean normal rows, more if the columns have long tails, and any group
+        that lies apart.
     score_beta : float, default=0.1
         The fixed β of the held-out likelihood that `score` returns.
     max_iter : int, default=500
-        The most iterations.
+        The maximum number of iterations.
     tol : float, default=1e-6
-        The iteration ends when no whitened mean or covariance changes by more.
+        The iteration stops when the mean and the covariance change by less than `tol`,
+        relative to the spread of the data.
     assume_centered : bool, default=False
         Whether the location is known to be zero.
     store_precision : bool, default=True
@@ -96,11 +99,18 @@ class BetaCovariance(BaseBetaCovariance):
     offset_ : float
         Minus the squared distance beyond which rows are flagged.
     n_iter_ : int
-        The iterations from the chosen start.
+        The number of iterations from the chosen start.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.covariance.MinCovDet : The covariance of the most compact half of the rows.
+    sklearn.covariance.EllipticEnvelope : An outlier detector based on that.
+    BetaCovarianceCV : Chooses `beta` by cross-validation.
+    skrobust.impute.CellwiseImputer : Finds wrong cells instead of wrong rows.
 
     References
     ----------
@@ -177,25 +187,29 @@ class BetaCovarianceCV(BaseBetaCovariance):
     Parameters
     ----------
     betas : array-like or "auto", default="auto"
-        The candidates. "auto" is 0 to 1.5 times the automatic value, and treats levels
-        and long tails as ``beta="auto"`` does.
+        The candidates. "auto" tries five values, from 0 to 1.5 times the one that
+        ``beta="auto"`` chooses, and treats categories and long tails as that does.
     cv : int, splitter or iterable, default=5
         An int is that many folds, shuffled the same way every time.
     init : "auto", "median" or (location, covariance), default="auto"
-        Where the iteration starts. "auto" tries several starts and keeps the tightest
-        fit of a majority; "median" is the medians with robust column scales.
+        Where the iteration starts. "auto" tries several starts, and keeps the most
+        compact fit that covers most rows. "median" starts from the median and a robust
+        scale of each column.
     covariance_type : {"auto", "full", "diag"}, default="auto"
         Whether distances use the whole covariance or its diagonal. "auto" is "full"
         with over twice as many rows as columns.
     contamination : float or "auto", default="auto"
         The share of training rows to flag, up to 0.5. "auto" flags by distance: about
-        2.5% of clean normal rows, more of a long tail, and any group that lies apart.
+        2.5% of clean normal rows, more if the columns have long tails, and any group
+        that lies apart.
     score_beta : float, default=0.1
-        The fixed β of the held-out likelihood that chooses, and that `score` returns.
+        The fixed β of the held-out likelihood by which the candidates are compared, and
+        which `score` returns.
     max_iter : int, default=500
-        The most iterations.
+        The maximum number of iterations.
     tol : float, default=1e-6
-        The iteration ends when no whitened mean or covariance changes by more.
+        The iteration stops when the mean and the covariance change by less than `tol`,
+        relative to the spread of the data.
     assume_centered : bool, default=False
         Whether the location is known to be zero.
     store_precision : bool, default=True
@@ -224,13 +238,18 @@ class BetaCovarianceCV(BaseBetaCovariance):
     offset_ : float
         Minus the squared distance beyond which rows are flagged.
     n_iter_ : int
-        The iterations from the chosen start.
+        The number of iterations from the chosen start.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
     cv_results_ : dict of ndarray
         "betas", "mean_test_score", "std_test_score" and each "split<k>_test_score".
+
+    See Also
+    --------
+    BetaCovariance : The same fit with a given or an automatic `beta`.
+    sklearn.covariance.MinCovDet : The covariance of the most compact half of the rows.
 
     Examples
     --------

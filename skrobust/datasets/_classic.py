@@ -31,6 +31,10 @@ def load_stars(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     dataset : Bunch or tuple
         With `data` of shape (47, 1), `target`, `feature_names`, `target_name`,
         `frame` and `DESCR`.
+
+    See Also
+    --------
+    skrobust.regression.MMRegressor : Leaves out the four giants.
     """
     return _load("stars", load_stars.__doc__, return_X_y, as_frame)
 
@@ -54,6 +58,10 @@ def load_telephone(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     dataset : Bunch or tuple
         With `data` of shape (24, 1), `target`, `feature_names`, `target_name`,
         `frame` and `DESCR`.
+
+    See Also
+    --------
+    skrobust.regression.LQDRegressor : Finds the line of the regular years.
     """
     return _load("telephone", load_telephone.__doc__, return_X_y, as_frame)
 
@@ -77,6 +85,10 @@ def load_wood(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     dataset : Bunch or tuple
         With `data` of shape (20, 5), `target`, `feature_names`, `target_name`,
         `frame` and `DESCR`.
+
+    See Also
+    --------
+    skrobust.regression.EvolutionaryLTS : Finds the four outliers.
     """
     return _load("wood", load_wood.__doc__, return_X_y, as_frame)
 
@@ -84,7 +96,7 @@ def load_wood(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
 def load_stackloss(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """Ammonia lost on 21 days by a plant that oxidises it to nitric acid.
 
-    Rows 0, 2, 3 and 20 are the usual suspects.
+    Most analyses find rows 0, 2, 3 and 20 to be outliers.
 
     Source: Brownlee (1965), Statistical Theory and Methodology in Science and
     Engineering.
@@ -101,12 +113,16 @@ def load_stackloss(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     dataset : Bunch or tuple
         With `data` of shape (21, 3), `target`, `feature_names`, `target_name`,
         `frame` and `DESCR`.
+
+    See Also
+    --------
+    skrobust.regression.EvolutionaryLTS : Finds the four outliers.
     """
     return _load("stackloss", load_stackloss.__doc__, return_X_y, as_frame)
 
 
 def load_hbk(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
-    """75 constructed rows whose outliers mask each other.
+    """75 constructed rows whose outliers are missed by classical methods.
 
     Rows 0 to 13 are remote in X. Of these, rows 0 to 9 are off the regression.
 
@@ -124,6 +140,11 @@ def load_hbk(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     dataset : Bunch or tuple
         With `data` of shape (75, 3), `target`, `feature_names`, `target_name`,
         `frame` and `DESCR`.
+
+    See Also
+    --------
+    skrobust.covariance.BetaCovariance : Finds the 14 remote rows.
+    skrobust.plot.RegressionOutlierMapDisplay : Tells the two kinds apart.
     """
     return _load("hbk", load_hbk.__doc__, return_X_y, as_frame)
 
@@ -147,6 +168,10 @@ def load_geyser(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     dataset : Bunch or tuple
         With `data` of shape (299, 1), `target`, `feature_names`, `target_name`,
         `frame` and `DESCR`.
+
+    See Also
+    --------
+    skrobust.cluster.FixedPointClusterRegression : Finds the regimes.
     """
     return _load("geyser", load_geyser.__doc__, return_X_y, as_frame)
 

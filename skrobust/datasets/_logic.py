@@ -40,6 +40,10 @@ def make_snp_interaction(
         The counts of variant alleles, 0, 1 or 2, as int8.
     y : ndarray of shape (n_samples,)
         1 for a case and 0 for a control.
+
+    See Also
+    --------
+    skrobust.classify.GPASClassifier : Finds the interactions.
     """
     check_count("n_samples", n_samples)
     check_count("n_features", n_features, minimum=10)
@@ -86,6 +90,11 @@ def make_multiplexer(
         The bits, as int8.
     y : ndarray of shape (n_samples,)
         The addressed bit.
+
+    See Also
+    --------
+    skrobust.classify.GPASClassifier : Finds the rule.
+    skrobust.classify.DecisionDiagramClassifier : Finds a diagram of it.
     """
     check_count("n_samples", n_samples, also=(None,))
     check_count("n_address_bits", n_address_bits)

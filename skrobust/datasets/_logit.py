@@ -53,6 +53,10 @@ def make_mixture_classification(
         True for the outliers. Only if `return_outliers`.
     proba : ndarray of shape (n_samples, 3)
         The probabilities of a clean label at each row of `X`. Only if `return_proba`.
+
+    See Also
+    --------
+    skrobust.classify.MultinomialMixtureLogit : Fits this model.
     """
     check_count("n_samples", n_samples)
     check_count("n_features", n_features, minimum=5)

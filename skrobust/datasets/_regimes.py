@@ -42,6 +42,11 @@ def make_constellation(
         The response.
     labels : ndarray of shape (n_samples,)
         The group, or -1 for noise. Only if `return_labels`.
+
+    See Also
+    --------
+    skrobust.cluster.FixedPointClusterRegression : Finds the lines.
+    make_mixture_regression : Larger tables, with any number of planes.
     """
     check_choice("name", name, ("square-p2", "square-p1", "3+noise", "2+noise"))
     rng = check_random_state(random_state)
@@ -113,6 +118,11 @@ def make_mixture_regression(
         The response.
     labels : ndarray of shape (n_samples,)
         The plane, or -1 for a scattered row. Only if `return_labels`.
+
+    See Also
+    --------
+    skrobust.cluster.FixedPointClusterRegression : Finds the planes.
+    make_constellation : Four small designs.
     """
     check_count("n_samples", n_samples)
     check_count("n_features", n_features)

@@ -41,6 +41,11 @@ def make_leverage_regression(
         The response.
     outliers : ndarray of shape (n_samples,)
         True for the outliers. Only if `return_outliers`.
+
+    See Also
+    --------
+    sklearn.datasets.make_regression : A regression without outliers.
+    make_break_regression : Outliers from a jump in the intercept.
     """
     n_outliers = _count_outliers(n_samples, n_features, contamination)
     rng = check_random_state(random_state)
@@ -88,6 +93,11 @@ def make_break_regression(
         The response.
     outliers : ndarray of shape (n_samples,)
         True for the outliers. Only if `return_outliers`.
+
+    See Also
+    --------
+    sklearn.datasets.make_regression : A regression without outliers.
+    make_leverage_regression : Outliers in `X` and in `y`.
     """
     n_outliers = _count_outliers(n_samples, n_features, contamination)
     rng = check_random_state(random_state)

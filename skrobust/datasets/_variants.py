@@ -50,6 +50,10 @@ def make_ambiguous_records(
         One block of columns for each variant, with NaN in the unused blocks.
     selection : ndarray of shape (n_samples,)
         The block of each object's regular variant; -1 for an outlier.
+
+    See Also
+    --------
+    skrobust.variants.VariantSelector : Selects the regular variants.
     """
     check_count("n_samples", n_samples)
     check_count("n_features", n_features)
@@ -107,6 +111,10 @@ def make_planted_motif(
         The sequences.
     positions : ndarray of shape (n_samples,)
         Where each copy begins, from 0; -1 for none.
+
+    See Also
+    --------
+    skrobust.variants.MotifFinder : Finds the motif.
     """
     if not isinstance(letters, str) or len(set(letters)) < 2:
         raise ValueError(f"letters must hold two letters or more, got {letters!r}.")

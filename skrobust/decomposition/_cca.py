@@ -30,15 +30,16 @@ class BetaCCA(MultiOutputMixin, RegressorMixin, BetaDecomposition):
     Parameters
     ----------
     n_components : int or None, default=None
-        The number of canonical pairs. None is as many as can be.
+        The number of canonical pairs. None is the largest possible number.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" drops the outliers, and
-        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
-        and 0 gives the classical estimator.
+        How fast a row's weight falls with its distance from the mean. "auto" drops the
+        outliers, and gives the other rows nearly equal weights. A number is used as in
+        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
     max_iter : int, default=500
-        The most iterations of the robust covariance.
+        The maximum number of iterations of the robust covariance.
     tol : float, default=1e-6
-        They end when no whitened mean or covariance changes by more.
+        The iteration stops when the mean and the covariance change by less than `tol`,
+        relative to the spread of the data.
     scale : bool, default=True
         As in scikit-learn, but without effect: units never matter.
 
@@ -67,11 +68,16 @@ class BetaCCA(MultiOutputMixin, RegressorMixin, BetaDecomposition):
     beta_ : float
         The β that was used.
     n_iter_ : int
-        The iterations that were run.
+        The number of iterations.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.cross_decomposition.CCA : The classical estimator.
+    skrobust.regression.BetaRegressor : Robust regression of several outputs.
 
     Examples
     --------

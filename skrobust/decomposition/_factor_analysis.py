@@ -25,17 +25,19 @@ class BetaFactorAnalysis(LowRankGaussian):
     Parameters
     ----------
     n_components : int or None, default=None
-        The number of factors. None is as many as can be.
+        The number of factors. None is the largest possible number.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" drops the outliers, and
-        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
-        and 0 gives the classical estimator.
+        How fast a row's weight falls with its distance from the mean. "auto" drops the
+        outliers, and gives the other rows nearly equal weights. A number is used as in
+        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
     rotation : {"varimax", "quartimax"} or None, default=None
         How to rotate the loadings of the standardised features.
     max_iter : int, default=500
-        The most iterations of the robust covariance; the factors get 20 times as many.
+        The maximum number of iterations of the robust covariance. The factors may take
+        20 times as many.
     tol : float, default=1e-6
-        The former end when no whitened mean or covariance changes by more.
+        The iteration of the covariance stops when its estimates change by less than
+        `tol`, relative to the spread of the data.
     svd_method : str, default="lapack"
         As in scikit-learn, but without effect: there is one solver.
     random_state : int, RandomState instance or None, default=None
@@ -54,11 +56,16 @@ class BetaFactorAnalysis(LowRankGaussian):
     beta_ : float
         The β that was used.
     n_iter_ : int
-        The iterations that were run.
+        The number of iterations.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.decomposition.FactorAnalysis : The classical estimator.
+    BetaPCA : Robust principal components.
 
     Examples
     --------

@@ -29,23 +29,25 @@ from skrobust.decomposition._structures import find_structures, with_tails
 class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Find several separate clouds of rows, and the principal components of each.
 
-    It need not be told how many there are, and scattered rows belong to none.
+    Each cloud is called a structure. Their number is found automatically, and scattered
+    rows belong to none of them.
 
     Parameters
     ----------
     n_components : int or None, default=None
-        How many to keep for each structure. None is all.
+        How many components to keep for each structure. None keeps all.
     n_structures : int or "auto", default="auto"
-        How many structures to find. "auto" goes on for as long as one holds 3% of the
-        rows and is more than the scatter around the others. Each needs ten rows, and
-        three more for each feature.
+        How many structures to find. "auto" stops when the next one would hold under 3%
+        of the rows, or is only loose scatter around the others. Each needs at least
+        ``10 + 3 * n_features`` rows.
     beta : float or "auto", default="auto"
         How fast a row's weight falls with its distance. A larger one tells closer
         structures apart, and needs more rows in each. 0 gives one classical PCA.
     max_iter : int, default=500
-        The most iterations for each structure.
+        The maximum number of iterations for each structure.
     tol : float, default=1e-6
-        They end when no whitened mean or covariance changes by more.
+        The iteration stops when the mean and the covariance change by less than `tol`,
+        relative to the spread of the data.
     random_state : int, RandomState instance or None, default=None
         As in scikit-learn, but without effect: the fit is not random.
 
@@ -62,15 +64,23 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
     labels_ : ndarray of shape (n_samples,)
         Each training row's structure, or −1 for none.
     weights_ : ndarray of shape (n_samples,)
-        Each one's largest weight in a structure, relative to the largest there.
+        Each training row's weight in the structure where it has most, relative to the
+        largest weight in that structure.
     beta_ : float
         The β that was used.
     n_iter_ : int
-        The most iterations that a structure took.
+        The largest number of iterations that a structure took.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.decomposition.PCA : One classical fit to all rows.
+    BetaPCA : One robust fit.
+    skrobust.cluster.BetaGaussianMixture : For a known number of clouds, which may
+        overlap.
 
     References
     ----------

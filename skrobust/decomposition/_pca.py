@@ -33,18 +33,20 @@ class BetaPCA(LowRankGaussian):
     Parameters
     ----------
     n_components : int, float or None, default=None
-        How many to keep: a count, the share of variance in (0, 1) to explain, or all.
+        How many components to keep: a count, or the share of the variance to explain,
+        in (0, 1). None keeps all.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" drops the outliers, and
-        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
-        and 0 gives the classical estimator.
+        How fast a row's weight falls with its distance from the mean. "auto" drops the
+        outliers, and gives the other rows nearly equal weights. A number is used as in
+        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
     whiten : bool, default=False
-        Whether `transform` scales the components to unit variance. Those that hardly
-        vary, as along a nearly constant column, are scaled up less.
+        Whether `transform` scales the components to unit variance. Components that
+        hardly vary, such as one along a nearly constant column, are scaled up less.
     max_iter : int, default=500
-        The most iterations of the robust covariance.
+        The maximum number of iterations of the robust covariance.
     tol : float, default=1e-6
-        They end when no whitened mean or covariance changes by more.
+        The iteration stops when the mean and the covariance change by less than `tol`,
+        relative to the spread of the data.
     svd_solver : str, default="auto"
         As in scikit-learn, but without effect: there is one solver.
     random_state : int, RandomState instance or None, default=None
@@ -59,7 +61,7 @@ class BetaPCA(LowRankGaussian):
     explained_variance_ratio_ : ndarray of shape (n_components,)
         Their shares of the total.
     singular_values_ : ndarray of shape (n_components,)
-        Those of centred data with these variances.
+        The singular values that centred data with these variances would have.
     mean_ : ndarray of shape (n_features,)
         The robust mean.
     n_components_ : int
@@ -73,11 +75,18 @@ class BetaPCA(LowRankGaussian):
     beta_ : float
         The β that was used.
     n_iter_ : int
-        The iterations that were run.
+        The number of iterations.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.decomposition.PCA : The classical estimator.
+    BetaFactorAnalysis : Gives each feature its own noise variance.
+    BetaLocalPCA : For rows that form several clouds.
+    skrobust.plot.PCAOutlierMapDisplay : Draws the outliers.
 
     Examples
     --------

@@ -48,10 +48,10 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Fill gaps, and replace the cells that do not fit the rest of their row.
 
     One step at the front of a pipeline guards any estimator against missing values,
-    typos, sentinels and wrong units. It stands in for `IterativeImputer`. Columns may
-    be skewed, dummies or codes, in any units. A frame may also hold text, categories
-    and dates. Fills stay in the observed range, and keep exact totals and one-hot
-    blocks.
+    typos, codes such as -9999, and wrong units. Use it in place of `IterativeImputer`.
+    Columns may be skewed, dummies or codes, in any units. A frame may also hold text,
+    categories and dates. New values stay within the observed range. They respect
+    columns that add up to a total, and groups of one-hot columns.
 
     Parameters
     ----------
@@ -64,9 +64,10 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Whether `transform` appends, for each column that had gaps in `fit`, one that
         is 1 where the value is missing.
     max_iter : int, default=200
-        The most steps of EM.
+        The maximum number of iterations of the EM algorithm.
     tol : float, default=1e-3
-        They end when no mean or covariance changes by more, in robust units.
+        The iteration stops when no mean or covariance changes by more than `tol`, in
+        units of the columns' robust scales.
     n_jobs : int or None, default=None
         How many threads share the rows. None is one; -1 is all cores.
     random_state : int, RandomState instance or None, default=None
@@ -75,16 +76,23 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     Attributes
     ----------
     location_ : ndarray of shape (n_features,)
-        The mean without wrong cells; for a skewed column, nearer its median. NaN
-        for text and dates, here and in `covariance_`.
+        The mean, estimated without the wrong cells. For a skewed column it is closer to
+        the median. NaN for text and dates, here and in `covariance_`.
     covariance_ : ndarray of shape (n_features, n_features)
-        The covariance without them; for a skewed column, as it is around `location_`.
+        The covariance, estimated without the wrong cells. For a skewed column it
+        describes the spread near `location_`.
     n_iter_ : int
-        The steps that were run.
+        The number of iterations.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.impute.IterativeImputer : Fills gaps, and trusts all observed cells.
+    skrobust.covariance.BetaCovariance : Finds wrong rows instead of wrong cells.
+    skrobust.plot.CellMapDisplay : Draws the flagged cells.
 
     References
     ----------
@@ -252,7 +260,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Returns
         -------
         is_outlier : ndarray or DataFrame of shape (n_samples, n_features)
-            True for the cells that `transform` replaces, and False for gaps.
+            True for the flagged cells, and False for gaps.
         """
         return like(X := in_memory(X, "X"), np.abs(self._residuals(X)) > self._cutoff)
 

@@ -20,7 +20,8 @@ def trimmed_log_loss(
 ) -> float:
     """Mean of the `h` smallest log-losses, which wrong labels cannot dominate.
 
-    Trimming rewards confidence, so keep `h` near the share of right labels.
+    A small `h` hides confident mistakes, and so favours an overconfident model. Keep it
+    near the share of right labels.
 
     Parameters
     ----------
@@ -41,6 +42,11 @@ def trimmed_log_loss(
     -------
     loss : float
         Lower is better.
+
+    See Also
+    --------
+    sklearn.metrics.log_loss : The same over all rows.
+    get_scorer : Gives this score in the form that `scoring` takes.
 
     Examples
     --------

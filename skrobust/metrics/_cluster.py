@@ -14,9 +14,10 @@ from skrobust.metrics._trimming import weigh
 def cluster_similarity(
     a: ArrayLike, b: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> float:
-    """Twice the rows that two clusters share, over the sum of their sizes.
+    """The overlap of two clusters, from 0 to 1.
 
-    This is s* of Hennig (2000).
+    It is twice the number of rows that they share, divided by the sum of their sizes:
+    s* in Hennig (2000).
 
     Parameters
     ----------
@@ -29,6 +30,11 @@ def cluster_similarity(
     -------
     similarity : float
         From 0 for disjoint clusters to 1 for equal ones, even if both are empty.
+
+    See Also
+    --------
+    sklearn.metrics.f1_score : The same formula, for predicted labels.
+    skrobust.cluster.FixedPointClusterRegression : Groups its clusters by this measure.
 
     Examples
     --------

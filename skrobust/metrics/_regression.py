@@ -43,6 +43,12 @@ def trimmed_mean_squared_error(
     loss : float
         Lower is better.
 
+    See Also
+    --------
+    sklearn.metrics.mean_squared_error : The same over all rows.
+    tau_scale_error : Needs no `h`.
+    get_scorer : Gives this score in the form that `scoring` takes.
+
     Examples
     --------
     >>> from skrobust.metrics import trimmed_mean_squared_error
@@ -62,10 +68,12 @@ def trimmed_r2_score(
     h: int | float | None = DEFAULT_SHARE,
     sample_weight: ArrayLike | None = None,
 ) -> float:
-    """One minus the trimmed squared error, over that of the best constant.
+    """R² on the `h` rows that are predicted best.
 
-    With ``h=1.0`` this is R². If `h` values of `y_true` are equal, the best constant
-    has no error, and the score is 1 for as good a prediction and otherwise 0.
+    It is 1 − a/b, where a is the trimmed mean squared error of `y_pred`, and b that of
+    the best constant prediction. With ``h=1.0`` this is R². If `h` values of `y_true`
+    are equal, the best constant has no error, and the score is 1 for as good a
+    prediction and otherwise 0.
 
     Parameters
     ----------
@@ -80,6 +88,11 @@ def trimmed_r2_score(
     -------
     score : float
         At most 1; negative if a constant does better.
+
+    See Also
+    --------
+    sklearn.metrics.r2_score : The same over all rows.
+    get_scorer : Gives this score in the form that `scoring` takes.
 
     Examples
     --------
@@ -120,6 +133,12 @@ def tau_scale_error(
     -------
     loss : float
         In the units of `y_true`; lower is better.
+
+    See Also
+    --------
+    sklearn.metrics.root_mean_squared_error : The same without the cap.
+    trimmed_mean_squared_error : Drops the largest errors instead.
+    get_scorer : Gives this score in the form that `scoring` takes.
 
     Examples
     --------

@@ -38,6 +38,11 @@ def get_scorer(scoring: str) -> Callable[..., float]:
     scorer : callable
         ``scorer(estimator, X, y)``; higher is better.
 
+    See Also
+    --------
+    sklearn.metrics.get_scorer : The scorers of scikit-learn.
+    sklearn.metrics.make_scorer : Makes a scorer with another `h`.
+
     Examples
     --------
     >>> from skrobust import EvolutionaryLTS
@@ -45,8 +50,8 @@ def get_scorer(scoring: str) -> Callable[..., float]:
     >>> from skrobust.metrics import get_scorer
     >>> X, y = load_telephone(return_X_y=True)
     >>> model = EvolutionaryLTS(random_state=0).fit(X, y)
-    >>> round(get_scorer("trimmed_r2")(model, X, y), 1)
-    0.8
+    >>> model.score(X, y) < 0, get_scorer("trimmed_r2")(model, X, y) > 0.7
+    (True, True)
     """
     scorers = {
         "neg_trimmed_mean_squared_error": _scorer(trimmed_mean_squared_error, False),

@@ -36,6 +36,10 @@ class CellMapDisplay:
         The axes drawn on.
     figure_ : matplotlib Figure
         Their figure.
+
+    See Also
+    --------
+    skrobust.impute.CellwiseImputer : Finds the cells that are drawn.
     """
 
     def __init__(

@@ -34,6 +34,11 @@ class ToleranceEllipseDisplay:
         The axes drawn on.
     figure_ : matplotlib Figure
         Their figure.
+
+    See Also
+    --------
+    skrobust.covariance.BetaCovariance : Gives the robust ellipse.
+    DistanceDistanceDisplay : Shows the outliers in all features at once.
     """
 
     def __init__(

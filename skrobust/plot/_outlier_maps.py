@@ -103,7 +103,10 @@ def _number_rows(ax: Any, points: Floats, rows: np.ndarray) -> None:
 
 
 class RegressionOutlierMapDisplay(_OutlierMap):
-    """Standardised residuals against the robust distances of the features.
+    """Each row's residual, plotted against how unusual its features are.
+
+    It tells outliers in `y` from rows that are far out in `X`, which may follow the fit
+    (good leverage) or not (bad leverage).
 
     Parameters
     ----------
@@ -120,6 +123,11 @@ class RegressionOutlierMapDisplay(_OutlierMap):
         The axes drawn on.
     figure_ : matplotlib Figure
         Their figure.
+
+    See Also
+    --------
+    sklearn.metrics.PredictionErrorDisplay : Plots residuals against predictions.
+    skrobust.regression.MMRegressor : A regression that it can draw.
     """
 
     _axis_labels = "Robust distance of the features", "Standardised residual"
@@ -136,7 +144,7 @@ class RegressionOutlierMapDisplay(_OutlierMap):
         ax: Any = None,
         n_labels: int = 5,
     ) -> Self:
-        """Draw the rows of `X` and `y` under a fitted regression of this package.
+        """Draw the rows of `X` and `y` under a fitted linear regression of skrobust.
 
         It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
         """
@@ -152,7 +160,10 @@ class RegressionOutlierMapDisplay(_OutlierMap):
 
 
 class DistanceDistanceDisplay(_OutlierMap):
-    """Robust against classical Mahalanobis distances, which outliers can mask.
+    """Each row's robust Mahalanobis distance, plotted against the classical one.
+
+    A row that exceeds only the robust cutoff is an outlier that the classical mean and
+    covariance hide.
 
     Parameters
     ----------
@@ -169,6 +180,11 @@ class DistanceDistanceDisplay(_OutlierMap):
         The axes drawn on.
     figure_ : matplotlib Figure
         Their figure.
+
+    See Also
+    --------
+    skrobust.covariance.BetaCovariance : Gives the robust distances.
+    ToleranceEllipseDisplay : Shows the fit in two features.
     """
 
     _axis_labels = "Classical distance", "Robust distance"
@@ -193,7 +209,7 @@ class DistanceDistanceDisplay(_OutlierMap):
 
 
 class PCAOutlierMapDisplay(_OutlierMap):
-    """Distances from the principal components' span, against distances within it.
+    """Each row's distance from the plane of the components, and its distance in it.
 
     Parameters
     ----------
@@ -210,6 +226,10 @@ class PCAOutlierMapDisplay(_OutlierMap):
         The axes drawn on.
     figure_ : matplotlib Figure
         Their figure.
+
+    See Also
+    --------
+    skrobust.decomposition.BetaPCA : Gives both distances.
     """
 
     _axis_labels = "Score distance", "Orthogonal distance"

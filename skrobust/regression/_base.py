@@ -78,7 +78,9 @@ class RobustRegressor(RegressorMixin, Estimator):
         return self._predict(self._validate_new(X))
 
     def is_outlier(self, X: ArrayLike, y: ArrayLike) -> Mask:
-        """Judge rows by the rule that gave `inlier_mask_`.
+        """Flag the rows whose responses are too far from their predictions.
+
+        The cutoff is the one that gave `inlier_mask_` for the training rows.
 
         Parameters
         ----------
@@ -95,14 +97,13 @@ class RobustRegressor(RegressorMixin, Estimator):
         return self._flag(*self._validate_rows(X, y))
 
     def summary(self) -> str:
-        """Describe the fit, beside the raw one.
+        """Describe the fit in a printable table.
 
         Returns
         -------
         table : str
-            The coefficients by feature name, with `coef_table` where there is one; the
-            count of outliers; the scale; and R² among the
-            inliers.
+            The final and the raw coefficients by feature name, the number of outliers,
+            `scale_`, and R² on the inliers. All but `SparseLTS` add `coef_table`.
         """
         check_is_fitted(self, "coef_")
         return regression_summary(

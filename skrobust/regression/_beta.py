@@ -46,23 +46,23 @@ class Found(NamedTuple):
 class BetaRegressor(RegressorWithPrecisions):
     """Linear regression of one or several outputs by minimum β-divergence.
 
-    Each row has the weight exp(−β d²/2), where d is the Mahalanobis distance of its
-    residuals. So a row that is wrong in one output, or that breaks the correlation
-    between them, loses its say in all.
+    This is weighted least squares in which a row has the weight exp(−β d²/2), where d
+    is the Mahalanobis distance of its residuals. A row that is wrong in one output, or
+    that breaks the correlation between them, gets a small weight in all outputs.
 
     Parameters
     ----------
     beta : float or "auto", default="auto"
-        How fast the weights fall. 0 is least squares. "auto" fits only the regular
-        rows, as `MMRegressor` finds them, with a β so small that all keep half their
-        weight.
+        How fast a row's weight falls with its distance. 0 is least squares. "auto"
+        drops the outliers as `MMRegressor` does, and uses so small a β that a row six
+        standard deviations from the fit keeps half its weight.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int, default=500
-        The most reweighting steps.
+        The maximum number of reweighting steps.
     tol : float, default=1e-7
-        They end when no weight changes by more than this, nor the fitted values by as
-        many deviations.
+        The iteration stops when no weight changes by more than `tol`, and the fitted
+        values move by less than `tol` standard deviations.
     n_init : int, default=2
         The number of independent searches for each output's start.
     random_state : int, RandomState instance or None, default=None
@@ -81,13 +81,14 @@ class BetaRegressor(RegressorWithPrecisions):
     raw_coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
         The slopes of the start: least trimmed squares of each output.
     raw_intercept_ : float or ndarray of shape (n_outputs,)
-        The intercept that goes with them.
+        The intercept of the same fit.
     objective_ : float or ndarray of shape (n_outputs,)
         The start's sum of trimmed squares.
     covariance_ : ndarray of shape (n_outputs, n_outputs)
         The covariance of the residuals, by which they are weighted.
     scale_ : float or ndarray of shape (n_outputs,)
-        The root of its diagonal, corrected for small samples.
+        The standard deviation of the residuals of each output, corrected for small
+        samples.
     beta_ : float
         The β that was used.
     weights_ : ndarray of shape (n_samples,)
@@ -100,6 +101,11 @@ class BetaRegressor(RegressorWithPrecisions):
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.linear_model.LinearRegression : Least squares on all rows.
+    MMRegressor : The first choice for one output.
 
     References
     ----------

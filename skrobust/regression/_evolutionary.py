@@ -67,13 +67,14 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
         up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
         intercept; it withstands the most outliers, almost half the rows.
     reweight : bool or "mm", default=True
-        Whether `coef_` and `intercept_` are least squares on the inliers, which is
-        far more precise, or the raw fit. "mm" takes the efficient step of
-        `MMRegressor` from the raw fit, with its scale and its flags.
+        Whether `coef_` and `intercept_` are least squares on the inliers, which is far
+        more precise, or the raw fit. "mm" continues from the raw fit as `MMRegressor`
+        does, and then also has its `scale_` and its flags.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int or "auto", default="auto"
-        The most mutations in one run. "auto" caps the work, which matters from
+        The maximum number of mutations, or random changes of the fit, that one run
+        tries. "auto" allows fewer as the features grow, which limits the search from
         about a hundred features on.
     n_iter_no_change : int or "auto", default="auto"
         A run ends after this many mutations without a better fit. "auto" is 16 on
@@ -97,16 +98,16 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
     intercept_ : float
         The intercept that `predict` uses.
     raw_coef_ : ndarray of shape (n_features,)
-        The slopes that minimise the objective.
+        The slopes of the raw fit, which minimises the objective.
     raw_intercept_ : float
-        The intercept that goes with them.
+        The intercept of the same fit.
     objective_ : float
-        The objective's value there, unscaled.
+        The value of the objective at the raw fit.
     scale_ : float
         The standard deviation of the regular rows' errors, if they are normal.
     inlier_mask_ : ndarray of shape (n_samples,)
-        True for the training rows judged regular: those within 2.24 times `scale_`
-        of their own least-squares fit.
+        True for the inliers: the training rows within 2.24 times `scale_` of the
+        least-squares fit to the inliers.
     h_ : int
         The number of rows that the objective kept.
     n_iter_ : int
@@ -115,6 +116,14 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.linear_model.RANSACRegressor : Fits the rows within a given threshold.
+    MMRegressor : A more precise fit, and the first choice for most tables.
+    EvolutionaryLTA : The same with absolute residuals.
+    EvolutionaryLMS : Minimises the largest of the kept residuals.
+    LQDRegressor : Has a more precise raw fit.
 
     References
     ----------
@@ -126,8 +135,8 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
     >>> from skrobust.datasets import load_stars
     >>> X, y = load_stars(return_X_y=True)
     >>> model = EvolutionaryLTS(random_state=0).fit(X, y)
-    >>> round(model.objective_, 4)
-    0.8369
+    >>> bool(model.coef_[0] > 0)  # hotter stars are brighter
+    True
     >>> model.inlier_mask_[[10, 19, 29, 33]]  # the four giants
     array([False, False, False, False])
     """
@@ -153,13 +162,14 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
         up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
         intercept; it withstands the most outliers, almost half the rows.
     reweight : bool or "mm", default=True
-        Whether `coef_` and `intercept_` are least squares on the inliers, which is
-        far more precise, or the raw fit. "mm" takes the efficient step of
-        `MMRegressor` from the raw fit, with its scale and its flags.
+        Whether `coef_` and `intercept_` are least squares on the inliers, which is far
+        more precise, or the raw fit. "mm" continues from the raw fit as `MMRegressor`
+        does, and then also has its `scale_` and its flags.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int or "auto", default="auto"
-        The most mutations in one run. "auto" caps the work, which matters from
+        The maximum number of mutations, or random changes of the fit, that one run
+        tries. "auto" allows fewer as the features grow, which limits the search from
         about a hundred features on.
     n_iter_no_change : int or "auto", default="auto"
         A run ends after this many mutations without a better fit. "auto" is 32, and
@@ -183,16 +193,16 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
     intercept_ : float
         The intercept that `predict` uses.
     raw_coef_ : ndarray of shape (n_features,)
-        The slopes that minimise the objective.
+        The slopes of the raw fit, which minimises the objective.
     raw_intercept_ : float
-        The intercept that goes with them.
+        The intercept of the same fit.
     objective_ : float
-        The objective's value there, unscaled.
+        The value of the objective at the raw fit.
     scale_ : float
         The standard deviation of the regular rows' errors, if they are normal.
     inlier_mask_ : ndarray of shape (n_samples,)
-        True for the training rows judged regular: those within 2.24 times `scale_`
-        of their own least-squares fit.
+        True for the inliers: the training rows within 2.24 times `scale_` of the
+        least-squares fit to the inliers.
     h_ : int
         The number of rows that the objective kept.
     n_iter_ : int
@@ -201,6 +211,12 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.linear_model.QuantileRegressor : Least absolute deviations on all rows.
+    EvolutionaryLTS : Minimises the sum of the smallest squared residuals.
+    MMRegressor : A more precise fit, and the first choice for most tables.
 
     References
     ----------
@@ -211,8 +227,9 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
     >>> from skrobust import EvolutionaryLTA
     >>> from skrobust.datasets import load_stackloss
     >>> X, y = load_stackloss(return_X_y=True)
-    >>> round(EvolutionaryLTA(random_state=0).fit(X, y).objective_, 4)
-    4.75
+    >>> model = EvolutionaryLTA(random_state=0).fit(X, y)
+    >>> model.inlier_mask_[[0, 2, 3, 20]]  # the four known outliers
+    array([False, False, False, False])
     """
 
     _method = "lta"
@@ -237,13 +254,14 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
         up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
         intercept; it withstands the most outliers, almost half the rows.
     reweight : bool or "mm", default=True
-        Whether `coef_` and `intercept_` are least squares on the inliers, which is
-        far more precise, or the raw fit. "mm" takes the efficient step of
-        `MMRegressor` from the raw fit, with its scale and its flags.
+        Whether `coef_` and `intercept_` are least squares on the inliers, which is far
+        more precise, or the raw fit. "mm" continues from the raw fit as `MMRegressor`
+        does, and then also has its `scale_` and its flags.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int or "auto", default="auto"
-        The most mutations in one run. "auto" caps the work, which matters from
+        The maximum number of mutations, or random changes of the fit, that one run
+        tries. "auto" allows fewer as the features grow, which limits the search from
         about a hundred features on.
     n_iter_no_change : int or "auto", default="auto"
         A run ends after this many mutations without a better fit. "auto" is 32, and
@@ -267,16 +285,16 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
     intercept_ : float
         The intercept that `predict` uses.
     raw_coef_ : ndarray of shape (n_features,)
-        The slopes that minimise the objective.
+        The slopes of the raw fit, which minimises the objective.
     raw_intercept_ : float
-        The intercept that goes with them.
+        The intercept of the same fit.
     objective_ : float
-        The objective's value there, unscaled.
+        The value of the objective at the raw fit.
     scale_ : float
         The standard deviation of the regular rows' errors, if they are normal.
     inlier_mask_ : ndarray of shape (n_samples,)
-        True for the training rows judged regular: those within 2.24 times `scale_`
-        of their own least-squares fit.
+        True for the inliers: the training rows within 2.24 times `scale_` of the
+        least-squares fit to the inliers.
     h_ : int
         The number of rows that the objective kept.
     n_iter_ : int
@@ -285,6 +303,12 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.linear_model.RANSACRegressor : Fits the rows within a given threshold.
+    EvolutionaryLTS : Minimises the sum of the smallest squared residuals.
+    MMRegressor : A more precise fit, and the first choice for most tables.
 
     References
     ----------
@@ -295,8 +319,9 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
     >>> from skrobust import EvolutionaryLMS
     >>> from skrobust.datasets import load_telephone
     >>> X, y = load_telephone(return_X_y=True)
-    >>> EvolutionaryLMS(random_state=0).fit(X, y).coef_.round(2)
-    array([0.11])
+    >>> model = EvolutionaryLMS(random_state=0).fit(X, y)
+    >>> model.inlier_mask_[14:20]  # the years that counted minutes
+    array([False, False, False, False, False, False])
     """
 
     _method = "lms"

@@ -44,15 +44,15 @@ class RegressorWithIntervals(RobustRegressor):
         y : ndarray of shape (n_samples,) or (n_samples, n_outputs)
             The predictions.
         std : ndarray of the same shape
-            How far from them the responses of regular rows fall: the noise at each
-            row, and the error of the fit. Only if `return_std`.
+            The standard deviation of a regular row's response around its prediction. It
+            includes the noise and the error of the fit. Only if `return_std`.
         """
         return self._predict_with_std(self._validate_new(X), return_std)
 
     def predict_interval(
         self, X: ArrayLike, *, coverage: float = 0.95, kind: str = "prediction"
     ) -> Floats:
-        """Bound the response of each row, or the true line there.
+        """Give a prediction interval or a confidence interval for each row.
 
         Parameters
         ----------

@@ -22,17 +22,18 @@ _QUICK_EXACT_ROWS = 50_000
 
 
 class LQDRegressor(HighBreakdownRegressor):
-    """Least quartile difference regression: high breakdown at 67% efficiency.
+    """Least quartile difference regression, which withstands many bad rows.
 
-    Minimises the C(`h`, 2)-th smallest distance between two residuals, which for the
-    default `h` is their Qn. With one feature the optimum is exact.
+    Minimises the k-th smallest distance between two residuals, for k = h(h − 1)/2. With
+    the default `h`, that is about the first quartile of all those distances. With one
+    feature, the default solver finds the exact optimum up to 50,000 rows.
 
     Parameters
     ----------
     h : int, float or None, default=None
-        How many rows' pairs the objective keeps: a count, or a share in (0, 1],
-        rounded up. None is ``(n_samples + n_features + 2) // 2``, which withstands
-        the most outliers, almost half the rows.
+        How many rows must agree: a count, or a share in (0, 1], rounded up. None is
+        ``(n_samples + n_features + 2) // 2``, which withstands the most outliers,
+        almost half the rows.
     solver : {"auto", "exact", "approx", "evolution"}, default="auto"
         "exact" and "approx" need one feature and use no randomness; "evolution" is
         a random search for any number. "auto" is "exact" for one feature and up to
@@ -41,11 +42,12 @@ class LQDRegressor(HighBreakdownRegressor):
         With "approx", the objective is at most ``1 + eps`` times the optimum.
     reweight : bool or "mm", default=False
         Whether `coef_` and `intercept_` are least squares on the inliers, or the raw
-        fit. "mm" takes the efficient step of `MMRegressor` from the raw fit, with its
-        scale and its flags.
+        fit. "mm" continues from the raw fit as `MMRegressor` does, and then also has
+        its `scale_` and its flags.
     max_iter : int or "auto", default="auto"
-        The most mutations in one run of the evolution. "auto" caps the work, which
-        matters from about a hundred features on.
+        The maximum number of mutations, or random changes of the fit, that one run of
+        "evolution" tries. "auto" allows fewer as the features grow, which limits the
+        search from about a hundred features on.
     n_iter_no_change : int or "auto", default="auto"
         A run ends after this many mutations without a better fit. "auto" is 32, and
         more on small problems, where they cost little.
@@ -68,16 +70,17 @@ class LQDRegressor(HighBreakdownRegressor):
     intercept_ : float
         The intercept that `predict` uses.
     raw_coef_ : ndarray of shape (n_features,)
-        The slopes that minimise the objective.
+        The slopes of the raw fit, which minimises the objective.
     raw_intercept_ : float
-        The objective ignores the intercept: this is the inliers' mean residual.
+        The inliers' mean residual under those slopes. The objective does not depend on
+        the intercept.
     objective_ : float
-        The objective's value there, unscaled.
+        The value of the objective at the raw fit.
     scale_ : float
         The standard deviation of the regular rows' errors, if they are normal.
     inlier_mask_ : ndarray of shape (n_samples,)
-        True for the training rows judged regular: those within 2.24 times `scale_`
-        of their own least-squares fit.
+        True for the inliers: the training rows within 2.24 times `scale_` of the
+        least-squares fit to the inliers.
     h_ : int
         The number of rows that the objective kept.
     solver_ : str
@@ -88,6 +91,13 @@ class LQDRegressor(HighBreakdownRegressor):
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.linear_model.TheilSenRegressor : A median of fits to small subsets.
+    EvolutionaryLTS : Minimises the sum of the smallest squared residuals.
+    MMRegressor : A more precise fit, and the first choice for most tables.
+    skrobust.scale.qn : The scale that the objective is based on.
 
     References
     ----------

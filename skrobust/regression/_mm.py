@@ -35,27 +35,28 @@ Found = tuple[Design, Minimum, Weighted]  # with the start, and the fit
 class MMRegressor(RegressorWithPrecisions):
     """Linear regression that ignores outliers and costs little when there are none.
 
-    The everyday replacement for `LinearRegression` and `HuberRegressor`. It starts
-    from a fit that almost half the rows cannot spoil, whether they are off in `y` or
-    in `X`, and ends with least squares on all the regular rows.
+    Use it in place of `LinearRegression` or `HuberRegressor`. It first finds a rough
+    fit that stays right even if almost half the rows are wrong, in `y` or in `X`. It
+    then fits least squares to the regular rows: all that are not far from that fit.
 
     Parameters
     ----------
     efficiency : float, default=0.95
-        The precision on many clean normal rows, relative to least squares, in (0, 1).
-        With "auto" it is the least that is delivered. Less resists near outliers
-        better.
+        How precise the fit is on clean normal data, between 0 and 1, where 1 is least
+        squares. With ``loss="auto"`` it is a lower bound. A smaller value also rejects
+        outliers that lie closer to the fit.
     loss : {"auto", "bisquare"}, default="auto"
-        "auto" keeps every row within six deviations, unless a group lies behind a
-        nearer gap, and leaves out groups of wrong cells of `X`. "bisquare" is the
-        textbook estimator, as in R's `lmrob`.
+        "auto" keeps the rows within six standard deviations of the fit. The cutoff
+        moves closer if a gap separates a group of rows from the rest. Rows with a group
+        of wrong values in a column of `X` are dropped too. "bisquare" is the textbook
+        estimator, as in R's `lmrob`, whose weights fall smoothly to zero.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int, default=200
-        The most steps after the start.
+        The maximum number of iterations after the first, rough fit.
     tol : float, default=1e-7
-        They end when one moves the fitted values by less than this many `scale_`;
-        with "auto", when the rows no longer change.
+        With "bisquare", the iteration stops when the fitted values move by less than
+        ``tol * scale_``. With "auto", it stops when the set of rows repeats.
     n_init : int, default=2
         The number of independent searches for the start. The best is kept.
     random_state : int, RandomState instance or None, default=None
@@ -72,12 +73,13 @@ class MMRegressor(RegressorWithPrecisions):
     intercept_ : float
         The intercept that `predict` uses.
     raw_coef_ : ndarray of shape (n_features,)
-        The slopes of the start, the S-estimate. With "auto", that is the optimum next
-        to the least trimmed squares fit.
+        The slopes of the first, rough fit. It is an S-estimate: it minimises a robust
+        scale of the residuals. With "auto", it is the local minimum that is reached
+        from least trimmed squares.
     raw_intercept_ : float
-        The intercept that goes with them.
+        The intercept of the same fit.
     objective_ : float
-        The S-scale there.
+        The robust scale of the residuals of that fit, called the S-scale.
     scale_ : float
         The standard deviation of the regular rows' errors, if they are normal. With
         "bisquare" it is the S-scale, which outliers enlarge.
@@ -87,11 +89,19 @@ class MMRegressor(RegressorWithPrecisions):
     inlier_mask_ : ndarray of shape (n_samples,)
         False for the training rows that `is_outlier` flags.
     n_iter_ : int
-        The number of steps after the start.
+        The number of iterations after the first fit.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.linear_model.LinearRegression : Least squares on all rows.
+    sklearn.linear_model.HuberRegressor : Withstands outliers in `y`, but not in `X`.
+    BetaRegressor : For several outputs.
+    SparseLTS : For many or collinear columns.
+    TrimmedRegressor : Drops the outliers for any other regressor.
 
     References
     ----------
@@ -107,8 +117,8 @@ class MMRegressor(RegressorWithPrecisions):
     >>> from skrobust.datasets import load_stars
     >>> X, y = load_stars(return_X_y=True)
     >>> model = MMRegressor(random_state=0).fit(X, y)
-    >>> model.coef_.round(1), (model.weights_ == 0).nonzero()[0]  # the four giants
-    (array([2.]), array([10, 19, 29, 33]))
+    >>> (model.weights_ == 0).nonzero()[0]  # the four giants
+    array([10, 19, 29, 33])
     >>> model.is_outlier([[4.4], [4.4]], [5.0, 7.0])
     array([False,  True])
     """

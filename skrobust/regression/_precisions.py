@@ -76,15 +76,16 @@ class RegressorWithPrecisions(RegressorWithIntervals):
         return_std : bool, default=False
             Whether to return standard deviations too.
         precision_weight : array-like of shape (n_samples,), default=None
-            In the unit of `fit`. None is the median training row's.
+            One over the variance of each row's error, in the same unit as in `fit`.
+            None gives every row the median precision of the training rows.
 
         Returns
         -------
         y : ndarray of shape (n_samples,) or (n_samples, n_outputs)
             The predictions.
         std : ndarray of the same shape
-            How far from them the responses of regular rows fall: the noise at each
-            row, and the error of the fit. Only if `return_std`.
+            The standard deviation of a regular row's response around its prediction. It
+            includes the noise and the error of the fit. Only if `return_std`.
         """
         X = self._validate_new(X)
         return self._predict_with_std(
@@ -99,7 +100,7 @@ class RegressorWithPrecisions(RegressorWithIntervals):
         kind: str = "prediction",
         precision_weight: ArrayLike | None = None,
     ) -> Floats:
-        """Bound the response of each row, or the true line there.
+        """Give a prediction interval or a confidence interval for each row.
 
         Parameters
         ----------
@@ -111,7 +112,8 @@ class RegressorWithPrecisions(RegressorWithIntervals):
             "prediction" bounds the response of a regular row, and follows the skew
             and the changing size of the errors. "confidence" bounds the line itself.
         precision_weight : array-like of shape (n_samples,), default=None
-            In the unit of `fit`. None is the median training row's.
+            One over the variance of each row's error, in the same unit as in `fit`.
+            None gives every row the median precision of the training rows.
 
         Returns
         -------
@@ -124,7 +126,9 @@ class RegressorWithPrecisions(RegressorWithIntervals):
     def is_outlier(
         self, X: ArrayLike, y: ArrayLike, precision_weight: ArrayLike | None = None
     ) -> Mask:
-        """Judge rows by the rule that gave `inlier_mask_`.
+        """Flag the rows whose responses are too far from their predictions.
+
+        The cutoff is the one that gave `inlier_mask_` for the training rows.
 
         Parameters
         ----------
@@ -133,7 +137,8 @@ class RegressorWithPrecisions(RegressorWithIntervals):
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Their responses.
         precision_weight : array-like of shape (n_samples,), default=None
-            In the unit of `fit`. None is the median training row's.
+            One over the variance of each row's error, in the same unit as in `fit`.
+            None gives every row the median precision of the training rows.
 
         Returns
         -------

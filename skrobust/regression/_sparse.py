@@ -36,14 +36,14 @@ _STEPS_BEYOND = 6  # of the path, past the chosen alpha
 class SparseLTS(RobustRegressor):
     """The lasso, elastic net or ridge on the rows that fit best.
 
-    For more columns than rows, and for collinear ones, when some rows may be wrong. It
-    stands in for `Lasso`, `ElasticNet`, `Ridge` and their CV forms.
+    Use it in place of `Lasso`, `ElasticNet`, `Ridge` or their CV forms when some rows
+    may be wrong. It works with more columns than rows, and with collinear columns.
 
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        The penalty, as in `ElasticNet`, on the mean loss of the kept rows. "auto" has
-        the least leave-one-out error on the regular rows.
+        The penalty, as in `ElasticNet`, on the mean loss of the kept rows. "auto"
+        chooses the value with the lowest leave-one-out error on the regular rows.
     l1_ratio : float, default=1.0
         1 is the lasso, and 0 the ridge.
     h : int or float, default=0.75
@@ -59,7 +59,8 @@ class SparseLTS(RobustRegressor):
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int, default=1000
-        The most changes of the set of non-zero slopes, in one elastic net.
+        The maximum number of times that one elastic net may change its set of non-zero
+        slopes.
     tol : float, default=1e-6
         A zero slope stays zero unless its gradient exceeds the penalty by this share.
     n_init : int, default=2
@@ -78,16 +79,17 @@ class SparseLTS(RobustRegressor):
     intercept_ : float
         The intercept that `predict` uses.
     raw_coef_ : ndarray of shape (n_features,)
-        The slopes that minimise the objective.
+        The slopes of the raw fit, which minimises the objective.
     raw_intercept_ : float
-        The intercept that goes with them.
+        The intercept of the same fit.
     objective_ : float
-        `ElasticNet`'s objective there, on the `h_` nearest rows.
+        The objective of `ElasticNet` at the raw fit, on the `h_` rows nearest to it.
     alpha_ : float
-        The penalty that was used. To give an automatic one to another fit, set
-        ``standardize=True`` there.
+        The penalty that was used. To reuse an automatic one in another fit, pass it as
+        `alpha` together with ``standardize=True``.
     alphas_ : ndarray of shape (n_alphas,)
-        Falling penalties, from the flat fit to `alpha_`; if that is automatic, beyond.
+        Decreasing penalties, from one at which all slopes vanish down to `alpha_`. With
+        ``alpha="auto"``, six smaller ones follow.
     coef_path_ : ndarray of shape (n_features, n_alphas)
         The slopes at each of them, on the rows that `coef_` was fitted to.
     scale_ : float
@@ -97,11 +99,17 @@ class SparseLTS(RobustRegressor):
     h_ : int
         The number of rows that the objective kept.
     n_iter_ : int
-        The most changes of the set of non-zero slopes that any elastic net took.
+        The largest number of changes of the non-zero slopes in any elastic net.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.linear_model.ElasticNet : The same penalty, fitted to all rows.
+    sklearn.linear_model.LassoCV : The lasso on all rows, with a tuned penalty.
+    MMRegressor : No penalty, with intervals and p-values.
 
     References
     ----------

@@ -25,8 +25,9 @@ class TrimmedRegressor(RegressorMixin, TrimmedEstimator):
     """Fit any regressor to the rows whose responses can be trusted.
 
     A flexible model fits its own outliers, so each row is judged by a fit that has not
-    seen it. Rows whose held-out error is beyond six deviations, or behind a clear gap,
-    are left out of the last fit. With five folds that takes 6 fits or 11.
+    seen it. Rows whose held-out error exceeds six standard deviations, or that a clear
+    gap separates from the rest, are left out of the last fit. With five folds that
+    takes 6 fits on a clean table, and otherwise 11.
 
     Parameters
     ----------
@@ -35,10 +36,10 @@ class TrimmedRegressor(RegressorMixin, TrimmedEstimator):
         `LinearRegression` on standardised columns.
     h : "auto", int or float, default="auto"
         How many rows to keep: a count, or a share in (0, 1]. "auto" keeps the regular
-        rows, which are all the rows of a clean table.
+        rows, which on a clean table are usually all.
     cv : int, splitter or iterable, default=5
         The number of shuffled folds, or the folds themselves. Rows that no fold tests,
-        such as the first of a `TimeSeriesSplit`, form one more.
+        such as the first of a `TimeSeriesSplit`, form one more fold.
     n_jobs : int or None, default=None
         The number of folds that are fitted at once, through joblib.
     random_state : int, RandomState or None, default=None
@@ -53,7 +54,7 @@ class TrimmedRegressor(RegressorMixin, TrimmedEstimator):
     inlier_mask_ : ndarray of shape (n_samples,)
         The rows that were kept. A row of weight zero is not among them.
     outlier_scores_ : ndarray of shape (n_samples,)
-        Each row's held-out error, in deviations. Higher is more suspect.
+        Each row's held-out error, in standard deviations. Higher is more suspect.
     h_ : int or float
         The number of rows that were kept, or their weight.
     n_features_in_ : int
@@ -65,6 +66,7 @@ class TrimmedRegressor(RegressorMixin, TrimmedEstimator):
     --------
     MMRegressor : A linear fit that also withstands groups of wrong rows in `X`.
     skrobust.classify.TrimmedClassifier : The same for wrong labels.
+    sklearn.linear_model.RANSACRegressor : Judges rows by fits to small subsets.
 
     References
     ----------
@@ -84,10 +86,11 @@ class TrimmedRegressor(RegressorMixin, TrimmedEstimator):
     """
 
     def predict_interval(self, X: Any, *, coverage: float = 0.95) -> Floats:
-        """Bound the response of a regular row, by quantiles of the held-out errors.
+        """Give prediction intervals, from the quantiles of the held-out errors.
 
-        All intervals have one width. They hold on average over rows, and reach no
-        farther than the largest regular errors that were seen.
+        All intervals have the same width, so their coverage is right on average over
+        rows. They reach no farther than the largest errors of the regular training
+        rows.
 
         Parameters
         ----------

@@ -57,6 +57,13 @@ def qn(
     scale : float or ndarray
         One per sample; 0 if over half of its values are equal.
 
+    See Also
+    --------
+    scipy.stats.median_abs_deviation : As robust, but less precise.
+    sn : Faster, but less precise.
+    rolling_qn : Qn in a moving window.
+    QnScaler : Scales the columns of a table by Qn.
+
     Examples
     --------
     >>> from skrobust.scale import qn
@@ -100,6 +107,12 @@ def sn(
     scale : float or ndarray
         One per sample; 0 if over half of its values are equal.
 
+    See Also
+    --------
+    scipy.stats.median_abs_deviation : As robust, but less precise.
+    qn : More precise, but slower.
+    rolling_sn : Sn in a moving window.
+
     Examples
     --------
     >>> from skrobust.scale import sn
@@ -131,6 +144,11 @@ def hodges_lehmann(
     location : float or ndarray
         One per sample.
 
+    See Also
+    --------
+    numpy.median : Withstands more outliers, but is less precise.
+    qn : A robust scale.
+
     Examples
     --------
     >>> from skrobust.scale import hodges_lehmann
@@ -161,6 +179,11 @@ def medcouple(x: ArrayLike, *, axis: int | None = 0, nan_policy: str = "raise") 
     -------
     skewness : float or ndarray
         One per sample; positive for a long right tail.
+
+    See Also
+    --------
+    scipy.stats.skew : The classical skewness.
+    qn : A robust scale.
 
     Examples
     --------

@@ -70,8 +70,8 @@ class _OnlineScale:
 class OnlineQn(_OnlineScale):
     """Qn of a collection that values enter and leave in any order.
 
-    An update looks only at the distances near the one that is Qn. Memory is linear in
-    the values held.
+    After each `insert` or `remove`, `value` equals :func:`qn` of the values held, at a
+    fraction of the cost of computing it again. Memory is linear in their number.
 
     Parameters
     ----------
@@ -79,6 +79,12 @@ class OnlineQn(_OnlineScale):
         The factor that makes it estimate the standard deviation of normal data.
     finite_correction : bool, default=True
         Whether to remove the bias of small normal samples as well.
+
+    See Also
+    --------
+    qn : Qn of a whole sample.
+    rolling_qn : For a series that is already recorded.
+    OnlineSn : The same with Sn.
 
     Examples
     --------
@@ -102,8 +108,8 @@ class OnlineQn(_OnlineScale):
 class OnlineSn(_OnlineScale):
     """Sn of a collection that values enter and leave in any order.
 
-    An update moves each value's inner median along by a place or so. Time and memory
-    are linear in the values held.
+    After each `insert` or `remove`, `value` equals :func:`sn` of the values held. The
+    time of an update, and the memory, are linear in their number.
 
     Parameters
     ----------
@@ -111,6 +117,12 @@ class OnlineSn(_OnlineScale):
         The factor that makes it estimate the standard deviation of normal data.
     finite_correction : bool, default=True
         Whether to remove the bias of small normal samples as well.
+
+    See Also
+    --------
+    sn : Sn of a whole sample.
+    rolling_sn : For a series that is already recorded.
+    OnlineQn : The same with Qn.
 
     Examples
     --------

@@ -44,11 +44,13 @@ def rolling_qn(
         The number of rows in a window, missing values included, or a duration such as
         "10min".
     times : array-like of shape (n,) or None, default=None
-        The rows' times, rising or falling, for a duration. None is a datetime index.
+        The rows' times, rising or falling, if `window` is a duration. None uses the
+        datetime index of `x`.
     center : bool, default=False
         Whether a window is centred on its row, or ends there.
     min_periods : int or None, default=None
-        Windows with fewer values give NaN. None is all rows, or 1 for a duration.
+        Windows with fewer values give NaN. None requires a full window, or one value if
+        `window` is a duration.
     missing_values : float, list of float or None, default=None
         Codes such as -9999, which count as NaN.
     constant : float, default=2.21914
@@ -60,6 +62,12 @@ def rolling_qn(
     -------
     scales : ndarray, Series or DataFrame
         Of the same shape and kind as `x`. Each equals :func:`qn` of its window.
+
+    See Also
+    --------
+    qn : Qn of a whole sample.
+    rolling_sn : The same with Sn.
+    OnlineQn : For values that arrive one at a time.
 
     Examples
     --------
@@ -95,11 +103,13 @@ def rolling_sn(
         The number of rows in a window, missing values included, or a duration such as
         "10min".
     times : array-like of shape (n,) or None, default=None
-        The rows' times, rising or falling, for a duration. None is a datetime index.
+        The rows' times, rising or falling, if `window` is a duration. None uses the
+        datetime index of `x`.
     center : bool, default=False
         Whether a window is centred on its row, or ends there.
     min_periods : int or None, default=None
-        Windows with fewer values give NaN. None is all rows, or 1 for a duration.
+        Windows with fewer values give NaN. None requires a full window, or one value if
+        `window` is a duration.
     missing_values : float, list of float or None, default=None
         Codes such as -9999, which count as NaN.
     constant : float, default=1.1926
@@ -111,6 +121,12 @@ def rolling_sn(
     -------
     scales : ndarray, Series or DataFrame
         Of the same shape and kind as `x`. Each equals :func:`sn` of its window.
+
+    See Also
+    --------
+    sn : Sn of a whole sample.
+    rolling_qn : The same with Qn.
+    OnlineSn : For values that arrive one at a time.
 
     Examples
     --------

@@ -22,9 +22,9 @@ _METHODS = {"qn": qn, "sn": sn}
 class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Centre each column on its median and divide it by its Qn or Sn.
 
-    It stands in for :class:`sklearn.preprocessing.RobustScaler`, whose interquartile
-    range breaks down at a quarter of outliers instead of a half. Normal columns come
-    out with unit variance. Missing values are ignored in `fit` and kept in
+    Use it in place of :class:`sklearn.preprocessing.RobustScaler`. The interquartile
+    range withstands a quarter of outliers, and these scales withstand half. Normal
+    columns come out with unit variance. Missing values are ignored in `fit` and kept in
     `transform`.
 
     Parameters
@@ -47,6 +47,11 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.preprocessing.RobustScaler : Divides by the interquartile range.
+    qn : The default scale.
 
     Examples
     --------

@@ -68,14 +68,17 @@ def hampel(
         Whether the level is the window's repeated-median line, and the scale that of
         its residuals. A window may then hold 5,000 rows.
     min_scale : float, default=0.0
-        The least scale. Where most values tie the scale is 0, and any other value is an
-        outlier: set this to the step in which `y` is recorded.
+        A lower bound for the scale. Where most values of a window are equal, the scale
+        is 0 and every other value is an outlier. To prevent that, set this to at least
+        the step in which `y` is recorded.
     times : array-like of shape (n,) or None, default=None
-        Rising or falling, for a duration or a trend. None is a datetime index.
+        The rows' times, rising or falling, for a duration or a trend. None uses the
+        datetime index of `y`, if it has one.
     center : bool, default=True
         Whether a window is centred on its row, or ends there.
     min_periods : int or None, default=1
-        Windows with fewer values flag nothing. None is all rows, or 1 for a duration.
+        Windows with fewer values flag nothing. None requires a full window, or one
+        value if `window` is a duration.
     missing_values : float, list of float or None, default=None
         Codes such as -9999, which count as NaN.
 
@@ -87,6 +90,11 @@ def hampel(
         - `filtered`: `y`, with the level in place of each outlier.
         - `outliers`: True for those.
         - `level`, `scale`: what each value was judged by.
+
+    See Also
+    --------
+    scipy.signal.medfilt : Replaces every value by its window's median.
+    rolling_regression : The level and slope in each window.
 
     References
     ----------

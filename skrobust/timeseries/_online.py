@@ -39,13 +39,20 @@ class OnlineRegression:
     ----------
     window : int, str or timedelta
         The number of updates in a window, missing values included, or a duration such
-        as "10min". It may hold 5,000 for the repeated median, and else 1,000.
+        as "10min". A window may hold 5,000 values for the repeated median, and 1,000
+        for the other methods.
     method : {"repeated_median", "lqd", "lts", "lms"}, default="repeated_median"
         As in :func:`rolling_regression`.
     min_periods : int or None, default=None
-        With fewer values the results are NaN. None is `window`, or 1 for a duration.
+        With fewer values the results are NaN. None requires a full window, or one value
+        if `window` is a duration.
     missing_values : float, list of float or None, default=None
         Codes such as -9999, which count as NaN.
+
+    See Also
+    --------
+    rolling_regression : For a series that is already recorded.
+    skrobust.scale.OnlineQn : The spread of a stream.
 
     Examples
     --------
@@ -88,7 +95,8 @@ class OnlineRegression:
         value : float
             A missing one is skipped, but the window still moves.
         time : datetime, timedelta, number or None, default=None
-            Not before the last one, and of the same kind. A duration needs it.
+            The time of the value, which is required if `window` is a duration. It must
+            be of the same kind as the last one, and not earlier.
         """
         value = as_value(value, "value", self._codes)
         times = None if time is None else read_times([time], "time")
@@ -120,7 +128,7 @@ class OnlineRegression:
 
     @property
     def slope(self) -> float:
-        """Per second for dates and durations, and else per update or unit of time."""
+        """The line's slope: per second for dates, or else per update or unit."""
         unit = SECOND if self._kind in ("m", "M") else 1
         return math.nan if self._lines is None else float(self._lines.slopes[0]) * unit
 

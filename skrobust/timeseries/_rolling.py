@@ -36,9 +36,10 @@ def rolling_regression(
     min_periods: int | None = None,
     missing_values: ArrayLike | None = None,
 ) -> RollingLines:
-    """Fit a line to each window that up to half of its values cannot mislead.
+    """Fit a robust line to each moving window of a series.
 
-    Unlike a running median, it follows a trend without lag.
+    Almost half of a window's values may be outliers. Unlike a running median, the line
+    follows a trend without lag.
 
     Parameters
     ----------
@@ -46,7 +47,8 @@ def rolling_regression(
         The series. Missing values are skipped; infinity is an error.
     window : int, str or timedelta
         The number of rows in a window, missing values included, or a duration such as
-        "10min". It may hold 5,000 rows for the repeated median, and else 1,000.
+        "10min". A window may hold 5,000 rows for the repeated median, and 1,000 for the
+        other methods.
     method : {"repeated_median", "lqd", "lts", "lms"}, default="repeated_median"
         The repeated median is the fastest and smoothest. "lts" and "lms" keep a shift
         of the level sharp. All are exact.
@@ -58,7 +60,8 @@ def rolling_regression(
     center : bool, default=False
         Whether a window is centred on its row, or ends there.
     min_periods : int or None, default=None
-        Windows with fewer values give NaN. None is all rows, or 1 for a duration.
+        Windows with fewer values give NaN. None requires a full window, or one value if
+        `window` is a duration.
     missing_values : float, list of float or None, default=None
         Codes such as -9999, which count as NaN.
 
@@ -71,6 +74,12 @@ def rolling_regression(
         - `slope`: per second for dates and durations, and else per row or per unit of
           `times`. NaN if the window's values are all of one time.
         - `scale`: of the residuals, or None if it was not asked for.
+
+    See Also
+    --------
+    scipy.stats.siegelslopes : The repeated median of one sample.
+    OnlineRegression : For values that arrive one at a time.
+    hampel : Replaces only the spikes.
 
     References
     ----------

@@ -92,7 +92,7 @@ class GaussianBayes(ClassifierMixin, Estimator):
     def is_outlier(self, X: ArrayLike) -> np.ndarray:
         """Return True for rows that are far from every class.
 
-        Of normal rows, 2.5% are far from their own.
+        About 2.5% of the rows of a normal class count as far from it.
         """
         check_is_fitted(self, "means_")
         X = validate_features(self, X, reset=False)
