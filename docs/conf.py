@@ -1,12 +1,17 @@
 """Sphinx's settings for the manual: `make docs`."""
 
-from typing import Any
+import sys
+from pathlib import Path
 
 import skrobust
+
+sys.path.append(str(Path(__file__).parent / "_ext"))
 
 project = "skrobust"
 release = skrobust.__version__
 extensions = [
+    "links",
+    "mathml",
     "myst_parser",
     "numpydoc",
     "sphinx.ext.autodoc",
@@ -19,6 +24,7 @@ default_role = "literal"
 html_theme = "furo"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
+html_math_renderer = "mathml"
 html_show_copyright = False
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -38,16 +44,3 @@ sphinx_gallery_conf = {
     "show_signature": False,
     "within_subsection_order": "FileNameSortKey",
 }
-
-
-def keep_inherited_text(app: Any, env: Any, node: Any, text: Any) -> Any:
-    """Docstrings inherited from scikit-learn link into its own manual."""
-    return (
-        text
-        if "docstring of sklearn." in (node.source or node.parent.source or "")
-        else None
-    )
-
-
-def setup(app: Any) -> None:
-    app.connect("missing-reference", keep_inherited_text)
