@@ -10,6 +10,7 @@ sys.path.append(str(Path(__file__).parent / "_ext"))
 project = "skrobust"
 release = skrobust.__version__
 extensions = [
+    "doctests",
     "links",
     "mathml",
     "myst_parser",

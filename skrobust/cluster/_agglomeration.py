@@ -36,9 +36,9 @@ class BetaFeatureAgglomeration(
     n_clusters : int or None, default=2
         The number of clusters; None with `distance_threshold`.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" drops the outliers, and
-        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
-        and 0 gives the classical estimator.
+        How fast a row's weight falls with its distance from the mean. "auto" drops the
+        outliers, and gives the other rows nearly equal weights. A number is used as in
+        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
     linkage : {"average", "complete", "single"}, default="average"
         The distance between two clusters.
     distance_threshold : float or None, default=None
@@ -46,9 +46,10 @@ class BetaFeatureAgglomeration(
     pooling_func : callable, default=numpy.mean
         Combines a cluster's columns in `transform`; it is called with ``axis=1``.
     max_iter : int, default=500
-        The most iterations of the robust covariance.
+        The maximum number of iterations of the robust covariance.
     tol : float, default=1e-6
-        They end when no whitened mean or covariance changes by more.
+        The iteration stops when the mean and the covariance change by less than `tol`,
+        relative to the spread of the data.
     connectivity : array-like, sparse matrix or callable, default=None
         Which features are neighbours, and so may be merged, as in scikit-learn.
 
@@ -69,11 +70,16 @@ class BetaFeatureAgglomeration(
     beta_ : float
         The β that was used.
     n_iter_ : int
-        The iterations that were run.
+        The number of iterations.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.cluster.FeatureAgglomeration : Compares the features on all rows.
+    skrobust.decomposition.BetaPCA : Reduces the features to combinations of them all.
 
     Examples
     --------

@@ -65,6 +65,11 @@ class BetaComplementaryClustering(
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
 
+    See Also
+    --------
+    sklearn.cluster.AgglomerativeClustering : Finds one grouping, and trusts all cells.
+    BetaGaussianMixture : One grouping, for a table with wrong rows.
+
     References
     ----------
     Nowak and Tibshirani (2008), Complementary hierarchical clustering, Biostatistics 9.

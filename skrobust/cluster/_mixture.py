@@ -65,17 +65,18 @@ class BetaGaussianMixture(DensityMixin, Estimator):
     n_components : int, default=1
         The number of components.
     beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance. "auto" drops the outliers, and
-        is small. A number is as in :class:`~skrobust.covariance.BetaCovariance`,
-        and 0 gives the classical estimator.
+        How fast a row's weight falls with its distance from a component. "auto" tries
+        a small value, with and without the outliers of the whole table, and a large
+        one. It keeps the likeliest fit. 0 gives the classical mixture.
     covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
         As in :class:`sklearn.mixture.GaussianMixture`.
     reg_covar : float, default=1e-6
         Added to each variance, in units of the column's robust variance.
     max_iter : int, default=500
-        The most EM iterations.
+        The maximum number of iterations of the EM algorithm.
     tol : float, default=1e-3
-        They end when no weight, whitened mean or covariance changes by more.
+        The iteration stops when no weight changes by more than `tol`, and no mean or
+        covariance does, relative to the spread of its component.
     n_init : int, default=4
         The number of runs, each from several trimmed k-means. The best is kept.
     random_state : int, RandomState instance or None, default=None
@@ -92,7 +93,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
     Attributes
     ----------
     weights_ : ndarray of shape (n_components,)
-        The components' shares of the regular rows; 0 for one that died.
+        The components' shares of the regular rows; 0 for one that lost all its rows.
     means_ : ndarray of shape (n_components, n_features)
         Their means.
     covariances_ : ndarray
@@ -106,11 +107,17 @@ class BetaGaussianMixture(DensityMixin, Estimator):
     beta_ : float
         The β that was used.
     n_iter_ : int
-        The iterations that were run.
+        The number of iterations.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
+
+    See Also
+    --------
+    sklearn.mixture.GaussianMixture : The classical estimator.
+    skrobust.decomposition.BetaLocalPCA : Finds an unknown number of separate clouds.
+    skrobust.covariance.BetaCovariance : For rows that form one cloud.
 
     Examples
     --------

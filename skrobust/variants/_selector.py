@@ -114,6 +114,11 @@ class VariantSelector(BaseSelector):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
 
+    See Also
+    --------
+    sklearn.covariance.MinCovDet : The normal model, with one variant for each object.
+    MotifFinder : The same search for a pattern in sequences.
+
     References
     ----------
     Gallegos and Ritter (2006), Parameter estimation under ambiguity and contamination
