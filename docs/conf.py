@@ -10,7 +10,7 @@ sys.path.append(str(Path(__file__).parent / "_ext"))
 project = "skrobust"
 release = skrobust.__version__
 extensions = [
-    "doctests",
+    "layout",
     "links",
     "mathml",
     "myst_parser",
@@ -29,6 +29,7 @@ html_math_renderer = "mathml"
 html_show_copyright = False
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+smartquotes = False  # they would curl those of default="auto"
 
 autodoc_typehints = "none"
 autosummary_ignore_module_all = False

@@ -106,6 +106,11 @@ class DecisionDiagramClassifier(ClassifierMixin, Estimator):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
 
+    See Also
+    --------
+    GPASClassifier : A rule of "and" and "or" for each class.
+    sklearn.tree.DecisionTreeClassifier : A tree, whose branches never join.
+
     References
     ----------
     Nunkesser (2009), Algorithms for Regression and Classification, dissertation,

@@ -105,6 +105,11 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
 
+    See Also
+    --------
+    DecisionDiagramClassifier : One small diagram for all classes.
+    sklearn.tree.DecisionTreeClassifier : A tree, grown one split at a time.
+
     References
     ----------
     Nunkesser (2009), Algorithms for Regression and Classification, dissertation,

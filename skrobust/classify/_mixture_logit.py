@@ -128,6 +128,11 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if `X` had names that are all strings.
 
+    See Also
+    --------
+    TrimmedClassifier : The same model of wrong labels, around any classifier.
+    sklearn.linear_model.LogisticRegression : One component that trusts every label.
+
     References
     ----------
     Sabbaghi, Eskandari and Navabpoor (2021), A Robust High-Dimensional Estimation of

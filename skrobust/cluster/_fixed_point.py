@@ -109,6 +109,10 @@ class FixedPointClusterRegression(
     feature_names_in_ : ndarray of shape (n_features,)
         The features' names, if `X` had names.
 
+    See Also
+    --------
+    skrobust.regression.MMRegressor : One line, for the majority of the rows.
+
     References
     ----------
     Hennig (2000), Regression Fixed Point Clusters: Motivation, Consistency and

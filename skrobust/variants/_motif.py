@@ -89,6 +89,10 @@ class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     h_ : int
         The number of sites.
 
+    See Also
+    --------
+    VariantSelector : The same search for rows of numbers or categories.
+
     References
     ----------
     Gallegos and Ritter (2006), Parameter estimation under ambiguity and contamination
