@@ -18,6 +18,7 @@ if _TYPE_CHECKING:
         BetaFeatureAgglomeration,
         BetaGaussianMixture,
         FixedPointClusterRegression,
+        RegressionMixture,
     )
     from skrobust.covariance import BetaCovariance, BetaCovarianceCV
     from skrobust.decomposition import (
@@ -67,6 +68,7 @@ __all__ = [
     "MotifFinder",
     "MultinomialMixtureLogit",
     "QnScaler",
+    "RegressionMixture",
     "SparseLTS",
     "TrimmedClassifier",
     "TrimmedRegressor",
@@ -100,6 +102,7 @@ _HOME_OF = {
     "MotifFinder": "variants",
     "MultinomialMixtureLogit": "classify",
     "QnScaler": "scale",
+    "RegressionMixture": "cluster",
     "SparseLTS": "regression",
     "TrimmedClassifier": "classify",
     "TrimmedRegressor": "regression",

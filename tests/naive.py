@@ -5,6 +5,7 @@ from math import comb
 from statistics import NormalDist, median_low
 
 import numpy as np
+from scipy import optimize, special, stats
 from scipy.stats import chi2
 
 
@@ -235,6 +236,40 @@ def fixed_point(X, y, rows, c):
     while not np.array_equal(following := fixed_point_step(X, y, rows, c)[2], rows):
         rows = following
     return rows
+
+
+def needed_clusters(x, y, memberships, fitted, scales):
+    """The fixed points of one feature that are worth their price by CAIC."""
+    sizes, largest = memberships.sum(axis=1), memberships.sum(axis=1).argmax()
+    places = [
+        stats.t.pdf(x, n - 1, x[rows].mean(), x[rows].std(ddof=1) * (1 + 1 / n) ** 0.5)
+        for rows, n in zip(memberships, sizes, strict=True)
+    ]
+    of_x = np.array([*places, places[largest]])
+    noise = stats.cauchy.pdf(y, fitted[largest], scales[largest])
+    of_y = np.vstack([stats.norm.pdf(y, fitted, scales[:, None]), noise])
+
+    def best_shares(kept):
+        def cost(logs):
+            chances = special.softmax(logs[:, None] + np.log(of_x[kept]), axis=0)
+            return -np.log(np.sum(chances * of_y[kept], axis=0)).sum()
+
+        return optimize.minimize(cost, np.zeros(len(kept)))
+
+    kept = list(range(len(of_x)))
+    for k in best_shares(kept).x[:-1].argsort():
+        fewer = [j for j in kept if j != k]
+        loss = best_shares(fewer).fun - best_shares(kept).fun
+        if k != largest and 2 * loss < 5 * (np.log(len(y)) + 1):
+            kept = fewer
+    return kept[:-1]
+
+
+def regression_mixture_likelihood(X, y, planes, scales, shares, noise, groups):
+    """Its log. `noise` has each row's chance of noise, and its term in the density."""
+    means = planes[:, :1] + planes[:, 1:] @ X.T
+    rows = (1 - noise[0]) * stats.norm.pdf(y, means, scales[:, None]) + noise[1]
+    return sum(np.log(shares @ rows[:, groups == g].prod(axis=1)) for g in set(groups))
 
 
 def conditional_normal(z, covariance, wanted, given):

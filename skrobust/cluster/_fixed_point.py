@@ -1,21 +1,14 @@
 """Fixed point clusters for linear regression."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_softmax
-from sklearn.base import (
-    ClassNamePrefixFeaturesOutMixin,
-    RegressorMixin,
-    TransformerMixin,
-)
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.tables import (
     require_rows,
     validate_features,
@@ -31,21 +24,15 @@ from skrobust.cluster._fixed_point_search.arguments import (
 )
 from skrobust.cluster._fixed_point_search.grouping import find_overall
 from skrobust.cluster._fixed_point_search.iteration import CENTER, PLANE, members
-from skrobust.cluster._fixed_point_search.plausibility import (
+from skrobust.cluster._fixed_point_search.regions import (
     describe_regions,
-    log_cauchy,
-    log_normal,
     log_region_densities,
 )
-from skrobust.cluster._fixed_point_search.summary import cluster_summary
 from skrobust.cluster._fixed_point_search.tuning import variance_share
+from skrobust.cluster._regimes import EXACT_FIT_SCALE, Regimes, log_normal
 
-_EXACT_FIT_SCALE = 1e-3  # of the response's scale, where a density needs one
 
-
-class FixedPointClusterRegression(
-    ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin, Estimator
-):
+class FixedPointClusterRegression(Regimes):
     """Find every linear relation in the data, without being told how many there are.
 
     A fixed point cluster is a set of rows that are exactly the non-outliers of their
@@ -70,8 +57,9 @@ class FixedPointClusterRegression(
     init : {"auto", "random"} or array-like of shape (n_starts, n_samples), \
             default="auto"
         Where runs start. "random" is the procedure of Hennig (2000), for up to four
-        features. "auto" also starts from competing trimmed fits. Boolean masks of rows
-        are the only starts, and whatever they lead to is reported.
+        features. "auto" also starts from competing trimmed fits, and leaves out the
+        clusters that explain little beside the others. Boolean masks of rows are the
+        only starts, and whatever they lead to is reported.
     random_state : int, RandomState instance or None, default=None
         An int makes the fit reproducible.
     n_jobs : int or None, default=None
@@ -111,6 +99,7 @@ class FixedPointClusterRegression(
 
     See Also
     --------
+    RegressionMixture : For regimes that cross or overlap.
     skrobust.regression.MMRegressor : One line, for the majority of the rows.
 
     References
@@ -128,7 +117,6 @@ class FixedPointClusterRegression(
     array([0.5, 1. , 2. , 2. ])
     """
 
-    labels_: Indices
     memberships_: Mask
 
     def __init__(
@@ -189,22 +177,6 @@ class FixedPointClusterRegression(
             self.memberships_ = rows.spread(self.memberships_.T, inside.T).T
         return self
 
-    def transform(self, X: ArrayLike) -> Floats:
-        """Predict with every cluster.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows to predict.
-
-        Returns
-        -------
-        predictions : ndarray of shape (n_samples, n_clusters)
-            One column per cluster.
-        """
-        check_is_fitted(self, "coef_")
-        return self._predict_each(validate_features(self, X, reset=False)).T
-
     def predict(self, X: ArrayLike) -> Floats:
         """Predict with the cluster that is most plausible at each row's features.
 
@@ -222,70 +194,6 @@ class FixedPointClusterRegression(
         X = validate_features(self, X, reset=False)
         return self._predict_each(X)[self._log_chances(X).argmax(axis=0), range(len(X))]
 
-    def predict_cluster(self, X: ArrayLike, y: ArrayLike) -> Indices:
-        """Assign rows to clusters, as `labels_` does for the training rows.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows' features.
-        y : array-like of shape (n_samples,)
-            Their responses.
-
-        Returns
-        -------
-        labels : ndarray of shape (n_samples,)
-            The most plausible cluster whose strip holds the row, or -1.
-        """
-        check_is_fitted(self, "coef_")
-        X, y = validate_regression(self, X, y, reset=False)
-        return self._assign(X, y, self._are_inside(X, y))
-
-    def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
-        """The log-density of `y` given `X`, under the clusters plus broad noise.
-
-        It is comparable across `c`: pass ``get_scorer("log_likelihood")`` to a search.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows' features.
-        y : array-like of shape (n_samples,) or None, default=None
-            Their responses. None stands for ``predict(X)``, and so tells how sharp
-            each prediction is.
-
-        Returns
-        -------
-        log_densities : ndarray of shape (n_samples,)
-            Always finite.
-        """
-        check_is_fitted(self, "coef_")
-        X, y = validate_regression(
-            self, X, self.predict(X) if y is None else y, reset=False
-        )
-        share, center, scale = self._noise
-        clusters = log_softmax(self._log_chances(X), axis=0)
-        clusters += self._log_fits(self._residuals(X, y))
-        return np.logaddexp(
-            np.log1p(-share) + np.logaddexp.reduce(clusters, axis=0),
-            np.log(share) + log_cauchy(y - center, scale),
-        )
-
-    def summary(self) -> str:
-        """Describe the clusters, one per column.
-
-        Returns
-        -------
-        table : str
-            Their sizes, findings, scales and coefficients by feature name.
-        """
-        check_is_fitted(self, "coef_")
-        return cluster_summary(self)
-
-    @property
-    def _n_features_out(self) -> int:
-        return self.n_clusters_
-
     def _find(self, X: Floats, y: Floats, rows: Rows) -> None:
         design = make_design(X, y, True, self.n_jobs)
         self.c_, clusters = find_clusters(self, design, rows)
@@ -302,20 +210,14 @@ class FixedPointClusterRegression(
 
     def _interpolate(self, X: Floats, y: Floats) -> None:
         """One plane holds all the rows."""
-        plane, unit = LinearRegression().fit(X, y), float(np.abs(y).max()) or 1.0
-        self.coef_, self.intercept_ = plane.coef_[None], np.array([plane.intercept_])
+        unit = self._fit_one_plane(X, y)
         self.c_ = np.inf if isinstance(self.c, str) else float(self.c)
         self.n_clusters_, self.n_init_, self.n_found_ = 1, 0, np.zeros(1, np.intp)
-        self.variance_, self.scale_ = np.zeros((2, 1))
+        self.variance_ = np.zeros(1)
         self.memberships_ = np.ones((1, len(X)), dtype=bool)
         self.is_overall_ = np.zeros(1, dtype=bool)
-        self._scales = np.full(1, _EXACT_FIT_SCALE * unit)
         self._half_widths = self._scales + np.abs(self._residuals(X, y)).max()
         self._store_plausibility(X, y, np.empty((X.shape[1], 0)), y.mean(), unit)
-        warn(
-            f"With n_samples={len(X)} for {X.shape[1] + 1} coefficients, nothing is "
-            "robust: the one cluster is the fit of LinearRegression. Use SparseLTS."
-        )
 
     def _store_strips(self, design: Design, strips: Floats) -> None:
         parameters = np.array([design.to_original(s[PLANE, :-1]) for s in strips])
@@ -330,7 +232,7 @@ class FixedPointClusterRegression(
         self.is_overall_ = find_overall(self.memberships_)
         self.n_clusters_ = len(strips)
         self._half_widths = strips[:, PLANE, -1] * unit
-        self._scales = np.where(deviations > 0, self.scale_, _EXACT_FIT_SCALE * unit)
+        self._scales = np.where(deviations > 0, self.scale_, EXACT_FIT_SCALE * unit)
 
     def _store_plausibility(
         self, X: Floats, y: Floats, projection: Floats, center: float, unit: float
@@ -354,21 +256,24 @@ class FixedPointClusterRegression(
             "so that cluster's scale_ is 0. Tied values of y can cause this."
         )
 
-    def _predict_each(self, X: Floats) -> Floats:
-        return self.coef_ @ X.T + self.intercept_[:, None]
+    def _describe(self) -> tuple[str, list[Sequence[str]], list[str]]:
+        stars = np.where(self.is_overall_, "*", "")
+        table: list[Sequence[str]] = [
+            ["cluster", *(f"{k}{star}" for k, star in enumerate(stars))],
+            ["rows", *map(str, self.memberships_.sum(axis=1))],
+            ["found", *map(str, self.n_found_)],
+        ]
+        notes = ["* spans the other clusters"] if self.is_overall_.any() else []
+        return f"c = {self.c_:.4g}, {self.n_init_} runs", table, notes
 
-    def _residuals(self, X: Floats, y: Floats) -> Floats:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return y - self._predict_each(X)
+    def _label(self, X: Floats, y: Floats) -> Indices:
+        return self._assign(X, y, self._are_inside(X, y))
 
     def _are_inside(self, X: Floats, y: Floats) -> Mask:
         return np.abs(self._residuals(X, y)) <= self._half_widths[:, None]
 
     def _log_chances(self, X: Floats) -> Floats:
         return self._log_shares[:, None] + log_region_densities(X, self._regions)
-
-    def _log_fits(self, residuals: Floats) -> Floats:
-        return log_normal(residuals, self._scales[:, None])
 
     def _assign(self, X: Floats, y: Floats, inside: Mask) -> Indices:
         inside = inside & ~self.is_overall_[:, None]
@@ -378,7 +283,7 @@ class FixedPointClusterRegression(
         plausibility = (
             np.log(sizes[:, None])
             + log_region_densities(X[shared], self._regions)
-            + self._log_fits(self._residuals(X[shared], y[shared]))
+            + log_normal(self._residuals(X[shared], y[shared]), self._scales[:, None])
         )
         labels[shared] = np.where(inside[:, shared], plausibility, -np.inf).argmax(
             axis=0

@@ -36,24 +36,30 @@ from skrobust._divergence.iteration import weighty_rows
 from skrobust._divergence.levels import (
     count_measured,
     distances_of_measurements,
+    has_levels,
 )
 from skrobust._divergence.search import check_beta_parameters, sample_rows
 from skrobust._divergence.tuning import own_row_cutoff, widened_cutoff
-from skrobust.cluster._mixture_em import (
-    Run,
+from skrobust.cluster._em.gaussian import (
+    Mixture,
     Settings,
+    automatic_ridge,
     count_parameters,
     distances_and_log_joint,
     flat_components,
-    log_noise_density,
     run_em,
     whiteners_of,
 )
-from skrobust.cluster._mixture_search import (
+from skrobust.cluster._em.gaussian_search import (
     automatic_search,
-    best_candidate,
     fixed_search,
     seeded_run,
+)
+from skrobust.cluster._em.loop import (
+    Run,
+    best_candidate,
+    log_noise_density,
+    warn_if_unfinished,
 )
 
 
@@ -70,8 +76,9 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         one. It keeps the likeliest fit. 0 gives the classical mixture.
     covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
         As in :class:`sklearn.mixture.GaussianMixture`.
-    reg_covar : float, default=1e-6
-        Added to each variance, in units of the column's robust variance.
+    reg_covar : float or "auto", default="auto"
+        Added to each variance, in units of the column's robust variance. "auto" is
+        1e-6, or less where the clusters are narrow beside the gaps between them.
     max_iter : int, default=500
         The maximum number of iterations of the EM algorithm.
     tol : float, default=1e-3
@@ -118,6 +125,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
     sklearn.mixture.GaussianMixture : The classical estimator.
     skrobust.decomposition.BetaLocalPCA : Finds an unknown number of separate clouds.
     skrobust.covariance.BetaCovariance : For rows that form one cloud.
+    RegressionMixture : For groups that follow different regressions.
 
     Examples
     --------
@@ -138,7 +146,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         *,
         beta: float | str = "auto",
         covariance_type: str = "full",
-        reg_covar: float = 1e-6,
+        reg_covar: float | str = "auto",
         max_iter: int = 500,
         tol: float = 1e-3,
         n_init: int = 4,
@@ -172,18 +180,20 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         centers, scales, floors = measure_units(sample_rows(X))
         if self.covariance_type == "spherical":  # spheres are in the user's units
             scales, floors = np.full(p, np.median(scales)), 0 * floors
+        points = standardize(X, centers, scales)
         settings = Settings(
             int(self.n_components),
             self.covariance_type,
-            self.reg_covar,
+            self._ridge(points),
             floors,
             int(self.max_iter),
             self.tol,
         )
-        points = standardize(X, centers, scales)
         if isinstance(self.beta, str):
             self._ranges, is_regular = self._screen(X)
-            search = automatic_search(points, settings, is_regular)
+            search = automatic_search(
+                points, settings, is_regular, has_levels(self._ranges)
+            )
         else:
             self._ranges = None
             search = fixed_search(points, settings, float(self.beta))
@@ -195,14 +205,15 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         start, plan, _ = best_candidate([best for best in found if best is not None])
         points = points[is_regular] if plan.drops_outliers else points
         with single_threaded_blas():
-            never = np.zeros(1, dtype=bool)
-            run = run_em(points, start.mixture, search.settings, plan.beta, never)
+            run = run_em(points, start, search.settings, plan.beta)
             self._store(run, plan.beta, centers, scales)
         self._store_cutoffs(len(points))
         if self._ranges is not None:
             self._widen_cutoffs(sample_rows(X[is_regular]))
         self.inlier_mask_ = ~self._is_outlier(X)
-        self._warn(run.is_dead, flat_components(run, search.settings, len(points)))
+        is_flat = flat_components(run.mixture, search.settings, len(points))
+        self._warn(run.mixture.is_dead, is_flat)
+        warn_if_unfinished(run)
         return self
 
     def fit_predict(self, X: ArrayLike, y: Any = None) -> Indices:
@@ -280,7 +291,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
             self.covariance_type,
             ("full", "tied", "diag", "spherical"),
         )
-        check_positive("reg_covar", self.reg_covar)
+        check_positive("reg_covar", self.reg_covar, also=("auto",))
         check_beta_parameters(self)
         check_search_parameters(self)
 
@@ -290,18 +301,22 @@ class BetaGaussianMixture(DensityMixin, Estimator):
             raise ValueError(f"means_init must have shape {shape}, got {means.shape}.")
         return means
 
+    def _ridge(self, points: Floats) -> Floats | float:
+        if not isinstance(self.reg_covar, str):
+            return self.reg_covar
+        ridge = automatic_ridge(sample_rows(points))
+        return float(ridge.mean()) if self.covariance_type == "spherical" else ridge
+
     def _screen(self, X: Floats) -> tuple[Floats, Mask]:
         """The levels, and the rows that are no outliers for the table as a whole."""
         fit, ranges = fit_table(X)[:2]
         is_regular = weighty_rows(fit.shares())
         return ranges, is_regular | (is_regular.sum() < max(2, self.n_components))
 
-    def _store(self, run: Run, beta: float, centers: Floats, scales: Floats) -> None:
-        self.beta_, self.n_iter_, self.converged_ = (
-            beta,
-            run.n_iter,
-            bool(run.converged),
-        )
+    def _store(
+        self, run: Run[Mixture], beta: float, centers: Floats, scales: Floats
+    ) -> None:
+        self.beta_, self.n_iter_, self.converged_ = beta, run.n_iter, run.converged
         mixture = run.mixture
         whiteners, log_dets = whiteners_of(mixture.covariances)
         self._log_dets = log_dets + 2 * np.log(scales).sum()
@@ -342,12 +357,6 @@ class BetaGaussianMixture(DensityMixin, Estimator):
             warn(
                 f"Components {np.flatnonzero(is_dead).tolist()} lost all their rows "
                 "and have weight 0. Lower n_components or beta.",
-                ConvergenceWarning,
-            )
-        if not self.converged_:
-            warn(
-                f"EM did not converge in {self.n_iter_} iterations. "
-                "Increase max_iter or tol.",
                 ConvergenceWarning,
             )
 

@@ -121,6 +121,7 @@ def make_mixture_regression(
 
     See Also
     --------
+    skrobust.cluster.RegressionMixture : Fits this model.
     skrobust.cluster.FixedPointClusterRegression : Finds the planes.
     make_constellation : Four small designs.
     """

@@ -1,4 +1,4 @@
-"""Fixed point clusters as strips."""
+"""Clusters of regressions as strips."""
 
 from typing import Any, Self
 
@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import column_labels, validate_regression
-from skrobust.cluster import FixedPointClusterRegression
+from skrobust.cluster import FixedPointClusterRegression, RegressionMixture
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
 
 _MARKERS = "o^sDvP*"
+_MIXTURE_STRIP = 2.576  # in scales, for 99% of normal errors
 
 
 class FixedPointClusterDisplay:
@@ -58,21 +59,31 @@ class FixedPointClusterDisplay:
         cluster: int | None = None,
         ax: Any = None,
     ) -> Self:
-        """Draw the rows of `X` and `y` under a fitted `FixedPointClusterRegression`.
+        """Draw the rows of `X` and `y` under fitted clusters of regressions.
+
+        `estimator` is a `FixedPointClusterRegression`, or a `RegressionMixture`, whose
+        strips hold 99% of normal errors.
 
         With one feature, every strip but the overall one is drawn. With several, a
         strip is only seen edge-on: `y` is drawn against the prediction of one
         `cluster`, by default the first that is not the overall one. The estimator may
         be in a pipeline or a search. `ax` goes to `plot`.
         """
-        model, X = fitted_model(estimator, X, FixedPointClusterRegression)
-        if cluster is not None and cluster not in range(model.n_clusters_):
+        model, X = fitted_model(
+            estimator, X, FixedPointClusterRegression, RegressionMixture
+        )
+        n_clusters = len(model.coef_)
+        if cluster is not None and cluster not in range(n_clusters):
             raise ValueError(
-                f"cluster must be None or below {model.n_clusters_}, got {cluster!r}."
+                f"cluster must be None or below {n_clusters}, got {cluster!r}."
             )
-        shown = np.flatnonzero(~model.is_overall_) if cluster is None else [cluster]
+        if isinstance(model, RegressionMixture):
+            proper, half_widths = np.arange(n_clusters), _MIXTURE_STRIP * model.scale_
+        else:
+            proper = np.flatnonzero(~model.is_overall_)
+            half_widths = np.sqrt(model.c_ * model.variance_)
+        shown = proper if cluster is None else [cluster]
         labels, y_name = model.predict_cluster(X, y), getattr(y, "name", None) or "y"
-        half_widths = np.sqrt(model.c_ * model.variance_)
         features, response = validate_regression(model, X, y, reset=False)
         if model.n_features_in_ == 1:
             x, x_name = features[:, 0], column_labels(model)[0]

@@ -116,6 +116,33 @@ def test_a_wide_minority_is_a_cluster(p, share):
     assert adjusted_rand_score(labels, is_wide) > 0.98
 
 
+@each_shape
+@pytest.mark.parametrize("gap", [1e4, 1e9])
+def test_far_apart_clusters_keep_their_own_spread(shape, gap):
+    X = np.random.default_rng(5).normal(size=(600, 2)) + gap * (np.c_[:600] % 2)
+    model = BetaGaussianMixture(2, covariance_type=shape, n_init=1, random_state=0)
+    assert model.fit(X).covariances_.max() == pytest.approx(1, abs=0.3)
+
+
+def test_given_reg_covar_is_in_robust_variances():
+    X = np.random.default_rng(5).normal(size=(600, 1)) + 1e4 * (np.c_[:600] % 2)
+    model = BetaGaussianMixture(2, reg_covar=1e-6, n_init=1, random_state=0)
+    with pytest.warns(UserWarning, match="hyperplane"):
+        model.fit(X)
+    variance = (np.sort(abs(X - np.sort(X, None)[299]), None)[300] / 0.6745) ** 2
+    assert_allclose(model.covariances_, 1 + 1e-6 * variance, rtol=0.02)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.35])
+def test_column_that_is_mostly_zero_gets_no_component(share):
+    rng, labels = np.random.default_rng(12), np.arange(900) // 300
+    X = rng.normal(size=(900, 2)) + np.array([[0, 0], [6, 0], [0, 6]])[labels]
+    X = np.column_stack([X, rng.lognormal(0, 0.7, 900) * (rng.random(900) < share)])
+    model = BetaGaussianMixture(3, random_state=0).fit(X)
+    assert adjusted_rand_score(labels, model.predict(X)) > 0.9
+    assert model.is_outlier(X).mean() < 0.12
+
+
 def test_one_component_rejects_a_cluster_of_outliers():
     X = np.random.default_rng(0).normal(size=(600, 4))
     X[:240] += 7

@@ -161,8 +161,19 @@ def test_geyser_by_default_for_every_seed():
     for seed in range(10):
         model = fit(*GEYSER, seed)
         assert model.c_ == 6.635
-        for versions in ({299}, {187, 188}, {92, 93}, {53}):
-            assert versions & set(sizes(model))
+        assert_allclose(sorted(sizes(model)), [53, 93, 187, 299], atol=1)
+
+
+@pytest.mark.parametrize("name", ["2+noise", "3+noise"])
+def test_only_the_clusters_that_pay_their_price_are_reported(name, monkeypatch):
+    X, y = make_constellation(name, random_state=1)
+    model = fit(X, y, c=10)
+    monkeypatch.setattr(search, "needed_clusters", lambda *_: slice(None))
+    full = fit(X, y, c=10)
+    assert full.n_clusters_ > model.n_clusters_ > 2
+    found = full.memberships_, full.transform(X).T, full.scale_
+    kept = naive.needed_clusters(X[:, 0], y, *found)
+    assert_array_equal(model.memberships_, full.memberships_[kept])
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -17,6 +17,7 @@ from skrobust import (
     EvolutionaryLTS,
     FixedPointClusterRegression,
     QnScaler,
+    RegressionMixture,
 )
 from skrobust.datasets import load_geyser, load_hbk, make_mixture_regression
 from skrobust.plot import (
@@ -112,6 +113,16 @@ def test_strips_hold_their_clusters():
     for k, (intercept, slope, half_width) in display.strips.items():
         inside = np.abs(y - intercept - slope * X[:, 0]) <= half_width + 1e-12
         assert_array_equal(inside, model.memberships_[k])
+    assert len(drawn(display)["Noise"]) == np.sum(model.labels_ == -1)
+
+
+def test_strips_of_a_mixture_hold_nearly_all_their_rows():
+    X, y, labels = make_mixture_regression(900, 1, return_labels=True, random_state=0)
+    model = seeded(RegressionMixture, n_components=3).fit(X, y)
+    display = FixedPointClusterDisplay.from_estimator(model, X, y)
+    inside = [abs(y - a - b * X[:, 0]) <= w for a, b, w in display.strips.values()]
+    assert len(inside) == 3
+    assert 0.97 < np.any(inside, axis=0)[labels >= 0].mean() < 1
     assert len(drawn(display)["Noise"]) == np.sum(model.labels_ == -1)
 
 

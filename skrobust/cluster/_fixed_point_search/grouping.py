@@ -29,8 +29,10 @@ def choose_representatives(
         lambda: _link(bits, sizes, variances, similarity, variance_ratio, groups),
         is_long=len(bits) * bits.size > 1e8,
     )
-    # Random runs decide first: guided ones favour the narrowest version of a cluster.
-    preferred = np.lexsort([sizes, -counts[:, 1], -counts[:, 0]])
+    # Each kind of run has an equal say: random ones scatter over a cluster's versions,
+    # and the fewer guided ones agree on the narrowest.
+    votes = np.sum(counts / counts.sum(axis=0).clip(1), axis=1)
+    preferred = np.lexsort([sizes, -votes])
     chosen = preferred[np.unique(groups[preferred], return_index=True)[1]]
     totals = np.bincount(groups, counts.sum(axis=1)).astype(np.intp)
     order = np.lexsort([-sizes[chosen], -totals])

@@ -15,6 +15,7 @@ from skrobust.cluster._fixed_point_search.iteration import (
     iterate,
     members,
 )
+from skrobust.cluster._fixed_point_search.pruning import needed_clusters
 from skrobust.cluster._fixed_point_search.starts import (
     guided_starts,
     join,
@@ -90,7 +91,11 @@ def search_with_guidance(data: Floats, settings: Settings) -> Clusters:
     if sample is not data:
         found = _run_from(data, found.strips, found.counts, settings)
     smallest = min(smallest_size(n_rows, n_features, papers_runs, min_found), min_size)
-    return _conclude(data, found, smallest, n_runs, needed, settings)
+    clusters = _conclude(data, found, smallest, n_runs, needed, settings)
+    if len(clusters.strips) == 1:
+        return clusters
+    kept = needed_clusters(sample, clusters.strips, rule.c)
+    return clusters._replace(strips=clusters.strips[kept], counts=clusters.counts[kept])
 
 
 def search_from(data: Floats, starts: Mask, settings: Settings) -> Clusters:

@@ -12,12 +12,16 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._divergence.gaussian import factorize, squared_distances
 from skrobust._divergence.iteration import beta_weights
 from skrobust._divergence.search import weighted_rows
+from skrobust.cluster._em.loop import Run, iterate
+
+_RIDGE = 1e-6  # as in scikit-learn
+_LEAST_SPREAD = 1e-12  # smaller gaps are rounding
 
 
 class Settings(NamedTuple):
     n_components: int
     covariance_type: str
-    ridge: float
+    ridge: Floats | float  # by column, or for all
     floors: Floats
     max_iter: int
     tol: float
@@ -29,20 +33,20 @@ class Mixture(NamedTuple):
     means: Floats
     covariances: Floats  # matrices, or the diagonals of diagonal ones
 
-
-class Run(NamedTuple):
-    mixture: Mixture
-    n_iter: int
-    converged: bool
-    is_dead: Mask
+    @property
+    def is_dead(self) -> Mask:
+        return self.weights == 0
 
 
-def log_noise_density(p: int) -> float:
-    """A floor under densities, so that outliers cannot decide between fits.
+def automatic_ridge(X: Floats) -> Floats:
+    """A millionth of each column's variance within a cluster, or of 1 if that is less.
 
-    It is that of a tenth of the rows, spread over ten robust deviations a side.
+    The spread is the length that its distinct values would span if every gap between
+    them were the median one. The few gaps between clusters then do not count.
     """
-    return np.log(0.1) - p * np.log(10)
+    gaps = [np.diff(np.unique(column)) for column in X.T]
+    spreads = np.array([g.size * np.median(g) if g.size else 1.0 for g in gaps])
+    return _RIDGE * spreads.clip(_LEAST_SPREAD, 1) ** 2
 
 
 def whiteners_of(covariances: Floats) -> tuple[Floats, Floats]:
@@ -65,9 +69,9 @@ def distances_and_log_joint(
 
 
 def run_em(
-    X: Floats, mixture: Mixture, settings: Settings, beta: float, stop: Mask
-) -> Run:
-    for n_iter in range(1, settings.max_iter + 1):  # noqa: B007
+    X: Floats, start: Mixture, settings: Settings, beta: float, stop: Mask | None = None
+) -> Run[Mixture]:
+    def step(mixture: Mixture) -> tuple[Mixture, float]:
         whiteners, log_dets = whiteners_of(mixture.covariances)
         distances, log_joint = distances_and_log_joint(
             X, *mixture[:2], whiteners, log_dets
@@ -75,17 +79,15 @@ def run_em(
         pulls = softmax(log_joint, axis=0) * beta_weights(
             distances - distances.min(), beta
         )
-        previous = mixture
-        mixture, is_dead = _moments(X, pulls, settings, beta, previous)
-        change = _change(previous, mixture, whiteners)
-        if change <= settings.tol or stop[0]:
-            break
-    return Run(mixture, n_iter, change <= settings.tol, is_dead)
+        following = _moments(X, pulls, settings, beta, mixture)
+        return following, _change(mixture, following, whiteners)
+
+    return iterate(step, start, settings.max_iter, settings.tol, stop)
 
 
 def from_labels(X: Floats, labels: Indices, settings: Settings) -> Mixture:
     members = labels == np.arange(settings.n_components)[:, None]
-    return _moments(X, members * 1.0, settings, 0, None)[0]
+    return _moments(X, members * 1.0, settings, 0, None)
 
 
 def count_parameters(covariance_type: str, k: int, p: int) -> int:
@@ -96,7 +98,7 @@ def count_parameters(covariance_type: str, k: int, p: int) -> int:
 
 def _moments(
     X: Floats, pulls: Floats, settings: Settings, beta: float, previous: Mixture | None
-) -> tuple[Mixture, Mask]:
+) -> Mixture:
     """The M-step. A component with next to no rows dies, and keeps its last shape."""
     p, kind = X.shape[1], settings.covariance_type
     totals = pulls.sum(axis=1)
@@ -127,7 +129,7 @@ def _moments(
         stacked[~is_dead] += _prior(weights, stacked, settings, len(X))
     if kind == "tied":
         stacked[:] = np.tensordot(weights, stacked, 1)
-    return Mixture(weights, np.array(means), stacked), is_dead
+    return Mixture(weights, np.array(means), stacked)
 
 
 def _prior(weights: Floats, covariances: Floats, settings: Settings, n: int) -> Floats:
@@ -137,13 +139,17 @@ def _prior(weights: Floats, covariances: Floats, settings: Settings, n: int) -> 
     return pooled if pooled.ndim == 1 else np.diag(pooled.diagonal())
 
 
-def flat_components(run: Run, settings: Settings, n: int) -> Mask:
+def flat_components(mixture: Mixture, settings: Settings, n: int) -> Mask:
     """Those that, but for the ridge and the prior, have no spread in some direction."""
-    weights, _, covariances = run.mixture
+    weights, _, covariances = mixture
     n_all = n + settings.prior_rows * settings.n_components
     bare = covariances - _prior(weights, covariances, settings, n_all)
-    variances = bare if bare.ndim == 2 else np.linalg.eigvalsh(bare)
-    return (variances.min(axis=1) < 1.01 * settings.ridge) & ~run.is_dead
+    ridge = np.broadcast_to(settings.ridge, bare.shape[1])
+    if bare.ndim == 2:
+        variances = bare / ridge
+    else:
+        variances = np.linalg.eigvalsh(bare / np.sqrt(np.outer(ridge, ridge)))
+    return (variances.min(axis=1) < 1.01) & ~mixture.is_dead
 
 
 def _change(old: Mixture, new: Mixture, whiteners: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Which cluster is to be expected at x, and how well it then explains y.
+"""Which cluster is to be expected at x.
 
 Fixed point clusters have no model of x and may overlap, so predictions need this on
 top. Everything is in the user's units.
@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from skrobust._core.arrays import Floats, Mask
-
-_FARTHEST = 1e150  # its square is finite
+from skrobust.cluster._regimes import FARTHEST
 
 
 def describe_regions(
@@ -44,7 +43,7 @@ def log_region_densities(X: Floats, regions: dict[str, Floats]) -> Floats:
         for k, root in enumerate(regions["roots"]):
             whitened = (X - regions["centers"][k]) @ root
             squares[k] = np.einsum("ij,ij->i", whitened, whitened)
-    np.fmin(squares, _FARTHEST**2, out=squares)
+    np.fmin(squares, FARTHEST**2, out=squares)
     return (
         gammaln((freedoms + n_dims) / 2)
         - gammaln(freedoms / 2)
@@ -52,18 +51,3 @@ def log_region_densities(X: Floats, regions: dict[str, Floats]) -> Floats:
         - regions["log_volumes"][:, None]
         - (freedoms + n_dims) / 2 * np.log1p(squares / freedoms)
     )
-
-
-def log_normal(residuals: Floats, scales: Floats) -> Floats:
-    return -0.5 * _standardize(residuals, scales) ** 2 - np.log(
-        scales * np.sqrt(2 * np.pi)
-    )
-
-
-def log_cauchy(residuals: Floats, scale: float) -> Floats:
-    return -np.log1p(_standardize(residuals, scale) ** 2) - np.log(np.pi * scale)
-
-
-def _standardize(residuals: Floats, scales: Floats | float) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.fmin(np.abs(residuals) / scales, _FARTHEST)

@@ -1,0 +1,1 @@
+"""Mixtures fitted by EM: what they share, then normals and regressions."""

@@ -1,0 +1,177 @@
+"""What the estimators that find several linear relations have in common."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_softmax
+from sklearn.base import (
+    ClassNamePrefixFeaturesOutMixin,
+    RegressorMixin,
+    TransformerMixin,
+)
+from sklearn.linear_model import LinearRegression
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.estimator import Estimator
+from skrobust._core.inputs.tables import (
+    column_labels,
+    validate_features,
+    validate_regression,
+)
+from skrobust._core.text import Report, format_table
+from skrobust._core.warn import warn
+
+EXACT_FIT_SCALE = 1e-3  # of the response's scale, where a density needs one
+FARTHEST = 1e150  # its square is finite
+
+
+class Regimes(
+    ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin, Estimator
+):
+    """Planes with normal errors, each with its chance at x, and noise."""
+
+    coef_: Floats
+    intercept_: Floats
+    scale_: Floats
+    labels_: Indices
+    _scales: Floats  # positive for exact fits too
+    _noise: tuple[float, float, float]  # its share, centre and scale
+
+    @abstractmethod
+    def predict(self, X: ArrayLike) -> Floats: ...
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Predict with every cluster.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to predict.
+
+        Returns
+        -------
+        predictions : ndarray of shape (n_samples, n_clusters)
+            One column per cluster.
+        """
+        check_is_fitted(self, "coef_")
+        return self._predict_each(validate_features(self, X, reset=False)).T
+
+    def predict_cluster(self, X: ArrayLike, y: ArrayLike) -> Indices:
+        """Assign rows to clusters, as `labels_` does for the training rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows' features.
+        y : array-like of shape (n_samples,)
+            Their responses.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            Each row's most plausible cluster, or -1 for noise.
+        """
+        check_is_fitted(self, "coef_")
+        X, y = validate_regression(self, X, y, reset=False)
+        return self._label(X, y)
+
+    def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
+        """The log-density of `y` given `X`, under the clusters plus Cauchy noise.
+
+        It is comparable across fits: pass ``get_scorer("log_likelihood")`` to a search.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows' features.
+        y : array-like of shape (n_samples,) or None, default=None
+            Their responses. None stands for ``predict(X)``, and so tells how sharp
+            each prediction is.
+
+        Returns
+        -------
+        log_densities : ndarray of shape (n_samples,)
+            Always finite.
+        """
+        check_is_fitted(self, "coef_")
+        X, y = validate_regression(
+            self, X, self.predict(X) if y is None else y, reset=False
+        )
+        share, center, scale = self._noise
+        clusters = log_normal(self._residuals(X, y), self._scales[:, None])
+        clusters += log_softmax(self._log_chances(X), axis=0)
+        with np.errstate(divide="ignore"):
+            return np.logaddexp(
+                np.log1p(-share) + np.logaddexp.reduce(clusters, axis=0),
+                np.log(share) + log_cauchy(y - center, scale),
+            )
+
+    def summary(self) -> str:
+        """Describe the clusters, one per column.
+
+        Returns
+        -------
+        table : str
+            Their sizes, scales and coefficients by feature name.
+        """
+        check_is_fitted(self, "coef_")
+        settings, table, notes = self._describe()
+        names = "scale", "intercept", *column_labels(self)
+        fits = zip(names, [self.scale_, self.intercept_, *self.coef_.T], strict=True)
+        table += [[name, *(f"{v:.5g}" for v in values)] for name, values in fits]
+        lines = [
+            f"{type(self).__name__}, {settings}",
+            format_table(table),
+            f"Noise: {np.sum(self.labels_ < 0)} of {self.labels_.size} rows",
+        ]
+        return Report("\n".join(lines + notes))
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.coef_)
+
+    @abstractmethod
+    def _label(self, X: Floats, y: Floats) -> Indices: ...
+
+    @abstractmethod
+    def _log_chances(self, X: Floats) -> Floats:
+        """Of each cluster at each row, up to a term that the clusters share."""
+
+    @abstractmethod
+    def _describe(self) -> tuple[str, list[Sequence[str]], list[str]]:
+        """For `summary`: the settings, the table's first rows, and what follows it."""
+
+    def _fit_one_plane(self, X: Floats, y: Floats) -> float:
+        """Through rows that are too few for more. Return a unit for `y`."""
+        plane, unit = LinearRegression().fit(X, y), float(np.abs(y).max()) or 1.0
+        self.coef_, self.intercept_ = plane.coef_[None], np.array([plane.intercept_])
+        self.scale_, self._scales = np.zeros(1), np.full(1, EXACT_FIT_SCALE * unit)
+        warn(
+            f"With n_samples={len(X)} for {X.shape[1] + 1} coefficients, nothing is "
+            "robust: the one cluster is the fit of LinearRegression. Use SparseLTS."
+        )
+        return unit
+
+    def _predict_each(self, X: Floats) -> Floats:
+        return self.coef_ @ X.T + self.intercept_[:, None]
+
+    def _residuals(self, X: Floats, y: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return y - self._predict_each(X)
+
+
+def log_normal(residuals: Floats, scales: Floats) -> Floats:
+    heights = np.log(scales * np.sqrt(2 * np.pi))
+    return -0.5 * distances_in(scales, residuals) ** 2 - heights
+
+
+def log_cauchy(residuals: Floats, scale: float) -> Floats:
+    return -np.log1p(distances_in(scale, residuals) ** 2) - np.log(np.pi * scale)
+
+
+def distances_in(scales: Floats | float, residuals: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.fmin(np.abs(residuals) / scales, FARTHEST)

@@ -1,0 +1,420 @@
+"""The mixture of regressions. Saved models refer to this module by name."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.inputs.arguments import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_non_negative,
+    check_open_share,
+    check_search_parameters,
+)
+from skrobust._core.inputs.groups import read_groups
+from skrobust._core.inputs.tables import (
+    column_labels,
+    require_rows,
+    validate_features,
+    validate_regression,
+)
+from skrobust._core.inputs.weights import Rows
+from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.stats.coefficients import format_coefficients, table_of
+from skrobust._core.stats.design import Design, make_design
+from skrobust._core.warn import warn
+from skrobust._divergence.gaussian import standardize
+from skrobust.cluster._em.gates import gate_features, log_shares_of
+from skrobust.cluster._em.information import covariance_roots
+from skrobust.cluster._em.loop import warn_if_unfinished
+from skrobust.cluster._em.noise import first_shares, zones_of
+from skrobust.cluster._em.regression import Mixture, Posterior, expect, is_exact
+from skrobust.cluster._em.regression_search import Search, find_mixture
+from skrobust.cluster._em.table import Grouping, Table, sample_table
+from skrobust.cluster._regimes import EXACT_FIT_SCALE, Regimes, distances_in
+
+
+class RegressionMixture(Regimes):
+    """A mixture of linear regressions, for regimes that cross or overlap.
+
+    Each row comes from one of several planes, with normal errors, or is noise. The fit
+    maximises the likelihood of `y` given `X`, by EM.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default="auto"
+        The number of planes. "auto" adds planes, up to ten, while CAIC improves:
+        BIC plus the number of parameters.
+    gating : {"auto", "constant", "features"}, default="auto"
+        The components' shares are the same everywhere, or a multinomial logit of the
+        features. "auto" chooses by CAIC.
+    noise : bool, default=True
+        Whether a broad component takes the outliers.
+    n_init : int, default=10
+        The number of starts, for each number of components. The best is kept.
+    max_iter : int, default=1000
+        The most EM iterations.
+    tol : float, default=1e-7
+        They end when the mean log-likelihood changes by no more.
+    random_state : int, RandomState instance or None, default=None
+        An int makes the fit reproducible, whatever `n_jobs` is.
+    n_jobs : int or None, default=None
+        How many starts go at once, through joblib.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_components, n_features)
+        Each component's slopes. The largest component comes first.
+    intercept_ : ndarray of shape (n_components,)
+        Each component's intercept.
+    scale_ : ndarray of shape (n_components,)
+        The standard deviation of its errors, 0 for an exact fit.
+    weights_ : ndarray of shape (n_components,)
+        The components' shares of the training rows, or groups. They add up to 1.
+    noise_share_ : float
+        The chance that a row is noise.
+    n_components_ : int
+        The number of components, without the noise.
+    gating_ : {"constant", "features"}
+        The gating that was used.
+    labels_ : ndarray of shape (n_samples,)
+        Each training row's likeliest component, or -1 if it is more likely noise.
+    converged_ : bool
+        Whether EM converged.
+    n_iter_ : int
+        The iterations that finished the best start.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The features' names, if `X` had names.
+
+    See Also
+    --------
+    FixedPointClusterRegression : For regimes that lie apart, amid rows of any kind.
+    BetaGaussianMixture : For clusters of rows without a response.
+
+    References
+    ----------
+    DeSarbo and Cron's mixture and the noise component of Banfield and Raftery, as
+    described in section 8.2 of Hennig (2000), Regression Fixed Point Clusters:
+    Motivation, Consistency and Simulations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrobust import RegressionMixture
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(300, 1))
+    >>> y = np.repeat([2, -1], [200, 100]) * X[:, 0] + rng.normal(0, 0.5, 300)
+    >>> y[:3] = 99
+    >>> model = RegressionMixture(random_state=0).fit(X, y)
+    >>> model.coef_.ravel().round(), model.labels_[:3]
+    (array([ 2., -1.]), array([-1, -1, -1]))
+    """
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        gating: str = "auto",
+        noise: bool = True,
+        n_init: int = 10,
+        max_iter: int = 1000,
+        tol: float = 1e-7,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.gating = gating
+        self.noise = noise
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the mixture.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Finite numbers, in any units.
+        y : array-like of shape (n_samples,)
+            The response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Each row counts as that many copies of itself.
+        groups : array-like of shape (n_samples,), default=None
+            Rows with the same label share a component. Any of them may be noise.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        self._check_parameters()
+        X, y = validate_regression(self, X, y)
+        rows = Rows.of(sample_weight, X.shape)
+        codes = None if groups is None else read_groups(groups, len(X)).codes
+        seen = X[rows.places], y[rows.places]
+        seen_codes = None if codes is None else codes[rows.places]
+        k = None if isinstance(self.n_components, str) else int(self.n_components)
+        require_rows(self, seen[0], 2 if k in (None, 1) else k * (X.shape[1] + 2))
+        with single_threaded_blas():
+            if rows.size < X.shape[1] + 2:
+                self._interpolate(*seen)
+            else:
+                self._search(*seen, seen_codes, rows.weights, k)
+        self.n_components_ = len(self.coef_)
+        self.gating_ = "features" if self._gates.shape[1] > 1 else "constant"
+        counts = np.bincount(np.arange(len(X))[rows.places], rows.weights, len(X))
+        self.labels_ = self._label(X, y, Grouping.of(len(X), codes, counts))
+        return self
+
+    def predict(self, X: ArrayLike) -> Floats:
+        """Predict the mean of `y`: the components' predictions, by their shares at x.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to predict.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,)
+            The predictions, for rows that are no noise.
+        """
+        check_is_fitted(self, "coef_")
+        X = validate_features(self, X, reset=False)
+        return np.sum(np.exp(self._log_chances(X)) * self._predict_each(X), axis=0)
+
+    def responsibilities(
+        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
+    ) -> Floats:
+        """Give the probability that each row belongs to each component.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows' features.
+        y : array-like of shape (n_samples,)
+            Their responses.
+        groups : array-like of shape (n_samples,), default=None
+            Rows with the same label share a component.
+
+        Returns
+        -------
+        responsibilities : ndarray of shape (n_samples, n_components)
+            Each row adds up to 1. A row that is noise tells nothing of its component,
+            and gets the shares at its x, or the probabilities of its group.
+        """
+        X, y, grouping = self._validate(X, y, groups)
+        return self._expect(X, y, grouping).responsibilities.T[grouping.codes]
+
+    def bic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
+        """Return the Bayesian information criterion of these rows; lower is better."""
+        X, y, grouping = self._validate(X, y, groups)
+        return self._deviance(X, y, grouping) + self._n_parameters * np.log(len(X))
+
+    def aic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
+        """Return Akaike's criterion of these rows; lower is better."""
+        return self._deviance(*self._validate(X, y, groups)) + 2 * self._n_parameters
+
+    def coef_table(self, *, coverage: float = 0.95) -> dict[str, np.ndarray]:
+        """Tabulate the coefficients, with errors that allow for unknown memberships.
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+            The probability that an interval holds its coefficient, in (0, 1).
+
+        Returns
+        -------
+        table : dict of ndarray
+            The columns "component", "name", "coef", "std_error", "p_value" (two-sided,
+            against zero), "lower" and "upper". The last four are NaN for a coefficient
+            that the data leave undetermined.
+        """
+        check_open_share("coverage", coverage)
+        check_is_fitted(self, "coef_")
+        tables = self._tables(coverage)
+        components = np.arange(len(tables)).repeat(self.n_features_in_ + 1)
+        columns = {key: np.concatenate([t[key] for t in tables]) for key in tables[0]}
+        return {"component": components} | columns
+
+    def _check_parameters(self) -> None:
+        check_count("n_components", self.n_components, also=("auto",))
+        check_choice("gating", self.gating, ("auto", "constant", "features"))
+        check_flag("noise", self.noise)
+        check_count("max_iter", self.max_iter)
+        check_non_negative("tol", self.tol)
+        check_search_parameters(self)
+
+    def _search(
+        self,
+        X: Floats,
+        y: Floats,
+        codes: Indices | None,
+        counts: Floats | None,
+        k: int | None,
+    ) -> None:
+        design = make_design(X, y, True, self.n_jobs)
+        if not (self.noise or design.within_reach().all()):
+            raise ValueError(
+                f"Row {design.within_reach().argmin()} has too extreme a value for "
+                "noise=False. Drop it, or use noise=True."
+            )
+        resolution = design.resolution()
+        table = Table.of(design.data, resolution, Grouping.of(len(X), codes, counts))
+        if (n_groups := table.grouping.weights.size) < (k or 1):
+            raise ValueError(
+                f"n_components={k} needs at least as many groups, got {n_groups}."
+            )
+        full = len(table.gate_features)
+        widths = {"constant": {1}, "features": {full}, "auto": {1, full}}[self.gating]
+        search = Search(
+            table,
+            sample_table(design.data, resolution, codes, counts),
+            sorted(widths),
+            bool(self.noise),
+            int(self.max_iter),
+            self.tol,
+            Restarts.of(self),
+        )
+        run, is_pooled = find_mixture(search, k)
+        self.n_iter_, self.converged_ = run.n_iter, run.converged
+        self._store(design, table, run.mixture)
+        self._store_errors(design, table, run.mixture, X)
+        self._warn(design, is_pooled)
+        warn_if_unfinished(run)
+
+    def _interpolate(self, X: Floats, y: Floats) -> None:
+        unit = self._fit_one_plane(X, y)
+        self.weights_, self._gates = np.ones(1), np.zeros((1, 1))
+        self._noise_shares = first_shares(bool(self.noise))
+        self.noise_share_ = float(self._noise_shares[0].sum())
+        self._coordinates = X[0].copy(), np.ones(X.shape[1]), np.eye(X.shape[1] + 1, 1)
+        self._noise = self.noise_share_, y.mean(), unit
+        self.n_iter_, self.converged_, self._n_parameters = 1, True, len(X)
+        self._errors = np.full((1, X.shape[1] + 1), np.nan)
+        self._dofs = np.full(1, np.nan)
+
+    def _store(self, design: Design, table: Table, mixture: Mixture) -> None:
+        planes, scales, self._gates, self._noise_shares = mixture[:4]
+        with np.errstate(over="ignore", invalid="ignore"):
+            parameters = np.array([design.to_original(plane) for plane in planes])
+        if not np.isfinite(parameters).all():
+            raise ValueError("The components' fits overflow float64. Rescale X or y.")
+        self.intercept_, self.coef_ = parameters[:, 0].copy(), parameters[:, 1:].copy()
+        unit, exact = design.scales[-1], is_exact(table, mixture)
+        self.scale_ = np.where(exact, 0, scales * unit)
+        self._scales = np.where(exact, EXACT_FIT_SCALE, scales) * unit
+        self.weights_ = mixture.posterior.sizes / mixture.posterior.sizes.sum()
+        shares = self._noise_shares.sum(axis=1)[table.zones // 2]
+        self.noise_share_ = float(shares @ table.grouping.row_weights / table.total)
+        self._noise = self.noise_share_, design.centers[-1], unit
+        self._coordinates = design.centers[:-1], design.scales[:-1], design.basis
+        self._n_parameters = mixture.n_parameters
+
+    def _store_errors(
+        self, design: Design, table: Table, mixture: Mixture, X: Floats
+    ) -> None:
+        """With the degrees of freedom of least squares on each component's rows."""
+        n_coefs, pulls = mixture.planes.shape[1], mixture.posterior.pulls
+        sizes = pulls.sum(axis=1)
+        self._dofs = np.where(sizes > n_coefs, sizes - n_coefs, np.nan)
+        factors = np.sqrt(sizes / self._dofs) * (self.scale_ > 0)
+        roots = covariance_roots(table, mixture) * factors[:, None, None]
+        self._errors = np.array([design.standard_errors(root) for root in roots])
+        is_open = design.undetermined(np.eye(n_coefs), X[pulls[0].argmax()])
+        self._errors[:, is_open] = np.nan
+
+    def _warn(self, design: Design, is_pooled: bool) -> None:
+        exact = np.flatnonzero(self.scale_ == 0).tolist()
+        if repeats := design.describe_repeats():
+            warn(repeats)
+        elif exact:
+            warn(
+                f"Exact fit: the rows of components {exact} lie on one hyperplane "
+                "each, so their scale_ is 0. Tied values of y can cause this."
+            )
+        elif is_pooled and len(self.coef_) > 1:
+            warn(
+                "A component shrank onto a few rows or onto tied values of y, so all "
+                "have been given one scale. Lower n_components.",
+                ConvergenceWarning,
+            )
+
+    def _validate(
+        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None
+    ) -> tuple[Floats, Floats, Grouping]:
+        check_is_fitted(self, "coef_")
+        X, y = validate_regression(self, X, y, reset=False)
+        codes = None if groups is None else read_groups(groups, len(X)).codes
+        return X, y, Grouping.of(len(X), codes)
+
+    def _columns(self, X: Floats) -> Floats:
+        """The ones and the standardised features, as in the fit."""
+        centers, scales, basis = self._coordinates
+        return (standardize(X, centers, scales) @ basis[1:] + basis[0]).T
+
+    def _log_chances(self, X: Floats) -> Floats:
+        return log_shares_of(self._gates, gate_features(self._columns(X)))
+
+    def _expect(self, X: Floats, y: Floats, grouping: Grouping) -> Posterior:
+        (_, center, unit), columns = self._noise, self._columns(X)
+        return expect(
+            distances_in(unit, self._residuals(X, y)),
+            self._scales / unit,
+            log_shares_of(self._gates, grouping.means(gate_features(columns))),
+            self._noise_shares,
+            zones_of(columns, distances_in(unit, y - center)),
+            grouping,
+        )
+
+    def _deviance(self, X: Floats, y: Floats, grouping: Grouping) -> float:
+        log_units = len(X) * np.log(self._noise[2])
+        return float(2 * (log_units - self._expect(X, y, grouping).log_likelihood))
+
+    def _label(self, X: Floats, y: Floats, grouping: Grouping | None = None) -> Indices:
+        grouping = grouping or Grouping.of(len(X), None)
+        found = self._expect(X, y, grouping)
+        chances = found.responsibilities[:, grouping.codes]
+        is_regular = np.sum(chances * found.regular, axis=0) > 0.5
+        return np.where(is_regular, chances.argmax(axis=0), -1)
+
+    def _tables(self, coverage: float) -> list[dict[str, np.ndarray]]:
+        names = ["intercept", *column_labels(self)]
+        coefs = np.column_stack([self.intercept_, self.coef_])
+        fits = zip(coefs, self._errors, self._dofs, strict=True)
+        return [table_of(names, *fit, coverage) for fit in fits]
+
+    def _describe(self) -> tuple[str, list[Sequence[str]], list[str]]:
+        components = range(self.n_components_)
+        table: list[Sequence[str]] = [
+            ["component", *map(str, components)],
+            ["rows", *(str(np.sum(self.labels_ == k)) for k in components)],
+            ["weight", *(f"{weight:.3f}" for weight in self.weights_)],
+        ]
+        notes = [
+            f"\nComponent {k}\n{format_coefficients(coefficients)}"
+            for k, coefficients in enumerate(self._tables(0.95))
+        ]
+        return f"gating = {self.gating_}", table, notes
