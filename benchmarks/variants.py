@@ -1,4 +1,4 @@
-"""VariantSelector and MotifFinder: their paper's studies, and the MCD beside peers."""
+"""VariantSelector: its paper's studies, and the MCD beside peers."""
 
 import warnings
 from collections.abc import Iterator
@@ -6,19 +6,17 @@ from itertools import product
 
 import numpy as np
 from covariance import contaminated
-from harness import R, duration, external, main, peak_bytes, print_table, timed
+from harness import R, duration, main, peak_bytes, print_table, timed
 from sklearn.covariance import MinCovDet
 
-from skrobust import MotifFinder, VariantSelector
+from skrobust import VariantSelector
 from skrobust.datasets import (
     load_hbk,
     load_stars,
     load_wood,
     make_ambiguous_records,
-    make_planted_motif,
 )
 
-MOTIF = "TTGACAGCTAGCTCAG"
 # Gallegos and Ritter (2006), Table 2, by amplitude and shift: the distances of its
 # means and covariances from the truth.
 TABLE_2 = {
@@ -27,7 +25,6 @@ TABLE_2 = {
     (5, 0): (0.082, 0.200),
     (5, 2): (0.064, 0.154),
 }
-CRP_STARTS = [64, 58, 79, 66, 53, 10, 54, 23, 12, 17, 64, 44, 51, 74, 20, 56, 87, 81]
 
 
 def log_det(rows: np.ndarray) -> float:
@@ -185,33 +182,6 @@ def mcd() -> None:
         print_table(title, ["Size", "MinCovDet", "covMcd"], simulated(r))
 
 
-def motifs() -> None:
-    def planted() -> Iterator[list]:
-        for n, length, rate in [(1000, 500, 0.1), (1000, 500, 0.3), (30, 200, 0.2)]:
-            n_found, shares = 0, []
-            for seed in range(10):
-                sequences, truth = make_planted_motif(
-                    n, length, mutation_rate=rate, contamination=0.2, random_state=seed
-                )
-                model = MotifFinder(16, h=0.8, random_state=0).fit(sequences)
-                n_found += model.consensus_ == MOTIF
-                shares.append(np.mean((model.positions_ == truth)[truth >= 0]))
-            cells = [f"{rate:.0%}", f"{n_found}/10", f"{np.median(shares):.1%}"]
-            yield [f"{n:,} × {length}", *cells]
-
-    header = ["Sequences", "Letters mutated", "Consensus found", "Sites found"]
-    print_table("A motif planted in 80% of the sequences", header, planted())
-
-
-def promoters() -> None:
-    entries = external("crp0.fasta").read_text().split(">")
-    sequences = ["".join(entry.splitlines()[1:]) for entry in entries[1:]]
-    fits = [MotifFinder(16, random_state=s).fit(sequences) for s in range(100)]
-    n_found = sum((fit.positions_ + 1).tolist() == CRP_STARTS for fit in fits)
-    row = [f"{n_found}/100", f"{max(fit.objective_ for fit in fits):.4f}"]
-    print_table("The CRP sites", ["Seeds", "Log-likelihood"], [row])
-
-
 def speed() -> None:
     def median_time(model: object, X: object, n_repeats: int) -> float:
         return np.median([timed(model.fit, X).seconds for _ in range(n_repeats)])
@@ -231,35 +201,11 @@ def speed() -> None:
             memory = f"{peak_bytes(model.fit, X) / X.nbytes:.1f}×"
             yield [f"{n:,} × {p}", duration(ours), memory, *cells, "not run"][:5]
 
-    def motif_rows() -> Iterator[list]:
-        for n, length in [
-            (250, 500),
-            (1000, 500),
-            (4000, 500),
-            (16_000, 500),
-            (1000, 2000),
-        ]:
-            sequences, _ = make_planted_motif(
-                n, length, contamination=0.2, random_state=0
-            )
-            model = MotifFinder(16, h=0.8, random_state=0)
-            seconds, size = median_time(model, sequences, 3), n * length
-            memory = f"{peak_bytes(model.fit, sequences) / size:.0f}"
-            yield [
-                f"{n:,} × {length:,}",
-                duration(seconds),
-                duration(seconds / size),
-                memory,
-            ]
-
     with R("robustbase") as r:
         header = ["Size", "Ours", "Extra memory / X", "covMcd", "MinCovDet"]
         print_table("The MCD: time, and our speed-up", header, mcd_rows(r))
-    header = ["Sequences", "Time", "Per letter", "Bytes per letter"]
-    print_table("MotifFinder(16, h=0.8)", header, motif_rows())
 
 
 if __name__ == "__main__":
     VariantSelector().fit(contaminated("clustered", 2000, 2, 0, 0))
-    MotifFinder().fit(make_planted_motif(10, 50)[0])
-    main(simulation, published, automatic_h, mcd, motifs, promoters, speed)
+    main(simulation, published, automatic_h, mcd, speed)

@@ -1,11 +1,15 @@
-"""Writes the tutorial's simulated table, and draws its pictures: `make pictures`."""
+"""Writes the manual's simulated files, and the tutorial's pictures: `make pictures`."""
 
 import doctest
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from Bio.Seq import reverse_complement
+
+from skrobust.datasets import make_planted_motif
 
 DOCS = Path(__file__).parent
 PICTURES = ["tutorial_cells", "tutorial_rows", "tutorial_intervals"]
@@ -38,7 +42,18 @@ def make_flats(n: int = 800) -> pd.DataFrame:
     return flats
 
 
+def make_peaks(n: int = 60) -> str:
+    """As FASTA, with every third on the reverse strand."""
+    plant = partial(make_planted_motif, n, 50, mutation_rate=0.05)
+    heads, _ = plant(motif="TGGCCACACCCTGC", contamination=0.2, random_state=0)
+    tails, _ = plant(motif="CAGATAAGGA", contamination=0.5, random_state=1)
+    peaks = [head + tail for head, tail in zip(heads, tails, strict=True)]
+    peaks[::3] = map(reverse_complement, peaks[::3])
+    return "".join(f">peak{i}\n{peak}\n" for i, peak in enumerate(peaks, 1))
+
+
 if __name__ == "__main__":
+    (DOCS / "peaks.fasta").write_text(make_peaks())
     make_flats().to_csv(DOCS / "flats.csv", index=False, na_rep="?")
     doctest.testfile(
         str(DOCS / "tutorial.md"),

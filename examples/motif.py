@@ -1,24 +1,36 @@
 """
-A DNA motif and its logo
-========================
+DNA motifs and their logos
+==========================
 
-Four in five of 100 random sequences hold an imperfect copy of one pattern, each at its
-own place. MotifFinder recovers the pattern, the places and the sequences without it.
+Of 60 random sequences, 48 hold an imperfect copy of one pattern and 30 of another.
+MotifDiscovery is told neither their number nor their widths. It finds both, and none
+once the letters are shuffled.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 
-from skrobust import MotifFinder
+from skrobust import MotifDiscovery
 from skrobust.datasets import make_planted_motif
 from skrobust.plot import MotifLogoDisplay
 
-sequences, positions = make_planted_motif(
-    100, 200, motif="TGTGATCTAGATCACA", contamination=0.2, random_state=0
+heads, _ = make_planted_motif(
+    60, 50, motif="TGGCCACACCCTGC", contamination=0.2, random_state=0
 )
-finder = MotifFinder(16, h=0.8, random_state=0).fit(sequences)
-print(f"Consensus: {finder.consensus_}")
-print(f"Right in {np.sum(finder.positions_ == positions)} of 100 sequences")
+tails, _ = make_planted_motif(
+    60, 50, motif="CAGATAAGGA", mutation_rate=0.05, contamination=0.5, random_state=1
+)
+sequences = [head + tail for head, tail in zip(heads, tails, strict=True)]
+discovery = MotifDiscovery(random_state=0).fit(sequences)
+print(discovery.summary())
+print("Found:", *(motif.consensus for motif in discovery.motifs_))
 
-display = MotifLogoDisplay.from_estimator(finder)
-display.ax_.set_title(f"The motif of {finder.h_} sites")
-display.figure_.savefig("motif.png", dpi=110)
+rng = np.random.default_rng(0)
+shuffled = ["".join(rng.permutation(list(sequence))) for sequence in sequences]
+print("After shuffling:", MotifDiscovery(random_state=0).fit(shuffled).motifs_)
+
+figure, axes = plt.subplots(1, 2, figsize=(9, 2.6), layout="constrained", sharey=True)
+for motif, ax in zip(discovery.motifs_, axes, strict=True):
+    MotifLogoDisplay.from_motif(motif, ax=ax)
+    ax.set_title(f"{motif.n_sites} sites, E = {motif.e_value:.0e}")
+figure.savefig("motif.png", dpi=110)

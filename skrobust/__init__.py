@@ -39,7 +39,7 @@ if _TYPE_CHECKING:
         TrimmedRegressor,
     )
     from skrobust.scale import QnScaler
-    from skrobust.variants import MotifFinder, VariantSelector
+    from skrobust.variants import MotifDiscovery, MotifFinder, VariantSelector
 
 __version__ = "0.2.0"
 
@@ -65,6 +65,7 @@ __all__ = [
     "GPASClassifier",
     "LQDRegressor",
     "MMRegressor",
+    "MotifDiscovery",
     "MotifFinder",
     "MultinomialMixtureLogit",
     "QnScaler",
@@ -99,6 +100,7 @@ _HOME_OF = {
     "GPASClassifier": "classify",
     "LQDRegressor": "regression",
     "MMRegressor": "regression",
+    "MotifDiscovery": "variants",
     "MotifFinder": "variants",
     "MultinomialMixtureLogit": "classify",
     "QnScaler": "scale",

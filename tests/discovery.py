@@ -84,6 +84,8 @@ def quick(Estimator, **arguments):
     short = {"n_init": 2, "n_iter_no_change": 16, "cv": 2}
     if Estimator is skrobust.FixedPointClusterRegression:
         short["n_init"] = 200
+    if Estimator is skrobust.MotifDiscovery:
+        short |= {"n_motifs": 1, "min_width": 7, "max_width": 8}
     return seeded(Estimator, **own_arguments(Estimator, short) | arguments)
 
 

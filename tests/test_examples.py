@@ -15,7 +15,7 @@ FINDINGS = {
     "local_pca": "3 structures",
     "mislabelled_rows": "94% of the wrong are put right",
     "monitor": "Median: off by 5.9 during the climb\nRepeated median: off by 0.4",
-    "motif": "Consensus: TGTGATCTAGATCACA",
+    "motif": "Found: TGGCCACACCCTGC CAGATAAGGA\nAfter shuffling: []",
     "outlier_detection": "BetaCovariance flags 100 of 100",
     "outlier_maps": "Off the plane: 0 1 2 3 4 5 6 7 8 9\n",
     "quickstart": "star 33: log temperature 3.49, log light 6.29, a giant",

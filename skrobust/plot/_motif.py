@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import rel_entr
 
+from skrobust._core.inputs.arguments import check_count
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
-from skrobust.variants import MotifFinder
+from skrobust.variants import Motif, MotifDiscovery, MotifFinder
 
 _GREEN, _BLUE, _ORANGE, _RED, _PINK = (
     "#009E73",
@@ -46,6 +47,11 @@ class MotifLogoDisplay:
     figure_ : matplotlib Figure
         The figure that holds them.
 
+    See Also
+    --------
+    skrobust.variants.MotifDiscovery : Finds the motifs that are significant.
+    skrobust.variants.MotifFinder : Finds one motif of a given width.
+
     Examples
     --------
     >>> from skrobust.plot import MotifLogoDisplay
@@ -67,9 +73,29 @@ class MotifLogoDisplay:
         self.background = background
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
-        """Draw the motif of a fitted `MotifFinder`, on `ax` or in a new figure."""
-        estimator, _ = fitted_model(estimator, None, MotifFinder)
+    def from_motif(cls, motif: Motif, *, ax: Any = None) -> Self:
+        """Draw a `Motif`, on `ax` or in a new figure."""
+        if not isinstance(motif, Motif):
+            raise TypeError(f"motif must be a Motif, got {type(motif).__name__}.")
+        display = cls(
+            probabilities=motif.probabilities,
+            alphabet=motif.alphabet,
+            background=motif.background,
+        )
+        return display.plot(ax)
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, motif: int = 0, ax: Any = None) -> Self:
+        """Draw a fitted `MotifFinder`, or the `motif`-th of a `MotifDiscovery`."""
+        estimator, _ = fitted_model(estimator, None, MotifFinder, MotifDiscovery)
+        check_count("motif", motif, minimum=0)
+        is_discovery = isinstance(estimator, MotifDiscovery)
+        if motif >= (n_found := len(estimator.motifs_) if is_discovery else 1):
+            raise ValueError(
+                f"motif={motif} counts from 0, and the fit found {n_found}."
+            )
+        if is_discovery:
+            return cls.from_motif(estimator.motifs_[motif], ax=ax)
         display = cls(
             probabilities=estimator.probabilities_,
             alphabet=estimator.alphabet_,

@@ -4,15 +4,9 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import (
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skrobust._core.arrays import Floats, Indices
-from skrobust._core.estimator import Estimator
+from skrobust._core.arrays import Floats
 from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
@@ -20,22 +14,22 @@ from skrobust._core.inputs.arguments import (
     check_search_parameters,
     resolve_h,
 )
-from skrobust.variants._models.categorical import sum_paths
+from skrobust._core.inputs.frames import library_of
 from skrobust.variants._models.motif import Windows
-from skrobust.variants._search.multistart import Search, restarts_of
-from skrobust.variants._search.problem import Objects, Problem
-from skrobust.variants._sequences import (
+from skrobust.variants._motifs.inputs import SequenceTransformer, read_sequences
+from skrobust.variants._motifs.text import (
     ALPHABETS,
     Text,
-    guess_alphabet,
+    choose_alphabet,
     read_background,
-    read_sequences,
 )
+from skrobust.variants._search.multistart import Search, restarts_of
+from skrobust.variants._search.problem import Objects, Problem
 
 _FIELDS = ["sequence", "position", "strand", "score"]
 
 
-class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+class MotifFinder(SequenceTransformer):
     """Find the pattern of letters that DNA, RNA or protein sequences share.
 
     Every window of a sequence is one of its variants. The fit selects one window in
@@ -74,6 +68,8 @@ class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         Where each site begins in its sequence as given, from 0; -1 for no site.
     strands_ : ndarray of shape (n_sequences,)
         1 for a site as given, -1 for one on the reverse complement, 0 for no site.
+    sequence_names_ : ndarray of shape (n_sequences,)
+        The keys of a dict, the index of a Series or the records' ids; else 0, 1, ...
     probabilities_ : ndarray of shape (width, n_letters)
         The share of each letter at each place of the sites.
     alphabet_ : str
@@ -91,6 +87,7 @@ class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
     See Also
     --------
+    MotifDiscovery : Chooses the width and `h`, and tells a motif from chance.
     VariantSelector : The same search for rows of numbers or categories.
 
     References
@@ -133,12 +130,10 @@ class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the motif in `X`, a list or a column of strings of any lengths."""
+        """Find the motif in `X`: strings or Biopython's sequences, of any lengths."""
         self._check_parameters()
-        sequences, width = read_sequences(X), int(self.width)
-        alphabet = ALPHABETS.get(self.alphabet) or guess_alphabet(sequences)
-        if self.both_strands and alphabet == ALPHABETS["protein"]:
-            raise ValueError("both_strands=True needs DNA or RNA, but X holds protein.")
+        (sequences, names), width = read_sequences(X), int(self.width)
+        alphabet = choose_alphabet(self.alphabet, sequences, self.both_strands)
         text = Text.of(sequences, alphabet, self.both_strands)
         background = read_background(self.background, text, alphabet)
         problem = self._pose(text, width, background)
@@ -148,13 +143,14 @@ class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         shares = np.array(fitted["probabilities_"])
         log_odds = fitted["log_probabilities"][:, :-1] - np.log(background)
         starts = problem.model.data[selection.rows]
-        self.threshold_ = float(_sum_windows(log_odds, text, starts).min())
+        self.threshold_ = float(text.sum_windows(log_odds, starts).min())
         indices, positions, strands = text.locate(starts, width)
         if strands.sum() < 0:  # the motif and its reverse complement fit alike
             strands, shares, log_odds = -strands, np.flip(shares), np.flip(log_odds)
         self.positions_ = np.full(len(sequences), -1)
         self.strands_ = np.zeros(len(sequences), dtype=int)
         self.positions_[indices], self.strands_[indices] = positions, strands
+        self.sequence_names_ = names
         self.probabilities_, self._log_odds = shares.copy(), log_odds.copy()
         self.alphabet_, self.background_ = alphabet, background
         self.consensus_ = "".join(alphabet[code] for code in shares.argmax(axis=1))
@@ -168,19 +164,15 @@ class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         A window's score is the logarithm of its probability under the motif over that
         under the background. A sequence without a window gets the lowest possible.
         """
-        _, _, sizes, scores = self._score_windows(X)
-        best = np.full((sizes.size, 1), self._log_odds.min(axis=1).sum())
-        firsts = Objects.of_sizes(sizes).bounds[:-1]
-        best[sizes > 0, 0] = np.maximum.reduceat(scores, firsts)
-        return best
+        return self._read(X)[0].best_scores(self._log_odds)[:, None]
 
     def scan(self, X: Any, *, threshold: float | None = None) -> np.ndarray:
         """Find every occurrence of the motif, overlapping ones too.
 
         Parameters
         ----------
-        X : array-like of str
-            The sequences.
+        X : iterable or dict of sequences
+            As in `fit`.
         threshold : float or None, default=None
             The least score of an occurrence. None is `threshold_`.
 
@@ -188,22 +180,21 @@ class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         -------
         sites : structured ndarray
             With the fields "sequence", "position", "strand" and "score", and sorted
-            by the first two. ``pandas.DataFrame`` accepts it.
+            by the first two. ``pandas.DataFrame`` accepts it. "sequence" is the key in
+            a dict or the id of a record, and else counts from 0, in a Series too.
         """
-        text, starts, _, scores = self._score_windows(X)
+        text, names = self._read(X)
         least = self.threshold_ if threshold is None else threshold
         if not isinstance(least, Real) or least != least:
             raise ValueError(f"threshold must be a number or None, got {threshold!r}.")
+        starts, _ = text.windows(len(self._log_odds))
+        scores = text.sum_windows(self._log_odds, starts)
         is_site = scores >= least - 1e-9  # a site's own score may round differently
-        columns = [*text.locate(starts[is_site], len(self._log_odds)), scores[is_site]]
+        indices, positions, strands = text.locate(starts[is_site], len(self._log_odds))
+        labels = indices if library_of(X) else names[indices]
+        columns = [labels, positions, strands, scores[is_site]]
         sites = np.asarray(np.rec.fromarrays(columns, names=_FIELDS))
-        return sites[np.lexsort(columns[1::-1])].astype(sites.dtype.descr)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.string = tags.input_tags.one_d_array = True
-        tags.input_tags.two_d_array = tags.input_tags.sparse = False
-        return tags
+        return sites[np.lexsort([positions, indices])].astype(sites.dtype.descr)
 
     def _check_parameters(self) -> None:
         check_count("width", self.width)
@@ -213,30 +204,20 @@ class MotifFinder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         check_search_parameters(self)
 
     def _pose(self, text: Text, width: int, background: Floats) -> Problem:
+        text.require_windows("width", width)
         starts, sizes = text.windows(width)
         n = int(np.count_nonzero(sizes))
-        if n < 2:
-            raise ValueError(
-                f"Two sequences at least need width={width} known letters in a row, "
-                f"but {n} of n_samples={sizes.size} have them."
-            )
         h = resolve_h(1.0 if self.h is None else self.h, n, minimum=2)
         log_priors = None
         if self.background is not None:  # it acts as a prior against common letters
-            log_priors = _sum_windows(
-                np.tile(-np.log(background), (width, 1)), text, starts
+            log_priors = text.sum_windows(
+                np.tile(-np.log(background), (width, 1)), starts
             )
         is_integrated = self.criterion == "integrated"
         model = Windows(text.letters, starts, width, background, n, is_integrated)
         return Problem(model, Objects.of_sizes(sizes, log_priors), h)
 
-    def _score_windows(self, X: Any) -> tuple[Text, Indices, Indices, Floats]:
+    def _read(self, X: Any) -> tuple[Text, np.ndarray]:
         check_is_fitted(self, "consensus_")
-        text = Text.of(read_sequences(X), self.alphabet_, self._both_strands)
-        starts, sizes = text.windows(len(self._log_odds))
-        return text, starts, sizes, _sum_windows(self._log_odds, text, starts)
-
-
-def _sum_windows(table: Floats, text: Text, starts: Indices) -> Floats:
-    # The copy is writable and in C order, whatever a pickle has made of the table.
-    return sum_paths(table.copy(), text.letters, starts, np.arange(starts.size), 0.0)
+        sequences, names = read_sequences(X)
+        return Text.of(sequences, self.alphabet_, self._both_strands), names

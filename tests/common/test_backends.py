@@ -9,9 +9,17 @@ from dask.distributed import get_task_stream
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.model_selection import GridSearchCV
 
-from skrobust import EvolutionaryLTS, MotifFinder
+from skrobust import EvolutionaryLTS
 from skrobust._core.parallel.restarts import Restarts
-from tests.discovery import data_for, each, make_data, quick, seeded, takes
+from tests.discovery import (
+    data_for,
+    each,
+    make_data,
+    quick,
+    seeded,
+    takes,
+    takes_tables,
+)
 
 # One group, so that the workers start once.
 pytestmark = [pytest.mark.xdist_group("backends"), pytest.mark.free_blas]
@@ -27,7 +35,8 @@ def fit_on_dask(client, model, *data):
 @each(takes("n_init"), strings_too=True)
 def test_result_does_not_depend_on_the_back_end(Estimator, client):
     # Enough rows for those searches that can begin on a sample to do so.
-    n_rows = 600 if Estimator is MotifFinder or takes("min_gain")(Estimator()) else 4000
+    is_early = not takes_tables(Estimator()) or takes("min_gain")(Estimator())
+    n_rows = 600 if is_early else 4000
     data = data_for(Estimator, n_rows, 6)
     serial = vars(quick(Estimator).fit(*data))
     for backend in ("threading", "loky"):

@@ -73,7 +73,7 @@ def test_import_is_lazy():
 def test_arguments_are_keyword_only(Estimator):
     parameters = inspect.signature(Estimator).parameters.values()
     positional = [p.name for p in parameters if p.kind != p.KEYWORD_ONLY]
-    assert positional in ([], ["n_components"], ["width"], ["estimator"])
+    assert positional in ([], ["n_components"], ["n_motifs"], ["width"], ["estimator"])
 
 
 @each(strings_too=True)

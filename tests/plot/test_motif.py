@@ -1,10 +1,11 @@
 import matplotlib
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.exceptions import NotFittedError
 
-from skrobust import MotifFinder, VariantSelector
+from skrobust import MotifDiscovery, MotifFinder, VariantSelector
 from skrobust.plot import MotifLogoDisplay
 
 
@@ -39,6 +40,21 @@ def test_from_estimator_draws_on_given_axes_against_its_background():
     assert (display.ax_, display.figure_) == (ax, figure)
     assert_allclose(spans(display)[1], [(0, 0, 3), (1, 0, 1)], atol=1e-9)
     assert ax.get_ylim() == (0, 3)
+
+
+def test_each_discovered_motif_is_drawn():
+    sequences = ["AAACCCaGAGTGT", "GAGTGTcAAACCC", "AAACCCgGAGTGT", "GAGTGTtAAACCC"]
+    model = MotifDiscovery(2, max_width=6, both_strands=False, random_state=0)
+    for index, motif in enumerate(model.fit(sequences).motifs_):
+        letters, places = spans(MotifLogoDisplay.from_estimator(model, motif=index))
+        assert (letters, places) == spans(MotifLogoDisplay.from_motif(motif))
+        assert letters == motif.consensus
+        shares = model.background_[["ACGT".index(letter) for letter in letters]]
+        assert_allclose(np.array(places)[:, 2], -np.log2(shares))
+    with pytest.raises(ValueError, match="the fit found 2"):
+        MotifLogoDisplay.from_estimator(model, motif=2)
+    with pytest.raises(TypeError, match="must be a Motif,"):
+        MotifLogoDisplay.from_motif(model)
 
 
 def test_odd_letters_stay_plain_text():

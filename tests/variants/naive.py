@@ -1,10 +1,11 @@
 """Slow and obvious versions of the criteria and of the search."""
 
+from collections import Counter
 from itertools import combinations, product
 
 import numpy as np
 from scipy import stats
-from scipy.special import gammaln
+from scipy.special import comb, gammaln
 
 
 class DiagonalNormal:
@@ -111,3 +112,41 @@ def neighbors(rows, groups):
 
 def reverse_complement(sequence):
     return sequence[::-1].translate(str.maketrans("ACGT", "TGCA"))
+
+
+def best_likelihood(column):
+    return np.prod([(n / len(column)) ** n for n in Counter(column).values()])
+
+
+def column_sum(h, n_letters):
+    return sum(map(best_likelihood, product(range(n_letters), repeat=h)))
+
+
+def log_e_value(sequences, sites, width, min_width, order):
+    """Of sites (sequence, position) on one strand of DNA of even composition."""
+    words = Counter(
+        sequence[t : t + length]
+        for sequence in sequences
+        for length in range(1, order + 2)
+        for t in range(len(sequence) - length + 1)
+    )
+    found = [sequences[i][t : t + width] for i, t in sites]
+    total = np.log(comb(len(sequences), len(sites)))
+    total += sum(np.log(len(sequences[i]) - min_width + 1) for i, _ in sites)
+    for k, column in enumerate(zip(*found, strict=True)):
+        total += np.log(column_sum(len(sites), 4) / best_likelihood(column))
+        for site in found:
+            before = site[max(k - order, 0) : k]
+            n_seen = sum(words[before + letter] for letter in "ACGT")
+            total += np.log((words[before + site[k]] + 1) / (n_seen + 4))
+    return total
+
+
+def tilted_chances(sequences, width, weight):
+    """Each letter's share afar in its sequence, plus `weight` letters of all."""
+    overall = Counter("".join(sequences) + "ACGT")
+    for sequence in sequences:
+        for t, letter in enumerate(sequence):
+            afar = sequence[: max(t + 1 - width, 0)] + sequence[t + width :]
+            prior = weight * overall[letter] / overall.total()
+            yield (afar.count(letter) + prior) / (len(afar) + weight)

@@ -1,17 +1,14 @@
 """Strings of letters, read as one text with windows."""
 
-from collections.abc import Mapping
 from itertools import pairwise
 from string import ascii_uppercase
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import issparse
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.inputs.collecting import in_memory
-from skrobust._core.inputs.frames import as_array, library_of
 from skrobust._core.inputs.tables import validate_vector
+from skrobust.variants._models.categorical import sum_paths
 
 ALPHABETS = {"dna": "ACGT", "rna": "ACGU", "protein": "ACDEFGHIKLMNPQRSTVWY"}
 _GAPS = "-.*"
@@ -51,9 +48,27 @@ class Text(NamedTuple):
 
     def windows(self, width: int) -> tuple[Indices, Indices]:
         """The starts of those with no unknown letter, and each sequence's count."""
-        n_unknown = np.append(0, (self.letters == _UNKNOWN).cumsum())
-        starts = np.flatnonzero(n_unknown[width:] == n_unknown[:-width])
+        is_clear, reach = self.letters != _UNKNOWN, 1
+        while step := min(reach, width - reach):
+            is_clear, reach = is_clear[:-step] & is_clear[step:], reach + step
+        starts = np.flatnonzero(is_clear)
         return starts, np.diff(starts.searchsorted(self.bounds[:: self.n_strands]))
+
+    def require_windows(self, name: str, width: int) -> None:
+        sizes = self.windows(width)[1]
+        if (n := np.count_nonzero(sizes)) < 2:
+            raise ValueError(
+                f"Two sequences at least need {name}={width} known letters in a row, "
+                f"but {n} of n_samples={sizes.size} have them."
+            )
+
+    def widest(self) -> int:
+        """The greatest width of which two sequences have a window."""
+        ends = np.flatnonzero(self.letters == _UNKNOWN)
+        runs = np.diff(ends, prepend=-1) - 1
+        firsts = ends.searchsorted(self.bounds[: -1 : self.n_strands])
+        longest = np.maximum.reduceat(runs, firsts)
+        return int(np.sort(longest)[-2]) if longest.size > 1 else 0
 
     def locate(self, starts: Indices, width: int) -> tuple[Indices, Indices, Indices]:
         """Each window's sequence, its first position there, and its strand, 1 or -1."""
@@ -66,27 +81,48 @@ class Text(NamedTuple):
         )
         return indices, positions, 1 - 2 * is_reverse
 
+    def sum_windows(self, table: Floats, starts: Indices) -> Floats:
+        """For each window, the sum of its letters' entries, place by place."""
+        # The copy is writable and in C order, whatever a pickle has made of the table.
+        return sum_paths(
+            table.copy(), self.letters, starts, np.arange(starts.size), 0.0
+        )
 
-def read_sequences(X: Any) -> list[str]:
-    expected = "X must be a list, an array or a single column of strings"
-    if isinstance(X, str | bytes | Mapping) or issparse(X):
-        raise TypeError(f"{expected}, got one {type(X).__name__}.")
-    X = as_array(X) if library_of(X := in_memory(X, "X")) else X
-    cells = np.ma.asarray(X, object) if np.ma.is_masked(X) else np.asarray(X, object)
-    if cells.ndim == 0 or cells.shape[1:] not in [(), (1,)]:
-        raise ValueError(f"{expected}, got shape {cells.shape}.")
-    sequences = cells.ravel().tolist()
-    if not sequences:
-        raise ValueError("X has 0 samples, but needs sequences.")
-    for index, sequence in enumerate(sequences):
-        if isinstance(sequence, bytes):
-            sequences[index] = sequence.decode("latin-1")
-        elif not isinstance(sequence, str):
-            raise TypeError(f"{expected}, but entry {index} is {sequence!r:.40}.")
-    return sequences
+    def best_scores(self, table: Floats) -> Floats:
+        """Of each sequence's windows; the lowest possible if it has none."""
+        starts, sizes = self.windows(len(table))
+        best = np.full(sizes.size, table.min(axis=1).sum())
+        firsts = (sizes.cumsum() - sizes)[sizes > 0]
+        best[sizes > 0] = np.maximum.reduceat(self.sum_windows(table, starts), firsts)
+        return best
+
+    def erase(self, starts: Indices, width: int) -> Self:
+        """The text with these windows' letters unknown, on either strand."""
+        indices, positions, _ = self.locate(starts, width)
+        offsets = positions[:, None] + np.arange(width)
+        letters = self.letters.copy()
+        letters[self.bounds[self.n_strands * indices, None] + offsets] = _UNKNOWN
+        if self.n_strands == 2:
+            letters[self.bounds[2 * indices + 2, None] - 2 - offsets] = _UNKNOWN
+        return self._replace(letters=letters)
+
+    def take(self, indices: Indices) -> tuple[Self, Indices]:
+        """The text of these sequences alone, and the places of its letters here."""
+        lengths = np.diff(self.bounds)
+        is_taken = np.isin(np.arange(lengths.size) // self.n_strands, indices)
+        places = np.flatnonzero(is_taken.repeat(lengths))
+        bounds = np.append(0, lengths[is_taken].cumsum())
+        return self._replace(letters=self.letters[places], bounds=bounds), places
 
 
-def guess_alphabet(sequences: list[str]) -> str:
+def choose_alphabet(name: str, sequences: list[str], needs_strands: bool) -> str:
+    alphabet = ALPHABETS.get(name) or _guess_alphabet(sequences)
+    if needs_strands and alphabet == ALPHABETS["protein"]:
+        raise ValueError("both_strands=True needs DNA or RNA, but X holds protein.")
+    return alphabet
+
+
+def _guess_alphabet(sequences: list[str]) -> str:
     """Nucleotides if the letters allow it, and few of them are uncertain ones."""
     by_byte = np.bincount(_as_bytes("".join(sequences)), minlength=256)
     counts = {c: by_byte[ord(c)] + by_byte[ord(c.lower())] for c in ascii_uppercase}

@@ -1,0 +1,1 @@
+"""What the motif estimators need beyond the search: inputs, chance and reports."""
