@@ -5,11 +5,13 @@
 
 import warnings
 from itertools import accumulate
+from unittest.mock import patch
 
 import numpy as np
 from harness import main, print_table
 
 from skrobust import FixedPointClusterRegression
+from skrobust.cluster._fixed_point_search import search
 
 GRID = [6.635, 8, 10, 12, 15, 20, 30, 50, 100, 300, 1000]
 ROWS = [25, 50, 100, 150, 200, 300, 500, 1000]
@@ -41,7 +43,9 @@ def table(init: str, features: list[int]) -> None:
 
 
 def guided() -> None:
-    table("auto", [0, 1, 2, 3, 4, 6, 8, 10, 15, 20])
+    """For the fixed points as found, before those that explain little are dropped."""
+    with patch.object(search, "needed_clusters", return_value=slice(None)):
+        table("auto", [0, 1, 2, 3, 4, 6, 8, 10, 15, 20])
 
 
 def random() -> None:
