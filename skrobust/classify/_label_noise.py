@@ -6,20 +6,18 @@ not seen the row. Overlapping classes then lower the stretch, whereas wrong labe
 a floor under the error even where the class is plain. Arrays have a row for each class.
 """
 
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import chdtri, log_softmax, softmax
 
-from skrobust._core.arrays import Floats, Indices
-
-Rates = Literal["flip", "confusion", "auto"]
+from skrobust._core.arrays import Floats, Indices, Mask
 
 # The priors: deviations of the stretch about 1 and of the offsets about 0; and the rows
 # that each class is taken to have with a right label, and as many with a wrong one.
 _STRETCH, _OFFSET, _ROWS = 2.0, 1.0, 0.5
-_LEVEL = 0.1  # of the test for rates by class
+LEVEL = 0.1  # of the test for rates by class
 _BLEND = 10.0  # the prior deviation of a weight, which keeps separable classes finite
 _FIRST_RATE = 0.1
 _NEXT_TO_NONE = 1e-6  # a rate under which rows are still ranked
@@ -33,7 +31,7 @@ class LabelNoise(NamedTuple):
     def joint(self, logits: Floats, labels: Indices) -> Floats:
         """The probability of each true class together with the row's label."""
         joint = softmax(self.stretch * logits + self.offsets[:, None], axis=0)
-        joint *= self.transitions[:, labels]
+        joint *= self.transitions.take(labels, axis=1)
         return joint
 
     def posterior(self, logits: Floats, labels: Indices) -> Floats:
@@ -45,26 +43,72 @@ class LabelNoise(NamedTuple):
         return float(counts @ np.log(self.joint(logits, labels).sum(axis=0)))
 
 
+class Verdict(NamedTuple):
+    """On the labels of those classes that have enough rows to be judged."""
+
+    classes: Indices
+    rows: Mask
+    blend: Floats
+    noise: LabelNoise
+    posterior: Floats  # for these classes and rows
+    doubts: Floats  # for these rows: the probability that the label is wrong
+
+
+def weigh_labels(
+    opinions: Floats, labels: Indices, counts: Floats, fewest: int, **options: Any
+) -> Verdict | None:
+    """From several held-out scores for each class and row, which are NaN if unknown.
+
+    Rows of count 0 are judged by the others. None unless two classes have `fewest`.
+    The `options` are those of `fit_label_noise`.
+    """
+    rows = ~np.isnan(opinions[0, 0])
+    sizes = np.bincount(labels[rows], counts[rows], opinions.shape[1])
+    if (classes := np.flatnonzero(sizes >= fewest)).size < 2:
+        return None
+    rows &= np.isin(labels, classes)
+    own, counts = classes.searchsorted(labels[rows]), counts[rows]
+    opinions, used = opinions[:, classes][..., rows], counts > 0
+    weights = fit_blend(opinions.compress(used, axis=2), own[used], counts[used])
+    logits = blend(opinions, weights)
+    data = logits.compress(used, axis=1), own[used], counts[used]
+    noise = fit_label_noise(*data, **options)
+    posterior = noise.posterior(logits, own)
+    return Verdict(classes, rows, weights, noise, posterior, doubts(posterior, own))
+
+
+def doubts(posterior: Floats, labels: Indices) -> Floats:
+    """Summed over the other classes, so that small ones keep their order."""
+    return posterior.sum(axis=0, where=np.arange(len(posterior))[:, None] != labels)
+
+
 def fit_label_noise(
-    logits: Floats, labels: Indices, counts: Floats, rates: Rates = "auto"
+    logits: Floats,
+    labels: Indices,
+    counts: Floats,
+    *,
+    level: float = LEVEL,
+    is_wary: bool = False,
 ) -> LabelNoise:
     """From held-out log-probabilities of the labels as they are.
 
-    "flip" has one rate, with all wrong labels equally likely, and "confusion" one for
-    each pair of classes. "auto" is the likelier of "flip" and no wrong labels, unless
-    a likelihood-ratio test asks for "confusion".
+    The likelier of no wrong labels and one rate for all, unless a likelihood-ratio test
+    at this `level` asks for a rate for each pair of classes. `is_wary` charges each
+    model the small-sample term of AICc (Hurvich and Tsai 1989).
     """
     data, n_classes = (logits, labels, counts), len(logits)
-    if rates != "auto":
-        return _most_probable(*data, is_tied=rates == "flip")
-    clean = LabelNoise(1.0, np.zeros(n_classes), _flips(_NEXT_TO_NONE, n_classes))
+    clean = LabelNoise(1.0, np.zeros(n_classes), flips(_NEXT_TO_NONE, n_classes))
     flip, confusion = (_most_probable(*data, is_tied=tied) for tied in (True, False))
-    simple = max(clean, flip, key=lambda model: model.log_likelihood(*data))
-    gain = confusion.log_likelihood(*data) - simple.log_likelihood(*data)
     # Most pairs of many classes are never confused, and such rates fit nothing.
     pairs = confusion.transitions * np.bincount(labels, counts, n_classes)[:, None]
     n_more = max(np.count_nonzero(pairs[~np.eye(n_classes, dtype=bool)] >= 1) - 1, 1)
-    return confusion if 2 * gain > chdtri(n_more, _LEVEL) else simple
+    models = clean, flip, confusion
+    values = np.array([model.log_likelihood(*data) for model in models])
+    values[2] -= chdtri(n_more, level) / 2
+    if is_wary:
+        sizes = n_classes + 2 + np.array([0, n_more])  # a stretch, offsets and rates
+        values[1:] -= sizes * (sizes + 1) / (counts.sum() - sizes - 1).clip(min=1e-9)
+    return models[values.argmax()]
 
 
 def fit_blend(opinions: Floats, labels: Indices, counts: Floats) -> Floats:
@@ -99,7 +143,7 @@ def _most_probable(
 ) -> LabelNoise:
     n_classes = len(logits)
     right = np.eye(n_classes)
-    prior_rows = 2 * _ROWS * _flips(0.5, n_classes)
+    prior_rows = 2 * _ROWS * flips(0.5, n_classes)
     deviations = np.array([_STRETCH] + [_OFFSET] * n_classes)
 
     def model_at(x: Floats) -> LabelNoise:
@@ -110,7 +154,7 @@ def _most_probable(
     def loss(x: Floats) -> tuple[float, Floats]:
         model, shifts = model_at(x), x[: 1 + n_classes] / deviations
         surplus = softmax(model.stretch * logits + model.offsets[:, None], axis=0)
-        expected = surplus * model.transitions[:, labels]
+        expected = surplus * model.transitions.take(labels, axis=1)
         likelihoods = expected.sum(axis=0)
         expected *= counts / likelihoods
         surplus *= counts
@@ -131,5 +175,5 @@ def _most_probable(
     return model_at(minimize(loss, start, jac=True, bounds=bounds).x)
 
 
-def _flips(rate: float, n_classes: int) -> Floats:
+def flips(rate: float, n_classes: int) -> Floats:
     return np.where(np.eye(n_classes), 1 - rate, rate / (n_classes - 1))

@@ -1,7 +1,8 @@
 """Sparse mixtures of multinomial logits. Saved models refer to this module by name."""
 
 from dataclasses import replace
-from typing import Any, Self
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,46 +22,58 @@ from skrobust._core.inputs.arguments import (
     resolve_n_components,
 )
 from skrobust._core.inputs.frames import as_array
+from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import (
     require_target,
     validate_labels,
     validate_weights,
 )
-from skrobust._core.inputs.weights import Rows, copies, times
-from skrobust._core.numeric.selection import order_statistic
+from skrobust._core.inputs.weights import Rows, copies, part_of, times
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._core.warn import warn
 from skrobust.classify._class_weights import class_weights
+from skrobust.classify._label_noise import flips
 from skrobust.classify._logit.descent import Run, descend
 from skrobust.classify._logit.design import Design, Table, find_units
+from skrobust.classify._logit.errors import standard_errors
 from skrobust.classify._logit.fitted import FittedMixture
 from skrobust.classify._logit.objective import Mixture, Objective
 from skrobust.classify._logit.search import Search, first_best
-from skrobust.classify._logit.suspects import count_flipped
+from skrobust.classify._logit.suspects import (
+    Suspects,
+    find_suspects,
+    trimmed_or_shifted,
+)
 from skrobust.classify._logit.tables import encode, validate_rows
 
+_CORRUPTIONS = "flip", "confusion", "output", "parameter"
 _DEFAULT_H = 0.9
 _MOST_CELLS = 2 * 10**8
 _DEAD_ROWS = 0.1
+_MOST_COMPONENTS = 10  # that "auto" tries
 
 
 class MultinomialMixtureLogit(FittedMixture, Estimator):
     """A sparse mixture of multinomial logits that tolerates wrong labels.
 
-    Each row belongs to one of `n_components` hidden groups, with a logistic regression
-    each. The fit minimises the mean negative log-likelihood plus, for each component,
+    Each row belongs to one of `n_components` hidden kinds, with a logistic regression
+    each. Rows with the same label in the `groups` of `fit` are of the same kind.
+
+    The fit minimises the mean negative log-likelihood plus, for each component,
     ``weight * (alpha * sum(abs(b)) + l2 / 2 * sum(b**2))``, where `b` is its `coef_`
     times the features' standard deviations. So `X`, dense or sparse, needs no scaling.
 
     Parameters
     ----------
-    n_components : int, default=2
-        The number of hidden groups. 1 gives a robust logistic regression.
-    corruption : {"flip", "output", "parameter"} or None, default="flip"
-        "flip" has labels moved to another class at a rate that it estimates. "output"
-        fits only the best `h` rows. "parameter" lets each row buy a shift of its own
-        class's logit. None trusts every label.
+    n_components : int or "auto", default=2
+        The number of hidden kinds. 1 gives a robust logistic regression. "auto" adds
+        components, up to 10, for as long as that lowers the BIC.
+    corruption : {"flip", "confusion", "output", "parameter"} or None, default="flip"
+        "flip" has labels moved to another class at a rate that it estimates.
+        "confusion" then fits again under `transition_matrix_`, in which each class may
+        have rates of its own. "output" fits only the best `h` rows. "parameter" lets
+        each row buy a shift of its own class's logit. None trusts every label.
     alpha : float or "auto", default="auto"
         The ℓ₁ penalty. "auto" is ``log(1 + p) / n_samples`` for p non-constant
         features, which is mild: choose it by cross-validation to select features.
@@ -79,7 +92,8 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     tol : float, default=1e-6
         They end when no optimality condition is violated by more.
     warm_start : bool, default=False
-        Whether to continue from the last fit, in place of the random starts.
+        Whether to continue from the last fit, in place of the random starts. "auto"
+        then keeps `n_components_`.
     random_state : int, RandomState instance or None, default=None
         An int makes the fit reproducible.
     n_jobs : int or None, default=None
@@ -95,23 +109,29 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     ----------
     classes_ : ndarray of shape (n_classes,)
         The labels.
+    n_components_ : int
+        The number of components that was used.
     weights_ : ndarray of shape (n_components,)
-        The components' shares of the rows, largest first.
+        The components' shares of the rows, or of the groups, largest first.
     coef_ : ndarray of shape (n_components, n_classes, n_features)
         The slopes of the logits, in the units of `X`. Two classes have opposite ones.
     intercept_ : ndarray of shape (n_components, n_classes)
         Their intercepts, which are not penalised.
     noise_rate_ : float
-        The fitted share of wrong labels under "flip", else 0. Penalties bias it
-        towards 0, since flatter logits explain some wrong labels too.
+        Under "flip" and "confusion", the share of wrong labels, estimated from fits
+        that have not seen them. Else 0.
+    transition_matrix_ : ndarray of shape (n_classes, n_classes)
+        The probability that true class i is labelled j, estimated in the same way.
     shifts_ : ndarray of shape (n_samples, n_components), or None
         Under "parameter", what is added to the logit of each training row's class.
     h_ : int
         The number of rows that were kept: all, unless under "output".
     outlier_scores_ : ndarray of shape (n_samples,)
-        Minus the log-probability of each training label. Higher is more suspect.
+        Minus the log-probability of each training label. Higher is more suspect. Under
+        "flip" and "confusion" it is held out, and allows for `transition_matrix_`;
+        a class of fewer than five rows is not judged, and has 0.
     inlier_mask_ : ndarray of shape (n_samples,)
-        False for rows that are probably flipped, trimmed, or shifted.
+        False for rows that are probably mislabelled, trimmed, or shifted.
     feature_importances_ : ndarray of shape (n_features,)
         Each feature's share of the ℓ₁ norm of `b`, weighted over the components. Give
         `RFE` and `SelectFromModel` ``importance_getter="feature_importances_"``.
@@ -151,9 +171,12 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
            [4, 0, 3]])
     """
 
+    # Unless they are asked for, routed groups are the splitter's alone.
+    __metadata_request__fit: ClassVar = {"groups": False}
+
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | str = 2,
         *,
         corruption: str | None = "flip",
         alpha: float | str = "auto",
@@ -187,43 +210,76 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         self.solver = solver
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit to `X` and its labels `y`. Each row counts `sample_weight` times."""
+        """Fit the mixture, and judge the labels.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,)
+            The labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row counts. Its copies belong to its group, so a weight
+            does not multiply the group.
+        groups : array-like of shape (n_samples,), default=None
+            Labels of any type. The rows of a group, such as a household's purchases,
+            share a component. With metadata routing, ask for them by
+            ``set_fit_request(groups=True)``.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
         self._check_parameters()
         require_target(self, y)
         given = validate_rows(self, X, reset=True)
-        rows = self._weigh_rows(given, y, sample_weight)
+        rows, owners = _by_group(self._weigh_rows(given, y, sample_weight), groups)
         classes, codes = validate_labels(given, y, rows.places)
         table = given if rows.are_given else given[rows.places]
-        self._check_size(table, classes.size)
         units = find_units(
             table if rows.weights is None else table[copies(rows.weights)]
         )
         order = _order_of_classes(table, codes)
-        design = Design(table, order.argsort()[codes], order.size, units, rows.weights)
-        restarts = Restarts.of(self)
-        search = Search(int(self.n_components), self.corruption is not None, restarts)
+        design = Design(
+            table, order.argsort()[codes], order.size, units, rows.weights, owners
+        )
+        is_robust = self.corruption is not None
+        search = Search(self._most_components(design), is_robust, Restarts.of(self))
         with single_threaded_blas():
-            objective = self._objective(design, search, rows)
-            runs = []
-            if self.warm_start and hasattr(self, "coef_"):
-                runs.append(self._resume(objective, classes, order, rows))
-            if not runs or runs[0].mixture.is_redundant():
-                start = search.best_start(objective)
-                runs.append(descend(objective, start, self.max_iter, self.tol))
+            objective, run = self._search(design, search, classes, order, rows)
+            objective, run, suspects = self._judge(objective, run, search)
             self.classes_ = classes
-            self._store(first_best(runs), objective, order)
+            self._store(run, objective, order)
+            self._store_suspects(suspects, objective, order)
         self._warn(codes, design)
         self.h_ = rows.to_given(objective.n_kept)
         if not rows.are_given:
             self._spread(rows, given, y)
         return self
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Up to release 0.2.0, `noise_rate_` was the fit's own."""
+        if "coef_" in state and "_flip_rate" not in state:
+            rate = state["noise_rate_"]
+            n_components, n_classes = state["intercept_"].shape
+            state = state | {
+                "_flip_rate": rate,
+                "n_components_": n_components,
+                "transition_matrix_": flips(rate, n_classes),
+            }
+        super().__setstate__(state)
+
     def _check_parameters(self) -> None:
-        check_count("n_components", self.n_components)
+        check_count("n_components", self.n_components, also=("auto",))
         if self.corruption is not None:
-            check_choice("corruption", self.corruption, ("flip", "output", "parameter"))
+            check_choice("corruption", self.corruption, _CORRUPTIONS)
         check_non_negative("alpha", self.alpha, also=("auto",))
         check_non_negative("l2", self.l2, also=("auto",))
         check_positive("shift_alpha", self.shift_alpha)
@@ -244,22 +300,79 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         # Only the cells that it stores cost memory, and a penalty needs no more rows.
         return Rows.of(weights, (X.shape[0], min(X.size // X.shape[0] + 1, X.shape[1])))
 
-    def _check_size(self, X: Table, n_classes: int) -> None:
-        resolve_n_components(self.n_components, most=X.shape[0])
-        if int(self.n_components) * n_classes * sum(X.shape) > _MOST_CELLS:
+    def _most_components(self, design: Design) -> int:
+        """The number that was asked for, or as many as "auto" may try."""
+        shape, n_classes, groups = design.X.shape, design.n_classes, design.groups
+        n_units = shape[0] if groups is None else int(groups[-1]) + 1
+        room = _MOST_CELLS // (n_classes * sum(shape))
+        if self.n_components != "auto":
+            most = resolve_n_components(self.n_components, most=n_units)
+        elif self._resumes:
+            most = self.n_components_
+        else:
+            most = max(min(_MOST_COMPONENTS, n_units, room), 1)
+        if most > room:
             raise ValueError(
                 f"n_components={self.n_components} and {n_classes} classes need too "
-                f"much memory for X of shape {X.shape}: their product with the rows "
+                f"much memory for X of shape {shape}: their product with the rows "
                 f"plus the columns must be at most {_MOST_CELLS:.0e}."
             )
+        return most
 
-    def _objective(self, design: Design, search: Search, rows: Rows) -> Objective:
+    @property
+    def _resumes(self) -> bool:
+        return self.warm_start and hasattr(self, "coef_")
+
+    def _search(
+        self,
+        design: Design,
+        search: Search,
+        classes: np.ndarray,
+        order: Indices,
+        rows: Rows,
+    ) -> tuple[Objective, Run]:
+        objective = self._objective(design, rows)
+        chooses_h = self.corruption == "output" and self.h == "auto"
+        if self.n_components == "auto" and not self._resumes:
+            run = search.best_n_components(objective, self.max_iter, self.tol)
+            if not chooses_h:
+                return objective, run
+            search = search.with_as_many_as(run)
+        if chooses_h:
+            objective = replace(objective, n_trimmed=search.best_n_trimmed(objective))
+        runs = []
+        if self._resumes:
+            runs.append(self._resume(objective, search, classes, order, rows))
+        if not runs or runs[0].mixture.is_redundant():
+            start = search.best_start(objective)
+            runs.append(descend(objective, start, self.max_iter, self.tol))
+        return objective, first_best(runs)
+
+    def _judge(
+        self, objective: Objective, run: Run, search: Search
+    ) -> tuple[Objective, Run, Suspects]:
+        """Judge the labels, and under "confusion" fit again with the rates found."""
+        if not objective.flips:
+            return objective, run, trimmed_or_shifted(objective, run)
+        judge = partial(find_suspects, search=search.with_as_many_as(run))
+        if self.corruption == "flip":
+            return objective, run, judge(objective, run.mixture, by_class=False)
+        # Twice, since the first fit bends towards labels that go one way.
+        for _ in range(2):
+            suspects = judge(objective, run.mixture, by_class=True)
+            objective = replace(
+                objective, flips=False, transitions=suspects.transitions
+            )
+            run = descend(objective, run.mixture, self.max_iter, self.tol)
+        return objective, run, suspects
+
+    def _objective(self, design: Design, rows: Rows) -> Objective:
         n, p = design.total, design.n_features
         objective = Objective(
             design,
             alpha=float(np.log1p(p) / n if self.alpha == "auto" else self.alpha),
             l2=0.1 / n if self.l2 == "auto" else float(self.l2),
-            flips=self.corruption == "flip",
+            flips=self.corruption in ("flip", "confusion"),
         )
         is_auto = isinstance(self.h, str) and self.h == "auto"
         h = _DEFAULT_H if self.h is None or is_auto else self.h
@@ -267,15 +380,19 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         if self.corruption == "parameter":
             return replace(objective, shift_price=float(self.shift_alpha))
         if self.corruption == "output":
-            n_trimmed = search.best_n_trimmed(objective) if is_auto else n_trimmed
             return replace(objective, n_trimmed=n_trimmed)
         return objective
 
     def _resume(
-        self, objective: Objective, classes: np.ndarray, order: Indices, rows: Rows
+        self,
+        objective: Objective,
+        search: Search,
+        classes: np.ndarray,
+        order: Indices,
+        rows: Rows,
     ) -> Run:
         p = objective.design.X.shape[1]
-        shape = (self.n_components, classes.size, p)
+        shape = (search.n_components, classes.size, p)
         if self.coef_.shape != shape or classes.tolist() != self.classes_.tolist():
             raise ValueError(
                 "warm_start=True needs the n_components, classes and number of "
@@ -299,9 +416,11 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         intercept -= intercept.mean(axis=1, keepdims=True)
         places = np.ix_(ranking, order.argsort())
         self.coef_, self.intercept_ = coef[places], intercept[places]
-        self.weights_ = mixture.weights[ranking]
+        self.weights_, self.n_components_ = mixture.weights[ranking], ranking.size
+        errors = standard_errors(objective, mixture)
+        self._errors = errors and (errors.values[places], errors.n_units)
         noise = mixture.noise if objective.flips else 0.0
-        self.noise_rate_ = noise * (1 - 1 / order.size)
+        self._flip_rate = noise * (1 - 1 / order.size)
         self.shifts_ = None if run.shifts is None else run.shifts[ranking].T.copy()
         self._shift_price = objective.shift_price
         self._kept_share, self.alpha_ = objective.n_kept / design.total, objective.alpha
@@ -310,27 +429,22 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         self.objective_ = run.value
         self.converged_, self.n_iter_ = run.converged, run.n_iter
 
-        self.outlier_scores_ = self._clean_losses(design.X, order[design.codes])
-        if run.kept is not None and objective.n_trimmed:
-            self.inlier_mask_ = run.kept > 0
-        elif run.shifts is not None:
-            self.inlier_mask_ = run.shifts.max(axis=0) == 0
-        else:
-            n_flipped = count_flipped(objective, mixture) if objective.flips else 0
-            cutoff = order_statistic(
-                self.outlier_scores_, design.codes.size - n_flipped
-            )
-            self.inlier_mask_ = self.outlier_scores_ <= cutoff
+    def _store_suspects(
+        self, suspects: Suspects, objective: Objective, order: Indices
+    ) -> None:
+        self.outlier_scores_, self.inlier_mask_, self.noise_rate_, rates = suspects
+        self.transition_matrix_ = rates[np.ix_(order.argsort(), order.argsort())]
+        is_confused = objective.transitions is not None
+        self._confusion = self.transition_matrix_ if is_confused else None
 
     def _spread(self, rows: Rows, X: Table, y: ArrayLike) -> None:
         """A row that was not fitted is an inlier if one as suspect is."""
-        labels = as_array(y).ravel()
+        labels, scores = as_array(y).ravel(), np.full(rows.n_given, np.inf)
         is_known = np.isin(labels, self.classes_)
-        scores = np.full(rows.n_given, np.inf)
-        places = np.flatnonzero(is_known)
-        scores[places] = self._clean_losses(
-            X[places], encode(labels[places], self.classes_)
-        )
+        is_known[rows.places] = False
+        if (places := np.flatnonzero(is_known)).size:
+            codes = encode(labels[places], self.classes_)
+            scores[places] = self._clean_losses(X[places], codes)
         cutoff = self.outlier_scores_[self.inlier_mask_].max(initial=-np.inf)
         self.outlier_scores_ = rows.spread(self.outlier_scores_, scores)
         self.inlier_mask_ = rows.spread(self.inlier_mask_, scores <= cutoff)
@@ -356,6 +470,17 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
                 "Increase max_iter or tol.",
                 ConvergenceWarning,
             )
+
+
+def _by_group(rows: Rows, groups: Any) -> tuple[Rows, Indices | None]:
+    """The rows with those of a group together, and their groups numbered from 0."""
+    if groups is None:
+        return rows, None
+    owners = read_groups(groups, rows.n_given).codes[rows.places]
+    order = owners.argsort(kind="stable")
+    places = np.arange(rows.n_given)[rows.places][order]
+    rows = rows._replace(places=places, weights=part_of(rows.weights, order))
+    return rows, np.unique(owners[order], return_inverse=True)[1]
 
 
 def _order_of_classes(X: Table, codes: Indices) -> Indices:

@@ -18,7 +18,7 @@ from skrobust._core.cross_fit.trimming import (
 )
 from skrobust._core.inputs.tables import read_labels, validate_labels
 from skrobust._core.inputs.weights import kept_weights
-from skrobust.classify._label_noise import LabelNoise, blend, fit_blend, fit_label_noise
+from skrobust.classify._label_noise import LabelNoise, blend, doubts, weigh_labels
 from skrobust.classify._opinions import Ridge, numbers_of, opinions_of
 
 
@@ -152,7 +152,7 @@ class TrimmedClassifier(ClassifierMixin, TrimmedEstimator):
             logits = blend(opinions[:, self._judged][..., rows], self._blend)
             own = self._judged.searchsorted(labels[rows])
             posterior = LabelNoise(*self._noise).posterior(logits, own)
-            flags[rows] = _doubts(posterior, own) > 0.5
+            flags[rows] = doubts(posterior, own) > 0.5
         return flags
 
     def _default(self) -> Any:
@@ -203,26 +203,16 @@ class TrimmedClassifier(ClassifierMixin, TrimmedEstimator):
         self._suspect_labels = task.y[self._suspects()]
 
     def _weigh_labels(self, opinions: Floats, judge: "_Judge", fewest: int) -> None:
-        """Fit the model of wrong labels to the classes that have enough judged rows."""
-        labels, n_classes = judge.labels, self.classes_.size
-        rows = ~np.isnan(opinions[0, 0])
-        sizes = np.bincount(labels[rows], judge.counts[rows], n_classes)
-        judged = np.flatnonzero(sizes >= fewest)
-        self._judged = judged if judged.size > 1 else judged[:0]
-        self.outlier_scores_ = np.zeros(labels.size)
+        verdict = weigh_labels(opinions, judge.labels, judge.counts, fewest)
+        self.outlier_scores_ = np.zeros(judge.labels.size)
         self.suggested_labels_ = judge.task.y.copy()
-        self.transition_matrix_ = np.eye(n_classes)
-        self._blend = np.empty(0)
+        self.transition_matrix_ = np.eye(self.classes_.size)
+        self._judged, self._blend = np.empty(0, np.intp), np.empty(0)
         self._noise: tuple = ()
-        if (rows := rows & np.isin(labels, self._judged)).any():
-            own, counts = judged.searchsorted(labels[rows]), judge.counts[rows]
-            opinions = opinions[:, judged][..., rows]
-            self._blend = fit_blend(opinions, own, counts)
-            logits = blend(opinions, self._blend)
-            noise = fit_label_noise(logits, own, counts)
-            posterior = noise.posterior(logits, own)
-            self._noise = tuple(noise)
-            self.outlier_scores_[rows] = _doubts(posterior, own)
+        if verdict is not None:
+            judged, rows, self._blend, noise, posterior, _ = verdict
+            self._judged, self._noise = judged, tuple(noise)
+            self.outlier_scores_[rows] = verdict.doubts
             self.suggested_labels_[rows] = self.classes_[judged[posterior.argmax(0)]]
             self.transition_matrix_[np.ix_(judged, judged)] = noise.transitions
         self.noise_rate_ = float(np.average(self.outlier_scores_, weights=judge.counts))
@@ -260,11 +250,6 @@ class _Judge(NamedTuple):
         opinions = opinions_of(*self.fit(train), X, self.classes, self.floor)
         opinions[..., ~np.isin(self.labels[test], seen)] = np.nan
         return opinions
-
-
-def _doubts(posterior: Floats, labels: Indices) -> Floats:
-    """Summed over the other classes, so that small ones keep their order."""
-    return posterior.sum(axis=0, where=np.arange(len(posterior))[:, None] != labels)
 
 
 def _best_of_each_class(

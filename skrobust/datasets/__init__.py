@@ -9,7 +9,7 @@ from skrobust.datasets._classic import (
     load_wood,
 )
 from skrobust.datasets._logic import make_multiplexer, make_snp_interaction
-from skrobust.datasets._logit import make_mixture_classification
+from skrobust.datasets._logit import make_choice_panel, make_mixture_classification
 from skrobust.datasets._regimes import make_constellation, make_mixture_regression
 from skrobust.datasets._regression import (
     make_break_regression,
@@ -26,6 +26,7 @@ __all__ = [
     "load_wood",
     "make_ambiguous_records",
     "make_break_regression",
+    "make_choice_panel",
     "make_constellation",
     "make_leverage_regression",
     "make_mixture_classification",

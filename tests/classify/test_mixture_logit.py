@@ -3,34 +3,40 @@
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.special import softmax
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import f1_score, roc_auc_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from skrobust import MultinomialMixtureLogit
+from skrobust.classify._label_noise import weigh_labels
 from skrobust.classify._logit import curvature
 from skrobust.classify._logit.descent import descend
 from skrobust.classify._logit.design import Design, find_units
 from skrobust.classify._logit.objective import Mixture, Objective
+from skrobust.classify._logit.suspects import _deal
 from skrobust.datasets import make_mixture_classification
 from tests.classify import naive_logit
 from tests.discovery import unconverged
 
 each_corruption = pytest.mark.parametrize(
-    "corruption", ["flip", None, "parameter", "output"]
+    "corruption", ["flip", "confusion", None, "parameter", "output"]
 )
 two_or_three_classes = pytest.mark.parametrize("n_classes", [2, 3])
 each_objective = pytest.mark.parametrize(
-    "model", [{"flips": True}, {}, {"shift_price": 0.7}, {"n_trimmed": 30}], ids=str
+    "model",
+    [{"flips": True}, {}, {"shift_price": 0.7}, {"n_trimmed": 30}, {"confused": True}],
+    ids=str,
 )
+with_and_without_groups = pytest.mark.parametrize("size", [None, 4])
 
 
 def mixture(*n_components, **arguments):
@@ -50,9 +56,16 @@ def one_logit(n=1000, n_moved=0):
     return X, y
 
 
-def problem(n_classes, model, convert=np.asarray):
+def in_groups(size, n=300):
+    return size and np.arange(n) // size
+
+
+def problem(n_classes, model, convert=np.asarray, size=None):
     X, y = small(n_classes)
-    design = Design(convert(X), y, n_classes, find_units(convert(X)))
+    units = find_units(convert(X))
+    design = Design(convert(X), y, n_classes, units, groups=in_groups(size))
+    if "confused" in model:
+        model = {"transitions": softmax(np.diag([2.0, 4, 3][:n_classes]), axis=1)}
     coef = np.random.default_rng(0).normal(size=(2, 1 if n_classes == 2 else 3, 7))
     return Objective(design, 0.003, 0.001, **model), Mixture(coef, np.zeros(2), -2.0)
 
@@ -60,7 +73,15 @@ def problem(n_classes, model, convert=np.asarray):
 # The optimum
 
 
-@pytest.mark.parametrize("corruption", [None, "parameter", "output"])
+@pytest.mark.parametrize(
+    "corruption",
+    [
+        pytest.param("confusion", marks=pytest.mark.simulation),
+        None,
+        "parameter",
+        "output",
+    ],
+)
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the checks use degenerate data
 def test_other_corruptions_pass_scikit_learns_checks(corruption):
     results = check_estimator(
@@ -72,22 +93,25 @@ def test_other_corruptions_pass_scikit_learns_checks(corruption):
 
 @each_corruption
 @two_or_three_classes
-def test_no_parameter_can_lower_the_documented_objective(corruption, n_classes):
+@with_and_without_groups
+def test_no_parameter_can_lower_the_documented_objective(corruption, n_classes, size):
     X, y = small(n_classes, 200)
-    X = X * [1, 10, 0.1, 1, 5, 1] + 3
-    model = mixture(corruption=corruption, alpha=0.01, shift_alpha=0.7).fit(X, y)
-    value = naive_logit.objective(model, X, y, **naive_logit.parameters(model, X))
+    X, groups = X * [1, 10, 0.1, 1, 5, 1] + 3, in_groups(size, 200)
+    model = mixture(corruption=corruption, alpha=0.01, shift_alpha=0.7)
+    values = naive_logit.parameters(model.fit(X, y, groups=groups), X)
+    value = naive_logit.objective(model, X, y, groups, **values)
     assert model.objective_ == pytest.approx(value, abs=1e-12)
-    assert naive_logit.steepest_fall(model, X, y) < 3e-6
+    assert naive_logit.steepest_fall(model, X, y, groups) < 3e-6
     assert 0 < np.count_nonzero(model.coef_) < model.coef_.size
     model.coef_ *= 1.01
-    assert naive_logit.steepest_fall(model, X, y) > 1e-4
+    assert naive_logit.steepest_fall(model, X, y, groups) > 1e-4
 
 
 @each_objective
 @two_or_three_classes
-def test_objective_never_rises(model, n_classes):
-    objective, start = problem(n_classes, model)
+@with_and_without_groups
+def test_objective_never_rises(model, n_classes, size):
+    objective, start = problem(n_classes, model, size=size)
     final = descend(objective, start, 100, 1e-6)
     assert final.converged
     values = [descend(objective, start, i, 1e-6).value for i in range(final.n_iter + 1)]
@@ -97,16 +121,17 @@ def test_objective_never_rises(model, n_classes):
 @each_objective
 @two_or_three_classes
 @pytest.mark.parametrize("convert", [np.asarray, sparse.csr_array])
+@with_and_without_groups
 def test_curvature_at_a_solution_is_the_slope_of_the_gradient(
-    model, n_classes, convert
+    model, n_classes, convert, size
 ):
-    objective, start = problem(n_classes, model, convert)
+    objective, start = problem(n_classes, model, convert, size)
     run = descend(objective, start, 100, 1e-8)
     values = run.mixture.flat()
     free = np.flatnonzero(values[: None if objective.flips else -1])
 
     def gradient_at(flat):
-        point = objective.evaluate(start.from_flat(flat), run.shifts)
+        point = objective.evaluate(start.from_flat(flat), run.shifts, run.kept)
         gradient, parts = objective.gradient(point)
         weights = point.mixture.weights[:, None, None]
         lasso = objective.alpha * weights * np.sign(run.mixture.coef[..., 1:])
@@ -118,7 +143,8 @@ def test_curvature_at_a_solution_is_the_slope_of_the_gradient(
     steps = 1e-5 * np.eye(values.size)[free]
     slopes = [gradient_at(values + s)[1] - gradient_at(values - s)[1] for s in steps]
     assert_allclose(matrix, np.array(slopes)[:, free] / 2e-5, atol=1e-5)
-    assert_allclose(hessian.diagonal, matrix.diagonal(), atol=1e-14)
+    if size is None:  # else it only sets the scale of the steps
+        assert_allclose(hessian.diagonal, matrix.diagonal(), atol=1e-14)
 
 
 @two_or_three_classes
@@ -151,12 +177,13 @@ def test_names_and_order_of_classes_change_nothing(corruption, n_classes):
 
 
 @each_corruption
-def test_rows_in_several_blocks_give_the_same_fit(corruption, monkeypatch):
-    X, y = small()
-    whole = mixture(corruption=corruption).fit(X, y)
+@pytest.mark.parametrize("size", [None, 7])
+def test_rows_in_several_blocks_give_the_same_fit(corruption, size, monkeypatch):
+    data = *small(), None, in_groups(size)
+    whole = mixture(corruption=corruption).fit(*data)
     monkeypatch.setattr("skrobust.classify._logit.design._BLOCK_ROWS", 128)
     assert_allclose(
-        mixture(corruption=corruption).fit(X, y).coef_, whole.coef_, 0, 1e-8
+        mixture(corruption=corruption).fit(*data).coef_, whole.coef_, 0, 1e-8
     )
 
 
@@ -207,10 +234,11 @@ def test_flip_estimates_its_rate_and_flags_the_moved_labels():
     assert model.inlier_mask_[is_moved].mean() < 0.5
 
 
-def test_flags_survive_a_penalty_that_hides_the_noise():
+def test_rate_and_flags_survive_a_penalty_that_hides_the_noise():
     X, y = one_logit(n_moved=100)
     model = mixture(1, alpha=0.03).fit(X, y)
-    assert model.noise_rate_ < 0.02
+    assert model._flip_rate < 0.02
+    assert model.noise_rate_ == pytest.approx(0.1, abs=0.03)
     assert (
         np.sum(~model.inlier_mask_[:100]) > 50 > 2 * np.sum(~model.inlier_mask_[100:])
     )
@@ -223,6 +251,50 @@ def test_small_clean_samples_have_few_flags(n):
         for seed in range(10)
     ]
     assert np.mean([mixture(1).fit(*data).inlier_mask_ for data in tables]) > 0.95
+
+
+def test_wrong_labels_are_judged_by_the_fits_to_the_other_folds():
+    X, y = one_logit(n_moved=150)
+    model, proba = mixture(1, alpha=0.002, l2=0), np.empty((1000, 3))
+    folds = _deal(Design(X, y, 3, find_units(X)))
+    for fold in range(5):
+        model.fit(X[folds != fold], y[folds != fold])
+        proba[folds == fold] = model.predict_proba(X[folds == fold])
+    verdict = weigh_labels(np.log(proba.T + 1 / 1000)[None], y, np.ones(1000), 5)
+    model.fit(X, y)
+    assert model.noise_rate_ == pytest.approx(verdict.doubts.mean(), abs=0.005)
+    assert np.mean(model.inlier_mask_ == (verdict.doubts < 0.5)) > 0.98
+    assert_allclose(model.transition_matrix_, verdict.noise.transitions, atol=0.005)
+
+
+def test_wrong_labels_are_found_although_the_fit_explains_them():
+    rng = np.random.default_rng(0)
+    truth, is_wrong = np.arange(240) % 3, np.arange(240) < 60
+    X = rng.normal(size=(3, 150))[truth] + rng.normal(size=(240, 150))
+    y = (truth + is_wrong * rng.integers(1, 3, size=240)) % 3
+    model = mixture(1, alpha=0.005).fit(X, y)
+    assert model.score(X, y) > 0.9
+    assert model.noise_rate_ == pytest.approx(0.25, abs=0.07)
+    assert f1_score(is_wrong, ~model.inlier_mask_) > 0.6
+
+
+def test_confusion_undoes_labels_that_go_one_way():
+    X, truth = one_logit(3000)
+    y = np.where((truth == 1) & (np.arange(3000) < 1200), 2, truth)
+    flip, model = (mixture(1, corruption=c).fit(X, y) for c in ("flip", "confusion"))
+    expected = [[1, 0, 0], [0, 0.6, 0.4], [0, 0, 1]]
+    assert_allclose(model.transition_matrix_, expected, atol=0.06)
+    assert model.score(X, truth) > flip.score(X, truth) + 0.03
+    assert model.predict_proba(X)[:, 1].mean() == pytest.approx(1 / 3, abs=0.03)
+
+
+@pytest.mark.simulation
+def test_real_wrong_labels(external_data):
+    songs = pd.read_csv(external_data / "crowd" / "music_train.csv.gz")
+    model = mixture().fit(songs.filter(like="feature"), songs["given_genre"])
+    is_wrong = songs["given_genre"] != songs["true_genre"]
+    assert model.noise_rate_ == pytest.approx(is_wrong.mean(), abs=0.1)
+    assert f1_score(is_wrong, ~model.inlier_mask_) > 0.72
 
 
 def test_rare_class_without_signal_is_not_taken_for_noise():
@@ -278,15 +350,17 @@ def test_scores_follow_from_the_coefficients(corruption):
     X, y = small()
     model = mixture(corruption=corruption).fit(X, y)
     logits = np.einsum("ip,kcp->ikc", X, model.coef_) + model.intercept_
-    proba, rate = softmax(logits, axis=2), model.noise_rate_
-    fits = proba[np.arange(300), :, y]
-    joint = model.weights_ * ((1 - rate) * fits + rate * (1 - fits) / 2)
+    proba, values = softmax(logits, axis=2), naive_logit.parameters(model, X)
+    values["shifts"] *= 0
+    joint = naive_logit.joint(model, X, y, None, **values)
     assert_allclose(model.predict_proba(X), model.weights_ @ proba)
     assert_allclose(model.predict_log_proba(X), np.log(model.weights_ @ proba))
-    assert_allclose(model.outlier_scores_, -np.log(fits @ model.weights_))
+    if corruption not in ("flip", "confusion"):  # which hold each row out
+        assert_allclose(model.outlier_scores_, -np.log(joint.sum(axis=1)))
     assert_allclose(model.score_samples(X, y), np.log(joint.sum(axis=1)))
     assert_allclose(model.responsibilities(X, y), joint / joint.sum(axis=1)[:, None])
-    assert (model.score_samples(X) >= model.score_samples(X, y)).all()
+    if corruption != "confusion":  # under which another label can be likelier
+        assert (model.score_samples(X) >= model.score_samples(X, y)).all()
     assert model.weights_[0] > model.weights_[1]
 
 
@@ -297,6 +371,8 @@ def test_criteria_count_the_loss_of_the_fit_and_its_parameters(corruption):
     count, loss = 14, model.h_ * model.objective_
     if corruption == "flip":
         count, loss = 15, -model.score_samples(X, y).sum()
+    elif corruption == "confusion":
+        count = 20
     assert model.aic(X, y) == pytest.approx(2 * loss + 2 * count)
     assert model.bic(X, y) == pytest.approx(2 * loss + np.log(model.h_) * count)
 
@@ -310,7 +386,7 @@ def test_bic_finds_the_number_of_components(data, best):
 # Warm starts
 
 
-@each_corruption
+@pytest.mark.parametrize("corruption", ["flip", None, "parameter", "output"])
 @two_or_three_classes
 def test_warm_start_continues(corruption, n_classes):
     X, y = small(n_classes)
@@ -338,7 +414,7 @@ def test_warm_start_leaves_components_that_a_penalty_made_equal():
 def test_warm_start_across_corruptions():
     X, y = small()
     model = mixture(1, warm_start=True)
-    for corruption in ["parameter", "flip", "output", None]:
+    for corruption in ["parameter", "flip", "confusion", "output", None]:
         model.set_params(corruption=corruption).fit(X, y)
         assert naive_logit.steepest_fall(model, X, y) < 3e-6
     assert (model.shifts_, model.noise_rate_, model.h_) == (None, 0, 300)

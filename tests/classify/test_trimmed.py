@@ -38,12 +38,10 @@ def fitted(X, y, estimator=None, **arguments):
     return TrimmedClassifier(estimator, random_state=0, **arguments).fit(X, y)
 
 
-@pytest.mark.parametrize(
-    ("rates", "transitions"), [("flip", FLIP), ("confusion", ONE_WAY)]
-)
-def test_the_model_recovers_its_parameters(rates, transitions):
+@pytest.mark.parametrize("transitions", [FLIP, ONE_WAY], ids=["flip", "one way"])
+def test_the_model_recovers_its_parameters(transitions):
     X, _, y = labelled(transitions, 10_000)
-    noise = fit_label_noise(log_softmax(2 * X.T, axis=0), y, np.ones(y.size), rates)
+    noise = fit_label_noise(log_softmax(2 * X.T, axis=0), y, np.ones(y.size))
     assert noise.stretch == pytest.approx(2, rel=0.1)
     assert_allclose(noise.transitions, transitions, atol=0.025)
 

@@ -704,6 +704,7 @@ def test_boolean_columns(Estimator):
 @each(lambda m: hasattr(m, "summary") and not is_wrapper(m))  # it names no columns
 def test_odd_column_names_stay_plain_text(Estimator):
     X, y = make_data()
+    y = y > np.median(y) if is_classifier(Estimator()) else y
     frame = pd.DataFrame(X, columns=["$a$ <b>", "'c' \"d\" {e}", "f\ng"])
     lines = quick(Estimator).fit(frame, y).summary().splitlines()
     for name in ["$a$ <b>", "'c' \"d\" {e}", "f\\ng"]:

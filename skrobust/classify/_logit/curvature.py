@@ -5,7 +5,8 @@ withhold, without which EM crawls. Terms that vanish at a solution are left out.
 
 Each parameter acts on one *output* (a logit, a gate or the noise logit) through one
 column. A row's Hessian in the outputs is a matrix of rank one, which couples the
-components, plus one block for each component.
+components, plus one block for each component. With groups, `Coupling` takes the place
+of the first.
 """
 
 from typing import Any, NamedTuple
@@ -16,9 +17,11 @@ from scipy.linalg.lapack import dposv
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.numeric.jit import jit
+from skrobust.classify._logit.coupling import Coupling
 from skrobust.classify._logit.design import Table
 from skrobust.classify._logit.objective import (
     NOISY_ROWS,
+    Mixture,
     Objective,
     Point,
     RowGradients,
@@ -30,14 +33,20 @@ _CG_STEPS = 200
 
 
 class _Rows(NamedTuple):
-    """With v a margin's slopes and s = max(−v, 0), a row's Hessian is
-    coupling × gg' plus the blocks by_margin × (diag s − ss') − bends × vv'."""
+    """With u = by_margin × slopes and a the partners, a row's Hessian is
+    coupling × gg' plus the blocks ua' + au' − diag u."""
 
     gradients: Floats
     coupling: Floats
     by_margin: Floats
-    bends: Floats
     slopes: Floats
+    partners: Floats  # without shifts, the classes' probabilities
+
+
+class _Block(NamedTuple):
+    columns: Table
+    rows: _Rows
+    groups: Coupling | None
 
 
 def hessian(
@@ -48,13 +57,39 @@ def hessian(
     free: Indices,
 ) -> "Stored | Implicit":
     """`free` holds ascending places in the flat parameters."""
-    mixture = point.mixture
+    is_small = free.size <= _MOST_STORED and not sparse.issparse(objective.design.X)
+    kind = Stored if is_small else Implicit
+    return kind(*_terms(objective, point, gradient, parts, free))
+
+
+def stored_hessian(
+    objective: Objective,
+    point: Point,
+    gradient: Floats,
+    parts: list[RowGradients],
+    free: Indices,
+) -> Floats:
+    return Stored(*_terms(objective, point, gradient, parts, free)).matrix
+
+
+def outputs_and_places(mixture: Mixture, free: Indices) -> tuple[Indices, Indices]:
+    """The output that each parameter acts on, and its column."""
     n_components, n_logits, width = mixture.coef.shape
     outputs, places = np.divmod(free, width)
     is_coef = free < mixture.coef.size
     outputs[~is_coef] = free[~is_coef] - n_components * n_logits * (width - 1)
     places[~is_coef] = 0
+    return outputs, places
 
+
+def _terms(
+    objective: Objective,
+    point: Point,
+    gradient: Floats,
+    parts: list[RowGradients],
+    free: Indices,
+) -> tuple[list[_Block], Indices, Indices, Floats, float]:
+    mixture = point.mixture
     extra = np.zeros(gradient.size)
     coef, gates, _ = mixture.from_flat(extra)
     coef[:, :, 1:] = objective.ridge * mixture.weights[:, None, None]
@@ -62,43 +97,46 @@ def hessian(
     prior = NOISY_ROWS - objective.n_counted * mixture.noise**2
     extra[-1] = gradient[-1] + prior / objective.n_kept
 
-    blocks = [
-        (block.columns, _row_terms(point, index, block.rows, part))
-        for index, (block, part) in enumerate(
-            zip(objective.design.blocks, parts, strict=True)
-        )
-    ]
-    is_small = free.size <= _MOST_STORED and not sparse.issparse(objective.design.X)
-    kind = Stored if is_small else Implicit
-    return kind(blocks, outputs, places, extra[free], objective.n_kept)
+    blocks = []
+    for index, block in enumerate(objective.design.blocks):
+        rows, groups = _row_terms(point, index, block.rows, parts[index]), None
+        if block.panel is not None:
+            rows.coupling[:] = 0
+            groups = Coupling.of(point, index, block)
+        blocks.append(_Block(block.columns, rows, groups))
+    return blocks, *outputs_and_places(mixture, free), extra[free], objective.n_kept
 
 
 def _row_terms(point: Point, index: int, rows: slice, part: RowGradients) -> _Rows:
     slopes, steepness = point.slopes[index], 1 - 2 * point.posteriors[index].fits
     gradients, coupling = part.by_output, np.ones(slopes.shape[2])
-    bends = part.by_margin * steepness
+    bends = steepness
     # The gradients carry the weight of their row, which its Hessian needs only once.
     each = (
         1.0
         if point.kept is None
         else 1 / np.where(point.kept[rows] > 0, point.kept[rows], 1)
     )
-    if point.shifts is not None:
-        # A shift follows its margin, which makes the loss linear in that.
+    # A shift follows its margin, which makes the loss linear in that.
+    if point.shifts is not None and point.posteriors[index].memberships.size:
+        bends = bends + point.posteriors[index].fits * (point.shifts[:, rows] > 0)
+    elif point.shifts is not None:
         is_plain = point.shifts[:, rows] == 0
-        bends *= is_plain
+        bends = steepness * is_plain
         gradients = gradients.copy()
         gradients[: slopes[:, :, 0].size] *= is_plain.repeat(slopes.shape[1], axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
             slack = np.where(is_plain, 0, part.by_margin / steepness).sum(axis=0) * each
             coupling = np.fmin(1 / (1 - slack), 1).clip(min=-10)
-    return _Rows(gradients, coupling * each, part.by_margin, bends, slopes)
+    if (partners := point.probas[index]) is None:
+        partners = (np.abs(slopes) - bends[:, None] * slopes) / 2
+    return _Rows(gradients, coupling * each, part.by_margin, slopes, partners)
 
 
 class Stored:
     def __init__(
         self,
-        blocks: list[tuple[Table, _Rows]],
+        blocks: list[_Block],
         outputs: Indices,
         places: Indices,
         extra: Floats,
@@ -106,8 +144,11 @@ class Stored:
     ) -> None:
         lower = np.zeros((outputs.size, outputs.size))
         ends = outputs.searchsorted(np.arange(outputs[-1] + 2))
-        for columns, rows in blocks:
+        for table, rows, groups in blocks:
+            columns = table.toarray(order="C") if sparse.issparse(table) else table
             _add_hessians(columns, *rows, ends, places, lower, *np.empty((2, _TILE)))
+            if groups is not None:
+                lower += np.tril(groups.matrix(columns, outputs, places))
         lower /= n_rows
         self.diagonal = lower.diagonal() + extra
         self.matrix = lower + lower.T
@@ -131,31 +172,34 @@ class Implicit:
 
     def __init__(
         self,
-        blocks: list[tuple[Table, _Rows]],
+        blocks: list[_Block],
         outputs: Indices,
         places: Indices,
         extra: Floats,
         n_rows: float,
     ) -> None:
         used = np.unique(places)
-        if 2 * used.size < blocks[0][0].shape[0]:
-            blocks = [(columns[used], rows) for columns, rows in blocks]
+        if 2 * used.size < blocks[0].columns.shape[0]:
+            blocks = [b._replace(columns=b.columns[used]) for b in blocks]
             places = used.searchsorted(places)
-        self.blocks = [(columns, columns.T, rows) for columns, rows in blocks]
+        self.blocks = [(block.columns.T, *block) for block in blocks]
         self.cells, self.extra, self.n_rows = (places, outputs), extra, n_rows
-        sums: Any = sum(columns**2 @ _diagonals(rows).T for columns, rows in blocks)
-        self.shape, self.n_logits = sums.shape, blocks[0][1].slopes[:, :, 0].size
+        sums: Any = sum(block.columns**2 @ _diagonals(block).T for block in blocks)
+        self.shape, self.n_logits = sums.shape, blocks[0].rows.slopes[:, :, 0].size
         self.diagonal = sums[self.cells] / n_rows + extra
 
     def times(self, vector: Floats) -> Floats:
         direction, sums = np.zeros((2, *self.shape))
         direction[self.cells] = vector
         logits, others = slice(self.n_logits), slice(self.n_logits, None)
-        for columns, table, rows in self.blocks:
+        for table, columns, rows, groups in self.blocks:
             moves = np.empty(rows.gradients.shape)
             moves[logits] = (table @ direction[:, logits]).T
             moves[others] = direction[0, others, None]
+            coupled = None if groups is None else groups.times(moves)
             _apply(*rows, moves, *np.empty((3, rows.coupling.size)))
+            if coupled is not None:
+                moves += coupled
             sums[:, logits] += columns @ moves[logits].T
             sums[0, others] += moves[others].sum(axis=1)
         return sums[self.cells] / self.n_rows + self.extra * vector
@@ -187,12 +231,14 @@ class Implicit:
         return solution[moving]
 
 
-def _diagonals(rows: _Rows) -> Floats:
-    rivals = np.maximum(-rows.slopes, 0)
-    blocks = rows.by_margin[:, None] * rivals * (1 - rivals)
-    blocks -= rows.bends[:, None] * rows.slopes**2
-    diagonals = rows.coupling * rows.gradients**2
-    diagonals[: blocks[:, :, 0].size] += blocks.reshape(-1, blocks.shape[2])
+def _diagonals(block: _Block) -> Floats:
+    rows = block.rows
+    own = rows.by_margin[:, None] * rows.slopes * (2 * rows.partners - 1)
+    if block.groups is None:
+        diagonals = rows.coupling * rows.gradients**2
+    else:
+        diagonals = block.groups.diagonals()
+    diagonals[: own[:, :, 0].size] += own.reshape(-1, own.shape[2])
     return diagonals
 
 
@@ -202,8 +248,8 @@ def _add_hessians(
     gradients: Floats,
     coupling: Floats,
     by_margin: Floats,
-    bends: Floats,
     slopes: Floats,
+    partners: Floats,
     ends: Indices,
     places: Indices,
     lower: Floats,
@@ -226,9 +272,9 @@ def _add_hessians(
                     c, d, is_same = a - k * n_logits, b - k * n_logits, 1.0 * (a == b)
                     for i in range(size):
                         v, w = slopes[k, c, start + i], slopes[k, d, start + i]
-                        rivalry = max(-v, 0.0) * (is_same - max(-w, 0.0))
-                        entries[i] += by_margin[k, start + i] * rivalry
-                        entries[i] -= bends[k, start + i] * v * w
+                        own = v * (partners[k, d, start + i] - is_same)
+                        own += w * partners[k, c, start + i]
+                        entries[i] += by_margin[k, start + i] * own
                 for j in range(ends[a], ends[a + 1]):
                     place = places[j]
                     for i in range(size):
@@ -245,12 +291,12 @@ def _apply(
     gradients: Floats,
     coupling: Floats,
     by_margin: Floats,
-    bends: Floats,
     slopes: Floats,
+    partners: Floats,
     moves: Floats,
     along_gradient: Floats,
     along_slopes: Floats,
-    along_rivals: Floats,
+    along_partners: Floats,
 ) -> None:
     """Multiply each row's moves of the outputs by its Hessian, in place."""
     n_components, n_logits, n_rows = slopes.shape
@@ -260,20 +306,19 @@ def _apply(
             along_gradient[i] += coupling[i] * gradients[a, i] * moves[a, i]
     for k in range(n_components):
         along_slopes[:] = 0.0
-        along_rivals[:] = 0.0
+        along_partners[:] = 0.0
         for c in range(n_logits):
             for i in range(n_rows):
-                v, move = slopes[k, c, i], moves[k * n_logits + c, i]
-                along_slopes[i] += v * move
-                along_rivals[i] += max(-v, 0.0) * move
+                move = moves[k * n_logits + c, i]
+                along_slopes[i] += slopes[k, c, i] * move
+                along_partners[i] += partners[k, c, i] * move
         for c in range(n_logits):
             a = k * n_logits + c
             for i in range(n_rows):
-                v = slopes[k, c, i]
+                own = slopes[k, c, i] * (along_partners[i] - moves[a, i])
+                own += partners[k, c, i] * along_slopes[i]
                 moves[a, i] = (
-                    gradients[a, i] * along_gradient[i]
-                    + by_margin[k, i] * max(-v, 0.0) * (moves[a, i] - along_rivals[i])
-                    - bends[k, i] * v * along_slopes[i]
+                    gradients[a, i] * along_gradient[i] + by_margin[k, i] * own
                 )
     for a in range(n_components * n_logits, len(moves)):
         for i in range(n_rows):

@@ -109,7 +109,7 @@ def _improve(
             if promised > 0:
                 values[face.free] = current + step
                 moved = point.mixture.from_flat(values)
-                trial = objective.evaluate(moved, point.shifts)
+                trial = objective.evaluate(moved, point.shifts, point.kept)
                 gain = (point.value - trial.value) / promised
                 if gain > 0.01:
                     factor = 0.2 if gain > 0.7 else 1 if gain > 0.3 else 2

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.weights import part_of, total_of
 from skrobust._core.numeric.jit import jit
 from skrobust._core.numeric.selection import kth_smallest
+from skrobust.classify._logit.panel import Panel
 
 Table: TypeAlias = Any  # an array, or a compressed sparse array without duplicates
 
@@ -41,6 +43,7 @@ class Block(NamedTuple):
     rows: slice
     columns: Table  # (1 + n_features, n_rows), the first all ones
     labels: Floats  # (n_classes, n_rows), one-hot
+    panel: Panel | None
 
     def logits(self, coef: Floats) -> Floats:
         """Of shape (n_components, n_logits, n_rows)."""
@@ -55,33 +58,55 @@ class Design:
     n_classes: int
     units: Units
     counts: Floats | None = None  # the sample weights
+    groups: Indices | None = None  # ascending
 
     @cached_property
     def total(self) -> float:
         return total_of(self.codes.size, self.counts)
 
     @property
+    def n_units(self) -> float:
+        """The groups, or else the rows: those that are independent of each other."""
+        return self.total if self.groups is None else np.unique(self.groups).size
+
+    @property
     def n_features(self) -> int:
         return self.units.scales.size
 
     def take(self, rows: Indices) -> Self:
-        counts = part_of(self.counts, rows)
-        return replace(self, X=self.X[rows], codes=self.codes[rows], counts=counts)
+        return replace(
+            self,
+            X=self.X[rows],
+            codes=self.codes[rows],
+            counts=part_of(self.counts, rows),
+            groups=None if self.groups is None else self.groups[rows],
+        )
 
     @cached_property
     def blocks(self) -> list[Block]:
-        n_rows, size = self.codes.size, max(_BLOCK_ROWS, self.n_features)
+        """No group is cut in two."""
+        n_rows, groups = self.codes.size, self.groups
+        firsts = np.arange(0, n_rows, max(_BLOCK_ROWS, self.n_features))
+        if groups is not None:
+            firsts = np.unique(groups.searchsorted(groups[firsts]))
         standardise = _sparse_columns if sparse.issparse(self.X) else _dense_columns
-        parts = [slice(first, first + size) for first in range(0, n_rows, size)]
+        parts = [slice(*ends) for ends in pairwise([*firsts, n_rows])]
         with np.errstate(over="ignore"):
             return [
                 Block(
                     rows,
                     standardise(self.X[rows][:, self.units.varies], self.units),
                     one_hot(self.codes[rows], self.n_classes),
+                    None if groups is None else Panel.of(groups[rows]),
                 )
                 for rows in parts
             ]
+
+    def squared_distances(self, factors: Floats) -> Floats:
+        """Of each row from the centre, with a factor for each column of a block."""
+        return np.concatenate(
+            [(block.columns**2 * factors[:, None]).sum(axis=0) for block in self.blocks]
+        )
 
 
 def one_hot(codes: Indices, n_classes: int) -> Floats:

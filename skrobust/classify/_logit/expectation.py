@@ -7,12 +7,14 @@ vector code is several times faster than the scalar calls that a kernel would ma
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from skrobust._core.arrays import Floats
 from skrobust._core.numeric.jit import jit
 
 _FAR_MARGIN = 300.0  # beyond it, a probability is the exponential of its margin
 _SHIFT_STEPS = 500
+_RAREST = 1e-9  # chance of a confusion, which keeps every margin finite
 
 
 class Posterior(NamedTuple):
@@ -22,6 +24,9 @@ class Posterior(NamedTuple):
     fits: Floats  # (n_components, n_rows): the probability of the observed label
     shares: Floats  # the same shape: each component's share of the likelihood
     noise: Floats  # the floor's share
+    # Only with groups, where `shares` are those of the group's likelihood:
+    memberships: Floats = np.empty(0)  # (n_components, n_groups)
+    noises: Floats = np.empty(0)  # as `fits`: the floor's share within each component
 
 
 def label_margins(logits: Floats, labels: Floats) -> tuple[Floats, Floats]:
@@ -39,6 +44,27 @@ def label_margins(logits: Floats, labels: Floats) -> tuple[Floats, Floats]:
     _to_slopes(logits, labels, totals)
     margins -= np.log(totals)
     return margins, logits
+
+
+def confused_margins(logits: Floats, chances: Floats) -> tuple[Floats, Floats, Floats]:
+    """As `label_margins`, where each class gets the row's label with these `chances`.
+
+    The classes' probabilities come third, in the shape of the slopes.
+    """
+    n_logits = logits.shape[1]
+    proba = class_proba(logits)
+    chances = chances.clip(_RAREST, 1 - _RAREST)
+    fits = (proba * chances).sum(axis=1, keepdims=True)
+    slopes = proba * (chances - fits) / (fits * (1 - fits))
+    margins = np.log(fits / (1 - fits))[:, 0]
+    return margins, slopes[:, -n_logits:].copy(), proba[:, -n_logits:].copy()
+
+
+def class_proba(logits: Floats) -> Floats:
+    """Of both classes, even if `logits` holds the second alone."""
+    if logits.shape[1] == 1:
+        logits = np.hstack([np.zeros_like(logits), logits])
+    return softmax(logits, axis=1)
 
 
 def posterior(margins: Floats, weights: Floats, floor: float) -> Posterior:

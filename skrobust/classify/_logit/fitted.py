@@ -1,5 +1,7 @@
 """What a fitted mixture of logits can tell about rows."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_expit, log_softmax, logsumexp, softmax
@@ -7,17 +9,24 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.inputs.arguments import resolve_h
+from skrobust._core.inputs.arguments import check_open_share, resolve_h
+from skrobust._core.inputs.groups import read_groups
 from skrobust._core.numeric.selection import lowest
+from skrobust._core.text import Report
 from skrobust.classify._logit.design import Table, one_hot
 from skrobust.classify._logit.expectation import (
     best_shifts,
+    confused_margins,
     label_margins,
     posterior,
 )
+from skrobust.classify._logit.panel import Panel, shifts_in_groups
+from skrobust.classify._logit.report import coefficient_table, summarise
+from skrobust.classify._logit.search import count_parameters
 from skrobust.classify._logit.tables import (
     encode,
     finite_products,
+    read_shares,
     validate_rows,
 )
 
@@ -32,7 +41,10 @@ class FittedMixture(ClassifierMixin):
     shifts_: Floats | None
     inlier_mask_: Mask
     _shift_price: float | None
-    # Models of format 1 lack these.
+    _flip_rate: float  # the fit's own, which its likelihood allows for
+    # Models of earlier releases may lack these.
+    _confusion: Floats | None = None
+    _errors: tuple[Floats, float] | None = None
     _kept_share: float | None = None
     _deviations: Floats | None = None
 
@@ -49,10 +61,31 @@ class FittedMixture(ClassifierMixin):
         places = self.predict_proba(X).argmax(axis=1)
         return self.classes_[places]
 
-    def predict_proba(self, X: ArrayLike) -> Floats:
-        """Return the probabilities of the true label, before any corruption."""
-        by_component = softmax(self._logits(self._validate(X)), axis=1)
-        proba = np.einsum("k,kci->ic", self.weights_, by_component, order="C")
+    def predict_proba(
+        self, X: ArrayLike, responsibilities: ArrayLike | None = None
+    ) -> Floats:
+        """Return the probabilities of the true label, before any corruption.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        responsibilities : array-like of shape (n_samples, n_components), default=None
+            Each row's own shares of the components, in place of `weights_`. For a group
+            that was seen before, take them from the method `responsibilities`.
+
+        Returns
+        -------
+        proba : ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`.
+        """
+        table = self._validate(X)
+        shape = table.shape[0], self.weights_.size
+        shares = np.broadcast_to(self.weights_, shape)
+        if responsibilities is not None:
+            shares = read_shares(responsibilities, shape)
+        by_component = softmax(self._logits(table), axis=1)
+        proba = np.einsum("ik,kci->ic", shares, by_component, order="C")
         return proba / proba.sum(axis=1, keepdims=True)  # rounding could exceed 1
 
     def predict_log_proba(self, X: ArrayLike) -> Floats:
@@ -60,35 +93,78 @@ class FittedMixture(ClassifierMixin):
         by_component = log_softmax(self._logits(self._validate(X)), axis=1)
         return logsumexp(by_component + self._log_weights[:, None], axis=0).T
 
-    def responsibilities(self, X: ArrayLike, y: ArrayLike) -> Floats:
-        """Return each component's probability, given a row and its label."""
-        return softmax(self._log_joint(self._labelled_margins(X, y)), axis=0).T
+    def responsibilities(
+        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
+    ) -> Floats:
+        """Return each component's probability, given a row and its label.
 
-    def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
-        """Return the log-likelihood of each label, which allows for `noise_rate_`.
+        With `groups`, it is given all rows of the group, and repeated for each of them.
+        """
+        margins, panel, places = self._read(X, y, groups)
+        logs = panel.log_memberships(self._log_fits(margins), self.weights_, None)
+        return panel.spread(np.exp(logs)).T[places]
 
-        Without `y`, it is that of the predicted label.
+    def score_samples(
+        self, X: ArrayLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Floats:
+        """Return the log-likelihood of each label, allowing for wrong ones like `fit`.
+
+        Without `y`, it is that of the predicted label. With `groups`, the values of a
+        group's rows add up to its log-likelihood.
         """
         y = self.predict(X) if y is None else y
-        return logsumexp(self._log_joint(self._labelled_margins(X, y)), axis=0)
+        margins, panel, places = self._read(X, y, groups)
+        return -self._row_losses(margins, panel)[places]
 
-    def bic(self, X: ArrayLike, y: ArrayLike) -> float:
+    def bic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
         """Return the Bayesian information criterion. Lower is better.
 
-        It counts non-zero coefficients only. Rows are trimmed or shifted as in `fit`,
-        so compare only models with the same `corruption`, `h` and `shift_alpha`.
+        It counts non-zero coefficients only, at a price of the logarithm of the number
+        of rows, or of `groups`. Rows are trimmed or shifted as in `fit`, so compare
+        only models with the same `corruption`, `h` and `shift_alpha`.
         """
-        losses = self._losses(X, y)
-        return float(2 * losses.sum() + np.log(losses.size) * self._n_parameters())
+        margins, panel, _ = self._read(X, y, groups)
+        losses = self._losses(margins, panel, groups is not None)
+        price = np.log(min(losses.size, panel.sizes.size))
+        return float(2 * losses.sum() + price * self._n_parameters())
 
-    def aic(self, X: ArrayLike, y: ArrayLike) -> float:
+    def aic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
         """Return Akaike's information criterion, counted as `bic` is."""
-        return float(2 * self._losses(X, y).sum() + 2 * self._n_parameters())
+        margins, panel, _ = self._read(X, y, groups)
+        losses = self._losses(margins, panel, groups is not None)
+        return float(2 * losses.sum() + 2 * self._n_parameters())
+
+    def coef_table(self, *, coverage: float = 0.95) -> dict[str, np.ndarray]:
+        """Tabulate the coefficients with their standard errors and p-values.
+
+        Only differences between classes affect the probabilities, so each coefficient
+        is given less its mean over the classes.
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+            The probability that an interval holds its coefficient, in (0, 1).
+
+        Returns
+        -------
+        table : dict of ndarray
+            The columns "component", "class", "name", "coef", "std_error", "p_value"
+            (two-sided, against zero), "lower" and "upper". The last four are NaN for a
+            constant feature, and for a fit without standard errors: see `summary`.
+        """
+        check_open_share("coverage", coverage)
+        check_is_fitted(self, "coef_")
+        return coefficient_table(self, coverage)
+
+    def summary(self) -> Report:
+        """Return the weights, `coef_table` and the wrong labels as printable text."""
+        check_is_fitted(self, "coef_")
+        return summarise(self)
 
     @property
     def _noise(self) -> float:
         """The chance that a label was drawn anew, perhaps as the same class."""
-        return self.noise_rate_ / (1 - 1 / self.classes_.size)
+        return self._flip_rate / (1 - 1 / self.classes_.size)
 
     @property
     def _log_weights(self) -> Floats:
@@ -102,37 +178,56 @@ class FittedMixture(ClassifierMixin):
         products = finite_products(X, self.coef_.reshape(-1, self.coef_.shape[2]))
         return products.reshape(*self.intercept_.shape, -1) + self.intercept_[..., None]
 
-    def _margins(self, X: Table, codes: Indices) -> Floats:
-        return label_margins(self._logits(X), one_hot(codes, self.classes_.size))[0]
+    def _clean_losses(self, X: Table, codes: Indices) -> Floats:
+        margins, _ = label_margins(self._logits(X), one_hot(codes, self.classes_.size))
+        return posterior(margins, self.weights_, 0).losses
 
-    def _labelled_margins(self, X: ArrayLike, y: ArrayLike) -> Floats:
+    def _read(self, X: Any, y: Any, groups: Any) -> tuple[Floats, Panel, Indices]:
+        """The labels' margins in order of group, and each row's place in that order."""
         table, codes = self._validate(X), encode(y, self.classes_)
         check_consistent_length(table, codes)
-        return self._margins(table, codes)
+        logits = self._logits(table)
+        if self._confusion is None:
+            margins = label_margins(logits, one_hot(codes, self.classes_.size))[0]
+        else:
+            margins = confused_margins(logits, self._confusion[:, codes])[0]
+        owners = np.arange(codes.size)
+        if groups is not None:
+            owners = read_groups(groups, codes.size).codes
+        order = owners.argsort(kind="stable")
+        return margins.take(order, axis=1), Panel.of(owners[order]), order.argsort()
 
-    def _clean_losses(self, X: Table, codes: Indices) -> Floats:
-        return posterior(self._margins(X, codes), self.weights_, 0).losses
-
-    def _log_joint(self, margins: Floats) -> Floats:
-        """Of each component and the observed label."""
+    def _log_fits(self, margins: Floats) -> Floats:
         log_fits = log_expit(margins)
         if noise := self._noise:
-            log_fits = np.log(
-                (1 - noise) * np.exp(log_fits) + noise / self.classes_.size
-            )
-        return log_fits + self._log_weights
+            return np.log((1 - noise) * np.exp(log_fits) + noise / self.classes_.size)
+        return log_fits
 
-    def _losses(self, X: ArrayLike, y: ArrayLike) -> Floats:
-        margins = self._labelled_margins(X, y)
+    def _row_losses(
+        self, margins: Floats, panel: Panel, kept: Floats | None = None
+    ) -> Floats:
+        floor = self._noise / (1 - self._noise) / self.classes_.size
+        losses = panel.posterior(margins, self.weights_, floor, kept).losses
+        return losses - np.log1p(-self._noise)
+
+    def _losses(self, margins: Floats, panel: Panel, is_grouped: bool) -> Floats:
+        weights, n_rows = self.weights_, margins.shape[1]
         if price := self._shift_price:
-            shifts = best_shifts(margins, self.weights_, price, np.zeros_like(margins))
-            losses = posterior(margins + shifts, self.weights_, 0).losses
-            return losses + price * self.weights_ @ shifts
-        losses = -logsumexp(self._log_joint(margins), axis=0)
-        share = self._kept_share or self.h_ / self.inlier_mask_.size
-        return losses[lowest(losses, resolve_h(share, losses.size))]
+            if is_grouped:
+                shifts = shifts_in_groups(margins, price)
+                fees = price * shifts
+                return panel.posterior(margins + shifts, weights, 0, None, fees).losses
+            shifts = best_shifts(margins, weights, price, np.zeros_like(margins))
+            return self._row_losses(margins + shifts, panel) + price * weights @ shifts
+        h = resolve_h(self._kept_share or self.h_ / self.inlier_mask_.size, n_rows)
+        if not is_grouped or h == n_rows:
+            losses = self._row_losses(margins, panel)
+            return losses[lowest(losses, h)]
+        kept = panel.best_rows(margins, weights, None, h, None)
+        return self._row_losses(margins, panel, kept)[kept > 0]
 
     def _n_parameters(self) -> int:
-        n_components, n_classes = self.intercept_.shape
-        n_slopes = np.count_nonzero(self.coef_, axis=1).clip(max=n_classes - 1).sum()
-        return int(n_slopes) + n_components * n_classes - 1 + (self.noise_rate_ > 0)
+        n_rates = int(self._flip_rate > 0)
+        if self._confusion is not None:
+            n_rates = self.classes_.size * (self.classes_.size - 1)
+        return count_parameters(self.coef_) + n_rates

@@ -1,4 +1,4 @@
-"""The penalised objective of all four corruption models, and its gradient."""
+"""The penalised objective of all corruption models, and its gradient."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.inputs.weights import kept_weights
+from skrobust._core.inputs.weights import kept_weights, part_of
 from skrobust._core.numeric.selection import lowest
-from skrobust.classify._logit.design import Design
+from skrobust.classify._logit.design import Block, Design
 from skrobust.classify._logit.expectation import (
     Posterior,
     best_shifts,
+    confused_margins,
     label_margins,
     posterior,
 )
+from skrobust.classify._logit.panel import Panel, shifts_in_groups
 
 # The noise is estimated as if some more rows were known to be noise, and enough rows to
 # hold some of the rarest class were known not to be. So the loss stays bounded on clean
@@ -72,6 +74,7 @@ class Point(NamedTuple):
     kept: Floats | None  # how much each row counts, unless all count once
     posteriors: list[Posterior]
     slopes: list[Floats]
+    probas: list[Floats | None]  # of the classes, only under `transitions`
 
 
 class RowGradients(NamedTuple):
@@ -83,12 +86,13 @@ class RowGradients(NamedTuple):
 
 @dataclass(frozen=True)
 class Objective:
-    """At most one of `flips`, `shift_price` and `n_trimmed` is set."""
+    """At most one of `flips`, `transitions`, `shift_price` and `n_trimmed` is set."""
 
     design: Design
     alpha: float
     l2: float
     flips: bool = False
+    transitions: Floats | None = None
     shift_price: float | None = None
     n_trimmed: float = 0
 
@@ -112,44 +116,54 @@ class Objective:
         """Each of two classes holds half of their one logit."""
         return self.l2 / 2 if self.design.n_classes == 2 else self.l2
 
-    def evaluate(self, mixture: Mixture, shifts: Floats | None = None) -> Point:
-        """Shifts are optimised from `shifts` on, and the best rows are kept."""
-        coef, weights = mixture.coef, mixture.weights
-        odds = np.exp(min(mixture.noise_logit, 700)) if self.flips else 0.0
-        if self.shift_price is None:
-            shifts = None
-        elif shifts is None:
-            shifts = np.zeros((weights.size, self.design.codes.size))
+    def prior_loss(self, mixture: Mixture) -> float:
+        """The loss of the rows that the prior on the noise stands for."""
+        n_more, logit = self.n_counted - self.n_kept, mixture.noise_logit
+        return self.flips * float(n_more * np.logaddexp(0, logit) - NOISY_ROWS * logit)
+
+    def evaluate(
+        self,
+        mixture: Mixture,
+        shifts: Floats | None = None,
+        kept: Floats | None = None,
+    ) -> Point:
+        """Shifts and kept rows are optimised, from these on."""
+        coef, weights, design = mixture.coef, mixture.weights, self.design
+        counts = design.counts
+        parts = (self._margins(block, coef) for block in design.blocks)
+        margins, slopes, probas = map(list, zip(*parts, strict=True))
+        if (shifts := self._best_shifts(margins, weights, shifts)) is not None:
+            for block, own in zip(design.blocks, margins, strict=True):
+                own += shifts[:, block.rows]
+        if self.n_trimmed and design.groups is not None:
+            panel, whole = Panel.of(design.groups), np.hstack(margins)
+            kept = panel.best_rows(whole, weights, counts, self.n_kept, kept)
         else:
-            shifts = shifts.copy()
+            kept = counts
 
-        posteriors, slopes = [], []
-        for block in self.design.blocks:
-            margins, slope = label_margins(block.logits(coef), block.labels)
-            if shifts is not None and self.shift_price is not None:
-                own = shifts[:, block.rows]
-                own[:] = best_shifts(margins, weights, self.shift_price, own)
-                margins += own
-            posteriors.append(posterior(margins, weights, odds / len(block.labels)))
-            slopes.append(slope)
-
+        odds = np.exp(min(mixture.noise_logit, 700)) if self.flips else 0.0
+        floor = odds / design.n_classes
+        price, posteriors = self.shift_price or 0.0, []
+        for (rows, _, _, groups), own in zip(design.blocks, margins, strict=True):
+            if groups is None:
+                posteriors.append(posterior(own, weights, floor))
+            else:
+                fees = 0.0 if shifts is None else price * shifts[:, rows]
+                counted = part_of(kept, rows)
+                posteriors.append(groups.posterior(own, weights, floor, counted, fees))
         losses = np.concatenate([part.losses for part in posteriors])
-        kept = counts = self.design.counts
-        if self.n_trimmed and counts is not None:
-            kept = kept_weights(losses, counts, self.n_kept)
-        elif self.n_trimmed:
-            kept = np.zeros(losses.size)
-            kept[lowest(losses, int(self.n_kept))] = 1
+        if self.n_trimmed and design.groups is None:
+            kept = self._best_rows(losses)
         total = losses.sum() if kept is None else losses @ kept
         if self.flips:
-            total += self.n_counted * np.logaddexp(0, mixture.noise_logit)
-            total -= NOISY_ROWS * mixture.noise_logit
+            total += self.n_kept * np.logaddexp(0, mixture.noise_logit)
+            total += self.prior_loss(mixture)
         sizes = np.abs(coef[:, :, 1:])
         costs = (sizes * (self.alpha + self.ridge / 2 * sizes)).sum(axis=(1, 2))
-        if shifts is not None and self.shift_price is not None:
-            costs += self.shift_price * np.average(shifts, axis=1, weights=counts)
+        if shifts is not None and design.groups is None:
+            costs += price * np.average(shifts, axis=1, weights=counts)
         value = float(total / self.n_kept + weights @ costs)
-        return Point(mixture, value, costs, shifts, kept, posteriors, slopes)
+        return Point(mixture, value, costs, shifts, kept, posteriors, slopes, probas)
 
     def gradient(self, point: Point) -> tuple[Floats, list[RowGradients]]:
         """Flat, and without the ℓ₁ norms' part in the coefficients."""
@@ -165,12 +179,16 @@ class Objective:
             by_output = np.empty((n_logits + weights.size + 1, part.noise.size))
             by_logit = by_output[:n_logits]
             np.multiply(by_margin[:, None], slopes, out=by_logit.reshape(slopes.shape))
-            by_output[n_logits:-1] = part.shares - weights[:, None] * (1 - part.noise)
+            by_gate = by_output[n_logits:-1]
+            by_gate[:] = part.shares - weights[:, None] * (1 - part.noise)
             by_output[-1] = part.noise
             if point.kept is not None:
                 kept = point.kept[block.rows]
                 by_margin *= kept
                 by_output *= kept
+            if block.panel is not None:  # a group's gates count once, at its first row
+                by_gate[:] = 0
+                by_gate[:, block.panel.starts] = part.memberships - weights[:, None]
             by_coef -= (block.columns @ by_logit.T).T
             by_others -= by_output[n_logits:].sum(axis=1)
             parts.append(RowGradients(by_margin, by_output))
@@ -182,3 +200,29 @@ class Objective:
         coef[:, :, 1:] += self.ridge * weights[:, None, None] * mixture.coef[:, :, 1:]
         gates += weights * (point.costs - weights @ point.costs)
         return flat, parts
+
+    def _margins(
+        self, block: Block, coef: Floats
+    ) -> tuple[Floats, Floats, Floats | None]:
+        if self.transitions is None:
+            return *label_margins(block.logits(coef), block.labels), None
+        chances = self.transitions[:, self.design.codes[block.rows]]
+        return confused_margins(block.logits(coef), chances)
+
+    def _best_shifts(
+        self, margins: list[Floats], weights: Floats, shifts: Floats | None
+    ) -> Floats | None:
+        if (price := self.shift_price) is None:
+            return None
+        whole = np.hstack(margins)
+        if self.design.groups is not None:
+            return shifts_in_groups(whole, price)
+        shifts = np.zeros_like(whole) if shifts is None else shifts
+        return best_shifts(whole, weights, price, shifts)
+
+    def _best_rows(self, losses: Floats) -> Floats:
+        if self.design.counts is not None:
+            return kept_weights(losses, self.design.counts, self.n_kept)
+        kept = np.zeros(losses.size)
+        kept[lowest(losses, int(self.n_kept))] = 1
+        return kept

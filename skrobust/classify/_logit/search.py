@@ -1,11 +1,12 @@
-"""Starts, their comparison, and the choice of how many rows to trim."""
+"""Starts, their comparison, and the choice of how many components and rows."""
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
-from skrobust._core.arrays import Indices, Mask
+from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.parallel.restarts import Restarts
 from skrobust.classify._logit.descent import Run, descend
 from skrobust.classify._logit.design import Design
@@ -26,6 +27,9 @@ class Search:
     is_robust: bool
     restarts: Restarts
 
+    def with_as_many_as(self, run: Run) -> Self:
+        return replace(self, n_components=run.mixture.gates.size)
+
     def best_start(self, objective: Objective) -> Mixture:
         """The best of several rough fits.
 
@@ -33,7 +37,7 @@ class Search:
         all rows, the best objective can belong to a component that models outliers.
         """
         design = objective.design
-        sample = design.take(self._start_rows(design))
+        sample = design.take(self.typical_rows(design))
         rough = Objective(sample, objective.alpha, objective.l2, flips=self.is_robust)
         single = descend(rough, _no_slopes(rough), _START_ITER, _START_TOL).mixture
         restarts = self.restarts
@@ -43,6 +47,27 @@ class Search:
         runs = restarts.run(task, long_kernels=False)
         return first_best([run for run in runs if run is not None]).mixture
 
+    def refits(
+        self, objective: Objective, mixture: Mixture, parts: list[Indices]
+    ) -> list[Mixture]:
+        """Rough fits to these parts of the rows, from `mixture` on."""
+        tasks = [partial(_fit_part, objective, mixture, rows) for rows in parts]
+        restarts = replace(self.restarts, random_state=0, verbose=0)
+        runs = restarts.run_each(tasks, long_kernels=False)
+        return [run.mixture for run in runs if run is not None]
+
+    def best_n_components(self, objective: Objective, max_iter: int, tol: float) -> Run:
+        """Add components, up to `n_components`, for as long as the BIC falls."""
+        runs, criteria = [], [np.inf]
+        for n_components in range(1, self.n_components + 1):
+            start = replace(self, n_components=n_components).best_start(objective)
+            run = descend(objective, start, max_iter, tol)
+            criteria.append(_bic(objective, run))
+            if criteria[-1] >= criteria[-2]:
+                break
+            runs.append(run)
+        return runs[-1]
+
     def best_n_trimmed(self, objective: Objective) -> float:
         """Choose by the held-out loss of rows that are not remote.
 
@@ -50,13 +75,13 @@ class Search:
         """
         design = objective.design
         folds = np.argsort(design.codes, kind="stable").argsort() % _FOLDS
-        judges = self._start_rows(design)
+        judges = self.typical_rows(design)
         losses = np.zeros(_TRIMMED_SHARES.size)
         for fold in np.unique(folds[judges]):
             held_out = design.take(judges[folds[judges] == fold])
             test = Objective(held_out, alpha=0, l2=0, flips=True)
             others = design.take(np.flatnonzero(folds != fold))
-            train = replace(objective, design=others)
+            train = replace(objective, design=others, n_trimmed=0)
             start = self.best_start(train)
             for index, share in enumerate(_TRIMMED_SHARES):
                 trimmed = replace(train, n_trimmed=int(share * train.n_kept))
@@ -64,21 +89,22 @@ class Search:
                 losses[index] += test.n_kept * test.evaluate(mixture).value
         return int(_TRIMMED_SHARES[losses.argmin()] * design.total)
 
-    def _start_rows(self, design: Design) -> Indices:
-        """Rows of every class, evenly thinned if there are many."""
+    def typical_rows(self, design: Design) -> Indices:
+        """Rows of every class, evenly thinned if there are many; by group, if any."""
         n_rows, n_features = design.codes.size, design.n_features
         n_coefficients = self.n_components * design.n_classes * n_features
         share = max(_START_ROWS, _START_ROWS_PER_COEFFICIENT * n_coefficients) / n_rows
-        distances = np.concatenate(
-            [(block.columns**2).sum(axis=0) for block in design.blocks]
-        )
+        distances = design.squared_distances(np.ones(1 + n_features))
         chosen = []
         for code in np.flatnonzero(np.bincount(design.codes)):
             rows = np.flatnonzero(design.codes == code)
             if self.is_robust:
                 rows = rows[distances[rows] <= _REMOTE * np.median(distances[rows])]
-            if share < 1:
+            if share < 1 and design.groups is None:
                 rows = rows[np.arange(0, rows.size - 0.5, 1 / share).astype(np.intp)]
+            elif share < 1 and design.groups is not None:
+                is_chosen = design.groups[rows] * share % 1 < share
+                rows = rows[is_chosen] if is_chosen.any() else rows
             chosen.append(rows)
         return np.sort(np.concatenate(chosen))
 
@@ -87,6 +113,22 @@ def first_best(runs: list[Run]) -> Run:
     """Rounding does not decide between runs that reached the same value."""
     least = min(run.value for run in runs)
     return next(run for run in runs if run.value <= least + _TIE)
+
+
+def count_parameters(slopes: Floats) -> int:
+    """Weights, intercepts and non-zero slopes, of which one class's are redundant."""
+    n_components, n_classes, _ = slopes.shape
+    n_slopes = np.count_nonzero(slopes, axis=1).clip(max=n_classes - 1).sum()
+    return int(n_slopes) + n_components * n_classes - 1
+
+
+def _bic(objective: Objective, run: Run) -> float:
+    """Without the penalties and the prior, and up to a constant."""
+    plain, n = replace(objective, alpha=0, l2=0), objective.n_kept
+    loss = n * plain.evaluate(run.mixture, run.shifts, run.kept).value
+    n_parameters = count_parameters(run.mixture.by_class()[..., 1:])
+    price = np.log(min(n, objective.design.n_units))
+    return float(2 * (loss - plain.prior_loss(run.mixture)) + price * n_parameters)
 
 
 def _no_slopes(objective: Objective) -> Mixture:
@@ -98,6 +140,17 @@ def _no_slopes(objective: Objective) -> Mixture:
     coef = np.zeros((1, logits.size, 1 + design.n_features))
     coef[0, :, 0] = logits
     return Mixture(coef, np.zeros(1), objective.likely_noise_logit)
+
+
+def _fit_part(
+    objective: Objective,
+    start: Mixture,
+    rows: Indices,
+    rng: np.random.Generator,
+    stop: Mask,
+) -> Run:
+    part = replace(objective, design=objective.design.take(rows))
+    return descend(part, start, _START_ITER, _START_TOL, stop=stop)
 
 
 def _fit_split(

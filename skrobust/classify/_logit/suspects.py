@@ -1,55 +1,115 @@
-"""How many labels were probably flipped."""
+"""Which labels are wrong, judged by fits that have not seen them."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
-from skrobust._core.arrays import Floats
-from skrobust._core.inputs.weights import times
-from skrobust.classify._logit.expectation import label_margins, posterior
-from skrobust.classify._logit.objective import NOISY_ROWS, Mixture, Objective
+from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.cross_fit.trimming import N_FOLDS
+from skrobust._core.inputs.weights import part_of, times
+from skrobust.classify._label_noise import LEVEL, flips, weigh_labels
+from skrobust.classify._logit.descent import Run
+from skrobust.classify._logit.design import Block, Design
+from skrobust.classify._logit.expectation import class_proba
+from skrobust.classify._logit.objective import Mixture, Objective
+from skrobust.classify._logit.search import Search
 
-_STRETCHES = 1.25 ** np.arange(12)
+
+class Suspects(NamedTuple):
+    scores: Floats
+    is_right: Mask
+    rate: float
+    transitions: Floats
 
 
-def count_flipped(objective: Objective, mixture: Mixture) -> int:
-    """The number of labels that are more likely flipped than not.
+def find_suspects(
+    objective: Objective, mixture: Mixture, search: Search, *, by_class: bool
+) -> Suspects:
+    """All rows are judged. If they are many, the fits and rates come from a sample.
 
-    The penalty flattens the logits until they pass most wrong labels as chance. So they
-    are stretched, with the noise estimated anew, while that raises the likelihood.
+    With `by_class`, rates for each pair of classes need pass no test.
     """
-    n_classes, best = objective.design.n_classes, -np.inf
-    for stretch in _STRETCHES:
-        fits = _fits(objective, mixture._replace(coef=stretch * mixture.coef))
-        noise, value = _best_noise(fits, n_classes, objective)
-        if value <= best:
-            break
-        best, floor = value, noise / n_classes
-        is_flipped = floor * (1 - fits) > (1 - noise + floor) * fits
-    return int(is_flipped.sum())
+    design = objective.design
+    codes, sample = design.codes, replace(search, is_robust=False).typical_rows(design)
+    counts = np.zeros(codes.size)
+    counts[sample] = 1 if design.counts is None else design.counts[sample]
+    proba = _held_out_proba(objective, mixture, search, sample)
+    # The floor, which is TrimmedClassifier's, bounds the pull of a wild row.
+    opinions = np.log(proba + 1 / design.total)[None]
+    level = 1 if by_class else LEVEL
+    verdict = weigh_labels(opinions, codes, counts, N_FOLDS, level=level, is_wary=True)
+
+    doubts, scores = np.zeros((2, codes.size))
+    transitions = np.eye(design.n_classes)
+    if verdict is not None:
+        rates = verdict.noise.transitions
+        transitions[np.ix_(verdict.classes, verdict.classes)] = rates
+        doubts[verdict.rows] = verdict.doubts
+        # With one rate for all classes, this is minus the label's log-probability.
+        own = verdict.classes.searchsorted(codes[verdict.rows])
+        odds = verdict.doubts / verdict.posterior[own, np.arange(own.size)].clip(1e-200)
+        right = rates.diagonal().mean()
+        scores[verdict.rows] = np.log1p(odds * right * (len(rates) - 1) / (1 - right))
+    rate = float(np.average(doubts, weights=design.counts))
+    return Suspects(scores, doubts <= 0.5, rate, transitions)
 
 
-def _fits(objective: Objective, mixture: Mixture) -> Floats:
-    losses = []
-    for block in objective.design.blocks:
-        margins, _ = label_margins(block.logits(mixture.coef), block.labels)
-        losses.append(posterior(margins, mixture.weights, 0).losses)
-    return np.exp(-np.concatenate(losses))
+def trimmed_or_shifted(objective: Objective, run: Run) -> Suspects:
+    """The verdict of a fit that has no rates of wrong labels."""
+    design = objective.design
+    point = Objective(design, alpha=0, l2=0).evaluate(run.mixture)
+    scores = np.concatenate([part.losses for part in point.posteriors])
+    is_right = np.ones(scores.size, bool)
+    if run.kept is not None and objective.n_trimmed:
+        is_right = run.kept > 0
+    elif run.shifts is not None and design.groups is not None:
+        shares = [part.shares for part in objective.evaluate(run.mixture).posteriors]
+        likeliest = np.hstack(shares).argmax(axis=0)
+        is_right = run.shifts[likeliest, np.arange(scores.size)] == 0
+    elif run.shifts is not None:
+        is_right = run.shifts.max(axis=0) == 0
+    return Suspects(scores, is_right, 0.0, np.eye(design.n_classes))
 
 
-def _best_noise(
-    fits: Floats, n_classes: int, objective: Objective
-) -> tuple[float, float]:
-    """The noise, and the log-likelihood with its prior."""
-    n_counted, counts = objective.n_counted, objective.design.counts
+def _held_out_proba(
+    objective: Objective, mixture: Mixture, search: Search, sample: Indices
+) -> Floats:
+    """Of each class and row. They are NaN if the rows are all alike."""
+    design, folds = objective.design, _deal(objective.design)
+    proba = np.full((design.n_classes, folds.size), np.nan)
+    tested = [fold for fold in np.unique(folds) if (folds[sample] != fold).any()]
+    parts = [sample[folds[sample] != fold] for fold in tested]
+    for fold, fit in zip(tested, search.refits(objective, mixture, parts), strict=True):
+        rates = objective.transitions
+        if rates is None:
+            rates = flips(fit.noise * (1 - 1 / design.n_classes), design.n_classes)
+        for block in design.blocks:
+            is_held = folds[block.rows] == fold
+            seen = times(1.0 * ~is_held, part_of(design.counts, block.rows))
+            proba[:, block.rows][:, is_held] = _predict(
+                fit, rates, block, is_held, seen
+            )
+    return proba
 
-    def likelihoods(noise: float) -> Floats:
-        return (1 - noise) * fits + noise / n_classes
 
-    def surplus(noise: float) -> float:
-        n_noisy = noise / n_classes * np.sum(times(1 / likelihoods(noise), counts))
-        return (n_noisy + NOISY_ROWS) / noise - n_counted
+def _predict(
+    mixture: Mixture, rates: Floats, block: Block, rows: Mask, seen: Floats
+) -> Floats:
+    """The labels that are `seen` tell which component a row's group belongs to."""
+    logits, panel = block.logits(mixture.coef), block.panel
+    if panel is None:
+        return np.tensordot(mixture.weights, class_proba(logits[..., rows]), 1)
+    proba = class_proba(logits)
+    fits = (proba * (rates @ block.labels)).sum(axis=1).clip(min=1e-300)
+    logs = panel.log_memberships(np.log(fits), mixture.weights, seen)
+    return (panel.spread(np.exp(logs))[:, None] * proba).sum(axis=0)[:, rows]
 
-    noise = brentq(surplus, NOISY_ROWS / n_counted / 2, 1, rtol=1e-6)
-    n_clean = n_counted - objective.design.total - NOISY_ROWS
-    prior = NOISY_ROWS * np.log(noise) + n_clean * np.log1p(-noise)
-    return noise, times(np.log(likelihoods(noise)), counts).sum() + prior
+
+def _deal(design: Design) -> Indices:
+    """Each row's fold. Copies share one, and the order of the rows does not matter."""
+    keys = design.squared_distances(np.sqrt(np.arange(2.0, design.n_features + 3)))
+    distinct, which = np.unique(keys, return_inverse=True)
+    strata = np.zeros(distinct.size, np.intp)
+    np.maximum.at(strata, which, design.codes)
+    return (strata.argsort(kind="stable").argsort() % N_FOLDS)[which]

@@ -11,10 +11,13 @@ from skrobust._core.arrays import Floats, Indices
 from skrobust._core.inputs.collecting import in_memory, is_sparse
 from skrobust._core.inputs.frames import as_array, is_gap
 from skrobust._core.inputs.tables import (
+    as_numbers,
     require_finite,
     validate_features,
 )
 from skrobust.classify._logit.design import Table
+
+_ROUNDED = 0.05  # lets shares pass that were written down to two places
 
 
 def validate_rows(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
@@ -58,6 +61,21 @@ def encode(y: Any, classes: np.ndarray) -> Indices:
         raise ValueError(
             f"y contains the label {error}, which was not seen in fit."
         ) from None
+
+
+def read_shares(shares: Any, shape: tuple[int, int]) -> Floats:
+    """The components' shares of each row."""
+    name = "responsibilities"
+    table = np.asarray(as_numbers(shares, name), dtype=np.float64)
+    if table.shape != shape:
+        raise ValueError(
+            f"{name} must have a row for each row of X and a column for each "
+            f"component, of shape {shape}, got {table.shape}."
+        )
+    require_finite(table, name)
+    if table.min() < 0 or np.abs(table.sum(axis=1) - 1).max() > _ROUNDED:
+        raise ValueError(f"Each row of {name} must be non-negative and sum to 1.")
+    return table
 
 
 def finite_products(X: Table, slopes: Floats) -> Floats:

@@ -1,0 +1,94 @@
+"""Standard errors of the coefficients, each less its mean over the classes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.inputs.weights import part_of
+from skrobust.classify._logit.curvature import outputs_and_places, stored_hessian
+from skrobust.classify._logit.design import Design, Units
+from skrobust.classify._logit.objective import Mixture, Objective, Point, RowGradients
+
+MOST_PARAMETERS = 500
+_FLAT = 1e-12  # a curvature, as a share of the largest
+
+
+class Errors(NamedTuple):
+    values: Floats  # (n_components, n_classes, 1 + n_features), NaN where undetermined
+    n_units: float
+
+
+def standard_errors(objective: Objective, mixture: Mixture) -> Errors | None:
+    """The root of the variance plus the square of the penalties' pull.
+
+    The variance is the larger of two: the inverse of the information, which takes the
+    model as true, and the sandwich, which does not but is too small on few groups.
+    Trimming and shifts steepen the logits, which neither would show.
+    """
+    design, free = objective.design, _identified(objective, mixture)
+    is_steepened = objective.n_trimmed or objective.shift_price
+    if is_steepened or free.size > min(MOST_PARAMETERS, design.total):
+        return None
+    point = objective.evaluate(mixture)
+    gradient, parts = objective.gradient(point)
+    information = design.total * stored_hessian(objective, point, gradient, parts, free)
+    sizes, axes = eigh(information)
+    if sizes[0] <= _FLAT * sizes[-1]:
+        return None
+    pull, spread = _moments_of_gradients(design, point, parts, free)
+    if objective.flips:
+        pull[-1] = 0
+
+    contrasts = _contrasts(mixture, design.units, free)
+    responses = contrasts @ (axes / sizes @ axes.T)
+    variances = np.maximum(
+        (responses * contrasts).sum(axis=-1),
+        (responses @ spread * responses).sum(axis=-1),
+    )
+    errors = np.sqrt(variances + (responses @ pull) ** 2)
+    values = np.full((*errors.shape[:2], 1 + design.units.varies.size), np.nan)
+    values[..., np.r_[True, design.units.varies]] = (
+        errors / np.r_[1, design.units.scales]
+    )
+    return Errors(values, design.n_units)
+
+
+def _identified(objective: Objective, mixture: Mixture) -> Indices:
+    """All parameters, even the zeros, but for one class's logits and one gate."""
+    flat = np.ones(mixture.flat().size, bool)
+    coef, gates, _ = mixture.from_flat(flat)
+    coef[:, : 1 - objective.design.n_classes] = gates[0] = False
+    flat[-1] = objective.flips
+    return np.flatnonzero(flat)
+
+
+def _moments_of_gradients(
+    design: Design, point: Point, parts: list[RowGradients], free: Indices
+) -> tuple[Floats, Floats]:
+    """Their sum and their sum of outer products, over the groups or else the rows."""
+    outputs, places = outputs_and_places(point.mixture, free)
+    total, products = np.zeros(free.size), np.zeros((free.size, free.size))
+    for block, part in zip(design.blocks, parts, strict=True):
+        columns = block.columns
+        columns = columns.toarray() if sparse.issparse(columns) else columns
+        gradients = part.by_output[outputs] * columns[places]
+        total += gradients.sum(axis=1)
+        if block.panel is not None:
+            gradients = block.panel.sums(gradients)
+        elif (counts := part_of(design.counts, block.rows)) is not None:
+            gradients /= np.sqrt(counts)
+        products += gradients @ gradients.T
+    return total, products
+
+
+def _contrasts(mixture: Mixture, units: Units, free: Indices) -> Floats:
+    """How the free parameters move the centred coefficients, with intercepts at 0."""
+    moves = np.zeros((free.size, mixture.flat().size))
+    moves[np.arange(free.size), free] = 1
+    coef = np.array([mixture.from_flat(move).by_class() for move in moves])
+    coef -= coef.mean(axis=2, keepdims=True)
+    coef[..., 0] -= coef[..., 1:] @ (units.centers / units.scales)
+    return np.moveaxis(coef, 0, -1)

@@ -1,0 +1,95 @@
+"""The E-step for groups of rows that share a component.
+
+A group's likelihood is Σₖ weightₖ Πᵢ fitₖᵢ^countᵢ. Rows lie along the last axis, with
+those of a group together.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.inputs.weights import kept_weights, times
+from skrobust.classify._logit.expectation import Posterior
+
+_ROUNDS = 100
+
+
+class Panel(NamedTuple):
+    starts: Indices
+    sizes: Indices
+
+    @classmethod
+    def of(cls, groups: Indices) -> Self:
+        starts = np.flatnonzero(np.diff(groups, prepend=-1))
+        return cls(starts, np.diff(starts, append=groups.size))
+
+    def sums(self, by_row: Floats) -> Floats:
+        return np.add.reduceat(by_row, self.starts, axis=-1)
+
+    def spread(self, by_group: Floats) -> Floats:
+        return by_group.repeat(self.sizes, axis=-1)
+
+    def log_memberships(
+        self, log_fits: Floats, weights: Floats, counts: Floats | None
+    ) -> Floats:
+        """Of each component, for each group."""
+        joint = self.sums(times(log_fits, counts)) + _log(weights)
+        joint -= joint.max(axis=0)
+        return joint - np.log(np.exp(joint).sum(axis=0))
+
+    def posterior(
+        self,
+        margins: Floats,
+        weights: Floats,
+        floor: float,
+        counts: Floats | None,
+        fees: Floats | float = 0.0,
+    ) -> Posterior:
+        """The losses add up to their group's.
+
+        Each is the row's expected loss, plus its share of the divergence of the group's
+        memberships from the weights. `fees` are what its shifts cost.
+        """
+        fits = expit(margins)
+        log_fits = np.log(fits + floor) if floor else log_expit(margins) - fees
+        logs = self.log_memberships(log_fits, weights, counts)
+        memberships = np.exp(logs)
+        divergences = (memberships * (logs - _log(weights))).sum(axis=0)
+        totals = self.sizes if counts is None else self.sums(counts).clip(min=1e-300)
+        by_row = self.spread(memberships)
+        losses = self.spread(divergences / totals) - (by_row * log_fits).sum(axis=0)
+        noises = floor / (fits + floor) if floor else np.zeros_like(fits)
+        noise = (by_row * noises).sum(axis=0)
+        return Posterior(
+            losses, fits, by_row * (1 - noises), noise, memberships, noises
+        )
+
+    def best_rows(
+        self,
+        margins: Floats,
+        weights: Floats,
+        counts: Floats | None,
+        n_kept: float,
+        kept: Floats | None,
+    ) -> Floats:
+        """From `kept` on, keep those of least expected loss until they stay."""
+        counts = np.ones(margins.shape[1]) if counts is None else counts
+        kept, log_fits = counts if kept is None else kept, log_expit(margins)
+        for _ in range(_ROUNDS):
+            memberships = np.exp(self.log_memberships(log_fits, weights, kept))
+            losses = -(self.spread(memberships) * log_fits).sum(axis=0)
+            before, kept = kept, kept_weights(losses, counts, n_kept)
+            if np.allclose(before, kept):
+                break
+        return kept
+
+
+def shifts_in_groups(margins: Floats, price: float) -> Floats:
+    """A row pays only in its group's component, so each fit is raised to 1 − price."""
+    return (logit(max(1 - price, 0)) - margins).clip(min=0)
+
+
+def _log(weights: Floats) -> Floats:
+    return np.log(weights.clip(min=1e-300))[:, None]
