@@ -211,6 +211,10 @@ def labels() -> None:
         "The trees alone": plain,
         "cleanlab": cleanlab_around(plain),
         "`TrimmedClassifier`": skrobust.TrimmedClassifier(plain, random_state=0),
+        "`MultinomialMixtureLogit`": skrobust.MultinomialMixtureLogit(random_state=0),
+        "The same, `corruption='confusion'`": skrobust.MultinomialMixtureLogit(
+            corruption="confusion", random_state=0
+        ),
     }
     rows = ([k, *(cell(m, spoil) for spoil in spoilers)] for k, m in models.items())
     print_table("Census of wrong labels", ["", "Clean", "Flipped", "One way"], rows)

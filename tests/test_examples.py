@@ -28,6 +28,7 @@ FINDINGS = {
 # Figures that depend on the path of a search, and the range that each must lie in.
 FIGURES = {
     "intervals": (r"The 90% intervals hold (\d+)%", 86, 94),
+    "market_segments": (r"^3 segments, .*\nLast purchases foreseen: (\d+)%", 70, 80),
     "rows_to_check": (r"(\d+) of 12 wrong labels are put right", 8, 12),
     "source_separation": (r"FastICA: .* correlation ([\d.]+)\s*$", 0.98, 1),
     "wine": (r"BetaLDA: (\d+)% right", 96, 100),
