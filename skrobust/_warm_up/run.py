@@ -6,6 +6,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 
 from skrobust._core.inputs.arguments import check_count, check_n_jobs
 from skrobust._core.numeric.cache import can_save
+from skrobust._core.numeric.compiling import WATCHER
 from skrobust._core.parallel.progress import track
 from skrobust._core.warn import warn
 from skrobust._warm_up.exercises import exercise, known_names
@@ -79,7 +80,8 @@ def _by_family(names: tuple[str, ...]) -> list[list[str]]:
 
 
 def _exercise_all(names: list[str]) -> list[str]:
-    with warnings.catch_warnings(action="ignore"):  # the searches are cut short
+    # The searches are cut short, and warn of it.
+    with warnings.catch_warnings(action="ignore"), WATCHER.silenced():
         for name in names:
             exercise(name)
     return names

@@ -79,7 +79,8 @@ class KernelCache(NullCache):
                 package = function.__module__.rpartition(".")[0]
                 _prune(Path(files.cache_path), sources, package)
                 _prune_package()
-                files.save_overload(signature, compiled)
+                # The annotated source is most of the file, and only serves debugging.
+                files.save_overload(signature, compiled._replace(type_annotation=None))
 
 
 def can_save() -> bool:

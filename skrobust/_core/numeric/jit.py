@@ -1,6 +1,5 @@
 """The one decorator that compiles kernels."""
 
-import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -9,6 +8,9 @@ import numpy as np
 from numba.core import event
 
 from skrobust._core.numeric.cache import KernelCache
+from skrobust._core.numeric.compiling import WATCHER
+
+event.register("numba:compile", WATCHER)
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -47,24 +49,3 @@ def read_only(values: np.ndarray) -> np.ndarray:
 def writable(values: np.ndarray) -> np.ndarray:
     """A memory-mapped model is read-only: copy its array, and not compile again."""
     return np.require(values, requirements="W")
-
-
-class _PauseCollector(event.Listener):
-    """The garbage collector would spend an eighth of our compile time in vain."""
-
-    def __init__(self) -> None:
-        self.paused_for: object = None
-
-    def on_start(self, compilation: event.Event) -> None:
-        kernel = compilation.data["dispatcher"]
-        if gc.isenabled() and isinstance(getattr(kernel, "_cache", 0), KernelCache):
-            self.paused_for = kernel
-            gc.disable()
-
-    def on_end(self, compilation: event.Event) -> None:
-        if compilation.data["dispatcher"] is self.paused_for:
-            self.paused_for = None
-            gc.enable()
-
-
-event.register("numba:compile", _PauseCollector())
