@@ -92,7 +92,7 @@ def fit_table(
         fit = Fit(nothing, _NO_MATTER, np.where(is_regular, 0, np.inf), *outcome)
         return TableFit(fit, ranges, None)
 
-    sample = sample_rows(_rows_of(X, is_regular), part_of(counts, is_regular))
+    sample = sample_rows(X, counts, is_regular)
     measured, places = measurements(sample, ranges), places_of(sample, ranges)
     is_diagonal = uses_diagonal(n, p, covariance_type)
     least = 0.0 if least_deviations is None else least_deviations[is_measured]
@@ -133,7 +133,7 @@ def measured_init(init: Any, ranges: Floats) -> Any:
 
 
 def _rows_of(X: Floats, is_kept: Mask) -> Floats:
-    return X if is_kept.all() else X[is_kept]
+    return X if is_kept.all() else X.compress(is_kept, axis=0)
 
 
 def _units_with_floors(X: Floats, least_deviations: Floats | float) -> Units:

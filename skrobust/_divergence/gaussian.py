@@ -75,6 +75,8 @@ def run_lengths(ordered: Floats) -> Indices:
     places = np.arange(1, len(ordered) + 1)[:, None]
     is_last = np.ones(ordered.shape, dtype=bool)
     is_last[:-1] = ordered[1:] != ordered[:-1]
+    if is_last.all():
+        return np.ones(ordered.shape, dtype=np.intp)
     return np.diff(np.maximum.accumulate(places * is_last), axis=0, prepend=0)
 
 

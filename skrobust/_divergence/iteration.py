@@ -18,6 +18,7 @@ from skrobust._core.numeric.blocks import (
     sum_squares,
 )
 from skrobust._core.numeric.jit import jit, read_only
+from skrobust._core.numeric.selection import order_statistic
 from skrobust._core.parallel.threads import map_row_blocks
 from skrobust._divergence.gaussian import (
     RIDGE,
@@ -29,11 +30,8 @@ from skrobust._divergence.gaussian import (
 )
 
 _MOST_STALLS = 20
-_COSTLY_ROWS = 10_000
-_NEAR, _MOST_STRETCH = (
-    0.1,
-    3.0,
-)  # a stretched step is under 1, so no variance turns negative
+_NEAR, _MOST_STRETCH = 0.1, 3.0
+_LONGEST = 0.9  # a stretched step is under 1, so that no variance turns negative
 
 
 class Fit(NamedTuple):
@@ -69,7 +67,8 @@ def weighty_rows(shares: Floats, counts: Floats | None = None) -> Mask:
 
 
 def least_regular_share(shares: Floats) -> float:
-    return 0.1 * float(np.median(shares[shares > 0]))
+    positive = shares[shares > 0]
+    return 0.1 * order_statistic(positive, positive.size // 2 + 1)
 
 
 def beta_weights(distances: Floats, beta: float) -> Floats:
@@ -79,20 +78,25 @@ def beta_weights(distances: Floats, beta: float) -> Floats:
 
 
 class _Pace:
-    """Near a fixed point each step is a share of the last, so a longer one arrives."""
+    """Near a fixed point each step is a share of the last, so a longer one arrives.
 
-    def __init__(self) -> None:
+    For normal rows that share is β / (1 + β). Later steps show what it really is.
+    """
+
+    def __init__(self, beta: float) -> None:
         self.last: Floats | None = None
-        self.factor = 1.0
+        self.normal, self.factor = 1 + beta, 1.0
 
     def stretch(self, step: Floats) -> float:
         """The factor for this step, as by Barzilai and Borwein (1988)."""
-        last, self.last = self.last, step
-        if last is None or not step @ step < last @ last < _NEAR:
-            self.factor = 1.0
-        else:
+        last, self.last, squared = self.last, step, step @ step
+        if last is None:
+            self.factor = self.normal if self.normal**2 * squared < _LONGEST else 1.0
+        elif squared < last @ last < _NEAR:
             factor = self.factor / float(1 - step @ last / (last @ last))
             self.factor = min(max(factor, 1.0), _MOST_STRETCH)
+        else:
+            self.factor = 1.0
         return self.factor
 
 
@@ -108,7 +112,7 @@ def iterate(
     """Return the last estimate whose distances were computed."""
     gaussian, distances = start, np.full(len(X), float(X.shape[1]))
     least_lifts, least_change, n_stalled = np.zeros_like(floors), np.inf, 0
-    pace = _Pace() if len(X) >= _COSTLY_ROWS and not floors.any() else None
+    pace = None if floors.any() else _Pace(beta)
     for n_iter in range(1, max_iter + 2):
         with np.errstate(over="ignore", invalid="ignore"):
             if start.is_diagonal:
@@ -190,7 +194,7 @@ def _full_step(
         )
     scatter += (whitener.T * (lifts + RIDGE)) @ whitener
     move = scatter - np.eye(len(scatter))
-    stretch = pace.stretch(np.append(mean, move)) if pace else 1.0
+    stretch = pace.stretch(np.concatenate([mean, move.ravel()])) if pace else 1.0
     if stretch > 1:
         mean, scatter = stretch * mean, scatter + (stretch - 1) * move
     upper, inverse, growth = factorize(scatter)

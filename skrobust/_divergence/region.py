@@ -1,5 +1,6 @@
 """The ellipsoid that holds a table's regular rows (Hennig and Christlieb 2002)."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -40,14 +41,16 @@ def find_region(
     is_pinned = core.gaussian.is_pinned
     origin = core.gaussian.location if is_pinned else units.centers
     points = standardize(measured, origin, units.scales)
-    fit_rows = partial(_least_squares, units.floors, _rounding(points), core.gaussian)
+    normal_of = partial(_normal, units.floors, _rounding(points), core.gaussian)
     start = _start_rows(measured, places, core)
-    rows, (whole, effects, law), cutoff, *_ = regular_rows(
-        partial(fit_rows, points, places), start
-    )
-    points -= places @ effects
-    own = Law.of(squared_distances(points[rows], whole.location, whole.whitener))
-    (inner, *_), _ = fit_rows(points, places[:, :0], start & rows)
+    fit_rows = partial(_least_squares, normal_of, is_pinned, points, places)
+    rows, (whole, effects, law), cutoff, *_ = regular_rows(fit_rows, start)
+    if effects.size:
+        points -= places @ effects
+    own = Law.of(squared_distances(points, whole.location, whole.whitener)[rows])
+    first = points.compress(start & rows, axis=0)
+    center = first.mean(axis=0) * (not is_pinned)
+    inner = normal_of(center, first - center)
     whole, inner = (
         fit._replace(location=origin + fit.location * fit.scales, is_pinned=is_pinned)
         for fit in (whole, inner)
@@ -76,33 +79,39 @@ def _rounding(X: Floats) -> Floats:
     return np.where((gaps == 0).any(axis=0) & (steps < np.inf), steps**2 / 12, 0)
 
 
+def _normal(
+    floors: Floats, rounding: Floats, like: Gaussian, center: Floats, residuals: Floats
+) -> Gaussian:
+    n = len(residuals)
+    if like.is_diagonal:
+        variances = np.einsum("ij,ij->j", residuals, residuals) / n
+        scatter = np.maximum(variances, floors) + rounding
+    else:
+        scatter = residuals.T @ residuals / n
+        np.fill_diagonal(scatter, np.maximum(scatter.diagonal(), floors) + rounding)
+    return from_moments(center, like.scales, scatter)
+
+
 def _least_squares(
-    floors: Floats,
-    rounding: Floats,
-    like: Gaussian,
+    normal_of: Callable[[Floats, Floats], Gaussian],
+    is_pinned: bool,
     points: Floats,
     places: Floats,
     rows: Mask,
 ) -> tuple[tuple[Gaussian, Floats, Law], Floats]:
     """Of the `points` on the `places`; and every row's deviations when left out."""
     n = np.count_nonzero(rows)
-    shares = rows / n * (not like.is_pinned)
+    shares = rows / n * (not is_pinned)
     center, usual = shares @ points, shares @ places
     residuals, places = points - center, places - usual
     # One more row's worth of "no effect" keeps a rare level from adopting an outlier.
     pulls = places @ np.linalg.inv(places[rows].T @ places[rows] + np.eye(usual.size))
-    effects = pulls[rows].T @ residuals[rows]
+    effects = (pulls.T * rows) @ residuals
     if effects.size:
         residuals -= places @ effects
+    gaussian = normal_of(center - usual @ effects, residuals.compress(rows, axis=0))
 
-    own = residuals[rows]
-    variances = np.einsum("ij,ij->j", own, own) / n
-    scatter = np.maximum(variances, floors) + rounding
-    if not like.is_diagonal:
-        scatter = own.T @ own / n + np.diag(scatter - variances)
-    gaussian = from_moments(center - usual @ effects, like.scales, scatter)
-
-    if like.is_diagonal:  # each column is a fit of its own
+    if gaussian.is_diagonal:  # each column is a fit of its own
         squares = np.square(residuals * gaussian.whitener)
     else:
         squares = squared_distances(residuals, 0 * center, gaussian.whitener)[:, None]

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skrobust._core.arrays import Floats, Indices
+from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.arguments import (
     check_count,
     check_habits,
     check_non_negative,
     check_positive,
 )
-from skrobust._core.inputs.weights import copies, total_of
+from skrobust._core.inputs.weights import copies, part_of, total_of
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.parallel.threads import interruptible, single_threaded_blas
 from skrobust._core.warn import warn
@@ -34,7 +34,8 @@ from skrobust._divergence.tuning import (
 )
 
 MAX_ITER, TOL = 500, 1e-6
-_SAMPLE_ROWS = 3000
+_SAMPLE_ROWS = 1500  # as in Rousseeuw and Van Driessen (1999)
+_ALIKE = 0.05  # costs within the tolerance of a trial
 TRIAL_STEPS, TRIAL_TOL = 40, 0.01
 RETREAT = 0.6
 _RETREATS = RETREAT ** np.arange(7)
@@ -100,9 +101,12 @@ def sample_places(n_rows: int, n_features: int) -> Indices | slice:
     return slice(None) if n_rows <= 2 * size else sample_of(n_rows, size)
 
 
-def sample_rows(X: Floats, counts: Floats | None = None) -> Floats:
-    X = X[copies(counts)]
-    return X[sample_places(*X.shape)]
+def sample_rows(
+    X: Floats, counts: Floats | None = None, among: Mask | None = None
+) -> Floats:
+    places = np.arange(len(X)) if among is None else np.flatnonzero(among)
+    places = places[copies(part_of(counts, places))]
+    return X.take(places[sample_places(places.size, X.shape[1])], axis=0)
 
 
 def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> None:
@@ -175,7 +179,9 @@ def _make_starts(
     starts = [median_start(units, is_diagonal)]
     if init == "auto" and not is_diagonal and not is_classical:
         is_long = X.size * X.shape[1] > 1e8
-        starts += interruptible(partial(half_sample_starts, X, units), is_long=is_long)
+        halves = interruptible(partial(half_sample_starts, X, units), is_long=is_long)
+        # The first half is trimmed in all directions, so it is tight without merit.
+        starts += sorted(halves[1:], key=lambda start: start.log_det) + halves[:1]
     return starts
 
 
@@ -192,22 +198,32 @@ def _best_start(
     """The start that leads to the tightest fit of most rows; None if all collapse.
 
     The divergence itself is no guide: it can prefer a fit that spans a far cluster.
+    If the first two starts agree, the table is easy and the others are spared.
     """
     if len(starts) == 1 or beta == 0:
         return starts[0]
-    fits = [
-        iterate(X, start, units.floors, beta, TRIAL_STEPS, TRIAL_TOL)
-        for start in starts
-    ]
-    return tightest([fit for fit in fits if not _has_collapsed(fit, needs_majority)])
+    fits = []
+    for n_tried, start in enumerate(starts, 1):
+        fit = iterate(X, start, units.floors, beta, TRIAL_STEPS, TRIAL_TOL)
+        if not _has_collapsed(fit, needs_majority):
+            fits.append(fit)
+        if n_tried == len(fits) == 2 and _agree(*fits):
+            break
+    return tightest(fits)
 
 
 def tightest(fits: list[Fit]) -> Gaussian | None:
+    """Of fits that are alike, the first."""
     if not fits:
         return None
-    # Fits that are alike within the trial's tolerance are one fit: take the first.
     costs = np.array([_cost(fit) for fit in fits])
-    return fits[int((costs <= costs.min() + 0.05).argmax())].gaussian
+    return fits[int((costs <= costs.min() + _ALIKE).argmax())].gaussian
+
+
+def _agree(fit: Fit, other: Fit) -> bool:
+    """A trial leaves each variance uncertain by its tolerance."""
+    slack = max(_ALIKE, TRIAL_TOL * fit.gaussian.location.size)
+    return abs(_cost(fit) - _cost(other)) <= slack
 
 
 def _cost(fit: Fit) -> float:

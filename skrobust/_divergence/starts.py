@@ -67,8 +67,8 @@ def _lopsided_and_split(white: Floats, remoteness: Floats) -> Floats:
     for _ in range(_SKEWNESS_STEPS):
         direction = _unit(white @ (direction @ white) ** 2)
     flattest = np.linalg.eigh((white * remoteness) @ white.T)[1][:, 0]
-    cubes = lower_kurtosis(white, np.array([_unit(lean + 1e-6 * flattest), flattest]))
-    return np.vstack([direction @ white, np.cbrt(cubes)])
+    splits = lower_kurtosis(white, np.array([_unit(lean + 1e-6 * flattest), flattest]))
+    return np.vstack([direction @ white, splits])
 
 
 def _unit(vector: Floats) -> Floats:

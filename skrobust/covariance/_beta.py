@@ -158,9 +158,10 @@ class BetaCovariance(BaseBetaCovariance):
         X = self._validate_training(X)
         rows = Rows.of(sample_weight, X.shape)
         seen = X[rows.places]
-        table = self._search(seen, rows.weights)
-        self._store_moments(seen, table)
-        self._store_flags(seen, table)
+        with single_threaded_blas():
+            table = self._search(seen, rows.weights)
+            self._store_moments(seen, table)
+            self._store_flags(seen, table)
         if not rows.are_given:
             self.weights_ = rows.spread(self.weights_, 0)
             self.dist_ = rows.spread(self.dist_, self._distances(X))

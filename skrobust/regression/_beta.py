@@ -25,7 +25,7 @@ from skrobust.regression._m_estimation.efficient import (
     efficient_step,
 )
 from skrobust.regression._m_estimation.newton import Limits
-from skrobust.regression._m_estimation.start import find_start
+from skrobust.regression._m_estimation.start import find_start, trimmed_squares
 from skrobust.regression._precisions import RegressorWithPrecisions
 
 _MOST_OUTPUTS = 1000
@@ -64,7 +64,8 @@ class BetaRegressor(RegressorWithPrecisions):
         The iteration stops when no weight changes by more than `tol`, and the fitted
         values move by less than `tol` standard deviations.
     n_init : int, default=2
-        The number of independent searches for each output's start.
+        The number of independent tries for each output's start, each with random
+        guesses of its own.
     random_state : int, RandomState instance or None, default=None
         An int makes the fit reproducible, whatever `n_jobs` is.
     n_jobs : int or None, default=None
@@ -79,7 +80,7 @@ class BetaRegressor(RegressorWithPrecisions):
     intercept_ : float or ndarray of shape (n_outputs,)
         The intercept that `predict` uses.
     raw_coef_ : ndarray of shape (n_features,) or (n_outputs, n_features)
-        The slopes of the start: least trimmed squares of each output.
+        The slopes of the start: least trimmed squares of each output, found roughly.
     raw_intercept_ : float or ndarray of shape (n_outputs,)
         The intercept of the same fit.
     objective_ : float or ndarray of shape (n_outputs,)
@@ -194,8 +195,9 @@ class BetaRegressor(RegressorWithPrecisions):
             raw, start = find_start(design, Restarts.of(self))
             limits = Limits(n_jobs=self.n_jobs)
             starts.append(efficient_step(design, X, start.coef, EFFICIENCY, limits))
-            raws.append(design.to_original(raw.coef))
-            objectives.append(raw.objective * design.scales[-1] ** 2)
+            raws.append(design.to_original(raw))
+            objective = trimmed_squares(design, raw) if start.scale else 0.0
+            objectives.append(objective * design.scales[-1] ** 2)
             if designs:  # the features are the same
                 design = replace(design, data=design.data[-1:].copy())
             designs.append(design)

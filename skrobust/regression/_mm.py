@@ -58,7 +58,8 @@ class MMRegressor(RegressorWithPrecisions):
         With "bisquare", the iteration stops when the fitted values move by less than
         ``tol * scale_``. With "auto", it stops when the set of rows repeats.
     n_init : int, default=2
-        The number of independent searches for the start. The best is kept.
+        The number of independent tries for the start, each with random guesses of its
+        own. The best is kept.
     random_state : int, RandomState instance or None, default=None
         An int makes the fit reproducible, whatever `n_jobs` is.
     n_jobs : int or None, default=None

@@ -51,7 +51,7 @@ def test_scores_equal_those_of_refits(scorer, p):
             refitted_scores(X, y, i, candidates[c], scorer) for i in (0, 13, 27)
         ]
         assert_allclose(
-            log_softmax(scores[c, [0, 13, 27]], axis=1),
+            log_softmax(scores[c].T[[0, 13, 27]], axis=1),
             log_softmax(expected, axis=1),
             rtol=1e-6,
             atol=1e-6,

@@ -17,6 +17,8 @@ _STAND_FOR_NOTHING = "NAType", "NaTType"
 
 def library_of(x: Any) -> str | None:
     """Of a frame or a column. None of the libraries is imported to tell."""
+    if isinstance(x, np.ndarray):
+        return None
     for library, kinds in _CONTAINERS.items():
         module = sys.modules.get(library)
         if any(isinstance(x, getattr(module, kind, ())) for kind in kinds):

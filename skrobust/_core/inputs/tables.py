@@ -205,11 +205,12 @@ def feature_names(estimator: BaseEstimator, chosen: np.ndarray) -> list:
 def require_finite(
     values: Floats, name: str, column_names: Any = None, *, allow_nan: bool = False
 ) -> None:
-    # By the extremes, since a mask would take memory in proportion.
-    ufuncs = (np.fmin, np.fmax) if allow_nan else (np.minimum, np.maximum)
-    if all(np.isfinite(ufunc.reduce(values, None, initial=0)) for ufunc in ufuncs):
+    # The fastest sum there is; a mask would take memory in proportion.
+    if np.isfinite(np.einsum("ijkl"[: values.ndim] + "->", values)):
         return
     usable = ~np.isinf(values) if allow_nan else np.isfinite(values)
+    if usable.all():
+        return
     place = np.unravel_index(usable.argmin(), values.shape)
     kind = "NaN or a missing value" if np.isnan(values[place]) else "infinity"
     advice = _ADVICE_ON_GAPS if name == "X" else "Drop or impute such values."

@@ -1,5 +1,6 @@
 """Order statistics."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from skrobust._core.inputs.weights import copies, kept_weights
 from skrobust._core.numeric.jit import inlined, jit
 
 N_JUDGED = 4096
+_FOLD = 32
 
 
 def order_statistic(values: Floats, k: int) -> float:
@@ -34,6 +36,22 @@ def lowest(values: Floats, count: int) -> Indices:
     return places
 
 
+def column_extremes(X: Floats) -> tuple[Floats, Floats]:
+    """NumPy is slow along short rows, so many are laid side by side first."""
+    if (n_folded := len(X) // _FOLD * _FOLD) > _FOLD:
+        wide = X[:n_folded].reshape(-1, _FOLD * X.shape[1])
+        ends = (end.reshape(_FOLD, -1) for end in (wide.min(axis=0), wide.max(axis=0)))
+        X = np.vstack([*ends, X[n_folded:]])
+    return X.min(axis=0), X.max(axis=0)
+
+
+def column_quantiles(X: Floats, shares: list[float]) -> Floats:
+    """As `np.quantile` along the first axis, which is slower than a whole sort."""
+    ordered, places = np.sort(X, axis=0), np.multiply(shares, len(X) - 1)
+    below, part = places.astype(np.intp), places[:, None] % 1
+    return ordered[below] * (1 - part) + ordered[below + (part[:, 0] > 0)] * part
+
+
 def sample_of(
     n_rows: int, size: int = N_JUDGED, weights: Floats | None = None
 ) -> Indices | slice:
@@ -45,6 +63,11 @@ def sample_of(
         return places[sample_of(places.size, size)]
     if n_rows <= size:
         return slice(None)
+    return _fixed_choice(n_rows, size).copy()
+
+
+@lru_cache(maxsize=8)
+def _fixed_choice(n_rows: int, size: int) -> Indices:
     return np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False))
 
 

@@ -102,6 +102,10 @@ def _limit() -> Any:
     return _controller().limit(limits=1)
 
 
+def _has_threads() -> bool:
+    return any(library.num_threads > 1 for library in _controller().lib_controllers)
+
+
 class _ProcessLimit:
     """Lasts until the last of several overlapping fits ends.
 
@@ -111,11 +115,11 @@ class _ProcessLimit:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.n_holders = 0
+        self.keeper: threading.Thread | None = None
 
     def __enter__(self) -> None:
         with self.lock:
-            if self.n_holders == 0:
-                _controller()
+            if self.keeper is None and _has_threads():
                 is_set, self.may_lift = threading.Event(), threading.Event()
                 self.keeper = threading.Thread(
                     target=self._keep, args=(is_set, self.may_lift), daemon=True
@@ -127,9 +131,10 @@ class _ProcessLimit:
     def __exit__(self, *exception: object) -> None:
         with self.lock:
             self.n_holders -= 1
-            if self.n_holders == 0:
+            if self.n_holders == 0 and self.keeper:
                 self.may_lift.set()
                 self.keeper.join()
+                self.keeper = None
 
     @staticmethod
     def _keep(is_set: threading.Event, may_lift: threading.Event) -> None:

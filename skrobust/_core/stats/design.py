@@ -13,8 +13,6 @@ from scipy.linalg import null_space
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.weights import copies, count_of, part_of, times, total_of
-from skrobust._core.numeric.blocks import BLOCK_ROWS, map_block
-from skrobust._core.numeric.jit import inlined, jit, read_only
 from skrobust._core.numeric.linalg import root_of_inverse
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.parallel.threads import interruptible, map_row_blocks
@@ -102,11 +100,20 @@ class Design:
     def with_rows(self, X: Floats, y: Floats, n_jobs: int | None = None) -> Self:
         """These rows, in the same coordinates."""
         data, remoteness = np.empty((self.basis.shape[1] + 1, len(X))), np.empty(len(X))
-        coordinates = self.centers, self.scales, self.basis
 
         def transform(rows: slice) -> None:
-            block = read_only(X[rows]), read_only(np.ascontiguousarray(y[rows]))
-            _transform(*block, *coordinates, rows.start, data, remoteness)
+            with np.errstate(over="ignore"):
+                scaled = X[rows] - self.centers[:-1]
+                scaled /= self.scales[:-1]
+                squares = np.einsum("ij,ij->i", scaled, scaled)
+                responses = (y[rows] - self.centers[-1]) / self.scales[-1]
+                huge = np.flatnonzero(np.maximum(squares, responses**2) >= _LARGEST**2)
+            # Each becomes a row that no fit reaches and no other row is near.
+            scaled[huge], squares[huge] = 0, 0
+            responses[huge] = _LARGEST * (1 + rows.start + huge)
+            np.matmul(self.basis[1:].T, scaled.T, out=data[:-1, rows])
+            data[:-1, rows] += self.basis[0, :, None]
+            data[-1, rows], remoteness[rows] = responses, np.sqrt(squares)
 
         map_row_blocks(transform, X.shape, n_jobs)
         return replace(self, data=data, remoteness=remoteness)
@@ -185,7 +192,7 @@ def make_design(
     n_samples, n_features = X.shape
     # Any sample will do, unless it misses a direction, such as a rare category.
     for step in (max(1, n_samples // max(_SAMPLE_ROWS, 8 * n_features)), 1):
-        sample = np.vstack([X[::step].T, y[::step]])
+        sample = np.ascontiguousarray(np.vstack([X[::step].T, y[::step]]))
         centers, scales = centers_and_scales(sample, fit_intercept)
         basis = interruptible(
             partial(_decorrelating_basis, sample, centers, scales, fit_intercept),
@@ -263,47 +270,3 @@ def _whitener(columns: Floats, offsets: Floats) -> Floats:
     _, spreads, directions = np.linalg.svd(triangle, full_matrices=False)
     real = spreads > _EPS * (np.abs(directions) @ offsets + 1000 * spreads[0])
     return directions[real].T / spreads[real]
-
-
-@jit
-def _transform(
-    X: Floats,
-    y: Floats,
-    centers: Floats,
-    scales: Floats,
-    basis: Floats,
-    offset: int,
-    data: Floats,
-    remoteness: Floats,
-) -> None:
-    """Write the working coordinates of these rows, from column `offset` on."""
-    n_rows, n_features = X.shape
-    scaled = np.empty((n_features + 1, BLOCK_ROWS))
-    rotated = np.empty((basis.shape[1], BLOCK_ROWS))
-    for first in range(0, n_rows, BLOCK_ROWS):
-        size = min(BLOCK_ROWS, n_rows - first)
-        for b in range(size):
-            row = np.uint64(first + b)
-            squares = 0.0
-            scaled[0, b] = 1.0
-            for j in range(n_features):
-                value = _scale(X[row, j], centers[j], scales[j])
-                scaled[j + 1, b] = value
-                squares += value * value
-            response = _scale(y[row], centers[-1], scales[-1])
-            if max(squares, response * response) >= _LARGEST * _LARGEST:
-                # Clipped: make it a row that no fit reaches and no other row is near.
-                for j in range(n_features):
-                    scaled[j + 1, b] = 0.0
-                squares, response = 0.0, _LARGEST * (1 + offset + first + b)
-            remoteness[offset + first + b] = np.sqrt(squares)
-            data[-1, offset + first + b] = response
-        map_block(basis, scaled, size, rotated)
-        for j in range(len(rotated)):
-            for b in range(size):
-                data[j, np.uint64(offset + first + b)] = rotated[j, b]
-
-
-@inlined
-def _scale(value: float, center: float, scale: float) -> float:
-    return min(max((value - center) / scale, -_LARGEST), _LARGEST)

@@ -6,7 +6,7 @@ from skrobust._core.arrays import Floats
 from skrobust._core.numeric.selection import order_statistic
 
 _LIMITS = np.finfo(np.float64)
-_FEW_COLUMNS, _SHORT = 3, 1000  # with more and shorter ones, Python's loop is the cost
+_FEW_COLUMNS, _SHORT = 3, 3000  # with more and shorter ones, Python's loop is the cost
 
 
 def centers_and_scales(columns: Floats, center: bool = True) -> tuple[Floats, Floats]:

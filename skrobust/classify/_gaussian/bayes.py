@@ -17,7 +17,7 @@ from skrobust._core.inputs.tables import (
     validate_labels,
     validate_vector,
 )
-from skrobust._core.inputs.weights import Rows, as_counts, part_of
+from skrobust._core.inputs.weights import Rows, as_counts
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._divergence.gaussian import measure_units
 from skrobust._divergence.levels import (
@@ -117,7 +117,7 @@ class GaussianBayes(ClassifierMixin, Estimator):
             None if rows.weights is None else as_counts(rows.weights[codes == k], 0)[0]
             for k in range(counts.size)
         ]
-        tables = [X[codes == k] for k in range(counts.size)]
+        tables = [X.compress(codes == k, axis=0) for k in range(counts.size)]
         units = measure_units(sample_rows(X, rows.weights)).scales
         return Training(tables, weights, units, scorer)
 
@@ -168,9 +168,7 @@ class GaussianBayes(ClassifierMixin, Estimator):
         else:
             self._store(choice.classes, units, None)
         for k, (rows, moments) in enumerate(zip(tables, choice.classes, strict=True)):
-            regular = sample_rows(
-                rows[moments.is_regular], part_of(weights[k], moments.is_regular)
-            )
+            regular = sample_rows(rows, weights[k], moments.is_regular)
             self._cutoffs[k] = widened_cutoff(
                 self._cutoffs[k], self._distances(regular, k)
             )

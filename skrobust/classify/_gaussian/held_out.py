@@ -38,22 +38,22 @@ class HeldOut(NamedTuple):
 
 
 # Gives the shrinkages by candidate and class, least first, and the log-likelihoods by
-# candidate, row and class.
+# candidate, class and row.
 Scorer = Callable[[HeldOut], tuple[Floats, Floats]]
 
 
 def brier_losses(held: HeldOut, scores: Floats) -> Floats:
     """By candidate and row. Unlike the log-loss, no row can cost more than 2."""
     with np.errstate(divide="ignore"):
-        misses = softmax(scores + np.log(held.priors), axis=2)
-    misses[:, np.arange(held.codes.size), held.codes] -= 1
-    return np.square(misses).sum(axis=2)
+        misses = softmax(scores + np.log(held.priors)[:, None], axis=1)
+    misses -= held.codes == np.arange(held.priors.size)[:, None]
+    return np.square(misses).sum(axis=1)
 
 
 def errors_of(held: HeldOut, scores: Floats) -> Mask:
     """Of one candidate, by row."""
     with np.errstate(divide="ignore"):
-        return (scores + np.log(held.priors)).argmax(axis=1) != held.codes
+        return (scores.T + np.log(held.priors)).argmax(axis=1) != held.codes
 
 
 def best_confidence(held: HeldOut, scores: Floats, weights: Floats) -> float:
@@ -64,7 +64,7 @@ def best_confidence(held: HeldOut, scores: Floats, weights: Floats) -> float:
     is_possible, doubt = held.priors > 0, 1 / (held.codes.size + 2)
     labels = (1 - doubt) * np.eye(held.priors.size)[held.codes] + doubt * held.priors
     masses = (weights[:, None] * labels)[:, is_possible]
-    scores, offsets = scores[:, is_possible], np.log(held.priors[is_possible])
+    scores, offsets = scores[is_possible].T, np.log(held.priors[is_possible])
     fits = [
         np.vdot(masses, log_softmax(factor * scores + offsets, axis=1))
         for factor in _CONFIDENCES
@@ -80,24 +80,26 @@ def linear_scores(held: HeldOut) -> tuple[Floats, Floats]:
         pooled, held.points - held.means[codes], held.means
     )
     squares = np.square(residuals)
-    own, pulls = (np.arange(codes.size), codes), held.priors[codes] * held.pulls
+    is_own, pulls = (
+        codes == np.arange(len(means))[:, None],
+        held.priors[codes] * held.pulls,
+    )
     candidates, scores = np.append(0, _ODDS / (1 + _ODDS)), []
     if held.n_distinct < sum(held.means.shape):
         candidates = candidates[1:]  # too few rows to span the columns
     for shrinkage in candidates:
         inverse = 1 / ((1 - shrinkage) * variances + shrinkage + 1e-10)
         near = squares @ inverse
-        slopes, lengths = (means * inverse).T, np.square(means) @ inverse
-        between = lengths[codes, None] + lengths - 2 * means[codes] @ slopes
-        along = residuals @ slopes
-        along = along[own][:, None] - along
+        slopes, lengths = means * inverse, np.square(means) @ inverse
+        between = (lengths[:, None] + lengths - 2 * slopes @ means.T).take(codes, 1)
+        along = slopes @ residuals.T
+        along = (along * is_own).sum(axis=0) - along
         # Of each row's gap to each mean: its square, and its product with the residual.
-        distances = near[:, None] + 2 * along + between
-        products = near[:, None] + along
-        distances[own], products[own] = near / kept**2, near / kept
+        distances = np.where(is_own, near / kept**2, near + 2 * along + between)
+        products = np.where(is_own, near / kept, near + along)
         taken = (1 - shrinkage) * pulls
         gain = taken / np.maximum(1 - taken * near, 1e-6)
-        scores.append(-(distances + gain[:, None] * np.square(products)) / 2)
+        scores.append(-(distances + gain * np.square(products)) / 2)
     return np.outer(candidates, np.ones(len(means))), np.array(scores)
 
 
@@ -124,7 +126,7 @@ def _by_class(
     )
     candidates = n_rows / (n_rows + held.dofs)
     by_class = [deviances(held, k, column) for k, column in enumerate(candidates.T)]
-    return candidates, -np.stack(by_class, axis=2) / 2
+    return candidates, -np.stack(by_class, axis=1) / 2
 
 
 def _full_deviances(held: HeldOut, k: int, shrinkages: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.weights import count_repeats, part_of, times
+from skrobust._core.numeric.selection import column_quantiles
 from skrobust._divergence.moments import Moments, classical_moments
 from skrobust._divergence.search import sample_places, sample_rows
 from skrobust.classify._gaussian.held_out import (
@@ -37,9 +38,9 @@ def least_deviations(tables: list[Floats]) -> Floats:
     """
     samples = [sample_rows(rows) for rows in tables]
     with np.errstate(over="ignore"):
-        gaps = np.abs(np.vstack([rows - np.median(rows, axis=0) for rows in samples]))
+        gaps = np.vstack([rows - column_quantiles(rows, [0.5]) for rows in samples])
     scarcity = np.array([min(5 * rows.shape[1] / len(rows), 1) for rows in tables])
-    return np.outer(np.sqrt(scarcity), np.median(gaps, axis=0))
+    return np.outer(np.sqrt(scarcity), column_quantiles(np.abs(gaps), [0.5]))
 
 
 def choose(
@@ -116,7 +117,9 @@ def with_subgroups(tables: list[Floats], classes: list[Moments]) -> list[Moments
     second case does it help to predict them if they are fitted.
     """
     masks = [moments.is_regular for moments in classes]
-    regular = [sample_rows(X[mask]) for X, mask in zip(tables, masks, strict=True)]
+    regular = [
+        sample_rows(X, among=mask) for X, mask in zip(tables, masks, strict=True)
+    ]
     lows, highs = _ordinary_values(regular)
     wider, is_changed = list(classes), False
     for k, (X, mask) in enumerate(zip(tables, masks, strict=True)):
@@ -133,7 +136,7 @@ def _ordinary_values(regular: list[Floats]) -> tuple[Floats, Floats]:
 
     With many columns most rows can hold a wrong cell, so the deciles limit it too.
     """
-    ends = np.array([np.quantile(X, [0, 0.1, 0.9, 1], axis=0) for X in regular])
+    ends = np.array([column_quantiles(X, [0, 0.1, 0.9, 1]) for X in regular])
     (least, low), (high, most) = ends[:, :2].min(axis=0), ends[:, 2:].max(axis=0)
     margin, reach = (most - least) / 4, np.where(high > low, 2 * (high - low), np.inf)
     return np.maximum(least - margin, low - reach), np.minimum(

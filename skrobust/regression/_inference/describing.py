@@ -21,6 +21,7 @@ from skrobust.regression._m_estimation.remote import outside
 
 _MANY_DROPPED = 0.25
 _REMOTE = 2 * WIDE / 0.6745  # twice the cutoff, in median deviations
+_ROWS_FOR_UNITS = 1000
 _ADVICE_ON_TIES = (
     " Where y mostly ties and the other rows depend on X, MMRegressor, BetaRegressor "
     "and SparseLTS find the slopes, with their default arguments."
@@ -121,7 +122,7 @@ def warn_of_a_group(share_dropped: float) -> None:
 def warn_of_codes(estimator: Any, X: Floats, inliers: Mask) -> None:
     """Of a value that makes up much of a column's remote cells, in flagged rows."""
     flagged = X[~inliers]
-    centers, scales = centers_and_scales(X[sample_of(len(X))].T)
+    centers, scales = centers_and_scales(X[sample_of(len(X), _ROWS_FOR_UNITS)].T)
     is_remote = np.abs(flagged - centers) > _REMOTE * scales
     for j in np.flatnonzero(is_remote.sum(axis=0) > 2):
         values, counts = np.unique(flagged[is_remote[:, j], j], return_counts=True)

@@ -107,16 +107,18 @@ def _best_column(X: Floats, predictions: Floats, distances: Floats) -> int | Non
         return None
     ranks = np.empty(n_rows)
     ranks[distances.argsort()] = np.linspace(-1, 1, n_rows)
-    candidates = np.vstack([X.T, predictions])
+    candidates = np.ascontiguousarray(np.vstack([X.T, predictions]))
     ordered = np.sort(candidates)
     low, middle, high = ordered[:, [n_rows // 20, n_rows // 2, -n_rows // 20]].T
     is_rare = low == high  # as the dummy of a small group is
     low[is_rare], high[is_rare] = ordered[is_rare][:, [_SMALLEST_BIN, -_SMALLEST_BIN]].T
-    candidates = candidates.clip(low[:, None], high[:, None]) - middle[:, None]
+    candidates.clip(low[:, None], high[:, None], out=candidates)
+    candidates -= middle[:, None]
     candidates /= np.where(high > low, high - low, 1)[:, None]
     evidence = np.zeros(len(candidates))
     for terms in (candidates, np.abs(candidates)):  # a trend, or a fan at both ends
-        variances = np.maximum(terms.var(axis=1), 1e-12)
+        squares = np.einsum("ji,ji->j", terms, terms) / n_rows
+        variances = np.maximum(squares - terms.mean(axis=1) ** 2, 1e-12)
         evidence = np.fmax(evidence, 3 * (terms @ ranks) ** 2 / variances / n_rows)
     # The prediction sums up all features: one of them must do clearly better.
     best = int(evidence[:-1].argmax()) if X.shape[1] else _PREDICTION

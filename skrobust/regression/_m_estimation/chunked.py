@@ -8,6 +8,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.dask.chunks import Source, warn_if_unsettled
+from skrobust._core.numeric.grams import weighted_gram
 from skrobust._core.stats.design import Design
 from skrobust.regression._m_estimation.divergence import whitener_of
 from skrobust.regression._m_estimation.efficient import Weighted
@@ -15,7 +16,6 @@ from skrobust.regression._m_estimation.losses import Trimming, Weights, bisquare
 from skrobust.regression._m_estimation.newton import (
     LEAST_CURVATURE,
     Minimum,
-    weighted_gram,
 )
 from skrobust.regression._m_estimation.remote import Group, outside
 from skrobust.regression._m_estimation.s_estimate import S_LOSS

@@ -8,17 +8,14 @@ from scipy.special import chdtri
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import count_of, part_of, times, total_of
+from skrobust._core.numeric.grams import MANY_COEFS
 from skrobust._core.stats.design import Design
 from skrobust._core.stats.regular import WIDE
 from skrobust._divergence.automatic import fit_table
 from skrobust._divergence.levels import no_levels
 from skrobust._divergence.search import RETREAT
 from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
-from skrobust.regression._m_estimation.newton import (
-    MANY_COEFS,
-    Limits,
-    weighted_root,
-)
+from skrobust.regression._m_estimation.newton import Limits, weighted_root
 from skrobust.regression._m_estimation.sandwich import (
     Weighing,
     sandwich,

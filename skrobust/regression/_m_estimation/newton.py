@@ -1,21 +1,21 @@
 """Minimising a sum of losses."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.parallel.threads import interruptible, map_row_blocks
+from skrobust._core.numeric.grams import weighted_gram
+from skrobust._core.parallel.threads import interruptible
 from skrobust.regression._m_estimation.losses import Loss
 from skrobust.regression._trimming.least_squares import inverse_root
 
 # Per row, in working coordinates. Directions that no row decides then stay as they are.
 _RIDGE = 1e-10
 LEAST_CURVATURE = 0.1
-MANY_COEFS = 100
 
 
 class Limits(NamedTuple):
@@ -72,24 +72,6 @@ def minimise(
         if step @ gradient <= limits.tol**2 * u.size:
             return Minimum(coef, scale, n_iter, True)
     return Minimum(coef, scale, limits.max_iter, False)
-
-
-def weighted_gram(points: Floats, weights: Floats, n_jobs: int | None) -> Floats:
-    def gram(rows: slice) -> Floats:
-        return _gram(points[:, rows], weights[rows])
-
-    return reduce(np.add, map_row_blocks(gram, points.T.shape, n_jobs))
-
-
-def _gram(points: Floats, weights: Floats) -> Floats:
-    if len(points) < MANY_COEFS:
-        return (points * weights) @ points.T
-    # BLAS takes half the time for the product of a matrix with itself.
-    up, down = (
-        points.compress(signed > 0, axis=1) * np.sqrt(signed[signed > 0])
-        for signed in (weights, -weights)
-    )
-    return up @ up.T - down @ down.T
 
 
 def weighted_root(points: Floats, weights: Floats, n_jobs: int | None) -> Floats:

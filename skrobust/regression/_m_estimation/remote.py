@@ -11,7 +11,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.weights import part_of, total_of
-from skrobust._core.numeric.selection import sample_of
+from skrobust._core.numeric.selection import column_extremes, sample_of
 from skrobust._core.stats.design import Design
 from skrobust._core.stats.regular import STRETCH, WIDE, regular_sizes
 from skrobust._core.stats.units import centers_and_scales
@@ -35,9 +35,8 @@ def remote_groups(X: Floats, counts: Floats | None = None) -> list[Group]:
     """
     sample = X[sample_of(len(X), weights=counts)]
     centers, scales = centers_and_scales(sample.T)
-    reaches = np.maximum(X.max(axis=0) - centers, centers - X.min(axis=0))
     groups = []
-    for j in np.flatnonzero(reaches > WIDE * scales).tolist():
+    for j in np.flatnonzero(_may_be_remote(X, sample, centers, scales)).tolist():
         _, deviation, cutoff, *_ = regular_sizes(np.abs(sample[:, j] - centers[j]))
         for side in (-1, 1) if deviation else ():
             bound = centers[j] + side * cutoff * deviation
@@ -47,6 +46,15 @@ def remote_groups(X: Floats, counts: Floats | None = None) -> list[Group]:
                 if middle > _FAR or (rows.size > 2 and high - low < STRETCH):
                     groups.append(Group(j, rows, side, bound))
     return groups
+
+
+def _may_be_remote(X: Floats, sample: Floats, centers: Floats, scales: Floats) -> Mask:
+    """A sample without a long tail is all regular, which spares it the rule."""
+    lows, highs = column_extremes(X)
+    reaches = np.maximum(highs - centers, centers - lows) / scales
+    sizes = np.abs(sample - centers) / scales
+    deviations = np.sqrt(np.einsum("ij,ij->j", sizes, sizes) / len(sizes))
+    return (sizes > WIDE).any(axis=0) | (reaches > WIDE * np.maximum(deviations, 1))
 
 
 def outside(groups: Sequence[Group], X: Floats) -> Mask:

@@ -14,12 +14,9 @@ from scipy.linalg.lapack import dpotrf
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.weights import part_of, times
+from skrobust._core.numeric.grams import weighted_gram
 from skrobust._core.parallel.threads import map_row_blocks
-from skrobust.regression._m_estimation.newton import (
-    LEAST_CURVATURE,
-    weighted_gram,
-    weighted_root,
-)
+from skrobust.regression._m_estimation.newton import LEAST_CURVATURE, weighted_root
 
 _MOST_LEVERAGE = 0.8
 _MANY_DOF = 200  # Student's t is then within 1% of the normal
@@ -146,9 +143,11 @@ def _root_of_inverse_hessian(
     edge = np.flatnonzero(losses > weights)
     shares = losses[edge] * np.square(root.T @ points[:, edge]).sum(axis=0)
     losses[edge] /= 1 + 2 * shares
-    hessian = root.T @ weighted_gram(points, weights - losses, n_jobs) @ root
-    values, vectors = np.linalg.eigh(hessian)
-    return root @ (vectors / np.sqrt(values.clip(LEAST_CURVATURE)) @ vectors.T)
+    lost, vectors = np.linalg.eigh(
+        root.T @ weighted_gram(points, losses, n_jobs) @ root
+    )
+    left = np.maximum(1 - lost, LEAST_CURVATURE)
+    return root @ (vectors / np.sqrt(left) @ vectors.T)
 
 
 def _root_of(matrix: Floats) -> Floats:

@@ -10,11 +10,10 @@ from skrobust.regression._m_estimation.newton import Limits, Minimum
 from skrobust.regression._m_estimation.rows import least_squares_on
 from skrobust.regression._m_estimation.s_estimate import MScale
 from skrobust.regression._trimming.evolution.criteria import TrimmedSquares
-from skrobust.regression._trimming.evolution.engine import Outcome
-from skrobust.regression._trimming.evolution.search import search
-from skrobust.regression._trimming.evolution.weighted import concentrate_with_weights
+from skrobust.regression._trimming.evolution.weighted import trimmed_sum
+from skrobust.regression._trimming.race import rough_trimmed_squares
 
-_PATIENCE = 16
+_TOL = 1e-4  # Newton's method leaves an error of its last step's square
 
 
 def default_h(n_samples: float, n_coefs: int) -> float:
@@ -22,7 +21,7 @@ def default_h(n_samples: float, n_coefs: int) -> float:
     return min((n_samples + n_coefs + 1) // 2, n_samples)
 
 
-def find_start(design: Design, restarts: Restarts) -> tuple[Outcome, Minimum]:
+def find_start(design: Design, restarts: Restarts) -> tuple[Floats, Minimum]:
     """Least trimmed squares, and the S-estimate next to it.
 
     The least S-scale of all is no guide: with many outliers it can belong to a fit
@@ -30,16 +29,20 @@ def find_start(design: Design, restarts: Restarts) -> tuple[Outcome, Minimum]:
     """
     n_coefs, n_jobs = len(design.data) - 1, restarts.n_jobs
     h = default_h(design.total, n_coefs)
-    trimmed = search(
-        *design.copied(h), TrimmedSquares(), None, _PATIENCE, restarts, is_start=True
-    )
-    trimmed = concentrate_with_weights(design, h, trimmed)
-    half = nearer_half(design, trimmed.coef)
-    if (fit := least_squares_on(design, half, trimmed.coef, n_jobs)).scale == 0:
-        exact = trimmed._replace(coef=fit.coef, objective=0.0)
-        return exact, Minimum(fit.coef, 0.0, 1, True)
+    trimmed = rough_trimmed_squares(*design.copied(h), restarts)
+    half = nearer_half(design, trimmed)
+    if (fit := least_squares_on(design, half, trimmed, n_jobs)).scale == 0:
+        return fit.coef, Minimum(fit.coef, 0.0, 1, True)
     criterion = MScale(n_coefs, design.counts)
-    return trimmed, criterion.descend(design.data, trimmed.coef, Limits(n_jobs=n_jobs))
+    limits = Limits(tol=_TOL, n_jobs=n_jobs)
+    return fit.coef, criterion.descend(design.data, fit.coef, limits)
+
+
+def trimmed_squares(design: Design, coef: Floats) -> float:
+    residuals, h = design.residuals(coef), default_h(design.total, coef.size)
+    if design.counts is None:
+        return TrimmedSquares().objective(residuals, int(h))
+    return trimmed_sum(np.square(residuals), design.counts, h)
 
 
 def first_rows(design: Design, coef: Floats) -> Mask:

@@ -1,12 +1,10 @@
 """One round of reweighting: find the rows within a cutoff, and fit them."""
 
-from functools import reduce
-
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.numeric.blocks import BLOCK_ROWS, add_products, mirror
-from skrobust._core.numeric.jit import jit
+from skrobust._core.inputs.weights import times
+from skrobust._core.numeric.grams import weighted_gram
 from skrobust._core.numeric.linalg import root_of_inverse
 from skrobust._core.parallel.threads import map_row_blocks
 from skrobust._core.stats.design import Design
@@ -16,56 +14,24 @@ def flag_inliers(
     design: Design, coef: Floats, cutoff: float, n_jobs: int | None
 ) -> tuple[Mask, Floats, bool]:
     """The inliers, the Gram matrix of their design and residuals, and exactness."""
-    data, inliers = design.data, np.empty(design.remoteness.size, dtype=bool)
+    data, residuals = design.data, np.empty(design.remoteness.size)
 
-    def flag_block(rows: slice) -> tuple[Floats, bool]:
-        rounding, gram = design.rounding_error(coef, rows), np.zeros((len(data),) * 2)
+    def flag_block(rows: slice) -> tuple[Mask, bool]:
+        residuals[rows] = data[-1, rows] - coef @ data[:-1, rows]
+        sizes = np.abs(residuals[rows])
+        is_on_plane = sizes <= design.rounding_error(coef, rows)
         # The slack keeps the row that defined the cutoff, however it is rounded here.
-        limit = cutoff * (1 + 1e-9)
-        is_exact = _flag_rows(data, coef, limit, rounding, rows.start, inliers, gram)
-        return gram, is_exact
+        inliers = is_on_plane | (sizes <= cutoff * (1 + 1e-9))
+        return inliers, np.array_equal(inliers, is_on_plane)
 
-    grams, exact = zip(*map_row_blocks(flag_block, data.T.shape, n_jobs), strict=True)
-    if design.counts is None:
-        return inliers, reduce(np.add, grams), all(exact)
-    rows = design.weighted_data.compress(inliers, axis=1)
-    rows[-1] -= coef @ rows[:-1]
-    return inliers, rows @ rows.T, all(exact)
-
-
-@jit
-def _flag_rows(
-    data: Floats,
-    coef: Floats,
-    cutoff: float,
-    rounding: Floats,
-    offset: int,
-    inliers: Mask,
-    gram: Floats,
-) -> bool:
-    width = len(data)
-    block, weights = np.empty((width, BLOCK_ROWS)), np.empty(BLOCK_ROWS)
-    n_inexact = 0
-    for first in range(0, rounding.size, BLOCK_ROWS):
-        size, start = min(BLOCK_ROWS, rounding.size - first), offset + first
-        for j in range(width):
-            for b in range(size):
-                block[j, b] = data[j, np.uint64(start + b)]
-        for j in range(width - 1):
-            for b in range(size):
-                block[width - 1, b] -= coef[j] * block[j, b]
-        for b in range(size):
-            distance = abs(block[width - 1, b])
-            is_exact = distance <= rounding[np.uint64(first + b)]
-            is_inlier = is_exact | (distance <= cutoff)
-            inliers[np.uint64(start + b)], weights[b] = is_inlier, is_inlier
-            n_inexact += is_inlier & (not is_exact)
-        for j in range(width):
-            for b in range(size):
-                block[j, b] *= weights[b]
-        add_products(block, block, size, gram)
-    mirror(gram)
-    return n_inexact == 0
+    parts, exact = zip(*map_row_blocks(flag_block, data.T.shape, n_jobs), strict=True)
+    inliers, gram = np.concatenate(parts), np.empty((len(data),) * 2)
+    masses = times(1.0 * inliers, design.counts)
+    residuals[~inliers] = 0
+    pulls = masses * residuals
+    gram[:-1, :-1] = weighted_gram(data[:-1], masses, n_jobs)
+    gram[-1] = gram[:, -1] = np.append(data[:-1] @ pulls, pulls @ residuals)
+    return inliers, gram, all(exact)
 
 
 def least_squares(

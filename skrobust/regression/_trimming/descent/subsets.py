@@ -100,7 +100,7 @@ def measure(data: Floats, coef: Floats, h: int, subset: Subset) -> float:
     return subset.cutoff[0]
 
 
-@jit
+@inlined
 def keep_nearest(data: Floats, h: int, cutoff: float, subset: Subset) -> int:
     """Keep the h rows within `cutoff` and return how many rows changed sides."""
     distances, kept, changed = subset.distances, subset.kept, subset.changed
@@ -124,7 +124,7 @@ def keep_nearest(data: Floats, h: int, cutoff: float, subset: Subset) -> int:
     return count
 
 
-@jit
+@inlined
 def update_gram(data: Floats, n_changed: int, subset: Subset) -> None:
     """Account for the first `n_changed` rows of `changed`, which have changed sides."""
     gram, kept, changed = subset.gram, subset.kept, subset.changed
@@ -146,7 +146,7 @@ def update_gram(data: Floats, n_changed: int, subset: Subset) -> None:
         afresh = True
 
 
-@jit
+@inlined
 def refit(coef: Floats, subset: Subset) -> None:
     """Move `coef` to least squares on the kept rows.
 
@@ -164,19 +164,6 @@ def refit(coef: Floats, subset: Subset) -> None:
     solve_upper(factor, step)
     for j in range(n_coefs):
         coef[j] += step[j]
-
-
-@jit
-def fit_rows(data: Floats, row_sets: Indices, brood: Floats, subset: Subset) -> None:
-    """Move each fit in `brood` to least squares on the matching set of rows."""
-    kept = subset.kept
-    for b in range(len(row_sets)):
-        for i in range(kept.size):
-            kept[i] = False
-        for k in range(row_sets.shape[1]):
-            kept[row_sets[b, k]] = True
-        update_gram(data, kept.size, subset)
-        refit(brood[b], subset)
 
 
 @inlined

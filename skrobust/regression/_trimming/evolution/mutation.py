@@ -3,8 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.numeric.jit import jit
-from skrobust.regression._trimming.descent.subsets import fit_rows
+from skrobust.regression._trimming.descent.batches import fit_sets
 from skrobust.regression._trimming.evolution.sample import Sample
 
 _N_KINDS = 4
@@ -16,29 +15,19 @@ def mutate(sample: Sample, parent: Floats, ranking: Indices, size: int) -> Float
 
     The nearest few stand for the parent's genotype.
     """
-    ranks = np.empty((size, parent.size), dtype=np.intp)
-    uniforms = sample.rng.random((size, parent.size + 2))
-    _draw_ranks(uniforms, sample.h, np.empty_like(ranking), ranks)
-    brood = parent[None].repeat(size, axis=0)
-    fit_rows(sample.data, ranking[ranks], brood, sample.subset)
-    return brood
+    ranks = _draw_ranks(sample, size)
+    return fit_sets(sample.rows, ranking[ranks], parent)
 
 
-@jit
-def _draw_ranks(uniforms: Floats, h: int, deck: Indices, ranks: Indices) -> None:
-    n_rows, n_coefs = deck.size, ranks.shape[1]
-    for b in range(len(ranks)):
-        kind = int(uniforms[b, -1] * _N_KINDS)
-        if kind in (_POINT, _HYPERPLANE):
-            others = int(uniforms[b, 0] * (n_rows - n_coefs + 1))
-            for k in range(n_coefs):
-                ranks[b, k] = k + others if kind == _HYPERPLANE else k
-            if kind == _POINT:
-                ranks[b, int(uniforms[b, 1] * n_coefs)] = n_coefs - 1 + others
-        else:
-            pool = h if kind == _RESAMPLE_KEPT else n_rows
-            for i in range(pool):
-                deck[i] = i
-            for k in range(n_coefs):
-                drawn = k + int(uniforms[b, k] * (pool - k))
-                ranks[b, k], deck[drawn] = deck[drawn], deck[k]
+def _draw_ranks(sample: Sample, size: int) -> Indices:
+    """Move one rank outward, move them all, or draw them among the kept or all rows."""
+    n_rows, n_coefs = sample.n_rows, sample.n_coefs
+    uniforms, own = sample.rng.random((size, n_coefs + 1)), np.arange(n_coefs)
+    kinds, shares = (uniforms[:, -1:] * _N_KINDS).astype(np.intp), uniforms[:, :-1]
+    pools = np.where(kinds == _RESAMPLE_KEPT, max(sample.h, n_coefs), n_rows)
+    moves = (shares * (pools - n_coefs + 1)).astype(np.intp)
+    is_moved = own == (shares[:, -1:] * n_coefs).astype(np.intp)
+    one_moved = np.where(is_moved, n_coefs - 1 + moves[:, :1], own)
+    # Sorted draws, each raised by its place, are distinct.
+    moves = np.where(kinds == _HYPERPLANE, moves[:, :1], np.sort(moves))
+    return np.where(kinds == _POINT, one_moved, own + moves)

@@ -6,10 +6,10 @@ cannot tell a regular row from an outlier there. Their median can.
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.numeric.linalg import root_of_inverse
+from skrobust._core.numeric.selection import lowest
 from skrobust.regression._trimming.descent.absolute import descend_absolute
-from skrobust.regression._trimming.descent.subsets import keep_nearest, measure
 from skrobust.regression._trimming.evolution.engine import Criterion
 from skrobust.regression._trimming.evolution.sample import Sample
 
@@ -21,20 +21,10 @@ def fit_open_directions(sample: Sample, criterion: Criterion, coef: Floats) -> F
     data, h = sample.data, sample.h
     if sample.stop[0]:
         return coef
-    keep_nearest(data, h, measure(data, coef, h, sample.subset), sample.subset)
-    directions = _open_directions(sample)
-    if not directions.size:
+    kept = lowest(np.abs(sample.residuals(coef)), h)
+    directions = open_directions(data[:-1].take(kept, axis=1))
+    if (moved := move_to_medians(data, coef, directions, sample.stop)) is coef:
         return coef
-
-    residuals, loads = sample.residuals(coef), directions @ data[:-1]
-    affected = np.abs(loads).max(axis=0) > 1e-6
-    if not affected.any():
-        return coef
-    problem = np.ascontiguousarray(np.vstack([loads[:, affected], residuals[affected]]))
-    shift, scale = np.zeros(len(directions)), float(np.median(np.abs(problem[-1])))
-    descend_absolute(problem, shift, problem.shape[1], scale, 0 * shift, sample.stop)
-
-    moved = coef + shift @ directions
     refined = moved.copy()
     criterion.refine(sample, refined)
     before, after, after_refining = (
@@ -47,13 +37,29 @@ def fit_open_directions(sample: Sample, criterion: Criterion, coef: Floats) -> F
     return moved if after <= before * (1 + 1e-9) + rounding else coef
 
 
-def _open_directions(sample: Sample) -> Floats:
-    """The null space of the kept rows, once those of leverage 1 are left out."""
-    points, gram = sample.data[:-1], sample.subset.gram[:-1, :-1]
+def move_to_medians(
+    data: Floats, coef: Floats, directions: Floats, stop: Mask
+) -> Floats:
+    """The L1 fit along `directions`; `coef` itself if they move no row."""
+    if not directions.size:
+        return coef
+    residuals, loads = data[-1] - coef @ data[:-1], directions @ data[:-1]
+    affected = np.abs(loads).max(axis=0) > 1e-6
+    if not affected.any():
+        return coef
+    problem = np.ascontiguousarray(np.vstack([loads[:, affected], residuals[affected]]))
+    shift, scale = np.zeros(len(directions)), float(np.median(np.abs(problem[-1])))
+    descend_absolute(problem, shift, problem.shape[1], scale, 0 * shift, stop)
+    return coef + shift @ directions
+
+
+def open_directions(points: Floats) -> Floats:
+    """The null space of these columns, without those of leverage 1."""
+    gram = points @ points.T
     if (root := root_of_inverse(gram)) is not None:  # usually, this settles it
         squares = np.einsum("ji,ji->i", points, points)
         may_be_alone = squares * np.vdot(root, root) > 1 / 2
-        white = root.T @ points[:, may_be_alone & sample.subset.kept]
+        white = root.T @ points[:, may_be_alone]
         if (np.einsum("ji,ji->i", white, white) < 1 - 1e-6).all():
             return np.empty((0, len(gram)))
     values, vectors = np.linalg.eigh(gram)
@@ -61,7 +67,7 @@ def _open_directions(sample: Sample) -> Floats:
     spanned = values > null
     if spanned.any():
         may_be_alone = np.einsum("ji,ji->i", points, points) > values[spanned][0] / 2
-        suspects = points[:, may_be_alone & sample.subset.kept]
+        suspects = points[:, may_be_alone]
         leverages = 1 / values[spanned] @ (vectors[:, spanned].T @ suspects) ** 2
         alone = suspects[:, leverages > 1 - 1e-8]
         if alone.size:

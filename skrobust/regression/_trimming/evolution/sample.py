@@ -1,6 +1,7 @@
 """The rows that one run of the search works on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.stats.design import Design
 from skrobust.regression._trimming.descent.subsets import Subset, empty_subset
 
-SAMPLE_ROWS = 1500
+_SAMPLE_ROWS = 1500
+_GROWTH = 60
+_WORK_PER_RUN = 4e9  # rows × coefficients², summed over the fits that are tried
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,33 @@ class Sample:
     def n_coefs(self) -> int:
         return len(self.data) - 1
 
+    @cached_property
+    def rows(self) -> Floats:
+        """`data` with one observation per row, which is quicker to pick from."""
+        return self.data.T.copy()
+
     def residuals(self, coef: Floats) -> Floats:
         """Of one vector of coefficients, or of each row of a brood."""
         fitted = coef @ self.data[:-1]
         return np.subtract(self.data[-1], fitted, out=fitted)
+
+
+def search_size(n_coefs: int) -> int:
+    """Enough rows to find the right optimum among."""
+    return max(min(max(500, 50 * n_coefs), _SAMPLE_ROWS), 20 * n_coefs)
+
+
+def sample_sizes(n_samples: int, n_coefs: int) -> list[int]:
+    """From the rows that are searched, in a few steps, to all."""
+    sizes, size = [], search_size(n_coefs)
+    while 2 * max(size, _SAMPLE_ROWS) < n_samples:
+        sizes.append(size)
+        size = _GROWTH * max(size, _SAMPLE_ROWS)
+    return [*sizes, n_samples]
+
+
+def affordable_fits(n_rows: int, n_coefs: int) -> int:
+    return int(_WORK_PER_RUN / (n_rows * n_coefs**2))
 
 
 def draw_sample(
@@ -48,7 +74,7 @@ def draw_sample(
         # A sample may hold more than its share of outliers: allow three deviations.
         # In a small one, so many would let a tight minority win.
         share = h / n_samples
-        share -= 3 * np.sqrt(share * (1 - share) / max(size, SAMPLE_ROWS))
+        share -= 3 * np.sqrt(share * (1 - share) / max(size, _SAMPLE_ROWS))
         h = max(int(size * share), 2 * len(data))
     return Sample(
         data, remoteness, h, design.has_constant, empty_subset(data), rng, stop

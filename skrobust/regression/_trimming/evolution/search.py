@@ -16,10 +16,11 @@ from skrobust.regression._trimming.evolution.engine import (
     settle,
 )
 from skrobust.regression._trimming.evolution.open_directions import fit_open_directions
-from skrobust.regression._trimming.evolution.sample import SAMPLE_ROWS, draw_sample
-
-_GROWTH = 60
-_WORK_PER_RUN = 4e9  # rows × coefficients², summed over mutations
+from skrobust.regression._trimming.evolution.sample import (
+    affordable_fits,
+    draw_sample,
+    sample_sizes,
+)
 
 
 def search(
@@ -29,22 +30,17 @@ def search(
     max_iter: int | None,
     n_iter_no_change: int | None,
     restarts: Restarts,
-    *,
-    is_start: bool = False,
 ) -> Outcome:
-    """Minimise `criterion`. A budget of None is chosen from the problem's size.
-
-    The start of another fit need only be near the optimum.
-    """
+    """Minimise `criterion`. A budget of None is chosen from the problem's size."""
     n_coefs, n_samples = len(design.data) - 1, design.data.shape[1]
-    sizes = _sample_sizes(n_samples, n_coefs, is_start)
+    sizes = sample_sizes(n_samples, n_coefs)
     patience = n_iter_no_change or criterion.patience(sizes[0], n_coefs)
-    affordable = int(_WORK_PER_RUN / (sizes[0] * n_coefs**2))
+    affordable = affordable_fits(sizes[0], n_coefs)
     budget = Budget(max_iter or min(affordable, 100 * patience), patience)
     if budget.max_iter == 0 and len(sizes) == 1:  # nothing is left to chance
         restarts = replace(restarts, n_init=1)
 
-    run = partial(_run, design, h, criterion, budget, sizes, is_start)
+    run = partial(_run, design, h, criterion, budget, sizes)
     results = restarts.run_each(
         [partial(run, k > 0 and len(sizes) == 1) for k in range(restarts.n_init)],
         long_kernels=n_samples * n_coefs**2 > 5e6,
@@ -58,23 +54,12 @@ def search(
     )
 
 
-def _sample_sizes(n_samples: int, n_coefs: int, is_start: bool) -> list[int]:
-    # A start has fewer runs, so one unlucky sample would weigh more.
-    size = SAMPLE_ROWS if is_start else min(max(500, 50 * n_coefs), SAMPLE_ROWS)
-    sizes, size = [], max(size, 20 * n_coefs)
-    while 2 * max(size, SAMPLE_ROWS) < n_samples:
-        sizes.append(size)
-        size = _GROWTH * max(size, SAMPLE_ROWS)
-    return [*sizes, n_samples]
-
-
 def _run(
     design: Design,
     h: int,
     criterion: Criterion,
     budget: Budget,
     sizes: list[int],
-    is_start: bool,
     is_repeat: bool,
     rng: np.random.Generator,
     stop: Mask,
@@ -86,7 +71,7 @@ def _run(
         for size in sizes[1:]:
             sample = draw_sample(design, h, size, rng, stop)
             criterion.refine(sample, coef)
-        if len(sizes) > 1 and not is_start:
+        if len(sizes) > 1:
             coef = settle(sample, criterion, coef)
         coef = fit_open_directions(sample, criterion, coef)
         objective = criterion.objective(sample.residuals(coef), h)

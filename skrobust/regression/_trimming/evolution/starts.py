@@ -6,7 +6,7 @@ from scipy.linalg.lapack import dtrtri
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.numeric.selection import lowest
 from skrobust._core.stats.kurtosis import lower_kurtosis
-from skrobust.regression._trimming.descent.subsets import fit_rows
+from skrobust.regression._trimming.descent.batches import fit_sets
 from skrobust.regression._trimming.evolution.sample import Sample
 
 _FIXED, _SPLITS = 4, 4
@@ -17,27 +17,22 @@ def make_starts(sample: Sample, limit: int, are_known: bool) -> Floats:
 
     Those that owe nothing to chance are left out if they `are_known` to another run.
     """
-    h, remoteness = sample.h, sample.remoteness
-    row_sets = []
-    if limit > _FIXED:
-        splits = _split_orders(sample)
-        row_sets = [*splits[:, :h], *splits[:, -h:]]
-        if are_known:
-            return _fits_to(sample, row_sets[:limit])
-    central = np.hypot(remoteness, sample.data[-1]), remoteness
-    row_sets = [*(lowest(distances, h) for distances in central), *row_sets]
+    row_sets = split_sets(sample, _SPLITS) if limit > _FIXED else []
+    if row_sets and are_known:
+        return _fits_to(sample, row_sets[:limit])
+    row_sets = [*central_sets(sample), *row_sets]
     flat, plain = np.zeros(sample.n_coefs), _fits_to(sample, [np.arange(sample.n_rows)])
     return np.vstack([flat, plain, _fits_to(sample, row_sets[: limit - 2])])
 
 
-def _fits_to(sample: Sample, row_sets: list[Indices]) -> Floats:
-    fits = np.zeros((len(row_sets), sample.n_coefs))
-    fit_rows(sample.data, np.array(row_sets), fits, sample.subset)
-    return fits
+def central_sets(sample: Sample) -> list[Indices]:
+    """The h rows nearest to the medians, with and without a look at the response."""
+    distances = np.hypot(sample.remoteness, sample.data[-1]), sample.remoteness
+    return [lowest(each, sample.h) for each in distances]
 
 
-def _split_orders(sample: Sample) -> Indices:
-    """The rows sorted along directions in which they fall into two groups.
+def split_sets(sample: Sample, n_directions: int) -> list[Indices]:
+    """The h rows at either end of directions in which the rows fall into two groups.
 
     Two large groups make the kurtosis small. If they follow
     different regressions, the least-squares residuals already lean that way, so the
@@ -53,8 +48,12 @@ def _split_orders(sample: Sample) -> Indices:
     # Triangular whitening: the last coordinate is the least-squares residual.
     points = dtrtri(np.linalg.cholesky(gram / sample.n_rows), lower=True)[0] @ points
 
-    directions = sample.rng.normal(
-        0, 0.5 / np.sqrt(len(points)), (_SPLITS, len(points))
-    )
+    shape = n_directions, len(points)
+    directions = sample.rng.normal(0, 0.5 / np.sqrt(len(points)), shape)
     directions[:, -1] += 1
-    return np.argsort(lower_kurtosis(points, directions))
+    orders = np.argsort(lower_kurtosis(points, directions))
+    return [*orders[:, : sample.h], *orders[:, -sample.h :]]
+
+
+def _fits_to(sample: Sample, row_sets: list[Indices]) -> Floats:
+    return fit_sets(sample.rows, np.array(row_sets), np.zeros(sample.n_coefs))
