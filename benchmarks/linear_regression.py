@@ -203,6 +203,23 @@ def wide() -> None:
     print_table("Sparse LTS, 100 × 1,000", header, map(row, ["", "y", "X and y"]))
 
 
+def large() -> None:
+    def row(n_true: int, where: str) -> list[str]:
+        X, y = normal_table(4200, 2000, 0)
+        y, truth = y - X[:, n_true:].sum(axis=1), np.arange(2000) < n_true
+        clean = slice(420 * bool(where), None)
+        ours = timed(SparseLTS(random_state=0).fit, *spoil(X, y, where))
+        peer = timed(LassoCV().fit, X[clean], y[clean])
+        errors = [np.square(fit.value.coef_ - truth).sum() for fit in (ours, peer)]
+        times = duration(ours.seconds), f"{ours.seconds / peer.seconds:.1f}×"
+        return [f"{n_true:,}", where or "none", f"{errors[0] / errors[1]:.2f}", *times]
+
+    header = ["True features", "Outliers in", "Error / `LassoCV`'s"]
+    header += ["Time", "Time / `LassoCV`'s"]
+    rows = starmap(row, [(5, "y"), (2000, ""), (2000, "y")])
+    print_table("Sparse LTS, 4,200 × 2,000", header, rows)
+
+
 def spectra() -> None:
     frame = pd.read_csv(external("meats.csv"))
     y, X = frame.pop("fat").to_numpy(), frame.to_numpy()
@@ -237,5 +254,6 @@ if __name__ == "__main__":
             classic,
             calibration,
             wide,
+            large,
             spectra,
         )

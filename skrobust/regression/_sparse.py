@@ -24,7 +24,7 @@ from skrobust.regression._inference.describing import (
 )
 from skrobust.regression._inference.flags import Flags
 from skrobust.regression._inference.line import Line
-from skrobust.regression._sparse_lts.inliers import refit, with_weights
+from skrobust.regression._sparse_lts.inliers import screen
 from skrobust.regression._sparse_lts.net import Fit, Net, Subnet
 from skrobust.regression._sparse_lts.search import concentrate
 from skrobust.regression._sparse_lts.selection import select
@@ -95,7 +95,8 @@ class SparseLTS(RobustRegressor):
     scale_ : float
         The standard deviation of the regular rows' errors, if they are normal.
     inlier_mask_ : ndarray of shape (n_samples,)
-        False for the training rows that `is_outlier` flags.
+        False for the training rows that `is_outlier` flags. Rows are judged by the fit
+        of all the regular rows, which comes before the fit of the inliers.
     h_ : int
         The number of rows that the objective kept.
     n_iter_ : int
@@ -180,25 +181,25 @@ class SparseLTS(RobustRegressor):
         copied = net.take(copies(rows.weights))
         count = max(round(h / rows.total * copied.y.size), 1)
         selection = select(copied, count, alpha, Restarts.of(self))
-        raw, refined = selection.raw, refit(copied, selection)
+        raw, screened = selection.raw, screen(copied, selection)
         is_exact = (
-            refined.scale == 0 and alpha is None and refined.inliers.sum() >= count
+            screened.scale == 0 and alpha is None and screened.inliers.sum() >= count
         )
         net = replace(copied, columns=net.columns, y=net.y, counts=rows.weights)
         if rows.weights is not None:
-            raw, refined = concentrate(net, h, raw.fit), with_weights(net, refined)
-        raw_fit = refined.fit if is_exact else raw.fit
-        final, kept = refined[:2] if self.reweight else (raw_fit, raw.rows)
+            raw = concentrate(net, h, raw.fit)
+        raw_fit = screened.fit if is_exact else raw.fit
+        final, kept = screened.refit(net) if self.reweight else (raw_fit, raw.rows)
 
         unit = float(net.scales[-1])
-        parameters = net.to_original(refined.fit)
+        parameters = net.to_original(screened.fit)
         line = Line(parameters, None, 1.0, 0, net.has_intercept, typical=unit)
         self._store_lines(
             f"alpha = {final.alpha:.4g}, h = {self.h_}: the elastic net of the inliers",
             [line],
-            Flags(refined.cutoff, refined.scale * unit),
+            Flags(screened.cutoff, screened.scale * unit),
             net.to_original(raw_fit),
-            refined.scale * unit,
+            screened.scale * unit,
             net.to_original(final),
         )
         self._store_inliers(X, y[:, None], rows.weights)
@@ -212,7 +213,7 @@ class SparseLTS(RobustRegressor):
                 "Increase max_iter or tol.",
                 ConvergenceWarning,
             )
-        is_exact, is_tied = refined.scale == 0, selection.is_tied
+        is_exact, is_tied = screened.scale == 0, selection.is_tied
         is_regular = self.inlier_mask_[copies(rows.weights)]
         degeneracy = describe_degeneracy(copied.y, is_regular, is_exact, is_tied)
         n_coefs = X.shape[1] + 1

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import ElasticNet, LassoCV, Ridge
 
 from skrobust import SparseLTS
+from skrobust.regression._sparse_lts.held_out import choose
+from skrobust.regression._sparse_lts.net import Net
 from tests.discovery import make_data, seeded
 
 
@@ -93,6 +95,29 @@ def test_automatic_alpha_is_not_raised_by_outliers():
     clean = seeded(SparseLTS).fit(X[15:], y[15:])
     y[:15] += 1000
     assert seeded(SparseLTS).fit(X, y).alpha_ == pytest.approx(clean.alpha_, rel=0.5)
+
+
+@pytest.mark.parametrize("n_true", [3, 40])
+@pytest.mark.parametrize("start", [10, 0.1, 1e-9])
+def test_choice_of_alpha_does_not_depend_on_where_it_starts(n_true, start):
+    X, y = wide(200, 40)
+    net = Net.of(X, y + X[:, 3:n_true].sum(axis=1), 1.0, True, True, 1000, 1e-6)
+    rows = np.ones(200, dtype=bool)
+    from_the_top, from_start = (
+        choose(net, rows, rows, 200, None, fit) for fit in (None, net.fit(rows, start))
+    )
+    assert from_start.error == pytest.approx(from_the_top.error, rel=1e-3)
+
+
+def test_table_that_is_searched_in_a_sample_is_fitted_on_all_its_inliers():
+    X, y = wide(60_000, 4)
+    X[:12_000, 0] += 8
+    model = seeded(SparseLTS, standardize=False).fit(X, y)
+    rows = model.inlier_mask_
+    assert not rows[:12_000].any()
+    assert rows[12_000:].mean() > 0.96
+    peer = elastic_net(model.alpha_, 1, rows.sum()).fit(X[rows], y[rows])
+    assert_allclose(model.coef_, peer.coef_, atol=1e-6)
 
 
 def test_summary_shows_only_the_slopes_that_are_not_zero():

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from skrobust._core.inputs.weights import count_of, times
+from skrobust._core.arrays import Floats, Mask
 from skrobust.regression._sparse_lts.net import Fit, Net
-from skrobust.regression._sparse_lts.search import concentrate
 from skrobust.regression._sparse_lts.selection import Selection
 from skrobust.regression._trimming.reweighting import CUTOFF
 
@@ -17,15 +16,30 @@ _NEARLY_EXACT = 1e-4
 _ROUNDING = 64 * np.finfo(np.float64).eps
 
 
-class Refit(NamedTuple):
+class Screen(NamedTuple):
+    """A fit that flags the rows beyond `cutoff` scales, and the rows that pass."""
+
     fit: Fit
-    inliers: Any  # a mask, or their sample weights
+    inliers: Mask
     scale: float
-    cutoff: float  # in scales
+    cutoff: float
+
+    def refit(self, net: Net) -> tuple[Fit, Mask | Floats]:
+        """The elastic net of the inliers, and their mask or their sample weights.
+
+        As in Alfons, Croux and Gelper (2013) it is fitted once. To flag and fit again
+        would eat into a long tail, and let the penalty shrink the fit until it is flat.
+        """
+        kept: Any = self.inliers
+        if net.counts is not None:
+            limit = self.cutoff * self.scale or _NEARLY_EXACT
+            kept = net.counts * (np.abs(net.residuals(self.fit)) <= limit)
+        fit = net.fit(kept, self.fit.alpha, self.fit) if self.scale else self.fit
+        return fit, kept
 
 
-def refit(net: Net, selection: Selection) -> Refit:
-    """Reweight the regular rows' fit, as in Alfons, Croux and Gelper (2013)."""
+def screen(net: Net, selection: Selection) -> Screen:
+    """By the fit of the regular rows."""
     fit, rows, residuals, _ = selection.regular
     if (exact := _exact_fit(net, selection)) is not None:
         return exact
@@ -37,26 +51,11 @@ def refit(net: Net, selection: Selection) -> Refit:
     cutoff = max(CUTOFF * own, ndtri(1 - _MOST_FLAGGED / 2) * error, tail) / scale
     if selection.is_tied is not None:  # the other rows are few, and all are needed
         cutoff = max(cutoff, 1.01 * distances.max() / scale)
-    # A fixed cutoff would not do: the fewer rows it keeps, the more the penalty
-    # shrinks the fit, until that is flat.
-    count = int(np.count_nonzero(np.abs(net.residuals(fit)) <= cutoff * scale))
-    fit, rows, _ = concentrate(net, count, fit)
-    sizes = np.abs(net.residuals(fit)) / scale
-    cutoff = min(cutoff, sizes[~rows].min(initial=np.inf) * (1 - _SLACK))
-    return Refit(fit, rows, scale, max(cutoff, sizes[rows].max() * (1 + _SLACK)))
+    cutoff *= 1 + _SLACK
+    return Screen(fit, np.abs(net.residuals(fit)) <= cutoff * scale, scale, cutoff)
 
 
-def with_weights(net: Net, refined: Refit) -> Refit:
-    """From the fit of the rounded sample weights to that of the true ones."""
-    limit = max(refined.cutoff * refined.scale, _NEARLY_EXACT * (refined.scale == 0))
-    is_near = np.abs(net.residuals(refined.fit)) <= limit
-    if refined.scale == 0:
-        return refined._replace(inliers=times(is_near, net.counts))
-    fit, kept, _ = concentrate(net, count_of(is_near, net.counts), refined.fit)
-    return refined._replace(fit=fit, inliers=kept)
-
-
-def _exact_fit(net: Net, selection: Selection) -> Refit | None:
+def _exact_fit(net: Net, selection: Selection) -> Screen | None:
     """Least squares on the support, if it leaves most rows no residual."""
     fit, rows, residuals, _ = selection.regular
     if np.median(np.abs(residuals[rows])) > _NEARLY_EXACT:
@@ -73,4 +72,4 @@ def _exact_fit(net: Net, selection: Selection) -> Refit | None:
     terms = (np.abs(points[:, 1:]) + offsets[support]) @ np.abs(solution[1:])
     inliers = np.abs(net.residuals(fit)) <= _ROUNDING * (terms + offsets[-1])
     is_exact = 2 * inliers.sum() > inliers.size
-    return Refit(fit, inliers, 0.0, float(CUTOFF)) if is_exact else None
+    return Screen(fit, inliers, 0.0, float(CUTOFF)) if is_exact else None

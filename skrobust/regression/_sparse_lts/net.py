@@ -1,6 +1,6 @@
 """A table in robust units, with its elastic nets on any subset of rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -11,12 +11,12 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.weights import count_repeats, part_of, times
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.stats.units import centers_and_scales
-from skrobust.regression._sparse_lts.solver import fit_variances, leverages, solve
+from skrobust.regression._sparse_lts.solver import Solver, combination
 
 _LARGEST = 1e50  # leaves room to multiply and square
 _REGULAR = 6  # median deviations
 _STEPS_PER_DECADE, _DECADES = 12, 14
-_ROWS_TO_COMPRESS, _ROWS_TO_AVERAGE = 2, 50  # per column
+TALL, _BLOCK_ROWS = 50, 4096  # rows per column; rows that stay in the cache
 _MOST_LEVERAGE = 0.9
 
 
@@ -101,10 +101,7 @@ class Net:
         return np.append(height - slopes @ self.centers[:-1], slopes)
 
     def residuals(self, fit: Fit) -> Floats:
-        support = np.flatnonzero(fit.coef)
-        if 2 * support.size > fit.coef.size:
-            return self.y - fit.intercept - fit.coef @ self.columns
-        return self.y - fit.intercept - fit.coef[support] @ self.columns[support]
+        return self.y - fit.intercept - combination(fit.coef, self.columns)
 
     def remoteness(self) -> Floats:
         return np.sqrt(np.einsum("ji,ji->i", self.columns, self.columns))
@@ -113,23 +110,38 @@ class Net:
         return fit.alpha * float(self.l1 @ np.abs(fit.coef) + self.l2 @ fit.coef**2 / 2)
 
     def fit(self, rows: Mask | Floats, alpha: float, start: Fit | None = None) -> Fit:
-        return next(Subnet(self, rows).path([alpha], start))
+        return Subnet(self, rows).fit(alpha, start)
 
 
 class Subnet:
-    """Some rows of a `Net`, centred: those of a mask, or each with a weight."""
+    """Some rows of a `Net`, centred: those of a mask, or each with a weight.
+
+    Of a tall table only a triangle is kept, which has the same sums of squares.
+    """
 
     def __init__(self, net: Net, kept: Mask | Floats) -> None:
         self.net, self.rows, self.n_rows = net, kept > 0, float(kept.sum())
-        self.columns = net.columns.compress(self.rows, axis=1)
-        self.y, weights = net.y[self.rows], kept[self.rows].astype(np.float64)
-        self.means = self.columns @ weights / self.n_rows * net.has_intercept
-        self.height = self.y @ weights / self.n_rows * net.has_intercept
-        self.columns -= self.means[:, None]
-        self.y -= self.height
-        if kept.dtype != bool:
-            self.columns *= np.sqrt(weights)
-            self.y *= np.sqrt(weights)
+        self.is_tall = self.n_rows > TALL * len(net.columns) + 1000
+        weights = kept.astype(np.float64, copy=False)
+        self.means = net.columns @ weights / self.n_rows * net.has_intercept
+        self.height = net.y @ weights / self.n_rows * net.has_intercept
+
+        def centred(rows: Indices) -> Floats:
+            table = np.empty((len(net.columns) + 1, rows.size))
+            net.columns.take(rows, axis=1, out=table[:-1], mode="clip")
+            table[-1] = net.y[rows]
+            table -= np.append(self.means, self.height)[:, None]
+            return table if kept.dtype == bool else table * np.sqrt(kept[rows])
+
+        rows = np.flatnonzero(self.rows)
+        if self.is_tall:
+            blocks = np.array_split(rows, rows.size // _BLOCK_ROWS + 1)
+            triangles = [np.linalg.qr(centred(block).T, "r") for block in blocks]
+            table = np.transpose(np.linalg.qr(np.vstack(triangles), "r")).copy()
+        else:
+            table = centred(rows)
+        self.columns, self.y = table[:-1], table[-1]
+        self.solver = Solver(self.columns, self.y)
 
     def alphas(self, least: float | None = None) -> Floats:
         """From where the fit is flat: down to `least`, or as far as can matter."""
@@ -147,18 +159,17 @@ class Subnet:
             else np.append(alphas[alphas > least * 1.000001], least)
         )
 
-    def path(self, alphas: Iterable[float], start: Fit | None = None) -> Iterator[Fit]:
-        net, columns, y = self.net, self.columns, self.y
-        coef = np.zeros(len(columns)) if start is None else start.coef.copy()
-        if start is None and y.size > _ROWS_TO_COMPRESS * (coef.size + 1):
-            # The triangle has the same sums of squares, in fewer rows.
-            table = np.transpose(np.linalg.qr(np.vstack([columns, y]).T, "r")).copy()
-            columns, y = table[:-1], table[-1]
+    def fit(self, alpha: float, start: Fit | None = None) -> Fit:
+        net = self.net
+        coef = np.zeros(len(net.columns)) if start is None else start.coef.copy()
+        l1, l2 = (alpha * self.n_rows * penalty for penalty in (net.l1, net.l2))
+        n_iter = self.solver.solve(l1, l2, coef, net.max_iter, net.tol)
+        net.n_iter = max(net.n_iter, n_iter)
+        return Fit(alpha, coef, float(self.height - coef @ self.means))
+
+    def path(self, alphas: Floats, fit: Fit | None = None) -> Iterator[Fit]:
         for alpha in alphas:
-            l1, l2 = (alpha * self.n_rows * penalty for penalty in (net.l1, net.l2))
-            n_iter = solve(columns, y, l1, l2, coef, net.max_iter, net.tol)
-            net.n_iter = max(net.n_iter, n_iter)
-            yield Fit(alpha, coef.copy(), float(self.height - coef @ self.means))
+            yield (fit := self.fit(alpha, fit))
 
     def held_out(self, fit: Fit) -> tuple[Floats, float]:
         """Every row's residual as if it were left out, and the degrees of freedom used.
@@ -166,18 +177,16 @@ class Subnet:
         That is exact for a ridge, and holds the support fixed otherwise (Rad and
         Maleki, 2020).
         """
-        support = np.flatnonzero(fit.coef)
-        if self.n_rows > _ROWS_TO_AVERAGE * fit.coef.size + 1000:
-            own = np.full(self.y.size, support.size / self.n_rows)
-        else:
-            l2 = fit.alpha * self.n_rows * self.net.l2[support]
-            own = leverages(self.columns[support], l2)
+        support, residuals = np.flatnonzero(fit.coef), self.net.residuals(fit)
+        if self.is_tall:  # every leverage is taken for the mean one
+            dof = support.size + self.net.has_intercept
+            return residuals / (1 - self.rows * (dof / self.n_rows)), dof
+        l2 = fit.alpha * self.n_rows * self.net.l2[support]
+        own = self.solver.curvature(support, l2).leverages
         own = own + self.net.has_intercept / self.n_rows
-        residuals = self.net.residuals(fit)
         most = _MOST_LEVERAGE if self.net.l1.any() else 1 - 1e-9
-        shared = times(
-            own, part_of(self.net.repeats, self.rows)
-        )  # copies leave together
+        # Copies leave together.
+        shared = times(own, part_of(self.net.repeats, self.rows))
         residuals[self.rows] /= 1 - shared.clip(0, most)
         return residuals, float(own.sum())
 
@@ -188,11 +197,11 @@ class Subnet:
     def allowances(self, fit: Fit) -> Floats:
         """How many times the usual error each row may have, for lying far out in X."""
         support = np.flatnonzero(fit.coef)
-        if support.size == 0 or self.n_rows > _ROWS_TO_AVERAGE * fit.coef.size + 1000:
+        if support.size == 0 or self.is_tall:
             return np.ones(self.rows.size)
         l2 = fit.alpha * self.n_rows * self.net.l2[support]
         points = self.net.columns[support] - self.means[support, None]
-        variances = fit_variances(self.columns[support], l2, points)
+        variances = self.solver.curvature(support, l2).variances(points)
         variances[self.rows] /= (1 - variances[self.rows]).clip(1e-9)
         return np.sqrt(np.fmax((1 + variances) / (1 + np.median(variances)), 1))
 

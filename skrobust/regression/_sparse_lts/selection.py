@@ -14,7 +14,7 @@ from skrobust.regression._m_estimation.remote import outside, remote_groups
 from skrobust.regression._m_estimation.ties import captured_by_ties
 from skrobust.regression._sparse_lts.growth import grow
 from skrobust.regression._sparse_lts.held_out import MIN_GAIN, Choice, choose
-from skrobust.regression._sparse_lts.net import Fit, Net, Subnet
+from skrobust.regression._sparse_lts.net import TALL, Fit, Net, Subnet
 from skrobust.regression._sparse_lts.search import (
     Trimmed,
     concentrate,
@@ -24,6 +24,7 @@ from skrobust.regression._sparse_lts.search import (
 
 _TRIMMING_ROUNDS = 6
 _MOST_SHIFTS = 1000
+_SEARCHED_ROWS = 50_000  # of more, a sample tells the best start
 
 
 class Selection(NamedTuple):
@@ -34,28 +35,12 @@ class Selection(NamedTuple):
 
 def select(net: Net, h: int, alpha: float | None, restarts: Restarts) -> Selection:
     """Find a core of h rows, and grow it to all the regular ones."""
-    n_samples = net.y.size
-    is_near = _near_rows(net, n_samples - h)
-    count = -(-h * int(is_near.sum()) // n_samples)
-    flat = net.y - order_statistic(net.y, (n_samples + 1) // 2)
+    is_near = _near_rows(net, net.y.size - h)
+    flat = net.y - order_statistic(net.y, (net.y.size + 1) // 2)
     is_tied = captured_by_ties(net.columns.T, net.y, nearest(flat, h))
-
-    def nearest_near(residuals: Floats) -> Mask:
-        return nearest(np.where(is_near, residuals, np.inf), count)
-
-    first = nearest_near(flat)
+    first = _nearest_near(flat, is_near, h)
     first[is_near] |= regular_sizes(np.abs(flat[is_near])).rows
-    core = _trim(net, first, is_near, count, alpha, None)
-    raw = search(net, h, core.fit, restarts)
-    if is_tied is None and h < n_samples:
-        central = nearest_near(_extremeness(net))
-        starts = [nearest_near(net.residuals(raw.fit)), central]
-        if n_samples <= min(_MOST_SHIFTS, 5 * len(net.columns)):
-            for rows in (first, first & central):
-                starts.append(nearest_near(_residuals_with_shifts(net, rows)))
-        for rows in starts:
-            rival = _trim(net, rows, is_near, count, alpha, core.fit)
-            core = rival if rival.error < core.error * (1 - MIN_GAIN) else core
+    core, raw = _find_core(net, h, first, is_near, is_tied is None, alpha, restarts)
 
     # Remote rows come last: one of them can pin a slope that is not yet found at zero.
     if is_tied is not None:  # the core would hold little else
@@ -65,9 +50,52 @@ def select(net: Net, h: int, alpha: float | None, restarts: Restarts) -> Selecti
     rows = regular.rows
     net.measure_columns(rows)
     regular = choose(net, rows, rows, int(rows.sum()), alpha, regular.fit, 1)
-    fits = [net.fit(r, regular.fit.alpha, regular.fit) for r in (raw.rows, core.rows)]
-    raw = min((concentrate(net, h, fit) for fit in fits), key=lambda t: t.objective)
-    return Selection(regular, raw, is_tied)
+    starts = nearest(net.residuals(raw), h), core.rows
+    fits = [net.fit(rows, regular.fit.alpha, regular.fit) for rows in starts]
+    best = min((concentrate(net, h, fit) for fit in fits), key=lambda t: t.objective)
+    return Selection(regular, best, is_tied)
+
+
+def _find_core(
+    net: Net,
+    h: int,
+    first: Mask,
+    is_near: Mask,
+    has_rivals: bool,
+    alpha: float | None,
+    restarts: Restarts,
+) -> tuple[Choice, Fit]:
+    """The best core from `first` and its rivals, and the fit of least objective."""
+    n_samples, size = net.y.size, max(_SEARCHED_ROWS, TALL * len(net.columns))
+    if n_samples > size:
+        drawn, share = sample_of(n_samples, size), -(-h * size // n_samples)
+        sample = net.take(drawn), share, first[drawn], is_near[drawn]
+        core, raw = _find_core(*sample, has_rivals, alpha, restarts)
+        rows = _nearest_near(net.residuals(core.fit), is_near, h)
+        return choose(net, rows, is_near, int(rows.sum()), alpha, core.fit), raw
+    core = _trim(net, first, is_near, h, alpha, None)
+    raw = search(net, h, core.fit, restarts).fit
+    if has_rivals and h < n_samples:
+        extremeness = _extremeness(net)
+        rankings = [net.residuals(raw), extremeness]
+        if n_samples <= min(_MOST_SHIFTS, 5 * len(net.columns)):
+            central = _nearest_near(extremeness, is_near, h)
+            for rows in (first, first & central):
+                rankings.append(_residuals_with_shifts(net, rows))
+        for ranking in rankings:
+            rows = _nearest_near(ranking, is_near, h)
+            rival = _trim(net, rows, is_near, h, alpha, core.fit)
+            core = rival if rival.error < core.error * (1 - MIN_GAIN) else core
+    return core, raw
+
+
+def _nearest_near(residuals: Floats, is_near: Mask, h: int) -> Mask:
+    return nearest(np.where(is_near, residuals, np.inf), _share_of(is_near, h))
+
+
+def _share_of(is_near: Mask, h: int) -> int:
+    """As large a share of the near rows as h is of all."""
+    return -(-h * int(is_near.sum()) // is_near.size)
 
 
 def _near_rows(net: Net, most_left_out: int) -> Mask:
@@ -109,14 +137,15 @@ def _trim(
     net: Net,
     rows: Mask,
     is_near: Mask,
-    count: int,
+    h: int,
     alpha: float | None,
     start: Fit | None,
 ) -> Choice:
     """Concentration steps by held-out residuals."""
+    count = _share_of(is_near, h)
     best = choose(net, rows, is_near, count, alpha, start)
     for _ in range(_TRIMMING_ROUNDS):
-        rows = nearest(np.where(is_near, best.residuals, np.inf), count)
+        rows = _nearest_near(best.residuals, is_near, h)
         if np.array_equal(rows, best.rows):
             break
         choice = choose(net, rows, is_near, count, alpha, best.fit)

@@ -1,167 +1,122 @@
 """The elastic net of centred data, to full precision even on collinear columns.
 
-Coordinate descent finds the support, and Newton's method solves on it. Alone, the first
-takes many thousand sweeps on columns such as spectra.
+An active-set method (Osborne, Presnell and Turlach 2000): the steepest columns enter,
+and Newton's method solves with their signs fixed. Coordinate descent would take many
+thousand sweeps on columns such as spectra.
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpotrf, dpotrs
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.numeric.jit import jit
-from skrobust._core.numeric.linalg import dot
 from skrobust._core.numeric.selection import lowest
+from skrobust.regression._sparse_lts.curvature import Curvature, WideCurvature
 
-_SWEEPS = 3
 _FEWEST_ENTERING = 10
 _ROUNDING, _SMALL_GAIN = 1e-15, 1e-4  # of the sum of squares, and of the objective
-_DAMPING = 1e-13  # of the Gram matrix's diagonal: rounding cannot outweigh it
 
 
-def solve(
-    columns: Floats,
-    y: Floats,
-    l1: Floats,
-    l2: Floats,
-    coef: Floats,
-    max_iter: int,
-    tol: float,
-) -> int:
-    """Minimise |y - coef @ columns|²/2 + l1·|coef| + l2·coef²/2, in place.
+class Solver:
+    """Minimises |y - coef @ columns|²/2 + l1·|coef| + l2·coef²/2.
 
-    Returns the number of rounds, which is `max_iter + 1` if those were too few.
+    Along a path it keeps the products of the columns met so far, and the last factor.
     """
-    objective, rounding = np.inf, _ROUNDING * float(y @ y)
-    for n_iter in range(1, max_iter + 1):
-        support = np.flatnonzero(coef)
-        residuals = y - coef[support] @ columns[support]
-        previous, objective = objective, _objective(residuals, l1, l2, coef)
-        # What still wants to enter is then rounding error.
-        if previous - objective <= min(rounding, _SMALL_GAIN * objective):
-            return n_iter
-        if l1.any():
-            excess = np.abs(columns @ residuals) / l1
+
+    def __init__(self, columns: Floats, y: Floats) -> None:
+        self.columns, self.y = columns, y
+        self._met, self._products = np.empty(0, np.intp), np.empty((0, 0))
+        self._places = np.full(len(columns), -1)
+        self._last: dict[bytes, Curvature | WideCurvature] = {}
+
+    def solve(
+        self, l1: Floats, l2: Floats, coef: Floats, max_iter: int, tol: float
+    ) -> int:
+        """In place. Returns the rounds taken: `max_iter + 1` if those were too few."""
+        if not l1.any():
+            coef[:] = self._descend(np.arange(coef.size), l1, l2, coef, 0 * coef)
+            return 1
+        objective, rounding = np.inf, _ROUNDING * float(self.y @ self.y)
+        for n_iter in range(1, max_iter + 1):
+            support = np.flatnonzero(coef)
+            residuals = self.y - combination(coef, self.columns)
+            previous, objective = objective, _objective(residuals, l1, l2, coef)
+            # What still wants to enter is then rounding error.
+            if previous - objective <= min(rounding, _SMALL_GAIN * objective):
+                return n_iter
+            pulls = self.columns @ residuals
+            excess = np.abs(pulls) / l1
             excess[support] = 0
             entering = np.flatnonzero(excess > 1 + tol)
             if entering.size == 0 and n_iter > 1:
                 return n_iter
             most = max(_FEWEST_ENTERING, support.size // 2)
-            working = np.append(support, entering[lowest(-excess[entering], most)])
-            _sweep(columns, working, l1, l2, coef, residuals)
-            support = np.flatnonzero(coef)
-        else:
-            support = np.arange(coef.size)
-        coef[support] = _descend(
-            columns[support], y, l1[support], l2[support], coef[support]
-        )
-        if not l1.any():
-            return n_iter
-    return max_iter + 1
+            if not l2.any():  # a lasso has no more slopes than rows
+                most = min(most, max(self.y.size - support.size - 1, 1))
+            entering = entering[lowest(-excess[entering], most)]
+            active = np.sort(np.append(support, entering))
+            signs = np.sign(np.where(coef != 0, coef, pulls))
+            coef[active] = self._descend(
+                active, l1[active], l2[active], coef[active], signs[active]
+            )
+        return max_iter + 1
+
+    def curvature(self, support: Indices, l2: Floats) -> Curvature | WideCurvature:
+        if (key := support.tobytes() + l2.tobytes()) not in self._last:
+            self._last = {
+                key: WideCurvature(self.columns[support], l2)
+                if support.size > self.y.size and l2.all()
+                else Curvature(self.columns, support, l2, self._gram(support))
+            }
+        return self._last[key]
+
+    def _descend(
+        self, active: Indices, l1: Floats, l2: Floats, coef: Floats, signs: Floats
+    ) -> Floats:
+        """To the optimum with these signs, without the columns that would turn."""
+
+        def objective(coef: Floats) -> float:
+            return _objective(y - coef @ columns, l1, l2, coef)
+
+        columns, y, is_free = self.columns, self.y, np.ones(active.size, bool)
+        if active.size < len(columns):
+            columns = columns[active]
+        while (free := np.flatnonzero(is_free)).size:
+            descent = columns @ (y - coef @ columns) - l1 * signs - l2 * coef
+            step = np.zeros_like(coef)
+            step[free] = self.curvature(active[free], l2[free]).step(descent[free])
+            crossing = np.flatnonzero(signs * (coef + step) < 0)
+            if crossing.size == 0:
+                return coef + step
+            lengths = -coef[crossing] / step[crossing]
+            first = crossing[lengths == lengths.min()]
+            stopped, projected = coef + lengths.min() * step, coef + step
+            stopped[first] = projected[crossing] = 0
+            if objective(projected) < objective(stopped):
+                coef, is_free[crossing] = projected, False
+            else:
+                coef, is_free[first] = stopped, False
+        return coef
+
+    def _gram(self, support: Indices) -> Floats:
+        if (new := support[self._places[support] < 0]).size:
+            n_old, columns = self._met.size, self.columns[new]
+            products = np.empty((n_old + new.size,) * 2)
+            products[:n_old, :n_old] = self._products
+            products[n_old:, :n_old] = columns @ self.columns[self._met].T
+            products[:n_old, n_old:] = products[n_old:, :n_old].T
+            products[n_old:, n_old:] = columns @ columns.T
+            self._places[new] = n_old + np.arange(new.size)
+            self._met, self._products = np.append(self._met, new), products
+        places = self._places[support]
+        return self._products[places].take(places, axis=1)
 
 
-def leverages(columns: Floats, l2: Floats) -> Floats:
-    """How far each row draws its own fitted value, while the support stays as it is."""
-    n_rows = columns.shape[1]
-    if len(columns) == 0:
-        return np.zeros(n_rows)
-    if _is_wide(columns, l2):
-        factor = _factor(_kernel(columns, l2))
-        return 1 - dpotrs(factor, np.eye(n_rows), lower=True)[0].diagonal()
-    return fit_variances(columns, l2, columns)
-
-
-def fit_variances(columns: Floats, l2: Floats, points: Floats) -> Floats:
-    """How unsure the fit is at each of the `points`, in variances of the noise."""
-    if _is_wide(columns, l2):
-        factor, scaled = _factor(_kernel(columns, l2)), points / l2[:, None]
-        white = solve_triangular(
-            factor, columns.T @ scaled, lower=True, check_finite=False
-        )
-        return np.einsum("ji,ji->i", points, scaled) - np.einsum(
-            "ji,ji->i", white, white
-        )
-    factor = _factor(columns @ columns.T + np.diag(l2))
-    white = solve_triangular(factor, points, lower=True, check_finite=False)
-    return np.einsum("ji,ji->i", white, white)
-
-
-def _descend(
-    columns: Floats, y: Floats, l1: Floats, l2: Floats, coef: Floats
-) -> Floats:
-    """To the optimum with these signs, without the columns whose sign would turn."""
-
-    def objective(coef: Floats) -> float:
-        return _objective(y - coef @ columns, l1, l2, coef)
-
-    is_wide = _is_wide(columns, l2)
-    gram = np.empty((0, 0)) if is_wide else columns @ columns.T + np.diag(l2)
-    while (free := np.flatnonzero((coef != 0) | (l1 == 0))).size:
-        descent = columns @ (y - coef @ columns) - l1 * np.sign(coef) - l2 * coef
-        step = np.zeros_like(coef)
-        if is_wide:
-            step[free] = _wide_step(columns[free], l2[free], descent[free])
-        else:
-            factor = _factor(gram[free][:, free])
-            step[free] = dpotrs(factor, descent[free], lower=True)[0]
-        crossing = np.flatnonzero((coef * (coef + step) < 0) & (l1 > 0))
-        if crossing.size == 0:
-            return coef + step
-        lengths = -coef[crossing] / step[crossing]
-        stopped, projected = coef + lengths.min() * step, coef + step
-        stopped[crossing[lengths.argmin()]] = projected[crossing] = 0
-        coef = projected if objective(projected) < objective(stopped) else stopped
-    return coef
+def combination(coef: Floats, columns: Floats) -> Floats:
+    """`coef @ columns`, quickly where most of `coef` is zero."""
+    support = np.flatnonzero(coef)
+    if 4 * support.size > coef.size:
+        return coef @ columns
+    return coef[support] @ columns[support]
 
 
 def _objective(residuals: Floats, l1: Floats, l2: Floats, coef: Floats) -> float:
     return float((residuals @ residuals + l2 @ coef**2) / 2 + l1 @ np.abs(coef))
-
-
-def _is_wide(columns: Floats, l2: Floats) -> bool:
-    """Then the rows' Gram matrix is the smaller one, and the ridge keeps it sound."""
-    n_columns, n_rows = columns.shape
-    return n_columns > n_rows and bool(l2.all())
-
-
-def _kernel(columns: Floats, l2: Floats) -> Floats:
-    return (columns.T / l2) @ columns + np.eye(columns.shape[1])
-
-
-def _wide_step(columns: Floats, l2: Floats, descent: Floats) -> Floats:
-    """By Woodbury's identity."""
-    plain = descent / l2
-    dual = dpotrs(_factor(_kernel(columns, l2)), plain @ columns, lower=True)[0]
-    return plain - columns @ dual / l2
-
-
-def _factor(gram: Floats) -> Floats:
-    """Cholesky's, of a matrix that may be singular. Overwrites its diagonal."""
-    diagonal = gram.diagonal() + 1e-200
-    for damping in _DAMPING * 100.0 ** np.arange(8):
-        np.fill_diagonal(gram, diagonal * (1 + damping))
-        factor, failure = dpotrf(gram, lower=True)
-        if not failure:
-            return factor
-    raise ValueError("The penalised fit overflows float64. Rescale X or y.")
-
-
-@jit
-def _sweep(
-    columns: Floats,
-    working: Indices,
-    l1: Floats,
-    l2: Floats,
-    coef: Floats,
-    residuals: Floats,
-) -> None:
-    for _ in range(_SWEEPS):
-        for j in working:
-            column = columns[j]
-            squares = dot(column, column)
-            pull = dot(column, residuals) + squares * coef[j]
-            size = abs(pull) - l1[j]
-            value = np.sign(pull) * size / (squares + l2[j]) if size > 0 else 0.0
-            change, coef[j] = value - coef[j], value
-            for i in range(residuals.size):
-                residuals[i] -= change * column[i]
