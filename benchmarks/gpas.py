@@ -41,7 +41,12 @@ def simulation() -> None:
     for seed in range(50):
         X, y = make_snp_interaction(random_state=seed)
         model = GPASClassifier(random_state=seed).fit(X, y)
-        rules = {"GPAS": model.rules_[0], "GPAS, hull rule alone": hull_rule(model)}
+        fixed = GPASClassifier(min_gain=0.01, random_state=seed).fit(X, y)
+        rules = {
+            "GPAS": model.rules_[0],
+            "GPAS, `min_gain=0.01`": fixed.rules_[0],
+            "GPAS, hull rule alone": hull_rule(fixed),
+        }
         for name, rule in rules.items():
             errors.setdefault(name, []).append(np.mean(rule.evaluate(X_test) != y_test))
             found.setdefault(name, []).append(rule == TRUE_RULE)
@@ -74,19 +79,20 @@ def simulation() -> None:
 
 
 def recovery() -> None:
-    def rows() -> Iterator[list]:
-        for n, count in [(500, 100), (1000, 400), (2000, 100)]:
-            found = []
-            for seed in range(10_000, 10_000 + count):
-                X, y = make_snp_interaction(n, random_state=seed)
-                model = GPASClassifier(random_state=seed).fit(X, y)
-                found.append(
-                    [r == TRUE_RULE for r in (*model.rules_, hull_rule(model))]
-                )
-            yield [f"{n:,}", count, *(f"{share:.0%}" for share in np.mean(found, 0))]
+    test = make_snp_interaction(100_000, random_state=10**6)
 
-    header = ["People", "Data sets", "True rule", "By the hull rule alone"]
-    print_table("Model (8.5), 50 SNPs", header, rows())
+    def row(n: int) -> list:
+        results = []
+        for seed in range(10_000, 10_100):
+            X, y = make_snp_interaction(n, random_state=seed)
+            for gain in ("auto", 0.01):
+                model = GPASClassifier(min_gain=gain, random_state=seed).fit(X, y)
+                results.append([1 - model.score(*test), model.rules_ == [TRUE_RULE]])
+        means = np.reshape(results, (-1, 2, 2)).mean(axis=0)
+        return [f"{n:,}", *(f"{error:.4f} ({share:.0%})" for error, share in means)]
+
+    header = ["People", "GPAS", "`min_gain=0.01`"]
+    print_table("Model (8.5), 50 SNPs", header, map(row, [500, 1000, 2000]))
 
 
 def logic() -> None:
@@ -176,6 +182,77 @@ def real() -> None:
     y = X.pop("class")
     model = GPASClassifier(selection="best", random_state=0).fit(X, y)
     print(f"\nlogicFS: {model.rules_[0]}")
+
+
+def gametes() -> None:
+    def accuracy_given(codes: np.ndarray, y: np.ndarray, folds: list) -> float:
+        """Of the majority in each cell of the true columns."""
+        tree = DecisionTreeClassifier()
+        return cross_validate(tree, codes, y, cv=folds)["test_score"].mean()
+
+    def row(name: str) -> list:
+        X = pd.read_csv(external(f"gametes/{name}.csv.gz"))
+        y, is_true = X.pop("target"), X.columns.str.contains("P")
+        scores, n_exact = [], 0
+        for seed in range(3):
+            folds = list(StratifiedKFold(shuffle=True, random_state=seed).split(X, y))
+            models = [
+                GPASClassifier(random_state=seed),
+                GPASClassifier(min_gain=0.01, random_state=seed),
+                RandomForestClassifier(random_state=seed),
+            ]
+            own = [cross_validate(m, X, y, cv=folds)["test_score"] for m in models]
+            scores.append(
+                [*np.mean(own, 1), accuracy_given(X.loc[:, is_true], y, folds)]
+            )
+            is_used = models[0].fit(X, y).feature_importances_ > 0
+            n_exact += np.array_equal(is_used, is_true)
+        means = (f"{score:.3f}" for score in np.mean(scores, axis=0))
+        return [f"`{name}`", *means, f"{n_exact}/3"]
+
+    names = ["three_way", "two_way_weak", "heterogeneity_50", "heterogeneity_75"]
+    header = ["File", "GPAS", "`min_gain=0.01`", "Forest", "Given the true columns"]
+    print_table("Four GAMETES files", [*header, "Just those columns"], map(row, names))
+
+
+def shuffled() -> None:
+    def row(n: int) -> list:
+        is_empty = []
+        for seed in range(100):
+            X, y = make_snp_interaction(n, random_state=seed)
+            y = np.random.default_rng(seed).permutation(y)
+            models = (
+                GPASClassifier(min_gain=gain, random_state=seed).fit(X, y)
+                for gain in ("auto", 0.01)
+            )
+            is_empty.append([model.rules_[0].length == 0 for model in models])
+        return [f"{n:,}", *(f"{share:.0%}" for share in np.mean(is_empty, axis=0))]
+
+    header = ["People", "GPAS", "`min_gain=0.01`"]
+    print_table("No rule on shuffled labels", header, map(row, [200, 2000]))
+
+
+def level() -> None:
+    def row(name: str, shift: float, is_named: bool, count: int) -> list:
+        p_values = []
+        for seed in range(count):
+            rng = np.random.default_rng(seed)
+            ancestry = rng.integers(2, size=200)
+            X = rng.binomial(2, 0.2 + shift * ancestry[:, None], (200, 10))
+            y = rng.random(200) < 0.35 + shift * ancestry
+            model = GPASClassifier(n_init=1, n_iter_no_change=20, random_state=seed)
+            strata = ancestry if is_named else None
+            test = model.permutation_test(X, y, n_permutations=19, strata=strata)
+            p_values.append(test.pvalue)
+        return [name, count, f"{np.mean(np.less_equal(p_values, 0.05)):.1%}"]
+
+    rows = [
+        ("One population", 0, False, 2000),
+        ("Two ancestries, as `strata`", 0.3, True, 2000),
+        ("Two ancestries, not named", 0.3, False, 100),
+    ]
+    header = ["No SNP has an effect", "Data sets", "p ≤ 0.05"]
+    print_table("The permutation test", header, (row(*entry) for entry in rows))
 
 
 def epistasis() -> None:
@@ -274,6 +351,9 @@ if __name__ == "__main__":
         recovery,
         logic,
         real,
+        gametes,
+        shuffled,
+        level,
         epistasis,
         speed,
         memory,

@@ -23,7 +23,6 @@ from skrobust.classify._logic.breeding import (
     LONGEST,
     REACH,
     exhausted_by,
-    price_of,
 )
 from skrobust.classify._logic.columns.literals import Literals
 from skrobust.classify._logic.columns.rows import word_weights
@@ -32,7 +31,6 @@ from skrobust.classify._logic.diagrams.front import gather, select
 from skrobust.classify._logic.diagrams.graph import N_EDGES, SPLIT, Graph
 from skrobust.classify._logic.diagrams.splits import Splits, make_splits
 from skrobust.classify._logic.diagrams.truth_table import as_truth_table
-from skrobust.classify._logic.selection import Selection
 from skrobust.classify._logic.training import (
     Training,
     read_table,
@@ -60,8 +58,9 @@ class DecisionDiagramClassifier(ClassifierMixin, Estimator):
         The diagram that predicts. "threshold" takes the least training error plus
         `min_gain` per node, and settles near ties by likelihood. "best" takes the
         smallest of the diagrams with the least error, for exact logic.
-    min_gain : float, default=0.01
+    min_gain : float or "auto", default=0.01
         The share of the training rows that a node must put right to earn its place.
+        "auto" asks for more than chance would give, as in :class:`GPASClassifier`.
     max_nodes : int or None, default=None
         The most inner nodes, up to 1,024. None explores diagrams of up to 10 nodes
         more than the selected one, and 256 at most.
@@ -132,7 +131,7 @@ class DecisionDiagramClassifier(ClassifierMixin, Estimator):
         *,
         ordered: bool = True,
         selection: str = "threshold",
-        min_gain: float = 0.01,
+        min_gain: float | str = 0.01,
         max_nodes: int | None = None,
         max_iter: int = 1_000_000,
         n_iter_no_change: int | str = "auto",
@@ -171,19 +170,19 @@ class DecisionDiagramClassifier(ClassifierMixin, Estimator):
         self.classes_, literals = data.labels, data.literals
         weights = word_weights(data.layout, data.class_weights)
         splits = make_splits(literals, data.layout, weights)
-        total = int(weights[data.layout.places >> 6].sum())
-        settings = self._settings(splits, total, data.n_rows)
+        selection = data.selection(gain_of(self))
+        settings = self._settings(splits, selection.price, data.n_rows)
         search = partial(evolve, splits, settings, as_truth_table(splits, data.layout))
         runs = Restarts.of(self).run(search, long_kernels=True)
         ended = [run for run in runs if run is not None]
         front = gather(ended, splits)
-        best = select(front, Selection(settings.price, len(splits.sets), data.n_rows))
+        best = select(front, selection)
 
         self.diagram_ = self._describe(best.graph, splits, literals)
         self.pareto_front_ = {
             "diagram": [self._describe(m.graph, splits, literals) for m in front],
             "n_nodes": np.array([member.n_nodes for member in front]),
-            "error": np.array([member.error / total for member in front]),
+            "error": np.array([m.error for m in front]) / selection.totals.sum(),
         }
         # A row more keeps probabilities off 0 and 1, and settles ties as the sink does.
         prior = (1 + np.eye(self.classes_.size)) / (1 + self.classes_.size)
@@ -219,7 +218,7 @@ class DecisionDiagramClassifier(ClassifierMixin, Estimator):
         check_is_fitted(self, "diagram_")
         return self.diagram_._sinks(read_table(self, X, self.diagram_._tests._missing))
 
-    def _settings(self, splits: Splits, total: int, n_rows: float) -> Settings:
+    def _settings(self, splits: Splits, price: int, n_rows: float) -> Settings:
         most = int(self.max_nodes or LONGEST)
         affordable = _IDLE_WORK // (1 + len(splits.sets) * (splits.everyone.size + 8))
         patience: Any = self.n_iter_no_change
@@ -227,7 +226,7 @@ class DecisionDiagramClassifier(ClassifierMixin, Estimator):
             patience = np.clip(min(affordable, 3 * n_rows), 100, 2000)
         return Settings(
             bool(self.ordered),
-            price_of(gain_of(self), total),
+            price,
             most,
             most if self.max_nodes else REACH,
             int(min(self.max_iter, 2**62)),

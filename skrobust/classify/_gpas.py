@@ -8,20 +8,26 @@ from sklearn.base import (
     ClassifierMixin,
     OneToOneFeatureMixin,
     TransformerMixin,
+    clone,
 )
-from sklearn.utils import Tags
+from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.estimator import Estimator
-from skrobust._core.inputs.arguments import check_count, check_flag
-from skrobust.classify._logic.columns.rows import make_sample
+from skrobust._core.inputs.arguments import check_count, check_flag, check_open_share
+from skrobust._core.inputs.groups import read_groups
+from skrobust._core.inputs.tables import read_labels
+from skrobust.classify._logic.findings.covariates import basis_of
+from skrobust.classify._logic.findings.odds_ratios import odds_table
+from skrobust.classify._logic.findings.permutation import compare_with_shuffles
 from skrobust.classify._logic.rules import arguments
 from skrobust.classify._logic.rules.record import (
     make_record,
     read_front,
     read_tree,
 )
+from skrobust.classify._logic.rules.search import Search
 from skrobust.classify._logic.rules.tree import format_tree
 from skrobust.classify._logic.training import (
     Training,
@@ -48,11 +54,14 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         "dominant_recessive" leaves out the tests for a heterozygous genotype, or for
         the middle one of three codes.
     selection : {"threshold", "best"}, default="threshold"
-        The rule that predicts. "threshold" takes the least training error plus
-        `min_gain` per literal, and settles near ties by likelihood. "best" takes the
-        shortest of the rules with the least error, for exact logic.
-    min_gain : float, default=0.01
-        The share of the training rows that a literal must put right to earn its place.
+        The rule that predicts. "threshold" weighs training error against length, as
+        `min_gain` says, and settles near ties by likelihood. "best" takes the shortest
+        of the rules with the least error, for exact logic.
+    min_gain : float or "auto", default="auto"
+        The share of the training rows that a literal must put right to earn its place;
+        the paper takes 0.01. "auto" asks for more than chance would give with so many
+        rows and literals: ln(m) rows, where m is the number of literals to choose
+        from, and as much log-likelihood. Few rows or a weak effect then get no rule.
     max_monomials : int or None, default=None
         The most monomials, the terms joined by "or", in a rule.
     max_literals : int or None, default=None
@@ -132,7 +141,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         fitness: str = "discrimination",
         literals: str = "all",
         selection: str = "threshold",
-        min_gain: float = 0.01,
+        min_gain: float | str = "auto",
         max_monomials: int | None = None,
         max_literals: int | None = None,
         max_iter: int = 1_000_000,
@@ -169,20 +178,10 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:
         """Fit to `X` and its labels `y`. Each row counts `sample_weight` times."""
-        arguments.check(self)
-        data = Training.of(self, X, y, sample_weight, self.literals != "all")
+        data, cases, search = self._prepare(X, y, sample_weight)
         self.classes_, literals, layout = data.labels, data.literals, data.layout
-        cases = arguments.described_classes(self.classes_, self.pos_label)
         self._describes_first = cases == [0]
-        search = arguments.make_search(self, len(cases))
-        found = [
-            search.run(
-                make_sample(literals.sets, layout, data.class_weights, k),
-                literals,
-                data.n_rows,
-            )
-            for k in cases
-        ]
+        found = [search.run(data, k) for k in cases]
         self._records = [
             make_record(result.front, literals, layout, k)
             for result, k in zip(found, cases, strict=True)
@@ -289,16 +288,128 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         tree = read_tree(record, self._make_rule, max_depth, max_children)
         return format_tree(tree, spell) if as_text else tree
 
+    def rule_table(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        covariates: ArrayLike | None = None,
+        coverage: float = 0.95,
+    ) -> dict[str, np.ndarray]:
+        """Return the odds ratio of the rule and of each monomial, on these rows.
+
+        Pass rows that `fit` has not seen. On its own rows the search has made the odds
+        ratios too large and the p-values too small.
+
+        Each line is a logistic regression on whether a row meets it, with Wald's
+        interval and test. Where the estimate would be infinite, as with an empty cell,
+        it is Firth's (1993). It is NaN if no row meets the line or all do, if the
+        covariates tell which do, or if there are no cases or no controls.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : array-like of shape (n_samples,)
+            Their labels.
+        covariates : array-like of shape (n_samples, n_covariates), default=None
+            What to adjust for, without missing values. A number enters as it is, and
+            a column of strings or a categorical with one term for each level.
+        coverage : float, default=0.95
+            That of the intervals.
+
+        Returns
+        -------
+        table : dict of ndarray
+            The columns "rule" (as text), "cases" and "controls" (the rows that meet
+            it), "odds_ratio", "lower", "upper" and "p_value". The whole rule comes
+            first. With more than two classes the rules follow one another, and a column
+            "label" names the class that is compared with the rest.
+        """
+        check_is_fitted(self, "rules_")
+        check_open_share("coverage", coverage)
+        table = read_table(self, X, self._missing)
+        labels = read_labels(table.data, y)
+        if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
+            raise ValueError(
+                f"y has the label {min(unknown)!r}, but the classes are "
+                f"{self.classes_.tolist()}."
+            )
+        basis, described = basis_of(covariates, labels.size), self._described()
+        parts = [
+            odds_table(rule, table, labels == label, basis, coverage)
+            for rule, label in zip(self.rules_, described, strict=True)
+        ]
+        whole = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        if len(parts) == 1:
+            return whole
+        return {"label": described.repeat([len(p["rule"]) for p in parts])} | whole
+
+    def permutation_test(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        n_permutations: int = 999,
+        strata: ArrayLike | None = None,
+    ) -> Bunch:
+        """Test whether the search finds more in `y` than in shuffled labels.
+
+        The whole search is repeated, so the training rows may be passed. It follows
+        this estimator's arguments, `random_state`, `n_jobs` and `verbose` among them,
+        and `max_time` limits each repetition. The estimator need not be fitted, and is
+        not changed.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : array-like of shape (n_samples,)
+            Their labels.
+        n_permutations : int, default=999
+            The number of shuffles. The least p-value is 1 / (`n_permutations` + 1).
+        strata : array-like of shape (n_samples,), default=None
+            Groups of rows, such as ancestries or clinics. Labels are shuffled within
+            each, so that differences between the groups are no evidence.
+
+        Returns
+        -------
+        result : :class:`~sklearn.utils.Bunch`
+            `statistic` is the largest log-likelihood ratio of any rule found, less
+            ln(m) for each literal, as under `min_gain`. `null_distribution` holds it
+            for each shuffle. `pvalue` is the share of all the searches, that on `y`
+            included, whose statistic is at least as large.
+        """
+        check_count("n_permutations", n_permutations)
+        model = clone(self)
+        data, cases, search = model._prepare(X, y, None)
+        codes = np.zeros(data.table.shape[0], np.intp)
+        if strata is not None:
+            codes = read_groups(strata, codes.size, "strata").codes
+        return compare_with_shuffles(search, data, cases, codes, n_permutations)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
+    def _prepare(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None
+    ) -> tuple[Training, list[int], Search]:
+        """The data, the places of the classes that get a rule, and their search."""
+        arguments.check(self)
+        data = Training.of(self, X, y, sample_weight, self.literals != "all")
+        cases = arguments.described_classes(data.labels, self.pos_label)
+        return data, cases, arguments.make_search(self, len(cases))
+
+    def _described(self) -> np.ndarray:
+        """The class of each of `rules_`."""
+        if self.classes_.size > 2:
+            return self.classes_
+        return self.classes_[[0 if self._describes_first else 1]]
+
     def _rule_index(self, label: Any) -> int:
-        described = self.classes_.tolist()
-        if len(described) == 2:
-            del described[self._describes_first]
-        return arguments.rule_index(described, label)
+        return arguments.rule_index(self._described().tolist(), label)
 
     def _make_rule(self, monomials: list[list[tuple]]) -> Rule:
         names = getattr(self, "feature_names_in_", None)

@@ -52,8 +52,31 @@ def walk_hull(lengths, errors, min_gain):
 
 def log_loss(is_met, y):
     """In bits, with each side of the rule at its own shares of the classes."""
-    shares = [np.mean(y[is_met == m] == c) for m, c in zip(is_met, y, strict=True)]
-    return -np.mean(np.log2(shares))
+    cells = list(zip(is_met.tolist(), y.tolist(), strict=True))
+    sides, counts = Counter(is_met.tolist()), Counter(cells)
+    return -sum(c * np.log2(c / sides[m]) for (m, _), c in counts.items()) / len(y)
+
+
+def beyond_chance(rules, X, y, n_literals):
+    """The rules that min_gain="auto" may select, on three codes without gaps."""
+    n, price = len(y), np.log(n_literals)
+    met = {rule: rule.evaluate(X) for rule in rules}
+    costs = {rule: sum(met[rule] != y) + price * rule.length for rule in rules}
+    constant = min((rule for rule in rules if rule.length == 0), key=costs.get)
+    cheapest = min(rules, key=costs.get)
+    error = np.mean(met[cheapest] != y)
+    limit = costs[cheapest] + max(price, np.sqrt(n * error * (1 - error)))
+
+    def evidence(rule):
+        gain = n * np.log(2) * (log_loss(met[constant], y) - log_loss(met[rule], y))
+        middles = {j for m in rule.monomials for j, _, value in m if value == 1}
+        return gain - price * (rule.length + len(middles)) - np.log(n) / 2
+
+    scores = {rule: evidence(rule) for rule in rules}
+    near = [r for r in rules if costs[r] <= limit and costs[r] < costs[constant]]
+    if not near or max(scores.values()) <= 0:
+        return [constant]
+    return [r for r in near if scores[r] > max(map(scores.get, near)) - 1e-9]
 
 
 def fewest_errors_of_three_literals(X, y):

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import cross_validate
 
-from skrobust.classify import GPASClassifier, Rule
+from skrobust.classify import DecisionDiagramClassifier, GPASClassifier, Rule
 from skrobust.classify._logic.rules import adaptions, evolution, search
 from skrobust.classify._logic.rules.polynomials import to_genes, to_polynomial
 from skrobust.datasets import make_multiplexer, make_snp_interaction
@@ -72,7 +72,7 @@ def test_the_printed_rule_predicts(factor):
 
 def test_of_several_classes_a_rule_that_is_met_wins():
     X, y = mixed_data(3, 400)
-    model = fit(X, y, class_weight="balanced")
+    model = fit(X, y, class_weight="balanced", min_gain=0.01)
     is_met = np.transpose([rule.evaluate(X) for rule in model.rules_])
     assert {0, 1, 2} <= set(is_met.sum(axis=1))
     chosen = is_met[np.arange(400), model.predict(X)]
@@ -138,8 +138,42 @@ def test_selection_is_the_hull_rule_with_near_ties_settled_by_log_loss(min_gain)
 
 
 def test_two_snp_interactions_are_usually_recovered_exactly():
-    rules = [fit(*make_snp_interaction(random_state=s)).rules_[0] for s in range(15)]
+    tables = [make_snp_interaction(random_state=seed) for seed in range(15)]
+    rules = [fit(*table).rules_[0] for table in tables]
     assert rules.count(TRUE_RULE) >= 12
+
+
+@pytest.mark.parametrize(("n_rows", "seed"), [(150, 0), (400, 1), (400, 2), (1500, 3)])
+def test_automatic_selection_is_the_naive_one(n_rows, seed):
+    X, y = make_snp_interaction(n_rows, 12, random_state=seed)
+    model = fit(X, y, max_literals=9, n_init=1)
+    expected = naive.beyond_chance(model.pareto_front_[0]["rule"], X, y, 6 * 12)
+    assert model.rules_[0] in expected
+
+
+@pytest.mark.parametrize("Model", [GPASClassifier, DecisionDiagramClassifier])
+@pytest.mark.parametrize("n_rows", [200, 2000])
+def test_noise_gets_no_model_and_an_effect_does(Model, n_rows):
+    model = Model(min_gain="auto", n_init=1, n_iter_no_change=100, random_state=0)
+    rng, n_used = np.random.default_rng(0), []
+    for _ in range(10):
+        X, y = rng.binomial(2, 0.3, (n_rows, 20)), rng.random(n_rows) < 0.5
+        n_used.append(np.count_nonzero(model.fit(X, y).feature_importances_))
+    assert n_used.count(0) >= 9
+    y = rng.random(n_rows) < np.where(X[:, 3] == 0, 0.25, 0.75)
+    assert np.flatnonzero(model.fit(X, y).feature_importances_).tolist() == [3]
+
+
+def test_class_weights_make_no_evidence_out_of_noise():
+    rng = np.random.default_rng(0)
+    X, y = rng.binomial(2, 0.3, (2000, 20)), rng.random(2000) < 0.02
+    assert fit(X, y, class_weight="balanced", n_init=1).rules_[0].length == 0
+
+
+def test_both_pairs_of_a_heterogeneous_disease_are_found(external_data):
+    X = pd.read_csv(external_data / "gametes" / "heterogeneity_50.csv.gz")
+    y = X.pop("target")
+    assert_array_equal(fit(X, y).feature_importances_ > 0, X.columns.str.contains("P"))
 
 
 def test_pure_epistasis_among_many_columns():
@@ -323,7 +357,7 @@ def test_asthma_fits_as_pandas_reads_it(external_data):
     table = pd.read_csv(external_data / "asthma.csv")
     X, y = table.drop(columns="casecontrol"), table["casecontrol"]
     for columns in (X, X.iloc[:, 5:]):
-        model = fit(columns, y, class_weight="balanced")
+        model = fit(columns, y, class_weight="balanced", min_gain=0.01)
         front = model.pareto_front_[0]
         place = front["rule"].index(model.rules_[0])
         assert front["error"][place] < 0.47

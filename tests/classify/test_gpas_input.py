@@ -246,7 +246,8 @@ def test_table_without_information_gives_the_larger_class(value):
 
 def test_two_rows_and_many_columns():
     X = np.random.default_rng(0).normal(size=(2, 500))
-    assert fit(X, [0, 1]).predict(X).tolist() == [0, 1]
+    assert fit(X, [0, 1], min_gain=0.01).predict(X).tolist() == [0, 1]
+    assert fit(X, [0, 1]).rules_[0].length == 0
 
 
 def test_bagging_takes_genotypes_with_gaps():

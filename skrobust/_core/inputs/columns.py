@@ -35,16 +35,16 @@ class Table:
     `missing` is a number that stands for no value, as NaN and None do.
     """
 
-    def __init__(self, X: Any, missing: int | None = None) -> None:
-        X = as_dense(X, "X")
-        require_columns(X, "X")
-        self.missing = missing
+    def __init__(self, X: Any, missing: int | None = None, name: str = "X") -> None:
+        X = as_dense(X, name)
+        require_columns(X, name)
+        self.missing, self.name = missing, name
         self.rows: Indices | slice = slice(None)
         self.names: list | None = None
         if is_frame(X):
             self.names, dtypes = list(names_of(X)), dtypes_of(X)
             if repeated := [n for n, count in Counter(self.names).items() if count > 1]:
-                raise ValueError(f"X has several columns named {repeated[0]!r}.")
+                raise ValueError(f"{name} has several columns named {repeated[0]!r}.")
             spelled = {dtype: str(dtype) for dtype in set(dtypes)}
             self._dtypes = [spelled[dtype] for dtype in dtypes]
         else:
@@ -60,7 +60,7 @@ class Table:
             self.rows, self.shape = rows, (rows.size, self.shape[1])
 
     def title(self, j: int) -> str:
-        return f"Column {j if self.names is None else self.names[j]!r} of X"
+        return f"Column {j if self.names is None else self.names[j]!r} of {self.name}"
 
     def is_categorical(self, j: int) -> bool:
         return self._dtypes[j].startswith(_LOOKS_CATEGORICAL)

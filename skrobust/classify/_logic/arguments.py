@@ -22,15 +22,17 @@ def check_limit(name: str, value: Any, most: int) -> None:
 
 def check_shared(model: Any) -> None:
     check_choice("selection", model.selection, ("threshold", "best"))
-    check_share("min_gain", model.min_gain)
+    check_share("min_gain", model.min_gain, also=("auto",))
     check_count("max_iter", model.max_iter)
     check_count("n_iter_no_change", model.n_iter_no_change, also=("auto",))
     check_count("missing_values", model.missing_values, minimum=-(2**63), also=(None,))
     check_search_parameters(model)
 
 
-def gain_of(model: Any) -> float:
-    return 0.0 if model.selection == "best" else float(model.min_gain)
+def gain_of(model: Any) -> float | str:
+    if model.selection == "best":
+        return 0.0
+    return "auto" if isinstance(model.min_gain, str) else float(model.min_gain)
 
 
 def categorical_mask(features: Any, table: Table) -> Mask | None:

@@ -1,4 +1,4 @@
-"""What both genetic searches need: limits, prices, draws and dominance."""
+"""What both genetic searches need: limits, draws and dominance."""
 
 import numpy as np
 from numpy.random import Generator
@@ -9,10 +9,6 @@ from skrobust.classify._logic.columns.rows import Weights
 
 LONGEST = 256  # literals or nodes, by default
 REACH = 10  # how many more than the cheapest model's others may have
-
-
-def price_of(min_gain: float, total: int) -> int:
-    return max(round(min_gain * total), 1)  # 1 only breaks ties
 
 
 def exhausted_by(runs: list, max_iter: int) -> str | None:

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
-from skrobust._core.arrays import Floats, Mask
+from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.columns import Table
 from skrobust._core.inputs.tables import require_target, validate_labels
 from skrobust._core.inputs.weights import Rows
@@ -14,7 +14,8 @@ from skrobust._core.warn import warn
 from skrobust.classify._class_weights import class_weights
 from skrobust.classify._logic.arguments import categorical_mask
 from skrobust.classify._logic.columns.literals import Literals
-from skrobust.classify._logic.columns.rows import Layout
+from skrobust.classify._logic.columns.rows import Layout, Weights, word_weights
+from skrobust.classify._logic.selection import BeyondChance, FixedGain, Selection
 
 _RARE_SHARE = 0.2
 
@@ -24,6 +25,7 @@ class Training(NamedTuple):
     labels: np.ndarray
     literals: Literals
     layout: Layout
+    counts: np.ndarray  # the rows of each class, or their sample weight
     class_weights: Floats
     is_rare: Mask
     n_rows: float  # or their sample weight
@@ -44,7 +46,46 @@ class Training(NamedTuple):
         categorical = categorical_mask(model.categorical_features, table)
         literals = Literals(table, layout, categorical, skip_heterozygous)
         is_rare = (totals < _RARE_SHARE * totals.sum()) & (model.class_weight is None)
-        return cls(table, labels, literals, layout, weights, is_rare, rows.total)
+        return cls(
+            table, labels, literals, layout, totals, weights, is_rare, rows.total
+        )
+
+    def with_labels_of(self, rows: Indices) -> Self:
+        """Each row gets the class of another. There must be no sample weights."""
+        layout = Layout(self.layout.classes[rows])
+        return self._replace(layout=layout, literals=self.literals.for_layout(layout))
+
+    def selection(self, min_gain: float | str, case: int | None = None) -> Selection:
+        """For models of all classes, or of the `case` against the rest."""
+        if isinstance(min_gain, str):
+            return self.beyond_chance(case)
+        totals = self._totals(self._sides(case))
+        return FixedGain(min_gain, totals, len(self.literals.sets), self.n_rows)
+
+    def beyond_chance(self, case: int | None) -> BeyondChance:
+        sides = self._sides(case)
+        n_rows = self._effective_rows(sides)
+        return BeyondChance(self._totals(sides), len(self.literals.sets), n_rows)
+
+    def _sides(self, case: int | None) -> Indices:
+        classes = np.arange(self.labels.size)
+        return classes if case is None else (classes != case).astype(np.intp)
+
+    def _totals(self, sides: Indices) -> Weights:
+        weights = word_weights(self.layout, self.class_weights)[self.layout.places >> 6]
+        # Exact, since all rows together weigh less than a float's mantissa holds.
+        return np.bincount(sides[self.layout.classes], weights).astype(np.int64)
+
+    def _effective_rows(self, sides: Indices) -> float:
+        """How many rows without class weights would tell the sides apart as well: the
+        first-order correction of Rao and Scott (1981).
+        """
+        weights = self.class_weights / self.class_weights.max()
+        weights = weights / (weights @ self.counts)
+        shares, squares = (np.bincount(sides, self.counts * weights**k) for k in (1, 2))
+        is_seen = shares > 1e-15
+        variance = squares[is_seen] @ (1 / shares[is_seen] - 1)
+        return max(float((is_seen.sum() - 1) / variance), 1) if variance > 0 else 1
 
 
 def read_table(model: Any, X: Any, missing: int | None) -> Table:

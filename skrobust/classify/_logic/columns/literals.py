@@ -15,7 +15,7 @@ from skrobust.classify._logic.columns.rows import Layout
 _OPERATORS = ("==", "!=", "<=", ">")
 EQUAL, UNEQUAL = range(2)
 _BLOCK_CELLS = 2**22
-_MOST_LEVELS = 255
+MOST_LEVELS = 255
 _MOST_GUESSED_LEVELS = 10
 _MOST_CUTS = 64
 # As spreadsheets spell them: with any separators, a sign, a currency or a percent sign.
@@ -63,6 +63,10 @@ class Literals:
         self.columns, self.operators, self._bounds, self.is_heterozygous = fields
         self.sets = np.frombuffer(store, np.uint64).reshape(-1, layout.everyone.size)
 
+    def for_layout(self, layout: Layout) -> "Literals":
+        """Those of the same table under other labels, on which thresholds depend."""
+        return Literals(self._table, layout, self._categorical, self._skip_heterozygous)
+
     def describe(self, index: int) -> tuple[int, str, Any]:
         """A literal's column, operator and value, in the user's terms."""
         j, operator = int(self.columns[index]), _OPERATORS[self.operators[index]]
@@ -96,7 +100,7 @@ class Literals:
                 yield from self._of_numbers(j, column)
 
     def _of_text(self, j: int, text: Text) -> _Batch:
-        if not self._is_declared(j) and (number := _measurement_among(text.labels)):
+        if not self._is_declared(j) and (number := measurement_among(text.labels)):
             raise ValueError(
                 f"{self._table.title(j)} holds text, such as {number!r}, that reads "
                 "as numbers. Convert it, or list it in categorical_features."
@@ -179,10 +183,10 @@ class Literals:
         return is_listed or self._table.is_categorical(j)
 
     def _require_few(self, j: int, n_levels: int) -> None:
-        if n_levels > _MOST_LEVELS:
+        if n_levels > MOST_LEVELS:
             raise ValueError(
                 f"{self._table.title(j)} has {n_levels} levels, and the limit is "
-                f"{_MOST_LEVELS}. Drop it if it identifies rows, or merge rare levels."
+                f"{MOST_LEVELS}. Drop it if it identifies rows, or merge rare levels."
             )
 
 
@@ -224,7 +228,7 @@ def _roundest_between(lower: float, upper: float) -> float:
     return lower
 
 
-def _measurement_among(labels: list[str]) -> str | None:
+def measurement_among(labels: list[str]) -> str | None:
     """A label that shows the column to hold numbers left as text, and not codes."""
     numbers = [label for label in labels if _NUMBER.fullmatch(label.strip())]
     if 2 * len(numbers) <= len(labels):

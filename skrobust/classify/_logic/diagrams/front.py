@@ -16,7 +16,7 @@ from skrobust.classify._logic.diagrams.graph import (
     reduce,
 )
 from skrobust.classify._logic.diagrams.splits import Splits
-from skrobust.classify._logic.selection import Selection
+from skrobust.classify._logic.selection import Candidates, Selection
 
 
 class Member(NamedTuple):
@@ -42,9 +42,8 @@ def gather(runs: list[Run], splits: Splits) -> list[Member]:
 
 def select(front: list[Member], selection: Selection) -> Member:
     errors, sizes = np.array([(m.error, m.n_nodes) for m in front]).T
-    near = selection.near_ties(errors, sizes, errors[0])
-    sinks = np.array([front[i].sinks for i in near])
-    return front[near[selection.likeliest(sinks, sizes[near])]]
+    sinks = np.array([member.sinks for member in front])
+    return front[selection.choose(Candidates(errors, sizes, sizes, sinks))]
 
 
 def _measure(graph: Graph, splits: Splits) -> Member:

@@ -43,7 +43,6 @@ class Settings(NamedTuple):
     reach: int  # how much longer than the cheapest polynomial others may be
     max_iter: int
     n_iter_no_change: int
-    n_rows: float  # or their sample weight
     hints: Indices  # literals that are worth trying first in a monomial
 
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.arrays import Floats, Indices
+from skrobust.classify._logic.columns.literals import Literals
 from skrobust.classify._logic.columns.rows import Sample, Weights
 from skrobust.classify._logic.rules.evolution import Settings
 from skrobust.classify._logic.rules.polynomials import (
@@ -19,7 +20,7 @@ from skrobust.classify._logic.rules.population import (
     join,
     spread,
 )
-from skrobust.classify._logic.selection import Selection
+from skrobust.classify._logic.selection import BeyondChance, Candidates, Selection
 
 _MOST_REPORTED = 256
 
@@ -36,7 +37,8 @@ def gather(
     populations: list[Population],
     sample: Sample,
     settings: Settings,
-    is_heterozygous: Mask,
+    selection: Selection,
+    literals: Literals,
 ) -> Front:
     """Merge the populations and the two constant rules, and select a member."""
     all_cases, all_controls = sample.totals()
@@ -45,7 +47,7 @@ def gather(
     constants.losses[:, 0] = all_cases, 0, 0
     constants.losses[:, 1] = all_controls * settings.minimises_error, all_controls, 0
     front = join([constants, *populations])
-    selected = _select(front, sample, settings, is_heterozygous)
+    selected = _select(front, settings, selection, literals)
     front = front.take(_thin(_errors(front, settings), front.losses[2], selected))
     for i, genes in enumerate(front.genes):
         size, cases, controls = prune(sample, genes[: front.sizes[i]])
@@ -58,23 +60,42 @@ def gather(
     return Front(
         polynomials,
         _errors(front, settings) / (all_cases + all_controls),
-        polynomials[_select(front, sample, settings, is_heterozygous)],
+        polynomials[_select(front, settings, selection, literals)],
     )
 
 
+def strongest_evidence(
+    populations: list[Population], settings: Settings, chance: BeyondChance
+) -> float:
+    """At least that of a literal which tells nothing."""
+    evidence = [
+        chance.evidence(_tables(members, settings, chance.totals), members.losses[2])
+        for members in populations
+    ]
+    return float(np.hstack([-chance.naming, *evidence]).max())
+
+
 def _select(
-    front: Population, sample: Sample, settings: Settings, is_heterozygous: Mask
+    front: Population, settings: Settings, selection: Selection, literals: Literals
 ) -> int:
-    totals, errors = np.array(sample.totals()), _errors(front, settings)
-    _, controls, lengths = front.losses
-    selection = Selection(settings.price, len(sample.sets), settings.n_rows)
-    near = selection.near_ties(errors, lengths, totals.min())
-    covered = np.column_stack([totals[0] - errors + controls, controls])[near]
-    # A test for the middle genotype makes two cuts where the others make one.
-    members = (front.genes[i, : front.sizes[i]] for i in near)
-    n_cuts = lengths[near] + [is_heterozygous[g[g != END]].sum() for g in members]
-    tables = np.stack([covered, totals - covered], axis=1)
-    return int(near[selection.likeliest(tables, n_cuts)])
+    errors, lengths, genes = _errors(front, settings), front.losses[2], front.genes
+    is_literal = (np.arange(genes.shape[1]) < front.sizes[:, None]) & (genes != END)
+    owners, used = is_literal.nonzero()[0], genes[is_literal]
+    middles = np.stack([owners, literals.columns[used]])
+    middles = middles[:, literals.is_heterozygous[used]]
+    if isinstance(selection, BeyondChance):  # a second cut is paid once for its column
+        middles = np.unique(middles, axis=1)
+    n_cuts = lengths + np.bincount(middles[0], minlength=lengths.size)
+    tables = _tables(front, settings, selection.totals)
+    return selection.choose(Candidates(errors, lengths, n_cuts, tables))
+
+
+def _tables(population: Population, settings: Settings, totals: Weights) -> Weights:
+    """The weights of the cases and controls that meet each member, and of the rest."""
+    controls = population.losses[1]
+    cases = totals[0] - _errors(population, settings) + controls
+    covered = np.column_stack([cases, controls])
+    return np.stack([covered, totals - covered], axis=1)
 
 
 def _errors(population: Population, settings: Settings) -> Weights:

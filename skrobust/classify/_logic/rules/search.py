@@ -6,16 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrobust._core.arrays import Indices
 from skrobust._core.parallel.restarts import Restarts
 from skrobust.classify._logic.breeding import (
     LONGEST,
     REACH,
     exhausted_by,
-    price_of,
 )
-from skrobust.classify._logic.columns.literals import Literals
-from skrobust.classify._logic.columns.rows import Sample
+from skrobust.classify._logic.columns.rows import Sample, make_sample
 from skrobust.classify._logic.rules.evolution import Settings, evolve
 from skrobust.classify._logic.rules.front import Front, gather
 from skrobust.classify._logic.rules.pairs import interacting_literals
@@ -24,6 +21,8 @@ from skrobust.classify._logic.rules.polynomials import (
     to_genes,
     weigh_polynomial,
 )
+from skrobust.classify._logic.selection import Selection
+from skrobust.classify._logic.training import Training
 
 _IDLE_WORK = 5 * 10**7
 
@@ -39,26 +38,24 @@ class Found(NamedTuple):
 @dataclass(frozen=True)
 class Search:
     minimises_error: bool
-    min_gain: float
+    min_gain: float | str
     max_monomials: int | None
     max_literals: int | None
     max_iter: int
     n_iter_no_change: int | None
     restarts: Restarts
 
-    def run(self, sample: Sample, literals: Literals, n_rows: float) -> Found:
+    def run(self, data: Training, case: int) -> Found:
+        sample, settings, selection = self.prepare(data, case)
         totals = sample.totals()
         total = sum(totals)
-        settings = self._settings(
-            sample, total, n_rows, interacting_literals(sample, literals)
-        )
         runs = []
         if len(sample.sets):
             search = partial(evolve, sample, settings)
             runs = self.restarts.run(search, long_kernels=True)
         ended = [run for run in runs if run is not None]
         populations = [run.population for run in ended]
-        front = gather(populations, sample, settings, literals.is_heterozygous)
+        front = gather(populations, sample, settings, selection, data.literals)
         rule = front.selected
 
         is_full = self.max_literals is None and sum(map(len, rule)) > LONGEST - REACH
@@ -75,26 +72,26 @@ class Search:
             exhausted or ("max_literals" if is_full else None),
         )
 
-    def _settings(
-        self, sample: Sample, total: int, n_rows: float, hints: Indices
-    ) -> Settings:
+    def prepare(self, data: Training, case: int) -> tuple[Sample, Settings, Selection]:
+        sample = make_sample(data.literals.sets, data.layout, data.class_weights, case)
+        selection = data.selection(self.min_gain, case)
         longest = int(self.max_literals or LONGEST)
         n_literals, n_words = sample.sets.shape
         # A guided insertion reads every literal's rows, so large tables afford fewer
         # idle generations, and a few rows need fewer.
         affordable = _IDLE_WORK // (1 + n_literals * (n_words + 8))
-        patience = np.clip(min(affordable, 3 * n_rows), 100, 1000)
-        return Settings(
+        patience = np.clip(min(affordable, 3 * data.n_rows), 100, 1000)
+        settings = Settings(
             self.minimises_error,
-            price_of(self.min_gain, total),
+            selection.price,
             int(min(self.max_monomials or longest, longest)),
             longest,
             longest if self.max_literals else REACH,
             int(min(self.max_iter, 2**62)),
             int(min(self.n_iter_no_change or patience, 2**62)),
-            float(n_rows),
-            hints,
+            interacting_literals(sample, data.literals),
         )
+        return sample, settings, selection
 
 
 def _weigh(sample: Sample, polynomial: Polynomial) -> tuple[int, int]:

@@ -1,0 +1,1 @@
+"""What can be reported of a fitted rule: odds ratios, and a test of the search."""
