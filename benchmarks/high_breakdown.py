@@ -48,7 +48,8 @@ def clean_start_optimum(
 
 def warm_up() -> None:
     for Estimator in (*ESTIMATORS, MMRegressor, BetaRegressor, LQDRegressor):
-        Estimator().fit(*make_break_regression(5000, 2))
+        with warnings.catch_warnings(action="ignore"):  # that 40% are dropped
+            Estimator().fit(*make_break_regression(5000, 2))
 
 
 def compare(results: np.ndarray) -> list[str]:

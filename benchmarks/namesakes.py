@@ -18,7 +18,14 @@ from statsmodels.robust.resistant_linear_model import RLMDetSMM
 from statsmodels.robust.robust_linear_model import RLM
 from statsmodels.tools import add_constant
 
-from skrobust import BetaCovariance, BetaLDA, BetaPCA, BetaQDA, MMRegressor
+from skrobust import (
+    BetaCovariance,
+    BetaLDA,
+    BetaPCA,
+    BetaQDA,
+    EvolutionaryLTS,
+    MMRegressor,
+)
 
 SIZES = [(1000, 10), (20_000, 20), (200_000, 20)]
 HEADER = ["", *(f"{n:,} × {p}" for n, p in SIZES)]
@@ -97,5 +104,23 @@ def peers() -> None:
         print_table("Python's robust fits", HEADER, (row(*entry) for entry in entries))
 
 
+def threads() -> None:
+    def row(Estimator: type, make: Callable) -> list[str]:
+        cells = [f"`{Estimator.__name__}`"]
+        for p in (10, 20, 50):
+            fits = [Estimator(n_jobs=n_jobs, random_state=0).fit for n_jobs in (1, 2)]
+            one, two = seconds(fits, [make(10**6, p)] * 5)
+            cells.append(f"{one / two:.2f}× ({duration(two)})")
+        return cells
+
+    cases = (
+        (EvolutionaryLTS, responses),
+        (MMRegressor, responses),
+        (BetaCovariance, rows),
+    )
+    header = ["", "10 columns", "20 columns", "50 columns"]
+    print_table("Two threads", header, (row(*case) for case in cases))
+
+
 if __name__ == "__main__":
-    main(price, peers)
+    main(price, peers, threads)

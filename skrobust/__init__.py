@@ -41,7 +41,7 @@ if _TYPE_CHECKING:
     from skrobust.scale import QnScaler
     from skrobust.variants import MotifDiscovery, MotifFinder, VariantSelector
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BetaCCA",

@@ -143,4 +143,4 @@ def squared_distances(X: Floats, location: Floats, whitener: Floats) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         if X.size == 0:
             return np.zeros(len(X))
-        return np.concatenate(map_row_blocks(of_block, X.shape, 1))
+        return np.concatenate(map_row_blocks(of_block, X.shape))

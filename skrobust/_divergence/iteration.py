@@ -19,7 +19,7 @@ from skrobust._core.numeric.blocks import (
 )
 from skrobust._core.numeric.jit import jit, read_only
 from skrobust._core.numeric.selection import order_statistic
-from skrobust._core.parallel.threads import map_row_blocks
+from skrobust._core.parallel.threads import map_row_blocks, map_values
 from skrobust._divergence.gaussian import (
     RIDGE,
     CovarianceOverflow,
@@ -72,9 +72,9 @@ def least_regular_share(shares: Floats) -> float:
 
 
 def beta_weights(distances: Floats, beta: float) -> Floats:
-    return (
-        np.exp(-beta / 2 * distances) if beta else np.isfinite(distances).astype(float)
-    )
+    if beta == 0:
+        return np.isfinite(distances).astype(float)
+    return map_values(lambda part: np.exp(-beta / 2 * part), distances)
 
 
 class _Pace:
@@ -168,7 +168,7 @@ def weighted_sums(
             block, factors, gaussian.location, whitener, beta, nearest, distances[rows]
         )
 
-    return sum(map_row_blocks(of_block, X.shape, 1), np.zeros((X.shape[1] + 1,) * 2))
+    return sum(map_row_blocks(of_block, X.shape), np.zeros((X.shape[1] + 1,) * 2))
 
 
 def _full_step(
@@ -239,10 +239,9 @@ def _sum_products(
     sums = np.zeros((p + 1, p + 1))
     for first in range(0, n_rows, BLOCK_ROWS):
         size = min(BLOCK_ROWS, n_rows - first)
-        for j in range(p):
-            center = location[j]
-            for b in range(size):
-                centered[j, b] = X[np.uint64(first + b), j] - center
+        for b in range(size):
+            for j in range(p):
+                centered[j, b] = X[np.uint64(first + b), j] - location[j]
         map_block(whitener, centered, size, white)
         squares, roots = distances[first:], white[p]
         sum_squares(white, p, size, squares)

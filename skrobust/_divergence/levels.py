@@ -131,6 +131,8 @@ def _ranges_and_counts(X: Floats) -> tuple[Floats, Indices]:
     n_values = np.count_nonzero(counts, axis=0)
     ranges, n_levels = no_levels(X.shape[1]), (n_values == 1).astype(np.intp)
     repeats = (n_values > 1) & (2 * n_values <= n)
+    if not repeats.any():
+        return ranges, n_levels
     ordered, counts = ordered[:, repeats], counts[:, repeats]
 
     centers, scales, _ = measure_units(ordered)

@@ -7,6 +7,8 @@ from scipy.special import chdtri, fdtri, ndtri
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import count_of
+from skrobust._core.numeric.selection import sample_of
+from skrobust._core.parallel.threads import map_values
 from skrobust._core.stats.regular import WIDE, regular_rows
 from skrobust._divergence.iteration import Fit
 
@@ -28,7 +30,7 @@ class Law(NamedTuple):
 
     @classmethod
     def of(cls, distances: Floats) -> Self:
-        roots = np.cbrt(np.minimum(distances, 1e300))
+        roots = map_values(lambda part: np.cbrt(np.minimum(part, 1e300)), distances)
         mean = float(roots.mean())
         return cls(mean, float(roots.std()) + 1e-6 * (mean or 1))
 
@@ -98,7 +100,8 @@ def widened_cutoff(normal: float, distances: Floats, at: float = FLAGGED) -> flo
 def detector_cutoff(fit: Fit) -> float:
     """It flags about 2.5% of new normal rows, which lie farther than the fit's own."""
     distances = fit.distances
-    core = Law.of(distances[_are_near(fit)])
+    near = distances[_are_near(fit)]
+    core = Law.of(near[sample_of(near.size)])
     rows = distances <= core.distance_at(WIDE)
     own, shares = distances[rows], fit.shares()[rows]
     if not fit.gaussian.is_diagonal:  # as if each row had been left out

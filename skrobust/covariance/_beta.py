@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
+from joblib import effective_n_jobs, parallel_config
 from numpy.typing import ArrayLike
 from sklearn.model_selection import KFold, check_cv
 
@@ -11,6 +12,7 @@ from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
 from skrobust._core.inputs.arguments import (
     check_choice,
+    check_n_jobs,
     check_non_negative,
 )
 from skrobust._core.inputs.tables import (
@@ -77,6 +79,8 @@ class BetaCovariance(BaseBetaCovariance):
         As in scikit-learn, but without effect: `precision_` is always stored.
     random_state : int, RandomState instance or None, default=None
         As in scikit-learn, but without effect: the fit is not random.
+    n_jobs : int or None, default=None
+        How many threads share the rows of a large table. None is one; -1 is all cores.
 
     Attributes
     ----------
@@ -138,6 +142,7 @@ class BetaCovariance(BaseBetaCovariance):
         assume_centered: bool = False,
         store_precision: bool = True,
         random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
     ) -> None:
         self.beta = beta
         self.init = init
@@ -149,16 +154,19 @@ class BetaCovariance(BaseBetaCovariance):
         self.assume_centered = assume_centered
         self.store_precision = store_precision
         self.random_state = random_state
+        self.n_jobs = n_jobs
 
     def fit(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Self:
         """Fit to the rows of `X`, each counted `sample_weight` times; ignore `y`."""
         self._check_parameters()
+        check_n_jobs(self.n_jobs)
         X = self._validate_training(X)
         rows = Rows.of(sample_weight, X.shape)
         seen = X[rows.places]
-        with single_threaded_blas():
+        n_jobs = self.n_jobs or effective_n_jobs(None)
+        with single_threaded_blas(), parallel_config(n_jobs=n_jobs):
             table = self._search(seen, rows.weights)
             self._store_moments(seen, table)
             self._store_flags(seen, table)

@@ -1,5 +1,7 @@
 """MM regression. Saved models refer to this module by name."""
 
+from functools import partial
+
 import numpy as np
 
 from skrobust._core.arrays import Floats
@@ -76,7 +78,7 @@ class MMRegressor(RegressorWithPrecisions):
     raw_coef_ : ndarray of shape (n_features,)
         The slopes of the first, rough fit. It is an S-estimate: it minimises a robust
         scale of the residuals. With "auto", it is the local minimum that is reached
-        from least trimmed squares.
+        from least trimmed squares; of a long table, on a sample of the rows.
     raw_intercept_ : float
         The intercept of the same fit.
     objective_ : float
@@ -177,9 +179,9 @@ class MMRegressor(RegressorWithPrecisions):
             return design, raw, exact_fit(design, raw.coef, self.n_jobs)
         copied = design.copied(default_h(design.total, raw.coef.size))
         found = search(*copied, MScale(raw.coef.size), None, None, restarts).coef
-        criterion = MScale(raw.coef.size, counts)
-        other = criterion.descend(design.data, found, Limits(n_jobs=self.n_jobs))
-        raw = min(raw, other, key=lambda minimum: minimum.scale)
+        descend = partial(MScale(raw.coef.size, counts).descend, design.data)
+        minima = (descend(c, Limits(n_jobs=self.n_jobs)) for c in (raw.coef, found))
+        raw = min(minima, key=lambda minimum: minimum.scale)
         return design, raw, bisquare_step(design, raw, efficiency, limits)
 
     def _store(self, X: Floats, y: Floats, found: Found, unit: float) -> None:

@@ -9,10 +9,13 @@ from contextvars import copy_context
 from functools import cache, partial
 from typing import Any, TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  kernels call SciPy's BLAS, which must load first
 from joblib import effective_n_jobs
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
+
+from skrobust._core.arrays import Floats
 
 Result = TypeVar("Result")
 
@@ -56,12 +59,12 @@ def interruptible(work: Callable[[], Result], *, is_long: bool) -> Result:
 
 
 def map_row_blocks(
-    work: Callable[[slice], Result], shape: tuple[int, int], n_jobs: int | None
+    work: Callable[[slice], Result], shape: tuple[int, int], n_jobs: int | None = None
 ) -> list[Result]:
     """Apply `work` to slices of a table's rows that fit the cache, on threads.
 
-    The slices do not depend on `n_jobs`, so neither do sums over them. joblib's own
-    threads would add ten milliseconds to every call.
+    The slices do not depend on `n_jobs`, so neither do sums over them. None follows
+    joblib's `parallel_config`, whose own threads would add ten milliseconds to a call.
     """
     n_rows, n_columns = shape
     size = max(_BLOCK_CELLS // n_columns, 2 * n_columns)
@@ -77,6 +80,12 @@ def map_row_blocks(
 
     others = [_in_background(partial(do_share, i)) for i in range(1, n_threads)]
     return do_share(0) + [result for share in others for result in share.result()]
+
+
+def map_values(function: Callable[[Floats], Floats], values: Floats) -> Floats:
+    """A costly function of each value, in such blocks."""
+    parts = map_row_blocks(lambda rows: function(values[rows]), (len(values), 4))
+    return np.concatenate(parts or [values])
 
 
 @contextmanager

@@ -11,13 +11,14 @@ _STEPS = 20
 def lower_kurtosis(points: Floats, directions: Floats) -> Floats:
     """Descend from each direction; return the projections of whitened columns."""
     scores = np.empty((len(directions), points.shape[1]))
-    _descend(points, directions.copy(), scores, np.empty(len(points)))
+    cubes, gradient = np.empty(points.shape[1]), np.empty(len(points))
+    _descend(points, directions.copy(), scores, cubes, gradient)
     return scores
 
 
 @jit
 def _descend(
-    points: Floats, directions: Floats, scores: Floats, gradient: Floats
+    points: Floats, directions: Floats, scores: Floats, cubes: Floats, gradient: Floats
 ) -> None:
     """Gradient descent on the sphere, for each row of `directions`."""
     size, n_rows = points.shape
@@ -29,11 +30,13 @@ def _descend(
                 share = directions[d, j]
                 for i in range(n_rows):
                     scores[d, i] += share * points[j, i]
+            for i in range(n_rows):
+                cubes[i] = scores[d, i] * scores[d, i] * scores[d, i]
             squared_length = moment = 0.0
             for j in range(size):
                 total = 0.0
                 for i in range(n_rows):
-                    total += scores[d, i] * scores[d, i] * scores[d, i] * points[j, i]
+                    total += cubes[i] * points[j, i]
                 gradient[j] = total
                 squared_length += directions[d, j] * directions[d, j]
                 moment += directions[d, j] * total

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.numeric.selection import weighted_order_statistic
+from skrobust._core.numeric.selection import sample_of, weighted_order_statistic
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.stats.design import Design
 from skrobust.regression._m_estimation.newton import Limits, Minimum
@@ -13,6 +13,7 @@ from skrobust.regression._trimming.evolution.criteria import TrimmedSquares
 from skrobust.regression._trimming.evolution.weighted import trimmed_sum
 from skrobust.regression._trimming.race import rough_trimmed_squares
 
+_SAMPLE_ROWS = 20_000  # of a long table: a start need only be near
 _TOL = 1e-4  # Newton's method leaves an error of its last step's square
 
 
@@ -33,9 +34,14 @@ def find_start(design: Design, restarts: Restarts) -> tuple[Floats, Minimum]:
     half = nearer_half(design, trimmed)
     if (fit := least_squares_on(design, half, trimmed, n_jobs)).scale == 0:
         return fit.coef, Minimum(fit.coef, 0.0, 1, True)
-    criterion = MScale(n_coefs, design.counts)
-    limits = Limits(tol=_TOL, n_jobs=n_jobs)
-    return fit.coef, criterion.descend(design.data, fit.coef, limits)
+    criterion, limits = MScale(n_coefs, design.counts), Limits(tol=_TOL, n_jobs=n_jobs)
+    size = max(_SAMPLE_ROWS, 100 * n_coefs)
+    if design.remoteness.size <= 2 * size:
+        return fit.coef, criterion.descend(design.data, fit.coef, limits)
+    rows = sample_of(design.remoteness.size, size, design.counts)
+    near = MScale(n_coefs).descend(design.data[:, rows].copy(), fit.coef, limits)
+    scale = criterion.scale(design.residuals(near.coef), near.scale)
+    return fit.coef, near._replace(scale=scale)
 
 
 def trimmed_squares(design: Design, coef: Floats) -> float:
