@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import starmap
 
 import numpy as np
 from harness import duration, main, print_table, timed
@@ -65,7 +66,7 @@ def fit_of(Estimator: type) -> Callable:
 def seconds(fits: list[Callable], tables: list[Table]) -> np.ndarray:
     """Of each fit, the median over the tables."""
     for fit in fits:
-        fit(*(part[:5000] for part in tables[0]))
+        fit(*(part[:2500] for part in tables[0]))
     return np.median([[timed(f, *table).seconds for f in fits] for table in tables], 0)
 
 
@@ -87,7 +88,7 @@ def peers() -> None:
 
     def row(name: str, fit: Callable, Ours: type, make: Callable) -> list[str]:
         cells = [f"`{name}` / `{Ours.__name__}`"]
-        for n, p in SIZES:
+        for n, p in SIZES[:2]:  # the last two peers would take many minutes
             tables = [make(n, p, seed) for seed in range(5 if n < 10**4 else 1)]
             theirs, ours = seconds([fit, fit_of(Ours)], tables)
             cells.append(f"{theirs / ours:.1f}×")
@@ -101,15 +102,15 @@ def peers() -> None:
     entries = [(*entry, MMRegressor, responses) for entry in regressions.items()]
     entries.append(("CovDetMCD", mcd, BetaCovariance, rows))
     with warnings.catch_warnings(action="ignore"):
-        print_table("Python's robust fits", HEADER, (row(*entry) for entry in entries))
+        print_table("Python's robust fits", HEADER[:3], starmap(row, entries))
 
 
 def threads() -> None:
     def row(Estimator: type, make: Callable) -> list[str]:
         cells = [f"`{Estimator.__name__}`"]
-        for p in (10, 20, 50):
+        for p in (10, 20):
             fits = [Estimator(n_jobs=n_jobs, random_state=0).fit for n_jobs in (1, 2)]
-            one, two = seconds(fits, [make(10**6, p)] * 5)
+            one, two = seconds(fits, [make(10**6, p)] * 3)
             cells.append(f"{one / two:.2f}× ({duration(two)})")
         return cells
 
@@ -118,7 +119,7 @@ def threads() -> None:
         (MMRegressor, responses),
         (BetaCovariance, rows),
     )
-    header = ["", "10 columns", "20 columns", "50 columns"]
+    header = ["", "10 columns", "20 columns"]
     print_table("Two threads", header, (row(*case) for case in cases))
 
 
