@@ -327,7 +327,9 @@ def scaling() -> None:
         """The difference between fits from one start that stop after 1 and 5."""
         seconds = []
         for max_iter in (1, 5) * 3:
-            model = mixture(n_init=1, alpha=0.01, max_iter=1).fit(X[:1000], y[:1000])
+            # Judging the labels would drown the difference.
+            model = mixture(n_init=1, alpha=0.01, max_iter=1, corruption=None)
+            model.fit(X[:1000], y[:1000])
             model.set_params(alpha="auto", warm_start=True, max_iter=max_iter, tol=0)
             seconds.append(timed(model.fit, X, y).seconds)
         return (min(seconds[1::2]) - min(seconds[::2])) / (model.n_iter_ - 1)
