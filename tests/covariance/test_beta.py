@@ -1,6 +1,9 @@
+import os
+import threading
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy.stats import chi2
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.datasets import load_wine
@@ -9,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
 from skrobust import BetaCovariance, BetaCovarianceCV
+from skrobust._divergence import iteration
 from skrobust.datasets import load_hbk
 
 
@@ -204,3 +208,19 @@ def test_cv_rejects_a_cluster_by_default():
     assert error(model.covariance_) < 0.2
     results = model.cv_results_
     assert model.beta_ == results["betas"][results["mean_test_score"].argmax()]
+
+
+def test_threads_share_a_long_table_and_change_nothing(monkeypatch):
+    X, threads = clustered(280_000, 4, 0.1), set()
+    serial = BetaCovariance().fit(X)
+    summed = iteration._sum_products
+
+    def noting_the_thread(*arguments):
+        threads.add(threading.get_ident())
+        return summed(*arguments)
+
+    monkeypatch.setattr(iteration, "_sum_products", noting_the_thread)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    shared = BetaCovariance(n_jobs=2).fit(X)
+    assert len(threads) > 1
+    assert_equal(vars(shared) | {"n_jobs": None}, vars(serial))

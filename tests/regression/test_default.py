@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LinearRegression
 
 from skrobust import BetaRegressor, EvolutionaryLTS, MMRegressor, SparseLTS, datasets
+from skrobust.regression._m_estimation import start
 from tests import naive
 from tests.discovery import each, is_linear_regression, make_data, seeded
 
@@ -172,3 +173,14 @@ def test_two_rows_that_agree_give_their_level_its_effect(Estimator):
     model = seeded(Estimator).fit(np.column_stack([X, is_rare]), y + 12 * is_rare)
     assert model.coef_[-1] == pytest.approx(12, abs=2.5)
     assert model.inlier_mask_[is_rare].all()
+
+
+def test_start_from_a_sample_of_a_long_table_is_near_that_of_all_rows(monkeypatch):
+    X, y = make_data(45_000)
+    y[::5] += 30
+    sampled = seeded(MMRegressor).fit(X, y)
+    monkeypatch.setattr(start, "_SAMPLE_ROWS", len(X))
+    whole = seeded(MMRegressor).fit(X, y)
+    assert 0 < np.abs(sampled.raw_coef_ - whole.raw_coef_).max() < 0.03
+    assert sampled.objective_ == pytest.approx(whole.objective_, rel=1e-3)
+    assert_allclose(sampled.coef_, whole.coef_)
