@@ -325,7 +325,7 @@ def genome() -> None:
     def rows() -> Iterator[list]:
         for seed in range(5):
             X, y = make_snp_interaction(5000, 100_000, random_state=seed)
-            model = GPASClassifier(random_state=seed, n_init=1)
+            model = GPASClassifier(min_gain=0.01, random_state=seed, n_init=1)
             peak, seconds = timed(peak_bytes, model.fit, X, y)
             is_true = model.rules_ == [TRUE_RULE]
             yield [seed, is_true, duration(seconds), f"{peak / X.nbytes:.2f}"]
@@ -337,7 +337,7 @@ def genome() -> None:
 def genome_forest() -> None:
     X, y = make_snp_interaction(5000, 100_000, random_state=0)
     models = [
-        GPASClassifier(random_state=0, n_init=1),
+        GPASClassifier(min_gain=0.01, random_state=0, n_init=1),
         RandomForestClassifier(random_state=0),
     ]
     rows = ([type(m).__name__, duration(timed(m.fit, X, y).seconds)] for m in models)
