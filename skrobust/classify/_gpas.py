@@ -18,6 +18,7 @@ from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import check_count, check_flag, check_open_share
 from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import read_labels
+from skrobust._core.stats.coefficients import stack_tables
 from skrobust.classify._logic.findings.covariates import basis_of
 from skrobust.classify._logic.findings.odds_ratios import odds_table
 from skrobust.classify._logic.findings.permutation import compare_with_shuffles
@@ -340,7 +341,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
             odds_table(rule, table, labels == label, basis, coverage)
             for rule, label in zip(self.rules_, described, strict=True)
         ]
-        whole = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        whole = stack_tables(parts)
         if len(parts) == 1:
             return whole
         return {"label": described.repeat([len(p["rule"]) for p in parts])} | whole

@@ -27,7 +27,11 @@ from skrobust._core.inputs.tables import (
 from skrobust._core.inputs.weights import Rows
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.parallel.threads import single_threaded_blas
-from skrobust._core.stats.coefficients import format_coefficients, table_of
+from skrobust._core.stats.coefficients import (
+    format_coefficients,
+    stack_tables,
+    table_of,
+)
 from skrobust._core.stats.design import Design, make_design
 from skrobust._core.warn import warn
 from skrobust._divergence.gaussian import standardize
@@ -256,8 +260,7 @@ class RegressionMixture(Regimes):
         check_is_fitted(self, "coef_")
         tables = self._tables(coverage)
         components = np.arange(len(tables)).repeat(self.n_features_in_ + 1)
-        columns = {key: np.concatenate([t[key] for t in tables]) for key in tables[0]}
-        return {"component": components} | columns
+        return {"component": components} | stack_tables(tables)
 
     def _check_parameters(self) -> None:
         check_count("n_components", self.n_components, also=("auto",))

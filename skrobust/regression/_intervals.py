@@ -13,6 +13,7 @@ from skrobust._core.inputs.tables import (
     column_labels,
 )
 from skrobust._core.inputs.weights import part_of
+from skrobust._core.stats.coefficients import stack_tables
 from skrobust._core.stats.design import Design
 from skrobust.regression._base import RobustRegressor
 from skrobust.regression._inference.coefficients import joint_covariance, line_table
@@ -95,7 +96,7 @@ class RegressorWithIntervals(RobustRegressor):
                 self._fitted_lines(), self._parameters(), strict=True
             )
         ]
-        table = {key: np.concatenate([t[key] for t in tables]) for key in tables[0]}
+        table = stack_tables(tables)
         if len(tables) > 1:
             table["output"] = np.arange(len(tables)).repeat(len(tables[0]["name"]))
         return table

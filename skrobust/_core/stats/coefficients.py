@@ -34,6 +34,10 @@ def table_of(
     }
 
 
+def stack_tables(tables: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+
+
 def format_coefficients(table: dict[str, np.ndarray]) -> str:
     columns = [
         [heading, *(_cell(value, 2 if key == "p_value" else 5) for value in table[key])]
