@@ -8,8 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.arguments import (
+    check_compatibility_arguments,
     check_count,
-    check_habits,
     check_non_negative,
     check_positive,
 )
@@ -45,7 +45,7 @@ def check_beta_parameters(estimator: Any) -> None:
     check_non_negative("beta", estimator.beta, also=("auto",))
     check_count("max_iter", estimator.max_iter)
     check_positive("tol", estimator.tol)
-    check_habits(estimator)
+    check_compatibility_arguments(estimator)
 
 
 def fit_gaussian(

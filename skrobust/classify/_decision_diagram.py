@@ -5,13 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.estimator import Estimator
+from skrobust._core.estimator import ClassifierScore, Estimator
 from skrobust._core.inputs.arguments import check_flag
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.parallel.restarts import Restarts
 from skrobust.classify._diagram import Diagram
 from skrobust.classify._logic.arguments import (
@@ -42,7 +42,7 @@ _MOST_NODES = 1024
 _IDLE_WORK = 10**9
 
 
-class DecisionDiagramClassifier(ClassifierMixin, Estimator):
+class DecisionDiagramClassifier(ClassifierScore, Estimator):
     """One small decision diagram for all classes, found by genetic programming.
 
     A diagram is a decision tree whose branches may join again, so it can be far
@@ -159,6 +159,7 @@ class DecisionDiagramClassifier(ClassifierMixin, Estimator):
         self.random_state = random_state
         self.verbose = verbose
 
+    @pairs_rows
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:

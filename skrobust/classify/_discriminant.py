@@ -16,6 +16,7 @@ from skrobust._core.inputs.arguments import (
     check_share,
     resolve_n_components,
 )
+from skrobust._core.inputs.collecting import pairs_rows_in
 from skrobust._core.inputs.tables import require_room, validate_features
 from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
 from skrobust._divergence.gaussian import (
@@ -45,6 +46,7 @@ _MOST_FEATURES_IN_FULL = 1000
 
 
 @takes_dask(CHUNKED_BAYES)
+@pairs_rows_in("transform")
 class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     """Linear discriminant analysis on robust class means and their pooled covariance.
 

@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import (
-    ClassifierMixin,
     OneToOneFeatureMixin,
     TransformerMixin,
     clone,
@@ -14,8 +13,9 @@ from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.estimator import Estimator
+from skrobust._core.estimator import ClassifierScore, Estimator
 from skrobust._core.inputs.arguments import check_count, check_flag, check_open_share
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import read_labels
 from skrobust._core.stats.coefficients import stack_tables
@@ -38,7 +38,8 @@ from skrobust.classify._logic.training import (
 from skrobust.classify._rule import Rule, evaluate_monomials, fitted_rule, spell
 
 
-class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
+@pairs_rows_in("transform")
+class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
     """A short rule such as "SNP6 ≠ AA and SNP7 = AA", found by genetic programming.
 
     Columns may hold integer codes, booleans, genotypes, other strings, categoricals
@@ -175,6 +176,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         self.random_state = random_state
         self.verbose = verbose
 
+    @pairs_rows
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:
@@ -289,6 +291,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
         tree = read_tree(record, self._make_rule, max_depth, max_children)
         return format_tree(tree, spell) if as_text else tree
 
+    @pairs_rows
     def rule_table(
         self,
         X: ArrayLike,
@@ -346,6 +349,7 @@ class GPASClassifier(ClassifierMixin, TransformerMixin, Estimator):
             return whole
         return {"label": described.repeat([len(p["rule"]) for p in parts])} | whole
 
+    @pairs_rows
     def permutation_test(
         self,
         X: ArrayLike,

@@ -13,14 +13,15 @@ from skrobust._core.arrays import Indices
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_choice,
+    check_compatibility_arguments,
     check_count,
     check_flag,
-    check_habits,
     check_non_negative,
     check_positive,
     check_search_parameters,
     resolve_n_components,
 )
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.frames import as_array
 from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import (
@@ -209,6 +210,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         self.class_weight = class_weight
         self.solver = solver
 
+    @pairs_rows
     def fit(
         self,
         X: ArrayLike,
@@ -241,8 +243,8 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         require_target(self, y)
         given = validate_rows(self, X, reset=True)
         rows, owners = _by_group(self._weigh_rows(given, y, sample_weight), groups)
-        classes, codes = validate_labels(given, y, rows.places)
-        table = given if rows.are_given else given[rows.places]
+        classes, codes = validate_labels(given, y, rows.indices)
+        table = given if rows.are_given else given[rows.indices]
         units = find_units(
             table if rows.weights is None else table[copies(rows.weights)]
         )
@@ -287,7 +289,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         check_non_negative("tol", self.tol)
         check_flag("warm_start", self.warm_start)
         check_search_parameters(self)
-        check_habits(self)
+        check_compatibility_arguments(self)
 
     def _weigh_rows(self, X: Table, y: ArrayLike, sample_weight: Any) -> Rows:
         weights = validate_weights(sample_weight, X.shape[0])
@@ -406,7 +408,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         )
         shifts = None
         if self.shifts_ is not None and len(self.shifts_) == rows.n_given:
-            shifts = self.shifts_[rows.places].T
+            shifts = self.shifts_[rows.indices].T
         return descend(objective, start, self.max_iter, self.tol, shifts=shifts)
 
     def _store(self, run: Run, objective: Objective, order: Indices) -> None:
@@ -441,7 +443,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         """A row that was not fitted is an inlier if one as suspect is."""
         labels, scores = as_array(y).ravel(), np.full(rows.n_given, np.inf)
         is_known = np.isin(labels, self.classes_)
-        is_known[rows.places] = False
+        is_known[rows.indices] = False
         if (places := np.flatnonzero(is_known)).size:
             codes = encode(labels[places], self.classes_)
             scores[places] = self._clean_losses(X[places], codes)
@@ -476,10 +478,10 @@ def _by_group(rows: Rows, groups: Any) -> tuple[Rows, Indices | None]:
     """The rows with those of a group together, and their groups numbered from 0."""
     if groups is None:
         return rows, None
-    owners = read_groups(groups, rows.n_given).codes[rows.places]
+    owners = read_groups(groups, rows.n_given).codes[rows.indices]
     order = owners.argsort(kind="stable")
-    places = np.arange(rows.n_given)[rows.places][order]
-    rows = rows._replace(places=places, weights=part_of(rows.weights, order))
+    indices = np.arange(rows.n_given)[rows.indices][order]
+    rows = rows._replace(indices=indices, weights=part_of(rows.weights, order))
     return rows, np.unique(owners[order], return_inverse=True)[1]
 
 

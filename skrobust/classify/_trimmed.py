@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import ClassifierMixin
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils.metaestimators import available_if
 
@@ -16,13 +15,15 @@ from skrobust._core.cross_fit.trimming import (
     TrimmedEstimator,
     inner_has,
 )
+from skrobust._core.estimator import ClassifierScore
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import read_labels, validate_labels
 from skrobust._core.inputs.weights import kept_weights
 from skrobust.classify._label_noise import LabelNoise, blend, doubts, weigh_labels
 from skrobust.classify._opinions import Ridge, numbers_of, opinions_of
 
 
-class TrimmedClassifier(ClassifierMixin, TrimmedEstimator):
+class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
     """Fit any classifier to the rows whose labels can be trusted.
 
     Each row is scored by a fit that has not seen it. From those scores come the rates
@@ -124,6 +125,7 @@ class TrimmedClassifier(ClassifierMixin, TrimmedEstimator):
         """Call the `decision_function` of the fitted estimator."""
         return self._ask("decision_function", X)
 
+    @pairs_rows
     def is_outlier(self, X: Any, y: ArrayLike) -> Mask:
         """Flag new rows whose labels are more likely wrong than right.
 

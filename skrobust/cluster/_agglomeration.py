@@ -19,6 +19,7 @@ from skrobust._core.inputs.arguments import (
     check_count,
     check_non_negative,
 )
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import require_rows, validate_features, validate_table
 from skrobust._divergence.moments import deviations_of, robust_moments
 from skrobust._divergence.search import MAX_ITER, TOL, check_beta_parameters
@@ -26,6 +27,7 @@ from skrobust._divergence.search import MAX_ITER, TOL, check_beta_parameters
 _MOST_FEATURES = 20_000  # their distances take 3.2 GB
 
 
+@pairs_rows_in("transform")
 class BetaFeatureAgglomeration(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 ):
@@ -110,6 +112,7 @@ class BetaFeatureAgglomeration(
         self.tol = tol
         self.connectivity = connectivity
 
+    @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Cluster the columns of `X`; `y` is ignored."""
         X = validate_features(self, X, reset=True)

@@ -11,10 +11,11 @@ from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_choice,
+    check_compatibility_arguments,
     check_count,
-    check_habits,
     check_non_negative,
 )
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import require_rows, validate_features
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._divergence.gaussian import standardize
@@ -24,6 +25,7 @@ _AUTOMATIC_BETA = 0.2  # a cell five deviations off keeps a twelfth of its weigh
 _MOST_ROWS = 20_000  # their distances take 1.6 GB
 
 
+@pairs_rows_in("transform")
 class BetaComplementaryClustering(
     ClusterMixin, OneToOneFeatureMixin, TransformerMixin, Estimator
 ):
@@ -99,12 +101,13 @@ class BetaComplementaryClustering(
         self.linkage = linkage
         self.random_state = random_state
 
+    @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Cluster the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
         check_count("n_clusters", self.n_clusters)
         check_non_negative("beta", self.beta, also=("auto",))
         check_choice("linkage", self.linkage, ("average", "complete", "single", "ward"))
-        check_habits(self)
+        check_compatibility_arguments(self)
         X = validate_features(self, X, reset=True)
         require_rows(self, X, max(self.n_clusters, 2))
         if len(X) > _MOST_ROWS:

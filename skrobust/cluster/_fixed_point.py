@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import (
     require_rows,
     validate_features,
@@ -142,6 +143,7 @@ class FixedPointClusterRegression(Regimes):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @pairs_rows
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:
@@ -164,7 +166,7 @@ class FixedPointClusterRegression(Regimes):
         check_arguments(self)
         given = X, y = validate_regression(self, X, y)
         rows = Rows.of(sample_weight, X.shape).rounded()
-        X, y = X[rows.places], y[rows.places]
+        X, y = X[rows.indices], y[rows.indices]
         require_rows(self, X, 2)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             if len(X) < X.shape[1] + 2:

@@ -20,6 +20,7 @@ from skrobust._core.inputs.arguments import (
     check_positive,
     check_search_parameters,
 )
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import (
     require_room,
     require_rows,
@@ -169,6 +170,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         self.means_init = means_init
         self.init_params = init_params
 
+    @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
         self._check_parameters()
@@ -216,6 +218,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         warn_if_unfinished(run)
         return self
 
+    @pairs_rows
     def fit_predict(self, X: ArrayLike, y: Any = None) -> Indices:
         """Fit, and return `predict` of the same rows."""
         return self.fit(X).predict(X)
@@ -248,6 +251,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         """Return the rows' log-densities."""
         return logsumexp(self._evaluate(self._validate(X))[1], axis=0)
 
+    @pairs_rows
     def score(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> float:

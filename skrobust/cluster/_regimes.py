@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from scipy.special import log_softmax
 from sklearn.base import (
     ClassNamePrefixFeaturesOutMixin,
-    RegressorMixin,
     TransformerMixin,
 )
 from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.estimator import Estimator
+from skrobust._core.estimator import Estimator, RegressorScore
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import (
     column_labels,
     validate_features,
@@ -28,8 +28,9 @@ EXACT_FIT_SCALE = 1e-3  # of the response's scale, where a density needs one
 FARTHEST = 1e150  # its square is finite
 
 
+@pairs_rows_in("transform")
 class Regimes(
-    ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin, Estimator
+    ClassNamePrefixFeaturesOutMixin, RegressorScore, TransformerMixin, Estimator
 ):
     """Planes with normal errors, each with its chance at x, and noise."""
 
@@ -59,6 +60,7 @@ class Regimes(
         check_is_fitted(self, "coef_")
         return self._predict_each(validate_features(self, X, reset=False)).T
 
+    @pairs_rows
     def predict_cluster(self, X: ArrayLike, y: ArrayLike) -> Indices:
         """Assign rows to clusters, as `labels_` does for the training rows.
 
@@ -78,6 +80,7 @@ class Regimes(
         X, y = validate_regression(self, X, y, reset=False)
         return self._label(X, y)
 
+    @pairs_rows
     def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
         """The log-density of `y` given `X`, under the clusters plus Cauchy noise.
 

@@ -17,6 +17,7 @@ from skrobust._core.inputs.arguments import (
     check_open_share,
     check_search_parameters,
 )
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import (
     column_labels,
@@ -148,6 +149,7 @@ class RegressionMixture(Regimes):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @pairs_rows
     def fit(
         self,
         X: ArrayLike,
@@ -177,8 +179,8 @@ class RegressionMixture(Regimes):
         X, y = validate_regression(self, X, y)
         rows = Rows.of(sample_weight, X.shape)
         codes = None if groups is None else read_groups(groups, len(X)).codes
-        seen = X[rows.places], y[rows.places]
-        seen_codes = None if codes is None else codes[rows.places]
+        seen = X[rows.indices], y[rows.indices]
+        seen_codes = None if codes is None else codes[rows.indices]
         k = None if isinstance(self.n_components, str) else int(self.n_components)
         require_rows(self, seen[0], 2 if k in (None, 1) else k * (X.shape[1] + 2))
         with single_threaded_blas():
@@ -188,7 +190,7 @@ class RegressionMixture(Regimes):
                 self._search(*seen, seen_codes, rows.weights, k)
         self.n_components_ = len(self.coef_)
         self.gating_ = "features" if self._gates.shape[1] > 1 else "constant"
-        counts = np.bincount(np.arange(len(X))[rows.places], rows.weights, len(X))
+        counts = np.bincount(np.arange(len(X))[rows.indices], rows.weights, len(X))
         self.labels_ = self._label(X, y, Grouping.of(len(X), codes, counts))
         return self
 
@@ -209,6 +211,7 @@ class RegressionMixture(Regimes):
         X = validate_features(self, X, reset=False)
         return np.sum(np.exp(self._log_chances(X)) * self._predict_each(X), axis=0)
 
+    @pairs_rows
     def responsibilities(
         self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
     ) -> Floats:
@@ -232,11 +235,13 @@ class RegressionMixture(Regimes):
         X, y, grouping = self._validate(X, y, groups)
         return self._expect(X, y, grouping).responsibilities.T[grouping.codes]
 
+    @pairs_rows
     def bic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
         """Return the Bayesian information criterion of these rows; lower is better."""
         X, y, grouping = self._validate(X, y, groups)
         return self._deviance(X, y, grouping) + self._n_parameters * np.log(len(X))
 
+    @pairs_rows
     def aic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
         """Return Akaike's criterion of these rows; lower is better."""
         return self._deviance(*self._validate(X, y, groups)) + 2 * self._n_parameters

@@ -16,12 +16,13 @@ from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_choice,
+    check_compatibility_arguments,
     check_count,
     check_flag,
-    check_habits,
     check_non_negative,
     check_positive,
 )
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import (
     feature_names,
     require_room,
@@ -64,6 +65,7 @@ from skrobust._divergence.whitening import steady_whitener
 _MOST_WITHOUT_A_FLAG = 200
 
 
+@pairs_rows_in("transform")
 class BaseBetaCovariance(
     OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 ):
@@ -114,13 +116,14 @@ class BaseBetaCovariance(
         """Return 1 for regular rows and -1 for outliers."""
         return np.where(self.decision_function(X) >= 0, 1, -1)
 
+    @pairs_rows
     def score(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> float:
         """Return the β-likelihood at `score_beta`, on a log scale; higher is better."""
         X = self._validate(X)
         rows = Rows.of(sample_weight, X.shape)
-        likelihood = HeldOutLikelihood(X[rows.places], self.score_beta, rows.weights)
+        likelihood = HeldOutLikelihood(X[rows.indices], self.score_beta, rows.weights)
         return likelihood.of(self.location_, self._whitener, self._log_det)
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -186,7 +189,7 @@ class BaseBetaCovariance(
         check_count("max_iter", self.max_iter)
         check_positive("tol", self.tol)
         check_flag("assume_centered", self.assume_centered)
-        check_habits(self)
+        check_compatibility_arguments(self)
 
     def _validate_training(self, X: ArrayLike) -> Floats:
         X = validate_features(self, X, reset=True)

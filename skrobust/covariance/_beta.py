@@ -15,6 +15,7 @@ from skrobust._core.inputs.arguments import (
     check_n_jobs,
     check_non_negative,
 )
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import (
     require_rows,
     validate_vector,
@@ -156,6 +157,7 @@ class BetaCovariance(BaseBetaCovariance):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
+    @pairs_rows
     def fit(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Self:
@@ -164,7 +166,7 @@ class BetaCovariance(BaseBetaCovariance):
         check_n_jobs(self.n_jobs)
         X = self._validate_training(X)
         rows = Rows.of(sample_weight, X.shape)
-        seen = X[rows.places]
+        seen = X[rows.indices]
         n_jobs = self.n_jobs or effective_n_jobs(None)
         with single_threaded_blas(), parallel_config(n_jobs=n_jobs):
             table = self._search(seen, rows.weights)
@@ -295,6 +297,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
         self.store_precision = store_precision
         self.random_state = random_state
 
+    @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Choose `beta` and fit to `X`; `y` is only passed to the splitter."""
         self._check_parameters()

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import require_rows, validate_features
 from skrobust._core.inputs.weights import Rows, mean_score
 from skrobust._core.numeric.linalg import thin_svd
@@ -25,7 +26,7 @@ class BetaDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estim
     def _fit_moments(self, X: Floats, sample_weight: Any = None) -> Moments:
         check_beta_parameters(self)
         rows = Rows.of(sample_weight, X.shape)
-        X = X[rows.places]
+        X = X[rows.indices]
         require_rows(self, X, 2)
         moments = robust_moments(self, X, counts=rows.weights)
         each = moments.shares if rows.weights is None else moments.shares / rows.weights
@@ -73,6 +74,7 @@ class LowRankGaussian(BetaDecomposition):
             / 2
         )
 
+    @pairs_rows
     def score(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> float:

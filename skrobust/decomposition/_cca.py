@@ -4,12 +4,14 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.base import MultiOutputMixin
 from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.estimator import RegressorScore
 from skrobust._core.inputs.arguments import resolve_n_components
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import (
     require_target,
     validate_features,
@@ -24,7 +26,8 @@ from skrobust.decomposition._base import BetaDecomposition
 _NO_SPREAD = 2e-6  # above what the ridge gives to a collinear direction
 
 
-class BetaCCA(MultiOutputMixin, RegressorMixin, BetaDecomposition):
+@pairs_rows_in("transform")
+class BetaCCA(MultiOutputMixin, RegressorScore, BetaDecomposition):
     """Canonical correlation analysis of the robust joint covariance of `X` and `y`.
 
     Parameters
@@ -103,6 +106,7 @@ class BetaCCA(MultiOutputMixin, RegressorMixin, BetaDecomposition):
         self.tol = tol
         self.scale = scale
 
+    @pairs_rows
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:

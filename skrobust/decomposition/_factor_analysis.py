@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.arguments import check_choice, resolve_n_components
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import validate_features
 from skrobust._core.numeric.linalg import with_fixed_signs
 from skrobust._divergence.moments import deviations_of
@@ -19,6 +20,7 @@ _GAIN_PER_CELL = 1e-6  # of log-likelihood, below which the factors have converg
 _STEPS_PER_ITER = 20
 
 
+@pairs_rows_in("transform")
 class BetaFactorAnalysis(LowRankGaussian):
     """Maximum-likelihood factor analysis of the robust covariance.
 
@@ -94,6 +96,7 @@ class BetaFactorAnalysis(LowRankGaussian):
         self.svd_method = svd_method
         self.random_state = random_state
 
+    @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
         if self.rotation is not None:

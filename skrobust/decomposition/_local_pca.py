@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import check_count, resolve_n_components
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import require_rows, validate_features
 from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
 from skrobust._core.parallel.threads import single_threaded_blas
@@ -26,6 +27,7 @@ from skrobust._divergence.search import (
 from skrobust.decomposition._structures import find_structures, with_tails
 
 
+@pairs_rows_in("transform")
 class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Find several separate clouds of rows, and the principal components of each.
 
@@ -119,6 +121,7 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
         self.tol = tol
         self.random_state = random_state
 
+    @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
         check_beta_parameters(self)
@@ -162,6 +165,7 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
         """Return each row's structure, or −1 if it is far from all."""
         return self._labels(self._validate(X))
 
+    @pairs_rows
     def fit_predict(self, X: ArrayLike, y: Any = None) -> Indices:
         """Fit, and return `labels_`."""
         return self.fit(X).labels_

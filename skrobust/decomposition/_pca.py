@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
 from skrobust._core.inputs.arguments import check_flag, resolve_n_components
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import validate_features, validate_table
 from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
 from skrobust._divergence.gaussian import measure_units
@@ -25,6 +26,7 @@ from skrobust.decomposition._chunked import CHUNKED_PCA
 
 
 @takes_dask(CHUNKED_PCA)
+@pairs_rows_in("transform")
 class BetaPCA(LowRankGaussian):
     """Principal components of the robust covariance.
 
@@ -120,6 +122,7 @@ class BetaPCA(LowRankGaussian):
         self.svd_solver = svd_solver
         self.random_state = random_state
 
+    @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Fit to the rows of `X`, of shape (n_samples, n_features); `y` is ignored."""
         self._check_parameters()

@@ -16,14 +16,19 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
+    check_compatibility_arguments,
     check_count,
     check_flag,
-    check_habits,
     check_n_jobs,
     check_open_share,
     check_positive,
 )
-from skrobust._core.inputs.collecting import as_dense, in_memory
+from skrobust._core.inputs.collecting import (
+    as_dense,
+    in_memory,
+    pairs_rows,
+    pairs_rows_in,
+)
 from skrobust._core.inputs.columns import Table
 from skrobust._core.inputs.frames import is_frame, library_of, like, names_of
 from skrobust._core.inputs.tables import feature_names, validate_cells
@@ -44,6 +49,7 @@ _MOST_FEATURES = 4000
 _SURELY_WRONG = 2.5  # cutoffs
 
 
+@pairs_rows_in("transform")
 class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Fill gaps, and replace the cells that do not fit the rest of their row.
 
@@ -136,6 +142,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
+    @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Learn how the columns go together.
 
@@ -291,7 +298,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         check_count("max_iter", self.max_iter)
         check_positive("tol", self.tol)
         check_n_jobs(self.n_jobs)
-        check_habits(self)
+        check_compatibility_arguments(self)
 
     def _read(self, X: Any, *, reset: bool = False) -> tuple[Floats, Mask]:
         """The numbers that the model sees, and the gaps of `X`."""

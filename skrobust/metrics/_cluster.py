@@ -45,7 +45,7 @@ def cluster_similarity(
     a, b = _as_mask(a, "a"), _as_mask(b, "b")
     check_consistent_length(a, b)
     a, weights, rows = weigh(a, sample_weight)
-    b = b[rows.places]
+    b = b[rows.indices]
     sizes = weights @ a + weights @ b
     return float(2 * (weights @ (a & b)) / sizes) if sizes else 1.0
 

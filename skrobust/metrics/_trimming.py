@@ -14,7 +14,7 @@ def weigh(values: np.ndarray, sample_weight: Any) -> tuple[np.ndarray, Floats, R
     """The values that count, and for how many rows each does."""
     rows = Rows.of(sample_weight, (len(values), 1))
     weights = np.ones(rows.size) if rows.weights is None else rows.weights
-    return values[rows.places], weights, rows
+    return values[rows.indices], weights, rows
 
 
 def smallest(

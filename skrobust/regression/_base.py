@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.estimator import Estimator
+from skrobust._core.estimator import Estimator, RegressorScore
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import (
     validate_features,
     validate_regression,
@@ -25,7 +25,7 @@ from skrobust.regression._inference.r2 import r2_of
 from skrobust.regression._inference.summary import regression_summary
 
 
-class RobustRegressor(RegressorMixin, Estimator):
+class RobustRegressor(RegressorScore, Estimator):
     """A linear model of one or several outputs, with a rule for outliers."""
 
     coef_: Floats
@@ -35,6 +35,7 @@ class RobustRegressor(RegressorMixin, Estimator):
     inlier_mask_: Mask
     n_jobs: int | None
 
+    @pairs_rows
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:
@@ -58,7 +59,7 @@ class RobustRegressor(RegressorMixin, Estimator):
         X, y = self._validate_training(X, y)
         rows = Rows.of(sample_weight, X.shape)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            self._fit(X[rows.places], y[rows.places], rows)
+            self._fit(X[rows.indices], y[rows.indices], rows)
             self._finish(X, y, rows)
         return self
 
@@ -77,6 +78,7 @@ class RobustRegressor(RegressorMixin, Estimator):
         """
         return self._predict(self._validate_new(X))
 
+    @pairs_rows
     def is_outlier(self, X: ArrayLike, y: ArrayLike) -> Mask:
         """Flag the rows whose responses are too far from their predictions.
 
@@ -134,7 +136,7 @@ class RobustRegressor(RegressorMixin, Estimator):
         self, X: Floats, y: Floats, rows: Rows, roots: Floats | None = None
     ) -> None:
         """From the flags of `rows` to those of all the user's rows."""
-        warn_of_codes(self, X[rows.places], self.inlier_mask_)
+        warn_of_codes(self, X[rows.indices], self.inlier_mask_)
         if not rows.are_given:
             is_regular = ~self._flag(X, y.reshape(len(y), -1), roots)
             self.inlier_mask_ = rows.spread(self.inlier_mask_, is_regular)

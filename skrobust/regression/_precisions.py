@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import validate_precisions, validate_weights
 from skrobust._core.inputs.weights import Rows, part_of, times
 from skrobust._core.numeric.selection import weighted_order_statistic
@@ -20,6 +21,7 @@ class RegressorWithPrecisions(RegressorWithIntervals):
     weights_: Floats
     _median_precision: float = 1.0  # also of older models
 
+    @pairs_rows
     def fit(
         self,
         X: ArrayLike,
@@ -49,18 +51,19 @@ class RegressorWithPrecisions(RegressorWithIntervals):
         self._check_parameters()
         X, y = self._validate_training(X, y)
         rows, roots = self._weigh(X.shape, sample_weight, precision_weight)
-        seen = X[rows.places], y[rows.places]
+        seen = X[rows.indices], y[rows.indices]
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             if rows.size < X.shape[1] + self.fit_intercept:
                 self._fit_too_few_rows(*seen, bool(self.fit_intercept))
                 self.weights_ = np.ones(rows.size)
             else:
-                found = self._search(*seen, rows.weights, part_of(roots, rows.places))
+                found = self._search(*seen, rows.weights, part_of(roots, rows.indices))
                 self._store(*seen, found, rows.unit)
             self.weights_ = rows.spread(self.weights_, 0)
             self._finish(X, y, rows, roots)
         return self
 
+    @pairs_rows
     def predict(  # type: ignore[override]
         self,
         X: ArrayLike,
@@ -92,6 +95,7 @@ class RegressorWithPrecisions(RegressorWithIntervals):
             X, return_std, self._roots(precision_weight, len(X))
         )
 
+    @pairs_rows
     def predict_interval(
         self,
         X: ArrayLike,
@@ -123,6 +127,7 @@ class RegressorWithPrecisions(RegressorWithIntervals):
         X = self._validate_new(X)
         return self._bounds(X, coverage, kind, self._roots(precision_weight, len(X)))
 
+    @pairs_rows
     def is_outlier(
         self, X: ArrayLike, y: ArrayLike, precision_weight: ArrayLike | None = None
     ) -> Mask:
@@ -175,7 +180,7 @@ class RegressorWithPrecisions(RegressorWithIntervals):
             raise ValueError("precision_weight is zero for all rows, so none is left.")
         rows = Rows.of(counts, shape)
         self._median_precision = weighted_order_statistic(
-            np.array(precisions[rows.places]), (rows.total + 1) // 2, rows.weights
+            np.array(precisions[rows.indices]), (rows.total + 1) // 2, rows.weights
         )
         return rows, self._roots(precisions, shape[0])
 

@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import RegressorMixin
 from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.cross_fit.inner import Task, standardised
 from skrobust._core.cross_fit.trimming import Trial, TrimmedEstimator
+from skrobust._core.estimator import RegressorScore
 from skrobust._core.inputs.arguments import check_open_share
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import validate_targets
 from skrobust._core.stats.regular import regular_sizes
 from skrobust.regression._inference.describing import warn_of_a_group
@@ -21,7 +22,7 @@ _ROUNDING = 1e-12  # of a prediction, beside the largest response
 _LEVELS = np.linspace(0, 1, 1001)  # at which the errors are stored
 
 
-class TrimmedRegressor(RegressorMixin, TrimmedEstimator):
+class TrimmedRegressor(RegressorScore, TrimmedEstimator):
     """Fit any regressor to the rows whose responses can be trusted.
 
     A flexible model fits its own outliers, so each row is judged by a fit that has not
@@ -109,6 +110,7 @@ class TrimmedRegressor(RegressorMixin, TrimmedEstimator):
         levels = (1 - coverage) / 2, (1 + coverage) / 2
         return predictions + np.interp(levels, _LEVELS, self._quantiles)
 
+    @pairs_rows
     def is_outlier(self, X: Any, y: ArrayLike) -> Mask:
         """Flag new rows whose errors are beyond the cutoff of ``h="auto"``.
 

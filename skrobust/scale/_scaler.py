@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import check_choice, check_flag
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import validate_features, validate_table
 from skrobust._core.numeric.selection import median
 from skrobust._core.warn import warn
@@ -19,6 +20,7 @@ from skrobust.scale._offline import qn, sn
 _METHODS = {"qn": qn, "sn": sn}
 
 
+@pairs_rows_in("transform")
 class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Centre each column on its median and divide it by its Qn or Sn.
 
@@ -71,6 +73,7 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         self.with_centering = with_centering
         self.with_scaling = with_scaling
 
+    @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Find each column's median and scale.
 

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import resolve_h
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.numeric.selection import lowest
 from skrobust.variants._models.base import Model, Parameters
 from skrobust.variants._models.categorical import Categorical
@@ -33,6 +34,7 @@ MODELS: dict[str, type[Model]] = {
 }
 
 
+@pairs_rows_in("transform", "fit_transform")
 class BaseSelector(
     OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 ):
@@ -48,6 +50,7 @@ class BaseSelector(
     _n_variants: int
     _parameters: Parameters
 
+    @pairs_rows
     def select(self, X: ArrayLike, groups: Any = None, *, prior: Any = None) -> Indices:
         """Return the index of each object's best variant; -1 if it has none at all."""
         variants = self._read(X, groups, prior)
@@ -67,6 +70,7 @@ class BaseSelector(
             return pd.DataFrame(best, variants.labels, self.get_feature_names_out())
         return best
 
+    @pairs_rows
     def score_samples(
         self, X: ArrayLike, *, groups: Any = None, prior: Any = None
     ) -> Floats:
@@ -74,12 +78,14 @@ class BaseSelector(
         variants = self._read(X, groups, prior)
         return variants.spread(self._best(variants)[1], -np.inf)
 
+    @pairs_rows
     def decision_function(
         self, X: ArrayLike, *, groups: Any = None, prior: Any = None
     ) -> Floats:
         """Return `score_samples` less `offset_`, which is negative for outliers."""
         return self.score_samples(X, groups=groups, prior=prior) - self.offset_
 
+    @pairs_rows
     def predict(
         self, X: ArrayLike, *, groups: Any = None, prior: Any = None
     ) -> np.ndarray:
@@ -88,6 +94,7 @@ class BaseSelector(
             self.decision_function(X, groups=groups, prior=prior) >= 0, 1, -1
         )
 
+    @pairs_rows
     def score(
         self, X: ArrayLike, y: Any = None, *, groups: Any = None, prior: Any = None
     ) -> float:
@@ -103,6 +110,7 @@ class BaseSelector(
         self.fit(X, groups=groups, prior=prior)
         return self.transform(X, groups=groups, prior=prior)
 
+    @pairs_rows
     def fit_predict(
         self, X: ArrayLike, y: Any = None, *, groups: Any = None, prior: Any = None
     ) -> np.ndarray:

@@ -16,6 +16,7 @@ from skrobust._core.inputs.arguments import (
     check_search_parameters,
     check_share,
 )
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.text import Report, format_table
 from skrobust._core.warn import warn
 from skrobust.variants._found_motif import Motif
@@ -36,6 +37,7 @@ _MOST_MOTIFS = 20
 _POINTS = 100  # to a unit of score: whole points have an exact distribution
 
 
+@pairs_rows_in("transform")
 class MotifDiscovery(SequenceTransformer):
     """Find the motifs that DNA, RNA or protein sequences share, if there are any.
 
@@ -130,6 +132,7 @@ class MotifDiscovery(SequenceTransformer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @pairs_rows
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the motifs.
 

@@ -14,6 +14,7 @@ from skrobust._core.inputs.arguments import (
     check_search_parameters,
     resolve_h,
 )
+from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.frames import library_of
 from skrobust.variants._models.motif import Windows
 from skrobust.variants._motifs.inputs import SequenceTransformer, read_sequences
@@ -29,6 +30,7 @@ from skrobust.variants._search.problem import Objects, Problem
 _FIELDS = ["sequence", "position", "strand", "score"]
 
 
+@pairs_rows_in("transform")
 class MotifFinder(SequenceTransformer):
     """Find the pattern of letters that DNA, RNA or protein sequences share.
 
@@ -129,6 +131,7 @@ class MotifFinder(SequenceTransformer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @pairs_rows
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the motif in `X`: strings or Biopython's sequences, of any lengths."""
         self._check_parameters()

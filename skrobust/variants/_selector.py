@@ -16,6 +16,7 @@ from skrobust._core.inputs.arguments import (
     check_share,
     resolve_h,
 )
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import require_room
 from skrobust._core.numeric.selection import order_statistic
 from skrobust._core.warn import warn
@@ -166,6 +167,7 @@ class VariantSelector(BaseSelector):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @pairs_rows
     def fit(
         self, X: ArrayLike, y: Any = None, *, groups: Any = None, prior: Any = None
     ) -> Self:

@@ -6,6 +6,7 @@ import pickle
 import warnings
 from operator import call
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -74,6 +75,16 @@ def test_arguments_are_keyword_only(Estimator):
     parameters = inspect.signature(Estimator).parameters.values()
     positional = [p.name for p in parameters if p.kind != p.KEYWORD_ONLY]
     assert positional in ([], ["n_components"], ["n_motifs"], ["width"], ["estimator"])
+
+
+@each(strings_too=True)
+def test_can_be_combined_with_a_protocol(Estimator):
+    class Fits(Protocol):
+        def fit(self, X, y): ...
+
+    class Combined(Estimator, Fits): ...
+
+    assert Combined.fit is Estimator.fit
 
 
 @each(strings_too=True)

@@ -26,7 +26,7 @@ from skrobust._core.cross_fit.folds import Folds, check_splitter, deal, given_sp
 from skrobust._core.cross_fit.inner import Task, columns_for, seeded, weight_names
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import check_count, check_n_jobs, check_seed
-from skrobust._core.inputs.collecting import in_memory
+from skrobust._core.inputs.collecting import in_memory, pairs_rows
 from skrobust._core.inputs.frames import as_array
 from skrobust._core.inputs.tables import (
     require_target,
@@ -103,6 +103,7 @@ class TrimmedEstimator(MetaEstimatorMixin, Estimator, ABC):
     def _details(self, rows: Indices) -> tuple[str, dict[str, list[str]]]:
         """For the summary: a line on the noise, and columns on these rows."""
 
+    @pairs_rows
     def fit(
         self,
         X: Any,

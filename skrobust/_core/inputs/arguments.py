@@ -92,7 +92,7 @@ def check_n_jobs(n_jobs: Any) -> None:
         raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
 
 
-def check_habits(estimator: Any) -> None:
+def check_compatibility_arguments(estimator: Any) -> None:
     """Check the arguments that are only there for code written for scikit-learn."""
     for name, value in estimator.get_params(deep=False).items():
         if name == "random_state":

@@ -12,6 +12,7 @@ from skrobust._core.inputs.frames import is_dask, library_of
 from skrobust._core.warn import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
 
 MOST_CELLS = 10**8
 # The names of all arguments that have an entry for each row.
@@ -38,6 +39,20 @@ def pairs_rows(function: Function) -> Function:
         return function(*leading, *arguments[len(names) :], **options)
 
     return cast(Function, paired)
+
+
+def pairs_rows_in(*names: str) -> Callable[[Class], Class]:
+    """`pairs_rows` for the methods that `set_output` wraps, which reads X's index.
+
+    It does so when the class is made, and so outside any decorator at the method.
+    """
+
+    def decorate(cls: Class) -> Class:
+        for name in names:
+            setattr(cls, name, pairs_rows(getattr(cls, name)))
+        return cls
+
+    return decorate
 
 
 def in_memory(table: Any, name: str) -> Any:

@@ -23,7 +23,7 @@ _LIGHTEST, _HEAVIEST = 1e-100, 1e12  # beyond them, nothing changes but rounding
 class Rows(NamedTuple):
     """The rows of a user's table that a fit sees, and how much each counts there."""
 
-    places: Indices | slice
+    indices: Indices | slice
     weights: Floats | None  # None if each counts once
     n_given: int
     unit: float = 1.0  # the user's weight that counts once
@@ -34,24 +34,24 @@ class Rows(NamedTuple):
         given = validate_weights(sample_weight, n_rows)
         if given is None or (given == 1).all():
             return cls(slice(None), None, n_rows)
-        places = np.flatnonzero(given)
-        weights, unit = as_counts(given[places], n_columns)
+        indices = np.flatnonzero(given)
+        weights, unit = as_counts(given[indices], n_columns)
         most = max(
-            _COPIES_PER_ROW * places.size, min(_FEW_COPIES, _FEW_CELLS / n_columns)
+            _COPIES_PER_ROW * indices.size, min(_FEW_COPIES, _FEW_CELLS / n_columns)
         )
         counts = np.rint(weights)
         if counts.sum() <= most and np.allclose(weights, counts, rtol=1e-12, atol=0):
-            return cls(places.repeat(counts.astype(np.intp)), None, n_rows, unit)
-        return cls(places, weights, n_rows, unit)
+            return cls(indices.repeat(counts.astype(np.intp)), None, n_rows, unit)
+        return cls(indices, weights, n_rows, unit)
 
     @property
     def are_given(self) -> bool:
         """Whether they are simply the user's rows."""
-        return isinstance(self.places, slice)
+        return isinstance(self.indices, slice)
 
     @property
     def size(self) -> int:
-        return self.n_given if isinstance(self.places, slice) else self.places.size
+        return self.n_given if isinstance(self.indices, slice) else self.indices.size
 
     @property
     def total(self) -> float:
@@ -59,11 +59,11 @@ class Rows(NamedTuple):
 
     def rounded(self) -> Self:
         """With whole copies in place of any weights."""
-        if self.weights is None or isinstance(self.places, slice):
+        if self.weights is None or isinstance(self.indices, slice):
             return self
-        places = self.places[copies(self.weights)]
-        unit = self.unit * self.total / places.size
-        return self._replace(places=places, weights=None, unit=unit)
+        indices = self.indices[copies(self.weights)]
+        unit = self.unit * self.total / indices.size
+        return self._replace(indices=indices, weights=None, unit=unit)
 
     def resolve_h(self, h: Any, *, minimum: float = 1, name: str = "h") -> float:
         """A whole `h` is in the user's weights."""
@@ -85,7 +85,7 @@ class Rows(NamedTuple):
             return values
         spread = np.empty((self.n_given, *values.shape[1:]), values.dtype)
         spread[:] = fill
-        spread[self.places] = values
+        spread[self.indices] = values
         return spread
 
 

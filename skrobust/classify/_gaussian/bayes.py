@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_softmax
-from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.estimator import Estimator
+from skrobust._core.estimator import ClassifierScore, Estimator
 from skrobust._core.inputs.arguments import check_share
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import (
     require_target,
     validate_features,
@@ -49,7 +49,7 @@ class Training(NamedTuple):
     scorer: Scorer
 
 
-class GaussianBayes(ClassifierMixin, Estimator):
+class GaussianBayes(ClassifierScore, Estimator):
     priors: ArrayLike | None
     costs: ArrayLike | None
     shrinkage: float | str | None
@@ -59,6 +59,7 @@ class GaussianBayes(ClassifierMixin, Estimator):
     _flag_whiteners: list[Floats] | None = None  # if not those that predict
     _confidence = 1.0  # the factor of the log-likelihoods
 
+    @pairs_rows
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:
@@ -107,8 +108,8 @@ class GaussianBayes(ClassifierMixin, Estimator):
         require_target(self, y)
         X = validate_features(self, X, reset=True)
         rows = Rows.of(sample_weight, X.shape)
-        self.classes_, codes = validate_labels(X, y, rows.places)
-        X, counts = X[rows.places], np.bincount(codes, rows.weights)
+        self.classes_, codes = validate_labels(X, y, rows.indices)
+        X, counts = X[rows.indices], np.bincount(codes, rows.weights)
         self.priors_ = self._validate_priors(counts)
         self._costs = self._validate_costs(counts.size)
         scorer = self._check_model(X.shape, counts.size)

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_expit, log_softmax, logsumexp, softmax
-from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.estimator import ClassifierScore
 from skrobust._core.inputs.arguments import check_open_share, resolve_h
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.groups import read_groups
 from skrobust._core.numeric.selection import lowest
 from skrobust._core.text import Report
@@ -31,7 +32,7 @@ from skrobust.classify._logit.tables import (
 )
 
 
-class FittedMixture(ClassifierMixin):
+class FittedMixture(ClassifierScore):
     classes_: np.ndarray
     weights_: Floats
     coef_: Floats
@@ -61,6 +62,7 @@ class FittedMixture(ClassifierMixin):
         places = self.predict_proba(X).argmax(axis=1)
         return self.classes_[places]
 
+    @pairs_rows
     def predict_proba(
         self, X: ArrayLike, responsibilities: ArrayLike | None = None
     ) -> Floats:
@@ -93,6 +95,7 @@ class FittedMixture(ClassifierMixin):
         by_component = log_softmax(self._logits(self._validate(X)), axis=1)
         return logsumexp(by_component + self._log_weights[:, None], axis=0).T
 
+    @pairs_rows
     def responsibilities(
         self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
     ) -> Floats:
@@ -104,6 +107,7 @@ class FittedMixture(ClassifierMixin):
         logs = panel.log_memberships(self._log_fits(margins), self.weights_, None)
         return panel.spread(np.exp(logs)).T[places]
 
+    @pairs_rows
     def score_samples(
         self, X: ArrayLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
     ) -> Floats:
@@ -116,6 +120,7 @@ class FittedMixture(ClassifierMixin):
         margins, panel, places = self._read(X, y, groups)
         return -self._row_losses(margins, panel)[places]
 
+    @pairs_rows
     def bic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
         """Return the Bayesian information criterion. Lower is better.
 
@@ -128,6 +133,7 @@ class FittedMixture(ClassifierMixin):
         price = np.log(min(losses.size, panel.sizes.size))
         return float(2 * losses.sum() + price * self._n_parameters())
 
+    @pairs_rows
     def aic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
         """Return Akaike's information criterion, counted as `bic` is."""
         margins, panel, _ = self._read(X, y, groups)

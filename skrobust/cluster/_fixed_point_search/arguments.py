@@ -86,7 +86,7 @@ def _starts(init: Any, rows: Rows, usable: Mask, fewest: int) -> Mask:
             "init must be 'auto', 'random' or boolean masks of shape "
             f"(n_starts, {rows.n_given})."
         )
-    starts = masks.astype(bool)[:, rows.places][:, usable]
+    starts = masks.astype(bool)[:, rows.indices][:, usable]
     sizes = starts.sum(axis=1)
     if sizes.min() < fewest:
         raise ValueError(

@@ -13,12 +13,13 @@ from sklearn.utils import Tags
 
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
-from skrobust._core.inputs.collecting import in_memory
+from skrobust._core.inputs.collecting import in_memory, pairs_rows_in
 from skrobust._core.inputs.frames import as_array, library_of
 
 _EXPECTED = "X must be a list, a dict, an iterator or a single column of sequences"
 
 
+@pairs_rows_in("fit_transform")
 class SequenceTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def fit_transform(self, X: Any, y: Any = None) -> Floats:
         """Fit, and return each sequence's best score for each motif."""
