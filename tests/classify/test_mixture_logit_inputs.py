@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from tests.classify.test_mixture_logit import each_corruption, mixture, one_logit, small
-from tests.common.test_hard_inputs import (
+from tests.common.hard_inputs.test_collinear import (
     constant,
     duplicated,
     one_hot,

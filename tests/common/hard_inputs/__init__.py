@@ -1,0 +1,1 @@
+"""Inputs that break other libraries, for every estimator that they can reach."""
