@@ -1,8 +1,8 @@
 """The model of wrong labels.
 
-A row's true class k has probability softmax(stretch · logits + offsets)[k], and is
+A row's true class k has probability softmax(slope · logits + offsets)[k], and is
 labelled j with probability transitions[k, j]. The logits must come from a fit that has
-not seen the row. Overlapping classes then lower the stretch, whereas wrong labels leave
+not seen the row. Overlapping classes then lower the slope, whereas wrong labels leave
 a floor under the error even where the class is plain. Arrays have a row for each class.
 """
 
@@ -14,9 +14,9 @@ from scipy.special import chdtri, log_softmax, softmax
 
 from skrobust._core.arrays import Floats, Indices, Mask
 
-# The priors: deviations of the stretch about 1 and of the offsets about 0; and the rows
+# The priors: deviations of the slope about 1 and of the offsets about 0; and the rows
 # that each class is taken to have with a right label, and as many with a wrong one.
-_STRETCH, _OFFSET, _ROWS = 2.0, 1.0, 0.5
+_SLOPE, _OFFSET, _ROWS = 2.0, 1.0, 0.5
 LEVEL = 0.1  # of the test for rates by class
 _BLEND = 10.0  # the prior deviation of a weight, which keeps separable classes finite
 _FIRST_RATE = 0.1
@@ -24,13 +24,13 @@ _NEXT_TO_NONE = 1e-6  # a rate under which rows are still ranked
 
 
 class LabelNoise(NamedTuple):
-    stretch: float
+    slope: float
     offsets: Floats
     transitions: Floats
 
     def joint(self, logits: Floats, labels: Indices) -> Floats:
         """The probability of each true class together with the row's label."""
-        joint = softmax(self.stretch * logits + self.offsets[:, None], axis=0)
+        joint = softmax(self.slope * logits + self.offsets[:, None], axis=0)
         joint *= self.transitions.take(labels, axis=1)
         return joint
 
@@ -44,7 +44,7 @@ class LabelNoise(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """On the labels of those classes that have enough rows to be judged."""
+    """The fitted model and its posterior, for the classes that have enough rows."""
 
     classes: Indices
     rows: Mask
@@ -55,22 +55,22 @@ class Verdict(NamedTuple):
 
 
 def weigh_labels(
-    opinions: Floats, labels: Indices, counts: Floats, fewest: int, **options: Any
+    scores: Floats, labels: Indices, counts: Floats, fewest: int, **options: Any
 ) -> Verdict | None:
-    """From several held-out scores for each class and row, which are NaN if unknown.
+    """Judge labels by several held-out scores per class and row, NaN if unknown.
 
     Rows of count 0 are judged by the others. None unless two classes have `fewest`.
     The `options` are those of `fit_label_noise`.
     """
-    rows = ~np.isnan(opinions[0, 0])
-    sizes = np.bincount(labels[rows], counts[rows], opinions.shape[1])
+    rows = ~np.isnan(scores[0, 0])
+    sizes = np.bincount(labels[rows], counts[rows], scores.shape[1])
     if (classes := np.flatnonzero(sizes >= fewest)).size < 2:
         return None
     rows &= np.isin(labels, classes)
     own, counts = classes.searchsorted(labels[rows]), counts[rows]
-    opinions, used = opinions[:, classes][..., rows], counts > 0
-    weights = fit_blend(opinions.compress(used, axis=2), own[used], counts[used])
-    logits = blend(opinions, weights)
+    scores, used = scores[:, classes][..., rows], counts > 0
+    weights = fit_blend(scores.compress(used, axis=2), own[used], counts[used])
+    logits = blend(scores, weights)
     data = logits.compress(used, axis=1), own[used], counts[used]
     noise = fit_label_noise(*data, **options)
     posterior = noise.posterior(logits, own)
@@ -78,7 +78,7 @@ def weigh_labels(
 
 
 def doubts(posterior: Floats, labels: Indices) -> Floats:
-    """Summed over the other classes, so that small ones keep their order."""
+    """The probability of a wrong label, summed so that small ones keep their order."""
     return posterior.sum(axis=0, where=np.arange(len(posterior))[:, None] != labels)
 
 
@@ -90,7 +90,7 @@ def fit_label_noise(
     level: float = LEVEL,
     is_wary: bool = False,
 ) -> LabelNoise:
-    """From held-out log-probabilities of the labels as they are.
+    """Fit the model to held-out log-probabilities of the labels as they are.
 
     The likelier of no wrong labels and one rate for all, unless a likelihood-ratio test
     at this `level` asks for a rate for each pair of classes. `is_wary` charges each
@@ -106,36 +106,36 @@ def fit_label_noise(
     values = np.array([model.log_likelihood(*data) for model in models])
     values[2] -= chdtri(n_more, level) / 2
     if is_wary:
-        sizes = n_classes + 2 + np.array([0, n_more])  # a stretch, offsets and rates
+        sizes = n_classes + 2 + np.array([0, n_more])  # a slope, offsets and rates
         values[1:] -= sizes * (sizes + 1) / (counts.sum() - sizes - 1).clip(min=1e-9)
     return models[values.argmax()]
 
 
-def fit_blend(opinions: Floats, labels: Indices, counts: Floats) -> Floats:
+def fit_blend(scores: Floats, labels: Indices, counts: Floats) -> Floats:
     """Weights for several classifiers' held-out scores, then an offset for each class.
 
     They turn scores in any unit into the log-probabilities that `blend` gives.
     """
-    n_opinions, n_classes, n_rows = opinions.shape
-    spreads = [np.sqrt(np.average(o.var(axis=0), weights=counts)) for o in opinions]
+    n_scores, n_classes, n_rows = scores.shape
+    spreads = [np.sqrt(np.average(o.var(axis=0), weights=counts)) for o in scores]
     units = np.array([spread or 1 for spread in spreads] + [1] * n_classes) / _BLEND
     own = labels, np.arange(n_rows)
 
     def loss(x: Floats) -> tuple[float, Floats]:
-        logits = blend(opinions, x / units)
+        logits = blend(scores, x / units)
         surplus = np.exp(logits) * counts
         surplus[own] -= counts
-        slopes = np.r_[np.tensordot(opinions, surplus), surplus.sum(axis=1)]
+        slopes = np.r_[np.tensordot(scores, surplus), surplus.sum(axis=1)]
         return float(x @ x / 2 - counts @ logits[own]), x + slopes / units
 
     # Scores without signal lean against the held-out labels, which is no evidence.
-    bounds = [(0, None)] * n_opinions + [(None, None)] * n_classes
+    bounds = [(0, None)] * n_scores + [(None, None)] * n_classes
     return minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x / units
 
 
-def blend(opinions: Floats, weights: Floats) -> Floats:
-    slopes, offsets = np.split(weights, [len(opinions)])
-    return log_softmax(np.tensordot(slopes, opinions, 1) + offsets[:, None], axis=0)
+def blend(scores: Floats, weights: Floats) -> Floats:
+    slopes, offsets = np.split(weights, [len(scores)])
+    return log_softmax(np.tensordot(slopes, scores, 1) + offsets[:, None], axis=0)
 
 
 def _most_probable(
@@ -144,7 +144,7 @@ def _most_probable(
     n_classes = len(logits)
     right = np.eye(n_classes)
     prior_rows = 2 * _ROWS * flips(0.5, n_classes)
-    deviations = np.array([_STRETCH] + [_OFFSET] * n_classes)
+    deviations = np.array([_SLOPE] + [_OFFSET] * n_classes)
 
     def model_at(x: Floats) -> LabelNoise:
         shifts, odds = np.split(x, [1 + n_classes])
@@ -153,7 +153,7 @@ def _most_probable(
 
     def loss(x: Floats) -> tuple[float, Floats]:
         model, shifts = model_at(x), x[: 1 + n_classes] / deviations
-        surplus = softmax(model.stretch * logits + model.offsets[:, None], axis=0)
+        surplus = softmax(model.slope * logits + model.offsets[:, None], axis=0)
         expected = surplus * model.transitions.take(labels, axis=1)
         likelihoods = expected.sum(axis=0)
         expected *= counts / likelihoods

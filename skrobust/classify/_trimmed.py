@@ -11,7 +11,7 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.cross_fit.inner import Task, columns_for, standardised
 from skrobust._core.cross_fit.trimming import (
     N_FOLDS,
-    Trial,
+    CrossFit,
     TrimmedEstimator,
     inner_has,
 )
@@ -19,8 +19,8 @@ from skrobust._core.estimator import ClassifierScore
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import read_labels, validate_labels
 from skrobust._core.inputs.weights import kept_weights
+from skrobust.classify._class_scores import Ridge, class_scores, numbers_of
 from skrobust.classify._label_noise import LabelNoise, blend, doubts, weigh_labels
-from skrobust.classify._opinions import Ridge, numbers_of, opinions_of
 
 
 class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
@@ -142,16 +142,16 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
             True for a label that is probably wrong.
         """
         X = self._new_rows(X)
-        places = {label: k for k, label in enumerate(self.classes_.tolist())}
+        codes = {label: k for k, label in enumerate(self.classes_.tolist())}
         labels = np.array(
-            [places.get(label, -1) for label in read_labels(X, y).tolist()]
+            [codes.get(label, -1) for label in read_labels(X, y).tolist()]
         )
         flags, rows = labels < 0, np.isin(labels, self._judged)
         if rows.any():
             model, ridge, used = self._untrimmed
             X, second = columns_for(model, X, used), Ridge(*ridge) if ridge else None
-            opinions = opinions_of(model, second, X, self.classes_, self._floor)
-            logits = blend(opinions[:, self._judged][..., rows], self._blend)
+            scores = class_scores(model, second, X, self.classes_, self._floor)
+            logits = blend(scores[:, self._judged][..., rows], self._blend)
             own = self._judged.searchsorted(labels[rows])
             posterior = LabelNoise(*self._noise).posterior(logits, own)
             flags[rows] = doubts(posterior, own) > 0.5
@@ -163,9 +163,7 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
     def _check_arguments(self) -> None:
         super()._check_arguments()
         inner = self._template()
-        if not hasattr(inner, "predict_proba") and not hasattr(
-            inner, "decision_function"
-        ):
+        if not (hasattr(inner, "predict_proba") or hasattr(inner, "decision_function")):
             raise TypeError(
                 "estimator must have predict_proba or decision_function to judge "
                 f"labels by, and {inner!r} has neither."
@@ -174,40 +172,37 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
     def _read_y(self, X: Any, y: Any) -> np.ndarray:
         return read_labels(X, y)
 
-    def _strata(self, y: np.ndarray) -> Indices:
-        return np.unique(y, return_inverse=True)[1]
-
-    def _trim(self, trial: Trial) -> None:
-        task, counts = trial.task, trial.counts
+    def _trim(self, problem: CrossFit) -> None:
+        task, counts = problem.task, problem.counts
         used, labels = counts > 0, np.zeros(counts.size, np.intp)
         self.classes_, labels[used] = validate_labels(task.y, task.y, used.nonzero()[0])
         self._floor, fewest = 1 / counts.sum(), self._n_folds() or N_FOLDS
-        judge = _Judge(task, self.classes_, labels, counts, self._floor)
-        self._weigh_labels(trial.folds.held_out(judge.held_out), judge, fewest)
+        scorer = _Scorer(task, self.classes_, labels, counts, self._floor)
+        self._weigh_labels(problem.folds.held_out(scorer.held_out), scorer, fewest)
 
         is_safe = _best_of_each_class(self.outlier_scores_, labels, counts, fewest)
-        if trial.h is None:
+        if problem.h is None:
             self.inlier_mask_ = is_safe | (used & (self.outlier_scores_ <= 0.5))
-        elif trial.h < counts @ is_safe * (1 - 1e-12):
+        elif problem.h < counts @ is_safe * (1 - 1e-12):
             raise ValueError(
                 f"h={self.h} is too small: each of the {self.classes_.size} classes "
                 f"keeps {fewest} rows, or all that it has."
             )
         else:
-            self.inlier_mask_ = trial.least_suspect(self.outlier_scores_ - 2 * is_safe)
+            self.inlier_mask_ = problem.least_suspect(
+                self.outlier_scores_ - 2 * is_safe
+            )
         # New rows are judged as these were, by a fit that knows the wrong labels.
-        model, ridge = judge.fit(np.flatnonzero(used))
+        model, ridge = scorer.fit(np.flatnonzero(used))
         self._untrimmed = model, ridge and tuple(ridge), used
-        is_whole = (self.inlier_mask_ == used).all()
-        self.estimator_ = (
-            model if is_whole else task.fit(np.flatnonzero(self.inlier_mask_))
-        )
+        kept = np.flatnonzero(self.inlier_mask_)
+        self.estimator_ = model if kept.size == used.sum() else task.fit(kept)
         self._suspect_labels = task.y[self._suspects()]
 
-    def _weigh_labels(self, opinions: Floats, judge: "_Judge", fewest: int) -> None:
-        verdict = weigh_labels(opinions, judge.labels, judge.counts, fewest)
-        self.outlier_scores_ = np.zeros(judge.labels.size)
-        self.suggested_labels_ = judge.task.y.copy()
+    def _weigh_labels(self, scores: Floats, scorer: "_Scorer", fewest: int) -> None:
+        verdict = weigh_labels(scores, scorer.labels, scorer.counts, fewest)
+        self.outlier_scores_ = np.zeros(scorer.labels.size)
+        self.suggested_labels_ = scorer.task.y.copy()
         self.transition_matrix_ = np.eye(self.classes_.size)
         self._judged, self._blend = np.empty(0, np.intp), np.empty(0)
         self._noise: tuple = ()
@@ -217,7 +212,9 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
             self.outlier_scores_[rows] = verdict.doubts
             self.suggested_labels_[rows] = self.classes_[judged[posterior.argmax(0)]]
             self.transition_matrix_[np.ix_(judged, judged)] = noise.transitions
-        self.noise_rate_ = float(np.average(self.outlier_scores_, weights=judge.counts))
+        self.noise_rate_ = float(
+            np.average(self.outlier_scores_, weights=scorer.counts)
+        )
 
     def _details(self, rows: Indices) -> tuple[str, dict[str, list[str]]]:
         columns = {
@@ -228,7 +225,7 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
         return noise, {name: list(map(str, cells)) for name, cells in columns.items()}
 
 
-class _Judge(NamedTuple):
+class _Scorer(NamedTuple):
     """Fits the estimator, and the ridge beside it, to any rows."""
 
     task: Task
@@ -245,13 +242,13 @@ class _Judge(NamedTuple):
         return model, Ridge.fit(numbers, labels, counts, self.classes.size)
 
     def held_out(self, train: Indices, test: Indices) -> Floats:
-        """A fit cannot judge the rows of a class that it has not seen."""
+        """The test rows' scores: NaN for those of a class that the fit has not seen."""
         if (seen := np.unique(self.labels[train])).size < 2:
             return np.full((2, self.classes.size, test.size), np.nan)
         X = self.task.part(test, train)
-        opinions = opinions_of(*self.fit(train), X, self.classes, self.floor)
-        opinions[..., ~np.isin(self.labels[test], seen)] = np.nan
-        return opinions
+        scores = class_scores(*self.fit(train), X, self.classes, self.floor)
+        scores[..., ~np.isin(self.labels[test], seen)] = np.nan
+        return scores
 
 
 def _best_of_each_class(

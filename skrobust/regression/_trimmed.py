@@ -10,11 +10,12 @@ from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.cross_fit.inner import Task, standardised
-from skrobust._core.cross_fit.trimming import Trial, TrimmedEstimator
+from skrobust._core.cross_fit.trimming import CrossFit, TrimmedEstimator
 from skrobust._core.estimator import RegressorScore
 from skrobust._core.inputs.arguments import check_open_share
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import validate_targets
+from skrobust._core.numeric.selection import weighted_order_statistic
 from skrobust._core.stats.regular import regular_sizes
 from skrobust.regression._inference.describing import warn_of_a_group
 
@@ -127,10 +128,8 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
             True for an outlier.
         """
         predictions = np.ravel(self.predict(X))
-        spread = _Spread(*self._spread)
-        return ~(
-            spread.scores(self._read_y(predictions, y), predictions) <= spread.cutoff
-        )
+        y, spread = self._read_y(predictions, y), _Spread(*self._spread)
+        return ~(spread.scores(y, predictions) <= spread.cutoff)
 
     def _default(self) -> Any:
         return standardised(LinearRegression())
@@ -145,24 +144,21 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         check_consistent_length(X, y)
         return column_or_1d(y, warn=True)
 
-    def _strata(self, y: Floats) -> Indices:
-        return np.zeros(y.size, np.intp)
-
-    def _trim(self, trial: Trial) -> None:
-        y, counts = trial.task.y, trial.counts
+    def _trim(self, problem: CrossFit) -> None:
+        y, counts = problem.task.y, problem.counts
         used = counts > 0
-        start, predictions = _first_round(trial)
+        start, predictions = _first_round(problem)
         if (start != used).any() or predictions is None:
-            predictions = _held_out(trial, y, start)
+            predictions = _held_out(problem, y, start)
         spread = _spread_of(y, predictions, counts, start)
         scores = np.where(used, spread.scores(y, predictions), 0)
 
-        self.inlier_mask_ = _kept(trial, scores, spread.cutoff)
+        self.inlier_mask_ = _kept(problem, scores, spread.cutoff)
         self.outlier_scores_, self._spread = scores, tuple(spread)
         regular = used & (scores <= spread.cutoff)
         self._quantiles = _quantiles(y[regular] - predictions[regular], counts[regular])
-        self.estimator_ = trial.task.fit(np.flatnonzero(self.inlier_mask_))
-        if trial.h is None:
+        self.estimator_ = problem.task.fit(np.flatnonzero(self.inlier_mask_))
+        if problem.h is None:
             warn_of_a_group(np.average(~self.inlier_mask_, weights=counts))
 
     def _details(self, rows: Indices) -> tuple[str, dict[str, list[str]]]:
@@ -172,7 +168,7 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
 
 
 class _Spread(NamedTuple):
-    """Of the regular errors."""
+    """The median and the standard deviation of the regular errors, and their cutoff."""
 
     center: float
     deviation: float
@@ -183,34 +179,34 @@ class _Spread(NamedTuple):
             return np.abs(y - predictions - self.center) / self.deviation
 
 
-def _first_round(trial: Trial) -> tuple[Mask, Floats | None]:
+def _first_round(problem: CrossFit) -> tuple[Mask, Floats | None]:
     """The rows to learn from, and the held-out predictions if they are of `y` itself.
 
     One gross response would spoil the predictions of its neighbours, so the responses
-    that are extreme among all are drawn in to their logarithm. Such a row stays only if
+    that are extreme among all are softly winsorised. Such a row stays only if
     the other rows predict most of its distance, as they do for a real group or tail.
     """
-    y, counts = trial.task.y, trial.counts
+    y, counts = problem.task.y, problem.counts
     used, median = counts > 0, _median(y, counts)
     regular = regular_sizes(np.abs(y - median)[used], counts[used])
     bound, sizes = regular.cutoff * regular.fit, np.abs(y - median)
     is_extreme = used & (sizes > bound)
-    drawn = y.copy()
+    winsorised = y.copy()
     if is_extreme.any():
         beyond = bound * (1 + np.log(sizes[is_extreme]) - np.log(bound))
-        drawn[is_extreme] = median + np.copysign(beyond, y[is_extreme] - median)
+        winsorised[is_extreme] = median + np.copysign(beyond, y[is_extreme] - median)
 
-    predictions = _held_out(trial, drawn, used)
-    spread = _spread_of(drawn, predictions, counts, used)
-    is_regular = _kept(trial, spread.scores(drawn, predictions), spread.cutoff)
-    is_foreseen = np.abs(drawn - predictions) < np.abs(predictions - median)
-    start = np.where(is_extreme, is_foreseen, is_regular)
+    predictions = _held_out(problem, winsorised, used)
+    spread = _spread_of(winsorised, predictions, counts, used)
+    is_regular = _kept(problem, spread.scores(winsorised, predictions), spread.cutoff)
+    is_predicted = np.abs(winsorised - predictions) < np.abs(predictions - median)
+    start = np.where(is_extreme, is_predicted, is_regular)
     return start, None if is_extreme.any() else predictions
 
 
-def _held_out(trial: Trial, y: Floats, trusted: Mask) -> Floats:
-    task = trial.task._replace(y=y)
-    return trial.folds.held_out(partial(_predict_fold, task, trusted))
+def _held_out(problem: CrossFit, y: Floats, trusted: Mask) -> Floats:
+    task = problem.task._replace(y=y)
+    return problem.folds.held_out(partial(_predict_fold, task, trusted))
 
 
 def _predict_fold(task: Task, trusted: Mask, train: Indices, test: Indices) -> Floats:
@@ -224,10 +220,10 @@ def _predict_fold(task: Task, trusted: Mask, train: Indices, test: Indices) -> F
 def _spread_of(
     y: Floats, predictions: Floats, counts: Floats, trusted: Mask
 ) -> _Spread:
-    """By the rule for regular rows, about the median error."""
+    """The spread of the errors about their median, by the rule for regular rows."""
     # Where most responses are one value, their small errors say nothing of the others'.
     is_tied = y == _median(y, counts)
-    is_inflated = counts.sum() / 2 < counts @ is_tied and counts @ ~is_tied > 0
+    is_inflated = _median(1.0 * is_tied, counts) == 1 and counts @ ~is_tied > 0
     rows = (counts > 0) & ~(is_tied & is_inflated)
     rounding = _ROUNDING * np.abs(y[trusted]).max(initial=0) + np.finfo(float).tiny
     with np.errstate(over="ignore"):
@@ -237,22 +233,22 @@ def _spread_of(
     return _Spread(center, regular.fit, regular.cutoff)
 
 
-def _kept(trial: Trial, scores: Floats, cutoff: float) -> Mask:
-    if trial.h is None:
-        return (trial.counts > 0) & (scores <= cutoff)
-    return trial.least_suspect(scores)
+def _kept(problem: CrossFit, scores: Floats, cutoff: float) -> Mask:
+    if problem.h is None:
+        return (problem.counts > 0) & (scores <= cutoff)
+    return problem.least_suspect(scores)
 
 
 def _median(values: Floats, counts: Floats) -> float:
-    order = values.argsort()
-    ends = counts[order].cumsum()
-    low = values[order[ends.searchsorted(ends[-1] / 2, "left")]]
-    high = values[order[ends.searchsorted(ends[-1] / 2, "right")]]
-    return float(low / 2 + high / 2)
+    half = counts.sum() / 2
+    low, high = (
+        s * weighted_order_statistic(s * values, half, counts) for s in (1, -1)
+    )
+    return low / 2 + high / 2
 
 
 def _quantiles(errors: Floats, counts: Floats) -> Floats:
-    """A new error falls below the k-th of n with probability k / (n + 1)."""
+    """The errors at `_LEVELS`. A new one is below the k-th with chance k / (n + 1)."""
     order = errors.argsort()
     ranks = counts[order].cumsum() - (counts[order] - 1) / 2
     return np.interp(_LEVELS, ranks / (counts.sum() + 1), errors[order])

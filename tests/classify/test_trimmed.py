@@ -15,8 +15,8 @@ from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
 from skrobust import TrimmedClassifier
+from skrobust.classify._class_scores import Ridge
 from skrobust.classify._label_noise import fit_label_noise
-from skrobust.classify._opinions import Ridge
 
 FLIP = np.where(np.eye(3), 0.8, 0.1)
 ONE_WAY = np.array([[1, 0, 0], [0.3, 0.7, 0], [0, 0, 1]])
@@ -42,7 +42,7 @@ def fitted(X, y, estimator=None, **arguments):
 def test_the_model_recovers_its_parameters(transitions):
     X, _, y = labelled(transitions, 10_000)
     noise = fit_label_noise(log_softmax(2 * X.T, axis=0), y, np.ones(y.size))
-    assert noise.stretch == pytest.approx(2, rel=0.1)
+    assert noise.slope == pytest.approx(2, rel=0.1)
     assert_allclose(noise.transitions, transitions, atol=0.025)
 
 
@@ -130,7 +130,7 @@ def test_an_estimator_without_scores_is_refused():
         fitted(X, y, OutputCodeClassifier(LinearSVC()))
 
 
-def test_the_second_opinion_is_scikit_learns_ridge():
+def test_the_second_score_is_scikit_learns_ridge():
     X, _, y = labelled(FLIP, 200)
     expected = PeerRidge(alpha=3).fit(scale(X), np.eye(3)[y])
     ridge = Ridge.fit(5 + 1e6 * X, y, np.ones(200), 3)

@@ -93,6 +93,12 @@ def test_units_of_y_do_not_matter(factor, offset):
     assert_allclose(moved.outlier_scores_, fitted(X, y).outlier_scores_, atol=1e-4)
 
 
+def test_equal_weights_are_no_weights():
+    X, y = make_data(20)
+    weighted = TrimmedRegressor(random_state=0).fit(X, y, sample_weight=1.1)
+    assert_allclose(weighted.outlier_scores_, fitted(X, y).outlier_scores_)
+
+
 def test_intervals_cover_regular_rows_and_follow_skew():
     X = make_data(6000)[0]
     y = X[:, 0] + np.random.default_rng(1).gamma(3, size=6000)

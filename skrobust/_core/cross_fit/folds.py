@@ -20,12 +20,12 @@ class Folds(NamedTuple):
     n_jobs: int | None
     verbose: int
 
-    def held_out(self, judge: Callable[[Indices, Indices], Floats]) -> Floats:
-        """``judge(train, test)`` for each row, averaged over the folds that test it.
+    def held_out(self, predict: Callable[[Indices, Indices], Floats]) -> Floats:
+        """``predict(train, test)`` for each row, averaged over the folds that test it.
 
-        It is NaN for a row of which no fold says anything else.
+        It is NaN for a row that is NaN in all of them.
         """
-        calls = (delayed(judge)(*split) for split in self.splits)
+        calls = (delayed(predict)(*split) for split in self.splits)
         try:
             parallel = Parallel(self.n_jobs, return_as="generator")
         except ValueError:  # a back end that returns all results at once
@@ -35,9 +35,9 @@ class Folds(NamedTuple):
         for result, (_, test) in zip(results, self.splits, strict=True):
             if not means.size:
                 means = np.zeros((*result.shape[:-1], self.n_rows))
-            is_said = ~np.isnan(result).reshape(-1, test.size).any(axis=0)
-            means[..., test[is_said]] += result[..., is_said]
-            n_tests[test[is_said]] += 1
+            is_known = ~np.isnan(result).reshape(-1, test.size).any(axis=0)
+            means[..., test[is_known]] += result[..., is_known]
+            n_tests[test[is_known]] += 1
         means /= np.where(n_tests > 0, n_tests, np.nan)
         return means
 
@@ -53,7 +53,7 @@ def check_splitter(cv: Any) -> None:
 
 
 def deal(
-    n_folds: int, rows: Indices, strata: Indices, groups: Any, rng: Any
+    n_folds: int, rows: Indices, strata: np.ndarray, groups: Any, rng: Any
 ) -> list[Split]:
     """Shuffle the rows, and deal out each stratum in turn; or else whole groups."""
     if groups is not None:
@@ -67,14 +67,14 @@ def deal(
 def given_splits(
     cv: Any, X: Any, y: np.ndarray, params: dict, used: Mask
 ) -> list[Split]:
-    """The user's, within the `used` rows.
+    """The splits of the user's `cv`, within the `used` rows.
 
     Rows that they never test, such as the first of a `TimeSeriesSplit`, form one more.
     """
-    places, untested, splits = np.arange(used.size), used.copy(), []
+    indices, untested, splits = np.arange(used.size), used.copy(), []
     for split in cv.split(X, y, **params) if hasattr(cv, "split") else cv:
         try:
-            train, test = (places[part][used[part]] for part in map(np.asarray, split))
+            train, test = (indices[part][used[part]] for part in map(np.asarray, split))
         except (IndexError, TypeError, ValueError):
             raise ValueError(
                 f"cv must give pairs of indices into the {used.size} rows, "
@@ -86,5 +86,5 @@ def given_splits(
     if not splits:
         raise ValueError("cv gave no fold with rows both to fit and to test.")
     if untested.any():
-        splits.append((places[used & ~untested], places[untested]))
+        splits.append((indices[used & ~untested], indices[untested]))
     return splits

@@ -37,14 +37,13 @@ class Task(NamedTuple):
         return columns_for(self.estimator, part, fitted)
 
     def _is_per_row(self, value: Any) -> bool:
-        shape = (
-            (len(value),) if isinstance(value, list) else getattr(value, "shape", ())
-        )
-        return shape[:1] == self.y.shape
+        if isinstance(value, list):
+            return len(value) == self.y.size
+        return getattr(value, "shape", ())[:1] == self.y.shape
 
 
 def columns_for(estimator: Any, X: Any, fitted: np.ndarray) -> Any:
-    """A precomputed kernel has a column for each training row."""
+    """`X`, or of a precomputed kernel the columns of the rows that were `fitted`."""
     if not get_tags(estimator).input_tags.pairwise:
         return X
     return _safe_indexing(X if hasattr(X, "shape") else np.asarray(X), fitted, axis=1)
@@ -70,7 +69,7 @@ def seeded(estimator: Any, seed: int) -> Any:
 
 
 def weight_names(estimator: Any) -> list[str]:
-    """Without metadata routing, a Pipeline takes `sample_weight` step by step."""
+    """The arguments by which weights reach an estimator, or a Pipeline's steps."""
     if not isinstance(estimator, Pipeline):
         return ["sample_weight"]
     *others, last = estimator.steps

@@ -38,11 +38,10 @@ from skrobust._core.text import Report, format_table
 
 N_FOLDS = 5
 _N_LISTED = 10
-_OF_THE_INPUT = "n_features_in_", "feature_names_in_"
 
 
-class Trial(NamedTuple):
-    """Rows to be judged. Those with a count of zero take no part."""
+class CrossFit(NamedTuple):
+    """A task, its folds and the weight `h` to keep. Rows of count 0 take no part."""
 
     task: Task
     folds: Folds
@@ -86,17 +85,13 @@ class TrimmedEstimator(MetaEstimatorMixin, Estimator, ABC):
 
     @abstractmethod
     def _default(self) -> Any:
-        """What None stands for."""
+        """The estimator that ``estimator=None`` stands for."""
 
     @abstractmethod
     def _read_y(self, X: Any, y: Any) -> np.ndarray: ...
 
     @abstractmethod
-    def _strata(self, y: np.ndarray) -> Indices:
-        """Each is spread evenly over the folds."""
-
-    @abstractmethod
-    def _trim(self, trial: Trial) -> None:
+    def _trim(self, problem: CrossFit) -> None:
         """Set `inlier_mask_`, `outlier_scores_` and `estimator_`."""
 
     @abstractmethod
@@ -151,7 +146,7 @@ class TrimmedEstimator(MetaEstimatorMixin, Estimator, ABC):
         params, split_params = self._route(weights, groups, params)
         splits = self._splits(X, y, counts > 0, split_params, rng)
         folds = Folds(splits, y.size, self.n_jobs, self.verbose)
-        self._trim(Trial(Task(estimator, X, y, params), folds, counts, h))
+        self._trim(CrossFit(Task(estimator, X, y, params), folds, counts, h))
 
         self.h_ = rows.to_given(float(counts @ self.inlier_mask_))
         self._total = rows.to_given(rows.total)
@@ -232,10 +227,8 @@ class TrimmedEstimator(MetaEstimatorMixin, Estimator, ABC):
         tags = super().__sklearn_tags__()
         if hasattr(type(self.estimator), "__sklearn_tags__"):
             inner = deepcopy(get_tags(self.estimator))
-            tags.input_tags, tags.transformer_tags = (
-                inner.input_tags,
-                inner.transformer_tags,
-            )
+            tags.input_tags = inner.input_tags
+            tags.transformer_tags = inner.transformer_tags
             tags.non_deterministic = inner.non_deterministic
             tags.target_tags.positive_only = inner.target_tags.positive_only
             tags.regressor_tags = inner.regressor_tags or tags.regressor_tags
@@ -253,17 +246,14 @@ class TrimmedEstimator(MetaEstimatorMixin, Estimator, ABC):
         return self._default() if self.estimator is None else self.estimator
 
     def _n_folds(self) -> int | None:
-        """None if the user gives the folds."""
+        """The number of folds to deal out; None if the user gives them."""
         cv = N_FOLDS if self.cv is None else self.cv
         return int(cv) if isinstance(cv, Integral) else None
 
     def _check_arguments(self) -> None:
         inner = self._template()
-        kind, is_other = (
-            ("classifier", is_regressor)
-            if is_classifier(self)
-            else ("regressor", is_classifier)
-        )
+        kind = "classifier" if is_classifier(self) else "regressor"
+        is_other = is_regressor if kind == "classifier" else is_classifier
         is_estimator = hasattr(inner, "get_params") and not isinstance(inner, type)
         if not is_estimator or is_other(inner):
             raise TypeError(f"estimator must be a {kind} or None, got {inner!r}.")
@@ -297,10 +287,11 @@ class TrimmedEstimator(MetaEstimatorMixin, Estimator, ABC):
             return given_splits(self.cv, X, y, params, used)
         if (groups := params.get("groups")) is not None:
             check_consistent_length(y, groups := as_array(groups))
-        return deal(n_folds, np.flatnonzero(used), self._strata(y), groups, rng)
+        strata = y if is_classifier(self) else np.zeros(y.size)
+        return deal(n_folds, np.flatnonzero(used), strata, groups, rng)
 
     def _adopt_input(self) -> None:
-        for name in _OF_THE_INPUT:
+        for name in ("n_features_in_", "feature_names_in_"):
             self.__dict__.pop(name, None)
             if hasattr(self.estimator_, name):
                 setattr(self, name, getattr(self.estimator_, name))
@@ -321,12 +312,12 @@ class TrimmedEstimator(MetaEstimatorMixin, Estimator, ABC):
 def _counted(weights: Floats | None, n_rows: int) -> tuple[Rows, Floats]:
     """The rows that have weight, and how much each of all the rows counts."""
     counts = np.ones(n_rows) if weights is None else weights.copy()
-    places = np.flatnonzero(counts)
-    if places.size < 2:
+    indices = np.flatnonzero(counts)
+    if indices.size < 2:
         raise ValueError(
-            f"Holding rows out takes at least 2, got n_samples={places.size}."
+            f"Holding rows out takes at least 2, got n_samples={indices.size}."
         )
     if weights is None:
-        return Rows(places, None, n_rows), counts
-    counts[places], unit = as_counts(counts[places], 1)
-    return Rows(places, counts[places], n_rows, unit), counts
+        return Rows(indices, None, n_rows), counts
+    counts[indices], unit = as_counts(counts[indices], 1)
+    return Rows(indices, counts[indices], n_rows, unit), counts

@@ -27,7 +27,7 @@ _BARRIERS = "barrier-", "shuffle-barrier-"
 
 
 def pairs_rows(function: Function) -> Function:
-    """Give it its `PER_ROW` arguments in memory, collected from Dask all at once."""
+    """Give a function its `PER_ROW` arguments in memory, collected all at once."""
     names = list(signature(function).parameters)
 
     @wraps(function)
@@ -56,7 +56,7 @@ def pairs_rows_in(*names: str) -> Callable[[Class], Class]:
 
 
 def in_memory(table: Any, name: str) -> Any:
-    """One table by itself."""
+    """A single table, collected if it is Dask's. Other lazy tables are an error."""
     kind = type(table).__name__
     if kind in ("LazyFrame", "RecordBatchReader") or hasattr(type(table), "to_table"):
         raise TypeError(
@@ -71,7 +71,7 @@ def in_memory(table: Any, name: str) -> Any:
 
 
 def is_sparse(table: Any) -> bool:
-    """A SciPy matrix, or a pandas frame of sparse columns alone."""
+    """Whether this is a SciPy matrix, or a pandas frame of sparse columns alone."""
     has_columns = hasattr(table, "iloc") and table.ndim == 2 and table.shape[1] > 0
     return issparse(table) or (has_columns and hasattr(table, "sparse"))
 
@@ -93,7 +93,7 @@ def as_dense(table: Any, name: str) -> Any:
 
 
 def shuffles_of(table: Any) -> frozenset[str]:
-    """Those behind a Dask result that give its rows in another order on each run."""
+    """The shuffles that give a Dask result's rows in another order on each run."""
     keys = table.__dask_graph__() if hasattr(type(table), "__dask_graph__") else ()
     names = {str(key[0] if isinstance(key, tuple) else key) for key in keys}
     is_pending = any(name.startswith(_BARRIERS) for name in names)

@@ -10,11 +10,11 @@ from skrobust._core.inputs.frames import as_array, is_gap, library_of
 
 class Groups(NamedTuple):
     labels: list  # in order of first appearance
-    codes: Indices  # each row's place among them
+    codes: Indices  # each row's index among them
 
 
 def read_groups(groups: Any, n_rows: int, name: str = "groups") -> Groups:
-    """One label for each row, of any hashable type."""
+    """Number the groups, given one label of any hashable type for each row."""
     cells = np.asarray(
         as_array(groups) if library_of(groups) == "pyarrow" else groups, object
     )
@@ -23,8 +23,8 @@ def read_groups(groups: Any, n_rows: int, name: str = "groups") -> Groups:
             f"{name} must have one label for each of the {n_rows} rows of X, "
             f"got shape {cells.shape}."
         )
-    place_of: dict[Any, int] = {}
-    codes = [place_of.setdefault(cell, len(place_of)) for cell in cells.tolist()]
-    if np.ma.is_masked(groups) or any(map(is_gap, place_of)):
+    code_of: dict[Any, int] = {}
+    codes = [code_of.setdefault(cell, len(code_of)) for cell in cells.tolist()]
+    if np.ma.is_masked(groups) or any(map(is_gap, code_of)):
         raise ValueError(f"{name} contains NaN or a missing label. Drop such rows.")
-    return Groups(list(place_of), np.array(codes, dtype=np.intp))
+    return Groups(list(code_of), np.array(codes, dtype=np.intp))

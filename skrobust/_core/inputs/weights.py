@@ -46,7 +46,7 @@ class Rows(NamedTuple):
 
     @property
     def are_given(self) -> bool:
-        """Whether they are simply the user's rows."""
+        """Whether the fit sees the user's rows as they are."""
         return isinstance(self.indices, slice)
 
     @property
@@ -58,7 +58,7 @@ class Rows(NamedTuple):
         return total_of(self.size, self.weights)
 
     def rounded(self) -> Self:
-        """With whole copies in place of any weights."""
+        """These rows, with whole copies in place of any weights."""
         if self.weights is None or isinstance(self.indices, slice):
             return self
         indices = self.indices[copies(self.weights)]
@@ -66,7 +66,7 @@ class Rows(NamedTuple):
         return self._replace(indices=indices, weights=None, unit=unit)
 
     def resolve_h(self, h: Any, *, minimum: float = 1, name: str = "h") -> float:
-        """A whole `h` is in the user's weights."""
+        """The fit's weight that `h` keeps. A whole `h` is in the user's weights."""
         is_count = isinstance(h, Integral) and not isinstance(h, bool)
         if not is_count or self.unit == 1:
             return resolve_h(h, self.total, minimum=minimum, name=name)
@@ -75,12 +75,12 @@ class Rows(NamedTuple):
         return min(count if self.weights is not None else round(count), self.total)
 
     def to_given(self, count: float) -> float:
-        """In the user's weights; an int, if that is whole."""
+        """A count of the fit's in the user's weights; an int, if that is whole."""
         weight = count * self.unit
         return round(weight) if abs(weight - round(weight)) < 1e-9 * weight else weight
 
     def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
-        """From the fit's rows to the user's. Those that it did not see get `fill`."""
+        """Values of the fit's rows, for the user's. Unseen rows get `fill`."""
         if self.are_given:
             return values
         spread = np.empty((self.n_given, *values.shape[1:]), values.dtype)
@@ -145,7 +145,7 @@ def kept_weights(sizes: Floats, weights: Floats, h: float) -> Floats:
 
 @pairs_rows
 def mean_score(scores: Floats, sample_weight: Any) -> float:
-    """A row of weight zero is left out, even if its score is infinite."""
+    """The weighted mean, without rows of weight zero, whose scores may be infinite."""
     weights = validate_weights(sample_weight, len(scores))
     if weights is None:
         return float(np.mean(scores))

@@ -1,4 +1,4 @@
-"""Scores for each class from any classifier, and a second opinion from a ridge."""
+"""Scores for each class from any classifier, and a second set from a ridge."""
 
 from typing import Any, NamedTuple, Self
 
@@ -14,7 +14,7 @@ from skrobust._core.wrappers import unwrap
 
 
 class Ridge(NamedTuple):
-    """Of the class indicators on standardised columns.
+    """A ridge regression of the class indicators on standardised columns.
 
     A flexible classifier's probabilities follow the wrong labels near a row. These
     scores are rough but steady, since they are linear in the labels.
@@ -25,7 +25,7 @@ class Ridge(NamedTuple):
 
     @classmethod
     def fit(cls, X: Floats, labels: Indices, counts: Floats, n_classes: int) -> Self:
-        """`X` is overwritten."""
+        """Fit the weighted rows. `X` is overwritten."""
         shares, is_gap = counts / counts.sum(), _clear_gaps(X)
         centers = shares @ X / np.fmax(np.einsum("i,ij->j", shares, ~is_gap), 1e-300)
         X -= centers
@@ -42,7 +42,7 @@ class Ridge(NamedTuple):
         return cls(centers, coef / scales)
 
     def scores(self, X: Floats) -> Floats:
-        """`X` is overwritten."""
+        """A score for each class and row. `X` is overwritten."""
         X -= self.centers
         _clear_gaps(X)
         # Far from the training rows, a line leaves the range of the indicators.
@@ -64,7 +64,7 @@ def numbers_of(model: Any, X: Any) -> Floats | None:
     return numbers if numbers.ndim == 2 else None
 
 
-def opinions_of(
+def class_scores(
     model: Any, ridge: Ridge | None, X: Any, classes: np.ndarray, floor: float
 ) -> Floats:
     """Two scores for each class and row; the second is zero without a ridge.
@@ -78,12 +78,12 @@ def opinions_of(
         scores = np.array([-scores, scores]) if scores.ndim == 1 else scores
     if len(scores) != len(model.classes_) or not np.isfinite(scores).all():
         raise ValueError("The estimator must give a finite score for each class.")
-    opinions = np.zeros((2, classes.size, scores.shape[1]))
-    opinions[0] = scores.min(axis=0)  # for the classes that it has not seen
-    opinions[0, classes.searchsorted(model.classes_)] = scores
+    both = np.zeros((2, classes.size, scores.shape[1]))
+    both[0] = scores.min(axis=0)  # for the classes that it has not seen
+    both[0, classes.searchsorted(model.classes_)] = scores
     if ridge is not None and (numbers := numbers_of(model, X)) is not None:
-        opinions[1] = ridge.scores(numbers)
-    return opinions
+        both[1] = ridge.scores(numbers)
+    return both
 
 
 def _clear_gaps(X: Floats) -> np.ndarray:
