@@ -5,12 +5,14 @@ from operator import itemgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtr, chdtrc, ndtri
+from scipy.special import chdtr, chdtrc
 from sklearn.utils import check_consistent_length
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import validate_vector
+from skrobust._core.numeric.selection import weighted_median
+from skrobust._core.stats.consistency import MAD_CONSTANT
 from skrobust.metrics._trimming import DEFAULT_SHARE, smallest, weigh
 
 _ROUNDING = 1e-12  # of a sum of weights
@@ -118,7 +120,7 @@ def tau_scale_error(
 ) -> float:
     """Root mean squared error, with each error capped at three robust deviations.
 
-    The deviation is the median absolute error over 0.6745. For normal errors the
+    The deviation is the median absolute error times 1.4826. For normal errors the
     result estimates their standard deviation. It withstands any share of outliers
     under a half, with no `h` to choose.
 
@@ -148,7 +150,7 @@ def tau_scale_error(
     """
     _, errors = _truth_and_errors(y_true, y_pred)
     errors, weights, _ = weigh(errors, sample_weight)
-    deviation = _median(errors, weights) / ndtri(0.75)
+    deviation = MAD_CONSTANT * weighted_median(errors, weights)
     if deviation == 0:
         return 0.0
     capped = np.minimum(errors, _TAU_CAP * deviation) / deviation
@@ -164,13 +166,6 @@ def _truth_and_errors(y_true: ArrayLike, y_pred: ArrayLike) -> tuple[Floats, Flo
     check_consistent_length(y_true, y_pred)
     with np.errstate(over="ignore"):
         return y_true, np.abs(y_true - y_pred)
-
-
-def _median(values: Floats, weights: Floats) -> float:
-    order = values.argsort()
-    ends = weights[order].cumsum()
-    middles = ends.searchsorted(ends[-1] / 2 * (1 + np.array([-1, 1]) * _ROUNDING))
-    return float(np.sum(values[order[middles]] / 2))
 
 
 def _tightest(values: Floats, weights: Floats, h: float) -> tuple[Floats, Floats]:

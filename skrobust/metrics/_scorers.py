@@ -81,7 +81,7 @@ def _neg_trimmed_log_loss(
 
 
 class _Scorer:
-    """One that metadata can be routed to. Saved searches refer to those below."""
+    """A scorer that takes routed metadata. Saved searches name its subclasses."""
 
     _name: str
     _requests: dict[str, Any]
@@ -90,7 +90,7 @@ class _Scorer:
         return f'get_scorer("{self._name}")'
 
     def set_score_request(self, **requests: Any) -> Self:
-        """As on scikit-learn's scorers."""
+        """Say which metadata routing should pass, as on scikit-learn's scorers."""
         self._requests |= requests
         return self
 

@@ -13,7 +13,7 @@ from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import check_choice, check_flag
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import validate_features, validate_table
-from skrobust._core.numeric.selection import median
+from skrobust._core.numeric.selection import weighted_median
 from skrobust._core.warn import warn
 from skrobust.scale._offline import qn, sn
 
@@ -160,4 +160,4 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
 def _median(column: Floats) -> float:
     present = column[~np.isnan(column)]
-    return median(present, np.empty_like(present)) if present.size else 0.0
+    return weighted_median(present, None) if present.size else 0.0

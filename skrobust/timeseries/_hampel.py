@@ -20,11 +20,10 @@ from skrobust._core.inputs.windows import Steps, WindowLength, Windows, by_serie
 from skrobust._core.moving.ordered import move
 from skrobust._core.moving.qn import QnWindow
 from skrobust._core.numeric.jit import inlined, jit
-from skrobust._core.stats.consistency import MAD_CONSTANT, QN_CONSTANT, qn_factor
-from skrobust.timeseries._lines import lines_of
+from skrobust.timeseries._lines import consistent, lines_of
 
 # Rows, and their levels, scales and rounding errors.
-Judged = tuple[slice, Floats, Floats, Floats | float]
+Estimates = tuple[slice, Floats, Floats, Floats | float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +114,10 @@ def hampel(
     windows = Windows(
         y, len(values), window, times, center, min_periods, needs_times=trend
     )
-    judge = _by_lines if trend else _by_medians
+    estimate = _by_lines if trend else _by_medians
     tables = [np.empty(values.shape, kind) for kind in (float, bool, float, float)]
     for series, filtered, outliers, levels, scales in by_series(values, *tables):
-        for rows, level, spread, rounding in judge(series, windows, scale):
+        for rows, level, spread, rounding in estimate(series, windows, scale):
             levels[rows], scales[rows] = level, np.maximum(spread, float(min_scale))
             with np.errstate(over="ignore", invalid="ignore"):
                 limits = np.maximum(float(threshold) * scales[rows], rounding)
@@ -127,12 +126,12 @@ def hampel(
     return Filtered(*(like(y, table) for table in tables))
 
 
-def _by_lines(series: Floats, windows: Windows, scale: str) -> Iterator[Judged]:
+def _by_lines(series: Floats, windows: Windows, scale: str) -> Iterator[Estimates]:
     for rows, lines in lines_of(series, windows, "repeated_median"):
         yield rows, lines.levels, lines.scales(scale), lines.rounding_errors()
 
 
-def _by_medians(series: Floats, windows: Windows, scale: str) -> Iterator[Judged]:
+def _by_medians(series: Floats, windows: Windows, scale: str) -> Iterator[Estimates]:
     ordered, size = np.empty(windows.widest + 1), 0
     qn = QnWindow(windows.widest + 1) if scale == "qn" else None
     for rows, _, steps in windows.blocks(series, windows.widest):
@@ -140,10 +139,7 @@ def _by_medians(series: Floats, windows: Windows, scale: str) -> Iterator[Judged
         size = _slide_median(ordered, size, steps, levels, raw)
         if qn is not None:
             qn.slide(steps, raw)
-        factor = MAD_CONSTANT if qn is None else QN_CONSTANT * qn_factor(steps.counts)
-        with np.errstate(over="ignore"):
-            scales = raw * factor
-        yield rows, levels, scales, 0.0
+        yield rows, levels, consistent(raw, scale, steps), 0.0
 
 
 @jit

@@ -33,12 +33,10 @@ class Lines(NamedTuple):
     slopes: Floats
 
     def scales(self, kind: str) -> Floats:
-        """Of the residuals, as `qn` and the MAD estimate a normal deviation."""
+        """The standard deviation of each window's residuals, by Qn or the MAD."""
         raw = np.full(self.levels.size, np.nan)
         (quartile_differences if kind == "qn" else median_deviations)(*self, raw)
-        factor = QN_CONSTANT * qn_factor(self.steps.counts)
-        with np.errstate(over="ignore"):
-            return raw * (factor if kind == "qn" else MAD_CONSTANT)
+        return consistent(raw, kind, self.steps)
 
     def rounding_errors(self) -> Floats:
         """How far rounding alone may put a value off its line."""
@@ -48,7 +46,7 @@ class Lines(NamedTuple):
 
 
 class LineWindow:
-    """Up to `capacity` points. The repeated median is every other method's start."""
+    """The line through up to `capacity` points, starting from the repeated median."""
 
     def __init__(self, method: str, capacity: int) -> None:
         require_width(method, capacity)
@@ -69,14 +67,21 @@ class LineWindow:
         return lines
 
 
+def consistent(raw: Floats, kind: str, steps: Steps) -> Floats:
+    """Each window's raw Qn or MAD as the standard deviation of normal values."""
+    factor = QN_CONSTANT * qn_factor(steps.counts) if kind == "qn" else MAD_CONSTANT
+    with np.errstate(over="ignore"):
+        return raw * factor
+
+
 def lines_of(
     series: Floats, windows: Windows, method: str
 ) -> Iterator[tuple[slice, Lines]]:
     state = LineWindow(method, windows.widest)
     work = 16 * windows.widest * (1 if method == "repeated_median" else windows.widest)
-    for rows, places, steps in windows.blocks(series, work):
+    for rows, indices, steps in windows.blocks(series, work):
         own = windows.clock(rows.start + np.arange(steps.is_wanted.size))
-        yield rows, state.slide(steps, windows.clock(places), own)
+        yield rows, state.slide(steps, windows.clock(indices), own)
 
 
 def most_rows(method: str) -> int:

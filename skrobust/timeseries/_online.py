@@ -100,7 +100,7 @@ class OnlineRegression:
         """
         value = as_value(value, "value", self._codes)
         times = None if time is None else read_times([time], "time")
-        kind, origin, now = self._place(time, times)
+        kind, origin, now = self._locate(time, times)
         position, step, excess = self._n_updates, 1, 0
         if self._duration and times:
             step = min(times.step, self._step) if self._n_updates else times.step
@@ -151,8 +151,8 @@ class OnlineRegression:
         self._state = LineWindow(self._arguments[1], 0)
         self._slide(0, 0)
 
-    def _place(self, time: Any, times: Times | None) -> tuple[str, Any, Any]:
-        """Its kind, the first time, and how long after that it is, if exactly so."""
+    def _locate(self, time: Any, times: Times | None) -> tuple[str, Any, Any]:
+        """The kind of `time`, the stream's origin, and the time since that origin."""
         kind, stamp = "", self._n_updates
         if times is not None:
             stamps = times.stamps

@@ -262,7 +262,7 @@ class MotifDiscovery(SequenceTransformer):
         check_search_parameters(self)
 
     def _one_after_another(self, text: Text) -> Iterator[Motif]:
-        """Each in what the earlier ones have left, with the background fitted anew."""
+        """Each motif in what the earlier ones have left, under a new background."""
         restarts, order = restarts_of(self), self.background_order_
         least, most = int(self.min_width), int(self.max_width)
         while widths := range(least, min(most, text.widest()) + 1):

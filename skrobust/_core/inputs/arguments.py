@@ -1,6 +1,7 @@
 """Checks of estimators' arguments, with errors that name the argument."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 
 Count = TypeVar("Count", int, float)
 
-_HABITS = {
+_COMPATIBLE_CHOICES = {
     "solver": "auto svd lsqr eigen lbfgs liblinear newton-cg newton-cholesky sag saga",
     "svd_solver": "auto full covariance_eigh arpack randomized",
     "svd_method": "lapack randomized",
@@ -29,25 +30,13 @@ def check_choice(name: str, value: Any, options: tuple[str, ...]) -> None:
 
 
 def check_count(name: str, value: Any, *, minimum: int = 1, also: tuple = ()) -> None:
-    """Accept an integer of at least `minimum`, or one of the values in `also`."""
-    if _is_one_of(value, also):
-        return
-    expected = _either(f"an integer of at least {minimum}", also)
-    if not _is_number(value, Integral):
-        raise TypeError(f"{name} must be {expected}, got {value!r}.")
-    if value < minimum:
-        raise ValueError(f"{name} must be {expected}, got {value!r}.")
+    expected = f"an integer of at least {minimum}"
+    _check_number(name, value, also, expected, lambda x: x >= minimum, Integral)
 
 
 def check_positive(name: str, value: Any, *, also: tuple = ()) -> None:
-    """Accept a finite number above zero, or one of the values in `also`."""
-    if _is_one_of(value, also):
-        return
-    expected = _either("a finite positive number", also)
-    if not _is_number(value, Real):
-        raise TypeError(f"{name} must be {expected}, got {value!r}.")
-    if not 0 < value < math.inf:
-        raise ValueError(f"{name} must be {expected}, got {value!r}.")
+    expected = "a finite positive number"
+    _check_number(name, value, also, expected, lambda x: 0 < x < math.inf)
 
 
 def check_non_negative(name: str, value: Any, *, also: tuple = ()) -> None:
@@ -59,22 +48,12 @@ def check_non_negative(name: str, value: Any, *, also: tuple = ()) -> None:
 
 
 def check_share(name: str, value: Any, *, also: tuple = ()) -> None:
-    """Accept a number in [0, 1], or one of the values in `also`."""
-    if _is_one_of(value, also):
-        return
-    expected = _either("a number in [0, 1]", also)
-    if not _is_number(value, Real):
-        raise TypeError(f"{name} must be {expected}, got {value!r}.")
-    if not 0 <= value <= 1:
-        raise ValueError(f"{name} must be {expected}, got {value!r}.")
+    _check_number(name, value, also, "a number in [0, 1]", lambda x: 0 <= x <= 1)
 
 
 def check_open_share(name: str, value: Any) -> None:
-    expected = f"{name} must be a number between 0 and 1, such as 0.95"
-    if not _is_number(value, Real):
-        raise TypeError(f"{expected}, got {value!r}.")
-    if not 0 < value < 1:
-        raise ValueError(f"{expected}, got {value!r}.")
+    expected = "a number between 0 and 1, such as 0.95"
+    _check_number(name, value, (), expected, lambda x: 0 < x < 1)
 
 
 def check_search_parameters(estimator: Any, *, also_n_init: tuple = ()) -> None:
@@ -99,8 +78,8 @@ def check_compatibility_arguments(estimator: Any) -> None:
             check_seed(value)
         elif name in ("store_covariance", "store_precision", "scale"):
             check_flag(name, value)
-        elif name in _HABITS:
-            check_choice(name, value, tuple(_HABITS[name].split()))
+        elif name in _COMPATIBLE_CHOICES:
+            check_choice(name, value, tuple(_COMPATIBLE_CHOICES[name].split()))
 
 
 def check_seed(seed: Any) -> None:
@@ -147,6 +126,15 @@ def resolve_n_components(n_components: Any, most: int) -> int:
             f"n_components={n_components}, but these data allow at most {most}."
         )
     return most if n_components is None else int(n_components)
+
+
+def _check_number(
+    name: str, value: Any, also: tuple, expected: str, fits: Callable, kind: type = Real
+) -> None:
+    """Accept a number of this `kind` that `fits`, or one of the values in `also`."""
+    if not _is_one_of(value, also) and not (_is_number(value, kind) and fits(value)):
+        error = ValueError if _is_number(value, kind) else TypeError
+        raise error(f"{name} must be {_either(expected, also)}, got {value!r}.")
 
 
 def _is_number(value: Any, kind: type) -> bool:

@@ -75,7 +75,7 @@ def read_codes(missing_values: Any) -> Codes:
 
 
 def _as_stored(codes: Codes, x: Any) -> Floats:
-    """In single precision, −999.9 is another number."""
+    """The codes in the precision of `x`: −999.9 is another number in float32."""
     dtype = as_array(x).dtype
     with np.errstate(over="ignore"):
         return np.array(codes, dtype if dtype.kind == "f" else float).astype(np.float64)

@@ -45,7 +45,7 @@ def validate_features(
 def validate_cells(
     estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool = True
 ) -> Floats:
-    """As `validate_features`, whatever the values are."""
+    """As `validate_features`, but NaN and infinity pass."""
     with np.errstate(over="ignore"):  # extended precision overflows to infinity
         table = as_numbers(X := in_memory(X, "X"), "X", allow_nan=allow_nan)
         if is_frame(X):
@@ -93,7 +93,7 @@ def validate_outputs(
 def validate_labels(
     X: Any, y: Any, rows: Indices | slice = slice(None)
 ) -> tuple[np.ndarray, Indices]:
-    """The sorted classes of these rows of `X`, and each one's place among them."""
+    """The sorted classes of these rows of `X`, and each row's index among them."""
     classes, codes = np.unique(read_labels(X, y)[rows], return_inverse=True)
     if classes.size < 2:
         raise ValueError(

@@ -42,7 +42,7 @@ class Clock(NamedTuple):
 
     @classmethod
     def of(cls, times: np.ndarray) -> Self:
-        """Dates and durations are then measured in nanoseconds."""
+        """The clock of these times, on which dates and durations are nanoseconds."""
         if times.dtype.kind == "f":
             return cls(np.zeros(times.size, np.int64), times.astype(np.float64), 1.0)
         unit = tick_of(times) if is_dated(times) else 1
@@ -74,7 +74,7 @@ def tick_of(times: np.ndarray) -> int:
 
 
 def as_duration(window: Any) -> int | None:
-    """In nanoseconds; None for whatever is not meant as a duration."""
+    """The window in nanoseconds; None if it is not meant as a duration."""
     if isinstance(window, str):
         nanoseconds = _parse(window)
     elif isinstance(window, timedelta | np.timedelta64):
@@ -157,7 +157,7 @@ def require_span(n_ticks: int, name: str) -> None:
 
 
 def read_times(given: Any, name: str) -> Times:
-    """The one reader, of a column of times or of a list that holds a single one."""
+    """Read a column of times, or a list that holds a single one."""
     if np.ma.is_masked(given := in_memory(given, name)):
         raise ValueError(f"{name} has a missing time, which is masked. Drop such rows.")
     dtype = getattr(given, "dtype", getattr(given, "type", None))
@@ -185,7 +185,7 @@ def read_times(given: Any, name: str) -> Times:
 
 
 def _without_objects(times: Any) -> Any:
-    """Else NumPy would make an object of each of pandas' times."""
+    """pandas' times in a form that NumPy reads without making an object of each."""
     if library_of(times) != "pandas" or times.ndim != 1:
         return times
     pandas = sys.modules["pandas"]
@@ -204,7 +204,7 @@ def _period_of(kind: Any) -> int:
 
 
 def _have_zones(cells: list, moments: list, name: str) -> bool:
-    """Times that cannot be subtracted from each other are an error."""
+    """Whether the times have zones. A mix that cannot be subtracted is an error."""
     zones = {getattr(time, "tzinfo", None) is not None for time in cells}
     if len(zones) > 1:
         raise ValueError(f"{name} mixes times with and without a time zone.")

@@ -38,15 +38,15 @@ class Steps(NamedTuple):
 
 
 class Block(NamedTuple):
-    """The steps of these `rows`, over the `places` of a series that are observed."""
+    """The steps of these `rows`, over the `indices` of a series that are observed."""
 
     rows: slice
-    places: Indices
+    indices: Indices
     steps: Steps
 
 
 def read_window(window: Any, min_periods: Any) -> tuple[int | None, int]:
-    """The duration in nanoseconds, if it is one, and the fewest values for a result."""
+    """A window's nanoseconds, if it is a duration, and the fewest values it needs."""
     check_count("min_periods", min_periods, minimum=0, also=(None,))
     if (duration := as_duration(window)) is not None:
         return duration, max(int(min_periods or 1), 1)
@@ -101,7 +101,7 @@ class Windows:
             )
 
     def blocks(self, series: Floats, work_per_step: int) -> Iterator[Block]:
-        """Each goes on from the last. A long step comes in parts, without rows."""
+        """The steps, in blocks of bounded work. A long one is cut into parts."""
         size = min(1 + _WORK_PER_BLOCK // max(work_per_step, 1), _MOST_STEPS)
         row = start = end = 0
         while row < self.n_rows:
@@ -109,18 +109,18 @@ class Windows:
             count = np.count_nonzero((starts <= start + size) & (ends <= end + size))
             starts = np.append(start, starts[: count or 1].clip(max=start + size))
             ends = np.append(end, ends[: count or 1].clip(max=end + size))
-            places = start + np.flatnonzero(~np.isnan(series[start : ends[-1]]))
+            indices = start + np.flatnonzero(~np.isnan(series[start : ends[-1]]))
             bounds = np.stack([starts, ends]) - start
-            if places.size < ends[-1] - start:
-                bounds = (places - start).searchsorted(bounds)
+            if indices.size < ends[-1] - start:
+                bounds = (indices - start).searchsorted(bounds)
             fewest = min(self.min_count, self.n_rows + 1)
             is_wanted = (bounds[1, 1:] - bounds[0, 1:] >= fewest) & (count > 0)
-            steps = Steps(series[places], bounds[0], bounds[1], is_wanted)
-            yield Block(slice(row, row + count), places, steps)
+            steps = Steps(series[indices], bounds[0], bounds[1], is_wanted)
+            yield Block(slice(row, row + count), indices, steps)
             row, start, end = row + int(count), starts[-1], ends[-1]
 
-    def clock(self, places: Indices) -> Clock:
-        return Clock.of(places if self.times is None else self.times[places])
+    def clock(self, indices: Indices) -> Clock:
+        return Clock.of(indices if self.times is None else self.times[indices])
 
     def _bounds(self, first: int, count: int) -> tuple[Indices, Indices]:
         rows = np.arange(first, min(first + count, self.n_rows))
@@ -139,5 +139,5 @@ class Windows:
 
 
 def by_series(*tables: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-    """Their first columns, then their second, and so on."""
+    """The first column of every table, then the second, and so on."""
     return zip(*(np.atleast_2d(table.T) for table in tables), strict=True)

@@ -106,7 +106,7 @@ def _forgiving(Cache: Any, function: Any) -> Iterator[Any]:
 
 @cache
 def _prune_package() -> None:
-    """Some folders held kernels once, and hold none now."""
+    """Delete outdated files everywhere: a folder may have no kernel left to save."""
     with suppress(OSError):
         for folder in _ROOT.rglob("__pycache__"):
             package = ".".join(folder.parent.relative_to(_ROOT.parent).parts)

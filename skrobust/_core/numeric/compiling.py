@@ -11,7 +11,7 @@ from numba.core import event
 
 from skrobust._core.numeric.cache import KernelCache
 
-_PATIENCE = 2.0  # seconds
+_SECONDS_BEFORE_NOTICE = 2.0  # seconds
 _NOTICE = (
     "skrobust is compiling its kernels for this machine. That takes some seconds, "
     "once; `python -m skrobust warm-up` does it ahead of time."
@@ -19,7 +19,7 @@ _NOTICE = (
 
 
 class Watcher(event.Listener):
-    """Tells a waiting user why, and pauses the garbage collector.
+    """Tells a user why the first fit is slow, and pauses the garbage collector.
 
     That would spend an eighth of the time in vain. numba compiles under one lock.
     """
@@ -45,7 +45,7 @@ class Watcher(event.Listener):
             self.outermost = None
             if self.was_collecting:
                 gc.enable()
-        if self.may_tell and self.seconds > _PATIENCE:
+        if self.may_tell and self.seconds > _SECONDS_BEFORE_NOTICE:
             self.may_tell = False
             with suppress(AttributeError, OSError, ValueError):  # stderr may be gone
                 if _is_watched():
@@ -61,7 +61,7 @@ class Watcher(event.Listener):
 
 
 def _is_watched() -> bool:
-    """Workers share the terminal, and would each say it again."""
+    """Whether a person sees stderr. Workers share it, and would repeat the notice."""
     is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     is_main = current_process().name == "MainProcess"
     return is_main and (is_notebook or sys.stderr.isatty())

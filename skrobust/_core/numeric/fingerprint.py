@@ -15,23 +15,23 @@ from numba.extending import is_jitted
 
 
 def fingerprint(value: Any) -> str:
-    """Of a kernel with all that it refers to, or of the types of its arguments."""
-    text = "\n".join(map(repr, _facts(value, set())))
+    """A digest of a kernel with all that it refers to, or of its argument types."""
+    text = "\n".join(map(repr, _leaves(value, set())))
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-def _facts(value: Any, seen: set[Any]) -> Iterator[Any]:
+def _leaves(value: Any, seen: set[Any]) -> Iterator[Any]:
     parts = _parts(value, seen)
     if parts is None:
         yield value
     else:
         yield type(value).__name__, len(parts)
         for part in parts:
-            yield from _facts(part, seen)
+            yield from _leaves(part, seen)
 
 
 def _parts(value: Any, seen: set[Any]) -> list[Any] | None:
-    """None if its repr says it all."""
+    """The values that `value` consists of; None if its repr says it all."""
     if is_jitted(value):
         if value in seen:
             return [value.__module__, value.__name__]
@@ -70,7 +70,7 @@ def _function_parts(function: FunctionType) -> list[Any]:
 
 
 def _names(code: CodeType) -> set[str]:
-    """Of the globals and attributes that it uses."""
+    """The names of the globals and attributes that `code` uses."""
     nested = (_names(inner) for inner in code.co_consts if isinstance(inner, CodeType))
     return set(code.co_names).union(*nested)
 

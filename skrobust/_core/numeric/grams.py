@@ -31,7 +31,7 @@ def weighted_gram(points: Floats, weights: Floats, n_jobs: int | None) -> Floats
 
 
 def _wide_gram(points: Floats, weights: Floats) -> Floats:
-    """BLAS takes half the time for the product of a matrix with itself."""
+    """The Gram matrix from products of a matrix with itself, the fastest in BLAS."""
     up, down = (
         points.compress(signed > 0, axis=1) * np.sqrt(signed[signed > 0])
         for signed in (weights, -weights)

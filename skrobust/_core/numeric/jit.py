@@ -40,7 +40,7 @@ def inlined(function: Kernel) -> Kernel:
 
 
 def read_only(values: np.ndarray) -> np.ndarray:
-    """numba compiles writable and read-only input apart; this makes them one."""
+    """A read-only view, since numba compiles writable and read-only input apart."""
     view = values.view(np.ndarray)
     view.flags.writeable = False
     return view

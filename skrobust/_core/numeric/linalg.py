@@ -74,7 +74,7 @@ def root_of_inverse(gram: Floats) -> Floats | None:
 
 
 def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
-    """NumPy's, but Ctrl-C need not wait for a large one."""
+    """NumPy's reduced SVD, but Ctrl-C need not wait for a large one."""
     if matrix.shape[1] > 2 * len(matrix):  # LAPACK is three times faster on tall ones
         right, values, left = thin_svd(matrix.T)
         return left.T.copy(), values, right.T.copy()

@@ -25,19 +25,29 @@ def weighted_order_statistic(values: Floats, k: float, weights: Floats | None) -
     return float(values[kept_weights(values, weights, k) > 0].max())
 
 
+def weighted_median(values: Floats, weights: Floats | None) -> float:
+    """The mean of the low and the high median; a weight counts as so many copies."""
+    if weights is None:
+        return median(values, np.empty_like(values))
+    half = weights.sum() / 2
+    low = weighted_order_statistic(values, half, weights)
+    return low / 2 - weighted_order_statistic(-values, half, weights) / 2
+
+
 def lowest(values: Floats, count: int) -> Indices:
-    """The places of the `count` lowest values, ascending. Ties go to the first."""
+    """The indices of the `count` lowest values, ascending. Ties go to the first."""
     if count >= values.size:
         return np.arange(values.size)
     cutoff = order_statistic(values, count)
-    places = np.flatnonzero(~(values > cutoff))
-    if places.size > count:
-        places = np.sort(places[values[places].argsort(kind="stable")[:count]])
-    return places
+    indices = np.flatnonzero(~(values > cutoff))
+    if indices.size > count:
+        indices = np.sort(indices[values[indices].argsort(kind="stable")[:count]])
+    return indices
 
 
 def column_extremes(X: Floats) -> tuple[Floats, Floats]:
-    """NumPy is slow along short rows, so many are laid side by side first."""
+    """The least and the greatest value of each column."""
+    # NumPy is slow along short rows, so many are laid side by side first.
     if (n_folded := len(X) // _FOLD * _FOLD) > _FOLD:
         wide = X[:n_folded].reshape(-1, _FOLD * X.shape[1])
         ends = (end.reshape(_FOLD, -1) for end in (wide.min(axis=0), wide.max(axis=0)))
@@ -47,8 +57,8 @@ def column_extremes(X: Floats) -> tuple[Floats, Floats]:
 
 def column_quantiles(X: Floats, shares: list[float]) -> Floats:
     """As `np.quantile` along the first axis, which is slower than a whole sort."""
-    ordered, places = np.sort(X, axis=0), np.multiply(shares, len(X) - 1)
-    below, part = places.astype(np.intp), places[:, None] % 1
+    ordered, ranks = np.sort(X, axis=0), np.multiply(shares, len(X) - 1)
+    below, part = ranks.astype(np.intp), ranks[:, None] % 1
     return ordered[below] * (1 - part) + ordered[below + (part[:, 0] > 0)] * part
 
 
@@ -59,8 +69,8 @@ def sample_of(
 
     With `weights`, the choice is among the rows' copies.
     """
-    if not isinstance(places := copies(weights), slice):
-        return places[sample_of(places.size, size)]
+    if not isinstance(indices := copies(weights), slice):
+        return indices[sample_of(indices.size, size)]
     if n_rows <= size:
         return slice(None)
     return _fixed_choice(n_rows, size).copy()

@@ -12,7 +12,7 @@ _SHORTEST = 1500
 
 
 def sort_with_order(values: Floats) -> tuple[Floats, Indices]:
-    """The sorted values and their former places. There must be no NaN."""
+    """The sorted values and their former indices. There must be no NaN."""
     if _SHORTEST <= values.size < 2**_INDEX_BITS:
         # Centred, so that the leading bits tell values apart whatever their offset.
         few = np.sort(values[:: values.size // 16])

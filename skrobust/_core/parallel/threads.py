@@ -83,7 +83,7 @@ def map_row_blocks(
 
 
 def map_values(function: Callable[[Floats], Floats], values: Floats) -> Floats:
-    """A costly function of each value, in such blocks."""
+    """Apply a costly elementwise function on threads, by `map_row_blocks`."""
     parts = map_row_blocks(lambda rows: function(values[rows]), (len(values), 4))
     return np.concatenate(parts or [values])
 
@@ -116,7 +116,7 @@ def _has_threads() -> bool:
 
 
 class _ProcessLimit:
-    """Lasts until the last of several overlapping fits ends.
+    """A limit on BLAS threads that lasts until the last of overlapping fits ends.
 
     Only the thread that set a limit can lift it, so one is kept for that purpose.
     """

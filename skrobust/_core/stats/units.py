@@ -34,7 +34,7 @@ def _by_selecting(columns: Floats, center: bool) -> tuple[Floats, Floats]:
 
 
 def _by_sorting(columns: Floats, center: bool) -> tuple[Floats, Floats]:
-    """The same, for all columns at once."""
+    """The result of `_by_selecting`, for all columns at once."""
     ordered, n_rows = np.array(columns, order="C"), columns.shape[1]
     ordered.sort()
     centers = ordered[:, (n_rows - 1) // 2].copy() if center else np.zeros(len(columns))

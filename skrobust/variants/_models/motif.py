@@ -49,7 +49,7 @@ class Windows(Categorical):
         return [np.flatnonzero(words == word)[:h] for word in best if counts[word]]
 
     def draw(self, h: int, rng: np.random.Generator) -> Indices:
-        """Of a random stretch's windows, one that has close matches in most others."""
+        """A window of a random stretch that has close matches in most others."""
         bounds = np.flatnonzero(np.diff(self.data, prepend=-2, append=-1) != 1)
         stretch = rng.integers(bounds.size - 1)
         first, end = bounds[stretch : stretch + 2]
@@ -65,7 +65,7 @@ class Windows(Categorical):
         return first + np.argsort(-totals, kind="stable")[[rank]]
 
     def jumps(self, rows: Indices, rng: np.random.Generator) -> Iterator[Indices]:
-        """First, all windows moved together, by the amounts that cost least."""
+        """Starts for a new descent; first the best shifts of all windows together."""
         shifted, reach = [], min(self.width // 2, _LONGEST_SHIFT)
         for shift in range(-reach, reach + 1):
             moved = (rows + shift).clip(0, self.data.size - 1)

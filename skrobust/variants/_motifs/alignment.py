@@ -39,7 +39,7 @@ class Alignment(NamedTuple):
         return len(self.estimate.counts)
 
     def beats(self, other: "Alignment") -> bool:
-        """By enough to be worth another step."""
+        """Whether the E-value is lower by enough to be worth another step."""
         return self.log_e_value < other.log_e_value - _LEAST_GAIN * self.starts.size
 
 
@@ -59,35 +59,35 @@ class Aligner:
         self.widths = range(widths.start, min(widths.stop, text.widest() + 1))
         # At every width, since a motif that keeps away from the sequences' ends would
         # else gain by growing: a wider one has fewer windows to be chosen from.
-        self.n_places = text.windows(widths.start)[1]
+        self.n_windows = text.windows(widths.start)[1]
 
     @classmethod
     def of(
         cls, text: Text, source: Text, order: int, frequencies: Floats, widths: range
     ) -> Self:
-        """With a chain that is fitted to `source`."""
+        """An aligner of `text`, whose background chain is fitted to `source`."""
         logs = log_probabilities(text, source, frequencies.size, order, widths[-1])
         return cls(text, logs, frequencies, widths)
 
     def search(self, restarts: Restarts) -> Alignment:
         """Explore a sample of the sequences, and finish the best find on all."""
         sample = self._sample(restarts.random_state)
-        n = int(np.count_nonzero(sample.n_places))
-        widths = _ladder(sample.widths[0], sample.widths[-1], _WIDTH_RATIO)
+        n = int(np.count_nonzero(sample.n_windows))
+        widths = _geometric_grid(sample.widths[0], sample.widths[-1], _WIDTH_RATIO)
         tasks = [
             partial(self._explore, sample, width, h / n, restarts.n_init)
-            for width, h in product(widths, _ladder(2, n, _COUNT_RATIO))
+            for width, h in product(widths, _geometric_grid(2, n, _COUNT_RATIO))
         ]
         if sample is not self:  # which may have missed a rare motif
-            tasks += [partial(self._guess, width) for width in widths]
+            tasks += [partial(self._from_words, width) for width in widths]
         return self._finish(_best_of(restarts.run_each(tasks, long_kernels=False)))
 
     def pose(self, width: int) -> Problem:
-        """With priors that make the objective the one in `log_e_values`."""
+        """The choice among windows of one width, by the objective of `log_e_values`."""
         starts, sizes = self.text.windows(width)
-        n_places, sizes = self.n_places[sizes > 0], sizes[sizes > 0]
+        n_windows, sizes = self.n_windows[sizes > 0], sizes[sizes > 0]
         log_priors = self.heads[starts] - self.sums[width:][starts]
-        log_priors -= np.log(n_places).repeat(sizes)
+        log_priors -= np.log(n_windows).repeat(sizes)
         model = BlockWindows(
             self.text.letters, self.blocks, starts, width, self.frequencies, sizes.size
         )
@@ -102,11 +102,11 @@ class Aligner:
         ]
 
     def _sample(self, rng: np.random.RandomState) -> "Aligner":
-        usable = np.flatnonzero(self.n_places)
+        usable = np.flatnonzero(self.n_windows)
         if usable.size <= _SAMPLE_SIZE:
             return self
-        text, places = self.text.take(rng.choice(usable, _SAMPLE_SIZE, replace=False))
-        return Aligner(text, self.logs[:, places], self.frequencies, self.widths)
+        text, indices = self.text.take(rng.choice(usable, _SAMPLE_SIZE, replace=False))
+        return Aligner(text, self.logs[:, indices], self.frequencies, self.widths)
 
     def _explore(
         self,
@@ -121,14 +121,18 @@ class Aligner:
         runs = Restarts(n_init, np.random.RandomState(rng.integers(2**32)), n_jobs=1)
         h = max(round(share * problem.h), 2)
         selection = Search(runs, step="multi").solve(problem.keeping(h))
-        best = sample._climb(sample._settle(problem, selection.estimate, stop), stop)
+        best = sample._move_edges(
+            sample._converge(problem, selection.estimate, stop), stop
+        )
         return (
             best
             if sample is self
             else self._align(self.pose(best.width), best.estimate)
         )
 
-    def _guess(self, width: int, rng: np.random.Generator, stop: Mask) -> Alignment:
+    def _from_words(
+        self, width: int, rng: np.random.Generator, stop: Mask
+    ) -> Alignment:
         """The best start from a word that is more frequent than expected."""
         problem = self.pose(width)
         guesses = problem.model.guesses(problem.h) or [
@@ -148,19 +152,19 @@ class Aligner:
         other = self.of(self.text, rest, order, self.frequencies, self.widths)
         never = np.zeros(1, dtype=bool)
         start = other._align(other.pose(rough.width), rough.estimate)
-        best = other._climb(start, never, is_thorough=True)
-        return self._settle(self.pose(best.width), best.estimate, never)
+        best = other._move_edges(start, never, is_thorough=True)
+        return self._converge(self.pose(best.width), best.estimate, never)
 
-    def _climb(
+    def _move_edges(
         self, best: Alignment, stop: Mask, is_thorough: bool = False
     ) -> Alignment:
         """Move the motif's edges while that lowers the E-value."""
         while not stop[0]:
-            for first, end in self._edges(best, is_thorough):
+            for first, end in self._candidate_edges(best, is_thorough):
                 problem = self.pose(end - first)
                 rows = _rows_at(problem, best.starts + first)
                 if rows.size:
-                    moved = self._settle(problem, problem.model.fit(rows), stop)
+                    moved = self._converge(problem, problem.model.fit(rows), stop)
                     if moved.beats(best):
                         break
             else:
@@ -168,27 +172,29 @@ class Aligner:
             best = moved
         return best
 
-    def _edges(self, sites: Alignment, is_thorough: bool) -> Iterator[tuple[int, int]]:
+    def _candidate_edges(
+        self, sites: Alignment, is_thorough: bool
+    ) -> Iterator[tuple[int, int]]:
         """The run of columns that suits these sites best; then one more or less."""
         n_letters, reach = self.frequencies.size, self.widths[-1]
         offsets = np.arange(-reach, sites.width + reach)
-        places = (sites.starts[:, None] + offsets).clip(-1, self.text.letters.size - 1)
-        counts = (self.text.letters[places, None] == np.arange(n_letters)).sum(axis=0)
+        indices = (sites.starts[:, None] + offsets).clip(-1, self.text.letters.size - 1)
+        counts = (self.text.letters[indices, None] == np.arange(n_letters)).sum(axis=0)
         totals = counts.sum(axis=1)
         gains = xlogy(counts, counts).sum(axis=1) - xlogy(totals, totals)
-        gains -= self.logs[-1, places].sum(axis=0)
+        gains -= self.logs[-1, indices].sum(axis=0)
         gains -= log_column_sums(sites.starts.size, n_letters)
         sums = np.append(0, gains.cumsum())
         runs = [(sums[w:] - sums[:-w], w) for w in self.widths]
-        worths, width = max(runs, key=lambda run: run[0].max())
-        first = int(offsets[worths.argmax()])
+        totals, width = max(runs, key=lambda run: run[0].max())
+        first = int(offsets[totals.argmax()])
         if (first, width) != (0, sites.width):
             yield first, first + width
         for left, right in [(1, 0), (0, -1), (-1, 0), (0, 1)] * is_thorough:
             if sites.width + right - left in self.widths:
                 yield left, sites.width + right
 
-    def _settle(self, problem: Problem, estimate: Counts, stop: Mask) -> Alignment:
+    def _converge(self, problem: Problem, estimate: Counts, stop: Mask) -> Alignment:
         """At one width, choose the count and the sites in turn."""
         best = self._align(problem, estimate)
         while not stop[0]:
@@ -233,7 +239,7 @@ def _rows_at(problem: Problem, starts: Indices) -> Indices:
     return rows[np.diff(problem.objects.owners(rows), prepend=-1) > 0]
 
 
-def _ladder(low: int, high: int, ratio: float) -> list[int]:
+def _geometric_grid(low: int, high: int, ratio: float) -> list[int]:
     """Whole numbers from `low` to `high`, in steps of about `ratio` at most."""
     n_rungs = 1 + int(np.ceil(np.log(high / low) / np.log(ratio)))
     return np.unique(np.geomspace(low, high, n_rungs).round().astype(int)).tolist()

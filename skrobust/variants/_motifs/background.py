@@ -15,22 +15,22 @@ _HIGHEST_ORDER = 2
 
 
 def choose_order(text: Text, n_letters: int) -> int:
-    """By the BIC (Katz, 1981). A second strand brings no more evidence."""
+    """The chain's order, by the BIC (Katz, 1981). Both strands count as one."""
     counts = _count_words(text.letters, n_letters, _HIGHEST_ORDER + 1) / text.n_strands
-    price = (n_letters - 1) * np.log(max(counts.sum(), 2)) / 2
+    penalty = (n_letters - 1) * np.log(max(counts.sum(), 2)) / 2
     criteria = []
     for order in range(_HIGHEST_ORDER + 1):
         table = counts.reshape(-1, n_letters**order, n_letters).sum(axis=0)
         totals = table.sum(axis=1)
         likelihood = xlogy(table, table).sum() - xlogy(totals, totals).sum()
-        criteria.append(likelihood - price * len(table))
+        criteria.append(likelihood - penalty * len(table))
     return int(np.argmax(criteria))
 
 
 def log_probabilities(
     text: Text, source: Text, n_letters: int, order: int, width: int
 ) -> Floats:
-    """Row k is of each letter given the k before it, or as many as are known.
+    """Each letter's log-probability, in row k given up to k letters before it.
 
     The chain is fitted to `source`. Unknown letters have 0. No window is wider than
     `width`.
@@ -101,7 +101,7 @@ def _overdispersion(counts: Indices) -> float:
 
 
 def _count_words(letters: np.ndarray, n_letters: int, length: int) -> Indices:
-    """Of known letters, in a column for each last letter."""
+    """The counts of words of known letters, in a column for each last letter."""
     base, size = n_letters + 1, max(letters.size + 1 - length, 0)
     codes, words = letters.clip(max=n_letters), np.zeros(size, np.intp)
     for offset in range(length):

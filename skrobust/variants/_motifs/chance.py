@@ -9,10 +9,10 @@ from skrobust._core.arrays import Floats, Indices
 
 
 def log_e_values(objectives: Any, h: Any, n: int, width: int, n_letters: int) -> Floats:
-    """Of alignments of `h` sites in `n` sequences (Hertz and Stormo, 1999).
+    """Log E-values of `h` aligned sites in `n` sequences (Hertz and Stormo, 1999).
 
     An objective is the log-likelihood ratio of the sites, less the logarithm of the
-    number of places that each was chosen from.
+    number of windows that each was chosen from.
     """
     subsets = gammaln(n + 1) - gammaln(h + 1) - gammaln(n - h + 1)
     return subsets + width * log_column_sums(h, n_letters) - objectives

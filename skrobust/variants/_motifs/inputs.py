@@ -82,7 +82,7 @@ def _as_string(entry: Any, index: int) -> str:
 
 
 def _advice(given: Any) -> str:
-    """How to read it, if it may be a file."""
+    """Advice on reading FASTA, if what was given may be a file."""
     if not isinstance(given, str | PathLike | IOBase):
         return ""
     path = "" if isinstance(given, IOBase) else str(fspath(given))

@@ -8,7 +8,7 @@ from skrobust._core.arrays import Floats
 
 
 def format_exp(logarithm: float) -> str:
-    """Its exponential to two digits, also beyond the range of a float."""
+    """exp(`logarithm`) to two digits, also beyond the range of a float."""
     return f"{Decimal(logarithm).exp(Context(2, Emin=MIN_EMIN, Emax=MAX_EMAX)):.1e}"
 
 

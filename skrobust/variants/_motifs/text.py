@@ -47,7 +47,7 @@ class Text(NamedTuple):
         return cls(doubled, np.append(0, lengths.repeat(2).cumsum()), 2)
 
     def windows(self, width: int) -> tuple[Indices, Indices]:
-        """The starts of those with no unknown letter, and each sequence's count."""
+        """Where the windows of known letters start, and each sequence's count."""
         is_clear, reach = self.letters != _UNKNOWN, 1
         while step := min(reach, width - reach):
             is_clear, reach = is_clear[:-step] & is_clear[step:], reach + step
@@ -89,7 +89,7 @@ class Text(NamedTuple):
         )
 
     def best_scores(self, table: Floats) -> Floats:
-        """Of each sequence's windows; the lowest possible if it has none."""
+        """The score of each sequence's best window; the lowest possible without one."""
         starts, sizes = self.windows(len(table))
         best = np.full(sizes.size, table.min(axis=1).sum())
         firsts = (sizes.cumsum() - sizes)[sizes > 0]
@@ -107,12 +107,12 @@ class Text(NamedTuple):
         return self._replace(letters=letters)
 
     def take(self, indices: Indices) -> tuple[Self, Indices]:
-        """The text of these sequences alone, and the places of its letters here."""
+        """The text of these sequences alone, and its letters' indices in this one."""
         lengths = np.diff(self.bounds)
         is_taken = np.isin(np.arange(lengths.size) // self.n_strands, indices)
-        places = np.flatnonzero(is_taken.repeat(lengths))
+        kept = np.flatnonzero(is_taken.repeat(lengths))
         bounds = np.append(0, lengths[is_taken].cumsum())
-        return self._replace(letters=self.letters[places], bounds=bounds), places
+        return self._replace(letters=self.letters[kept], bounds=bounds), kept
 
 
 def choose_alphabet(name: str, sequences: list[str], needs_strands: bool) -> str:
