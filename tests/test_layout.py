@@ -9,8 +9,9 @@ import skrobust
 
 PACKAGE, TESTS = Path(skrobust.__file__).parent, Path(__file__).parent
 MODULES = sorted(PACKAGE.glob("*/**/*.py"))
-FAMILY = 2
-LEVELS = {"_core": 0, "scale": 1, "_divergence": 1, "plot": 3, "_warm_up": 4}
+FAMILY = 3
+LEVELS = {"_core": 0, "scale": 1, "_divergence": 1, "_selection": 2}
+LEVELS |= {"plot": 4, "_warm_up": 5}
 
 
 def imports_of(path):

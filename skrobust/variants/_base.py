@@ -17,10 +17,10 @@ from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import resolve_h
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.numeric.selection import lowest
-from skrobust.variants._models.base import Model, Parameters
+from skrobust._selection.elliptical import Gaussian, Student
+from skrobust._selection.model import Model, Parameters
 from skrobust.variants._models.categorical import Categorical
 from skrobust.variants._models.custom import Custom
-from skrobust.variants._models.gaussian import Gaussian, Student
 from skrobust.variants._models.poisson import Poisson
 from skrobust.variants._models.spherical import Spherical
 from skrobust.variants._tables import Variants, encode, read_table, split_variants

@@ -19,6 +19,7 @@ from skrobust._core.inputs.arguments import (
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.text import Report, format_table
 from skrobust._core.warn import warn
+from skrobust._selection.multistart import restarts_of
 from skrobust.variants._found_motif import Motif
 from skrobust.variants._motifs.alignment import Aligner, Alignment
 from skrobust.variants._motifs.background import choose_order
@@ -31,7 +32,6 @@ from skrobust.variants._motifs.text import (
     choose_alphabet,
     read_background,
 )
-from skrobust.variants._search.multistart import restarts_of
 
 _MOST_MOTIFS = 20
 _POINTS = 100  # to a unit of score: whole points have an exact distribution

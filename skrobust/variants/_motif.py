@@ -16,6 +16,8 @@ from skrobust._core.inputs.arguments import (
 )
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.frames import library_of
+from skrobust._selection.multistart import SelectionSearch, restarts_of
+from skrobust._selection.problem import Objects, Problem
 from skrobust.variants._models.motif import Windows
 from skrobust.variants._motifs.inputs import SequenceTransformer, read_sequences
 from skrobust.variants._motifs.text import (
@@ -24,8 +26,6 @@ from skrobust.variants._motifs.text import (
     choose_alphabet,
     read_background,
 )
-from skrobust.variants._search.multistart import Search, restarts_of
-from skrobust.variants._search.problem import Objects, Problem
 
 _FIELDS = ["sequence", "position", "strand", "score"]
 
@@ -140,7 +140,7 @@ class MotifFinder(SequenceTransformer):
         text = Text.of(sequences, alphabet, self.both_strands)
         background = read_background(self.background, text, alphabet)
         problem = self._pose(text, width, background)
-        selection = Search(restarts_of(self)).solve(problem)
+        selection = SelectionSearch(restarts_of(self)).solve(problem)
 
         fitted = problem.model.parameters(selection.estimate)
         shares = np.array(fitted["probabilities_"])

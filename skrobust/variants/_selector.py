@@ -20,16 +20,16 @@ from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import require_room
 from skrobust._core.numeric.selection import order_statistic
 from skrobust._core.warn import warn
+from skrobust._selection.elliptical import Gaussian, Student
+from skrobust._selection.model import Model
+from skrobust._selection.multistart import STEPS, SelectionSearch, restarts_of
+from skrobust._selection.problem import Problem, Selection
 from skrobust.variants._base import MODELS, BaseSelector
-from skrobust.variants._models.base import Model
+from skrobust.variants._goodness import solve_with_best_h
 from skrobust.variants._models.categorical import Categorical
 from skrobust.variants._models.custom import Custom
-from skrobust.variants._models.gaussian import Gaussian, Student
 from skrobust.variants._models.poisson import Poisson
 from skrobust.variants._models.spherical import Spherical
-from skrobust.variants._search.goodness import solve_with_best_h
-from skrobust.variants._search.multistart import STEPS, Search, restarts_of
-from skrobust.variants._search.problem import Problem, Selection
 from skrobust.variants._tables import Variants, encode, find_categories
 
 
@@ -200,7 +200,9 @@ class VariantSelector(BaseSelector):
         self._require_objects(variants)
 
         restarts = restarts_of(self)
-        search = Search(restarts, self.step, self.temperature, self.leave_one_out)
+        search = SelectionSearch(
+            restarts, self.step, self.temperature, self.leave_one_out
+        )
         model, n = self._bind(variants, restarts.random_state), len(variants.objects)
         problem = Problem(model, variants.objects, n)
         if isinstance(self.h, str):

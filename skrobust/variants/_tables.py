@@ -15,7 +15,7 @@ from skrobust._core.inputs.tables import (
     require_finite,
     validate_features,
 )
-from skrobust.variants._search.problem import Objects
+from skrobust._selection.problem import Objects
 
 _MOST_LEVELS = 1000
 

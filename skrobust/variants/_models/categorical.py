@@ -5,7 +5,7 @@ from scipy.special import gammaln
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.numeric.jit import jit
-from skrobust.variants._models.base import Model, Parameters
+from skrobust._selection.model import Model, Parameters
 from skrobust.variants._models.counts import Counts, lower_tails, smoothed, worth
 
 

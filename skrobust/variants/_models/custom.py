@@ -8,8 +8,8 @@ from sklearn.base import clone
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._divergence.gaussian import standardize
-from skrobust.variants._models.base import Model, Parameters, neighborhood
-from skrobust.variants._models.units import tightest_units
+from skrobust._selection.model import Model, Parameters, neighborhood
+from skrobust._selection.units import tightest_units
 
 
 class Fitted(NamedTuple):

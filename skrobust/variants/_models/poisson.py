@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaln, softmax, xlogy
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust.variants._models.base import Model, Parameters
+from skrobust._selection.model import Model, Parameters
 from skrobust.variants._models.counts import Counts, lower_tails, smoothed, worth
 
 _LARGEST = 1e100  # so that no sum overflows

@@ -9,14 +9,14 @@ from scipy.special import chdtrc
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.numeric.selection import lowest
 from skrobust._divergence.gaussian import standardize
-from skrobust.variants._models.base import Model, Parameters
-from skrobust.variants._models.gaussian import (
+from skrobust._selection.elliptical import (
     Gaussian,
     normal_log_density,
     normal_objective,
     on_hyperplane,
 )
-from skrobust.variants._models.units import in_users_units, tightest_units
+from skrobust._selection.model import Model, Parameters
+from skrobust._selection.units import in_users_units, tightest_units
 
 _LEAST_VARIANCE = 1e-24  # in robust units
 

@@ -1,7 +1,7 @@
 """The sites with the least E-value, over all widths and counts of sites.
 
-`Search` finds the best sites for a few fixed widths and counts. From there the width
-and the count move too, for as long as the E-value falls.
+`SelectionSearch` finds the best sites for a few fixed widths and counts. From there
+the width and the count move too, for as long as the E-value falls.
 """
 
 from collections.abc import Iterable, Iterator
@@ -15,13 +15,13 @@ from scipy.special import xlogy
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.parallel.restarts import Restarts
+from skrobust._selection.multistart import STEPS, SelectionSearch, descend
+from skrobust._selection.problem import Objects, Problem
 from skrobust.variants._models.counts import Counts, worth
 from skrobust.variants._motifs.background import log_probabilities
 from skrobust.variants._motifs.blocks import Blocks, BlockWindows
 from skrobust.variants._motifs.chance import log_column_sums, log_e_values
 from skrobust.variants._motifs.text import Text
-from skrobust.variants._search.multistart import STEPS, Search, descend
-from skrobust.variants._search.problem import Objects, Problem
 
 # These set the effort of the search, and play no part in the E-value.
 _SAMPLE_SIZE = 200  # sequences
@@ -120,7 +120,7 @@ class Aligner:
         problem = sample.pose(width)
         runs = Restarts(n_init, np.random.RandomState(rng.integers(2**32)), n_jobs=1)
         h = max(round(share * problem.h), 2)
-        selection = Search(runs, step="multi").solve(problem.keeping(h))
+        selection = SelectionSearch(runs, step="multi").solve(problem.keeping(h))
         best = sample._move_edges(
             sample._converge(problem, selection.estimate, stop), stop
         )

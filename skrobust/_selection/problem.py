@@ -10,7 +10,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.numeric.jit import jit
 from skrobust._core.numeric.selection import kth_smallest, lowest
-from skrobust.variants._models.base import Estimate, Model
+from skrobust._selection.model import Estimate, Model
 
 
 @dataclass(frozen=True)

@@ -19,14 +19,14 @@ from skrobust._divergence.gaussian import (
 )
 from skrobust._divergence.search import sample_rows
 from skrobust._divergence.starts import half_sample_starts, median_start
-from skrobust.variants._models.base import Model, Parameters, neighborhood
-from skrobust.variants._models.scatter import (
+from skrobust._selection.model import Model, Parameters, neighborhood
+from skrobust._selection.scatter import (
     RIDGE,
     distances_from,
     rank_one_update,
     weighted_moments,
 )
-from skrobust.variants._models.units import in_users_units, tightest_units
+from skrobust._selection.units import in_users_units, tightest_units
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 _MAX_ITER, _TOL = 200, 1e-12

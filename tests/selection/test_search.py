@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 
 from skrobust import VariantSelector
+from skrobust._selection import steps
+from skrobust._selection.elliptical import Gaussian, Student
+from skrobust._selection.multistart import descend
+from skrobust._selection.problem import Objects, Problem
 from skrobust.variants._models.categorical import Categorical
 from skrobust.variants._models.custom import Custom
-from skrobust.variants._models.gaussian import Gaussian, Student
 from skrobust.variants._models.poisson import Poisson
 from skrobust.variants._models.spherical import Spherical
-from skrobust.variants._search import steps
-from skrobust.variants._search.multistart import descend
-from skrobust.variants._search.problem import Objects, Problem
 from tests.variants import naive
 
 each_case = pytest.mark.parametrize("case", naive.CASES)

@@ -7,7 +7,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.numeric.jit import jit
-from skrobust.variants._search.problem import Problem, Selection
+from skrobust._selection.problem import Problem, Selection
 
 Step = Callable[[Problem, Selection], Selection]
 # From the scores of some variants and the place of the selected one, a new place.

@@ -11,8 +11,8 @@ from sklearn.utils import check_random_state
 from skrobust._core.arrays import Indices, Mask
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.parallel.threads import interruptible, single_threaded_blas
-from skrobust.variants._search.problem import Problem, Selection
-from skrobust.variants._search.steps import (
+from skrobust._selection.problem import Problem, Selection
+from skrobust._selection.steps import (
     Step,
     local_step,
     multi_point_step,
@@ -40,7 +40,7 @@ def restarts_of(estimator: Any) -> Restarts:
 
 
 @dataclass(frozen=True)
-class Search:
+class SelectionSearch:
     restarts: Restarts
     step: str = "auto"
     temperature: float = 0.0

@@ -9,9 +9,9 @@ from scipy.special import betainc
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.numeric.sorting import sort
 from skrobust._core.warn import warn
-from skrobust.variants._search.multistart import Search, descend, stoppable
-from skrobust.variants._search.problem import Problem, Selection
-from skrobust.variants._search.steps import Step
+from skrobust._selection.multistart import SelectionSearch, descend, stoppable
+from skrobust._selection.problem import Problem, Selection
+from skrobust._selection.steps import Step
 
 _FIRST_SHARES = (0.5, 0.6, 0.75, 0.9, 1.0)
 _STRIDE = 0.02
@@ -20,7 +20,7 @@ _TAIL_SHARE, _TAIL_LEVEL = 0.05, 1e-3
 _TAIL_SLACK, _BULK_SLACK = 2, 0.05
 
 
-def solve_with_best_h(search: Search, problem: Problem) -> Selection:
+def solve_with_best_h(search: SelectionSearch, problem: Problem) -> Selection:
     """Grow a selection of half the objects for as long as the model explains it.
 
     That half may be a pattern among irregular variants, so larger first selections are
