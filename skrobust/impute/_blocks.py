@@ -10,28 +10,28 @@ from skrobust.impute._columns import Columns
 from skrobust.impute._model import Model
 from skrobust.impute._peeling import fill_rows
 
-_SLIPS = 0.02  # the share of a block's rows that may break its rule
+_MOST_EXCEPTIONS = 0.02  # the share of a block's rows that may break its rule
 
 
 class Block(NamedTuple):
-    """Its `options` are the rows that it may hold; `normals` are those, centred."""
+    """One-hot columns. `options` are the rows they may hold; `normals`, as modelled."""
 
-    places: Indices
+    indices: Indices
     options: Floats
     normals: Floats
     offsets: Floats
 
     @classmethod
-    def of(cls, places: Indices, X: Floats, columns: Columns, model: Model) -> Self:
-        size = places.size
-        options = np.eye(size if _is_complete(X[:, places]) else size + 1, size)
-        counts = np.array([(X[:, places] == row).all(axis=1).sum() for row in options])
+    def of(cls, indices: Indices, X: Floats, columns: Columns, model: Model) -> Self:
+        size = indices.size
+        options = np.eye(size if _is_complete(X[:, indices]) else size + 1, size)
+        counts = np.array([(X[:, indices] == row).all(axis=1).sum() for row in options])
         rows = np.zeros((len(options), X.shape[1]))
-        rows[:, places] = options
-        normals = (columns.to_normal(rows) - model.mean)[:, places]
-        alone = np.linalg.solve(model.covariance[np.ix_(places, places)], normals.T)
+        rows[:, indices] = options
+        normals = (columns.to_normal(rows) - model.mean)[:, indices]
+        alone = np.linalg.solve(model.covariance[np.ix_(indices, indices)], normals.T)
         offsets = 2 * np.log(counts + 0.5) + (normals * alone.T).sum(axis=1)
-        return cls(places, options, normals, offsets)
+        return cls(indices, options, normals, offsets)
 
     def fill(self, X: Floats, Z: Floats, is_out: Mask, precision: Floats) -> Floats:
         """The block of `X` without gaps. `Z` and `is_out` are of all its columns.
@@ -39,14 +39,14 @@ class Block(NamedTuple):
         This is linear discriminant analysis: a level's share, times the normal density
         of the row's good cells given that level.
         """
-        cells = X[:, self.places]
+        cells = X[:, self.indices]
         is_gap = ~np.isfinite(cells)
         rows = np.flatnonzero(is_gap.any(axis=1))
         scores = np.full((rows.size, len(self.options)), -np.inf)
         for k, option in enumerate(self.options):
             fits = (is_gap[rows] | (cells[rows] == option)).all(axis=1)
             z, others = Z[rows[fits]], is_out[rows[fits]]
-            z[:, self.places], others[:, self.places] = self.normals[k], False
+            z[:, self.indices], others[:, self.indices] = self.normals[k], False
             fill_rows(z, precision, others)
             scores[fits, k] = self.offsets[k] - (z @ precision * z).sum(axis=1)
         best = self.options[scores.argmax(axis=1)]
@@ -56,14 +56,16 @@ class Block(NamedTuple):
 
 
 def find_blocks(X: Floats, is_dummy: Mask) -> Iterator[Indices]:
-    """Whole blocks first, and then those whose first level has no column."""
+    """Find one-hot blocks: whole ones, then those whose first level has no column."""
     dummies = np.flatnonzero(is_dummy)
     ones = (X[:, dummies] == 1).astype(np.float32)
     both = ones.T @ ones
-    are_apart = both <= _SLIPS * np.minimum.outer(both.diagonal(), both.diagonal())
+    are_apart = both <= _MOST_EXCEPTIONS * np.minimum.outer(
+        both.diagonal(), both.diagonal()
+    )
     np.fill_diagonal(are_apart, False)
     is_free = np.ones(dummies.size, dtype=bool)
-    for must_be_complete in (True, False):
+    for may_lack_one in (False, True):
         for first in range(dummies.size):
             if not is_free[first]:
                 continue
@@ -72,15 +74,15 @@ def find_blocks(X: Floats, is_dummy: Mask) -> Iterator[Indices]:
             while can_join.any():
                 members.append(int(can_join.argmax()))
                 can_join &= are_apart[members[-1]]
-            places = dummies[members]
-            if len(members) > 1 and (
-                not must_be_complete or _is_complete(X[:, places])
-            ):
+            indices = dummies[members]
+            if indices.size > 1 and (may_lack_one or _is_complete(X[:, indices])):
                 is_free[members] = False
-                yield places
+                yield indices
 
 
 def _is_complete(cells: Floats) -> bool:
     """Whether the rows without a gap have a 1."""
     sums = cells.sum(axis=1)
-    return bool(np.count_nonzero(sums == 0) <= _SLIPS * np.isfinite(sums).sum())
+    return bool(
+        np.count_nonzero(sums == 0) <= _MOST_EXCEPTIONS * np.isfinite(sums).sum()
+    )

@@ -177,13 +177,12 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             slopes = columns.slopes(model.mean) * (columns.lows < columns.highs)
             self.location_ = columns.from_normal(model.mean[None])[0]
             self.covariance_ = model.covariance * slopes * slopes[:, None]
-        self._columns, self._mean = columns._asdict(), model.mean
-        self._precision, self._widths = model.precision, model.widths
-        self._cutoff = float(np.sqrt(chdtri(1, 1 - self.quantile)))
+            self._columns, self._mean = columns._asdict(), model.mean
+            self._precision, self._widths = model.precision, model.widths
+            self._cutoff = float(np.sqrt(chdtri(1, 1 - self.quantile)))
+            self._learn_rules(X[rows], columns, model)
         self._has_indicator = is_missing.any(axis=0) & bool(self.add_indicator)
         self.n_iter_ = model.n_iter
-        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            self._learn_rules(X[rows], columns, model)
 
         is_empty = np.count_nonzero(np.isfinite(X), axis=0) == 0
         if layout:
@@ -223,7 +222,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             frame with text or dates gives a frame.
         """
         cells, is_missing = self._read(X := in_memory(X, "X"))
-        repaired = self._by_blocks(self._repair, cells)
+        repaired = self._by_rows(self._repair, cells)
         indicators = 1.0 * is_missing[:, self._has_indicator]
         if self._labels is None:
             return np.hstack([repaired, indicators]) if indicators.size else repaired
@@ -236,9 +235,8 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
                 return as_table(columns, [], X, None).astype(np.float64)
             library = library_of(X)
         own = list(names_of(X)) if is_frame(X) else []
-        return as_table(
-            columns, [*own, *self.get_feature_names_out()[len(own) :]], X, library
-        )
+        names = [*own, *self.get_feature_names_out()[len(own) :]]
+        return as_table(columns, names, X, library)
 
     def cell_residuals(self, X: ArrayLike) -> Any:
         """Measure each cell against what the other good cells of its row predict.
@@ -315,9 +313,9 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         """What every fill must keep to: blocks, totals and the range of good cells."""
         blocks = Layout(self._labels or []).blocks
         is_alone = ~np.isin(np.arange(X.shape[1]), [j for b in blocks for j in b])
-        for places in list(find_blocks(X, columns.is_dummy & is_alone)):
-            blocks.append(places)
-            is_alone[places] = False
+        for indices in list(find_blocks(X, columns.is_dummy & is_alone)):
+            blocks.append(indices)
+            is_alone[indices] = False
         self._blocks = tuple(tuple(Block.of(b, X, columns, model)) for b in blocks)
 
         _, residuals, filled = self._judge(X, columns)
@@ -330,9 +328,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
         good = np.where(is_good, X, self.location_)
         self._bounds = np.array([good.min(axis=0), good.max(axis=0)])
 
-    def _by_blocks(
-        self, work: Callable[[Floats, Columns], Floats], X: Floats
-    ) -> Floats:
+    def _by_rows(self, work: Callable[[Floats, Columns], Floats], X: Floats) -> Floats:
         result, columns = np.empty(X.shape), Columns(**self._columns)
 
         def fill(rows: slice) -> None:
@@ -353,7 +349,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
     def _residuals(self, X: Any) -> Floats:
         cells, is_missing = self._read(X)
-        residuals = self._by_blocks(lambda *block: self._judge(*block)[1], cells)
+        residuals = self._by_rows(lambda *block: self._judge(*block)[1], cells)
         if self._labels is None:
             return residuals
         firsts = residuals[:, Layout(self._labels).starts[:-1]]
@@ -381,7 +377,6 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, Estimator):
             Totals(*self._totals).restore(repaired, is_free, spreads, columns, bounds)
         columns.round_to_levels(repaired, is_free)
         for block in starmap(Block, self._blocks):
-            repaired[:, block.places] = block.fill(X, filled, is_lost, precision)
-        return (
-            repaired if self.replace_outliers else np.where(np.isfinite(X), X, repaired)
-        )
+            repaired[:, block.indices] = block.fill(X, filled, is_lost, precision)
+        is_kept = np.isfinite(X) & (not self.replace_outliers)
+        return np.where(is_kept, X, repaired)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.stats.consistency import MAD_CONSTANT
 from skrobust._core.stats.units import centers_and_scales
 from skrobust.impute._tails import first_gap
 
@@ -48,11 +49,9 @@ class Columns(NamedTuple):
         columns = cls._make([*np.zeros((6, p)), levels, is_running])
         for j in range(p):
             columns._measure(j, X[:, j], sample)
-            if np.isnan(levels[j, 0]) and _runs(_finite(X[:_FIRST_ROWS, j])):
-                is_running[j] = True
-                columns.lows[j], columns.highs[j] = np.quantile(
-                    _finite(X[:, j]), [0, 1]
-                )
+            if np.isnan(levels[j, 0]) and _is_running(_finite(X[:_FIRST_ROWS, j])):
+                is_running[j], values = True, _finite(X[:, j])
+                columns.lows[j], columns.highs[j] = values.min(), values.max()
         return columns
 
     @property
@@ -72,7 +71,7 @@ class Columns(NamedTuple):
         return ((X - self.centers) / self.scales).clip(-_LARGEST, _LARGEST)
 
     def to_normal(self, X: Floats) -> Floats:
-        """A time beyond those of the fit predicts nothing, and so is missing."""
+        """The cells as modelled. A time beyond those of the fit counts as missing."""
         Z = self.scaled(X)
         if np.any(self.is_running):
             is_beyond = X.clip(self.lows, self.highs) != X
@@ -102,7 +101,7 @@ class Columns(NamedTuple):
         return X
 
     def slopes(self, z: Floats) -> Floats:
-        """Of `from_normal`, at these rows."""
+        """The derivatives of `from_normal` at these rows."""
         return self.scales * np.maximum(np.exp(self.bends * z), _LEAST_ARGUMENT)
 
     def groups(self, Z: Floats) -> np.ndarray:
@@ -122,7 +121,7 @@ class Columns(NamedTuple):
             values = _finite(column)
         values = np.sort(values) if values.size else np.zeros(1)
         (center,), (scale,) = centers_and_scales(values[None])
-        self.centers[j], self.scales[j] = center, min(scale, 1e308) / 0.6745
+        self.centers[j], self.scales[j] = center, MAD_CONSTANT * min(scale, 1e308)
         self.lows[j], self.highs[j] = values[0], values[-1]
         distinct = values[np.append(True, values[1:] != values[:-1])]
         is_dummy = distinct.size == 1 or distinct.tolist() == [0, 1]
@@ -138,8 +137,8 @@ class Columns(NamedTuple):
         gap = first_gap(np.sort(logs), np.log(_NEAREST_GAP), width=0.5, contrast=1.5)
         ratios = ratios[logs <= gap]
         ratios -= ratios[(ratios.size - 1) // 2]
-        place = int(_SHARE * ratios.size)
-        below, above = -ratios[place], ratios[-1 - place]
+        rank = int(_SHARE * ratios.size)
+        below, above = -ratios[rank], ratios[-1 - rank]
         if max(below, above) == 0:
             return
         skew = np.log(max(above, 1e-3 * below) / max(below, 1e-3 * above))
@@ -151,8 +150,8 @@ class Columns(NamedTuple):
             self.scales[j] *= max(below, above) * bend / np.expm1(bend * _SCORE)
 
 
-def _runs(values: Floats) -> bool:
-    """Whether they are a time or a counter, in the order of the rows or shuffled.
+def _is_running(values: Floats) -> bool:
+    """Whether values are a time or a counter, in the order of the rows or shuffled.
 
     A measurement that the table is sorted by goes one way too, but it has tails.
     """

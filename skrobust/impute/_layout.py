@@ -10,14 +10,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.columns import Table
-from skrobust._core.inputs.frames import (
-    as_list,
-    dtypes_of,
-    is_frame,
-    is_gap,
-    library_of,
-    select,
-)
+from skrobust._core.inputs.frames import as_list, dtypes_of, is_frame, is_gap, select
 from skrobust._core.inputs.tables import as_numbers
 from skrobust.impute._model import FEWEST_IN_A_LEVEL
 from skrobust.impute._writing import Filled
@@ -39,10 +32,9 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, X: Any) -> Self | None:
-        """None for an array, or a frame of nothing but numbers and booleans."""
-        if not is_frame(X) or all(
-            getattr(d, "kind", "O") in "biuf" for d in dtypes_of(X)
-        ):
+        """The layout of `X`; None for an array, or a frame of numbers and booleans."""
+        dtypes = dtypes_of(X) if is_frame(X) else []
+        if all(getattr(dtype, "kind", "O") in "biuf" for dtype in dtypes):
             return None
         table = Table(X)
         labels = [_labels_of(table, j) for j in range(table.shape[1])]
@@ -59,7 +51,7 @@ class Layout(NamedTuple):
 
     @property
     def starts(self) -> Indices:
-        """Each column's first place among the numbers, and then their count."""
+        """Each column's first index among the numbers, and then their count."""
         return np.cumsum([0, *(len(own or [None]) for own in self.labels)])
 
     @property
@@ -69,40 +61,35 @@ class Layout(NamedTuple):
 
     @property
     def values(self) -> Floats:
-        """What 1 stands for in each place; NaN if that is no number."""
+        """What 1 stands for in each of the model's columns; NaN if no number."""
         labels = [[1] if own is None else own or [None] for own in self.labels]
         flat = (label for own in labels for label in own)
         return np.array([v if isinstance(v, _NUMBERS) else np.nan for v in flat], float)
 
     def moments(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """Of the frame's columns, from those of the numbers."""
+        """The mean and covariance of the frame's columns, from those of the model's."""
         values, starts = self.values, self.starts[:-1]
-        covariance = np.add.reduceat(covariance * values * values[:, None], starts)
-        return np.add.reduceat(mean * values, starts), np.add.reduceat(
-            covariance, starts, axis=1
-        )
+        halfway = np.add.reduceat(covariance * values * values[:, None], starts)
+        covariance = np.add.reduceat(halfway, starts, axis=1)
+        return np.add.reduceat(mean * values, starts), covariance
 
     def encode(self, table: Table) -> tuple[Floats, Mask]:
         """The numbers, in which an unknown label is missing; and the frame's gaps."""
-        starts = self.starts
-        X, is_missing = (
-            np.zeros((table.shape[0], starts[-1])),
-            np.empty(table.shape, bool),
-        )
+        starts, is_missing = self.starts, np.empty(table.shape, bool)
+        X = np.zeros((table.shape[0], starts[-1]))
         for j, own in enumerate(self.labels):
             if own is None:
-                X[:, starts[j]] = as_numbers(
-                    table.cells(j), table.title(j), allow_nan=True
-                )
+                numbers = as_numbers(table.cells(j), table.title(j), allow_nan=True)
+                X[:, starts[j]] = numbers
                 is_missing[:, j] = np.isnan(X[:, starts[j]])
                 continue
-            cells = _cells(table, j)
+            cells = as_list(_column(table, j))
             is_missing[:, j] = [is_gap(cell) for cell in cells]
             if own:
                 _require_same_kind(own, cells, table.title(j))
-                place_of = {label: place for place, label in enumerate(own)}
-                places = np.array([[place_of.get(cell, -1)] for cell in cells])
-                dummies = np.where(places < 0, np.nan, places == np.arange(len(own)))
+                code_of = {label: code for code, label in enumerate(own)}
+                codes = np.array([[code_of.get(cell, -1)] for cell in cells])
+                dummies = np.where(codes < 0, np.nan, codes == np.arange(len(own)))
                 X[:, starts[j] : starts[j + 1]] = dummies
         return X, is_missing
 
@@ -110,16 +97,16 @@ class Layout(NamedTuple):
         """The frame's columns, with the numbers of `X` and a label in each gap."""
         columns, starts = [], self.starts
         for j, own in enumerate(self.labels):
-            given = select(table.data, j) if library_of(table.data) else table.cells(j)
+            given = _column(table, j)
             rows, cells = np.flatnonzero(is_missing[:, j]), None
             if own is None:
                 if rows.size or (X[:, starts[j]] != table.cells(j)).any():
                     given = X[:, starts[j]]
             elif own and rows.size:
                 cells = as_list(given)
-                places = X[rows, starts[j] : starts[j + 1]].argmax(axis=1)
-                for row, place in zip(rows, places, strict=True):
-                    cells[row] = own[place]
+                codes = X[rows, starts[j] : starts[j + 1]].argmax(axis=1)
+                for row, code in zip(rows, codes, strict=True):
+                    cells[row] = own[code]
             is_typed = table.is_categorical(j) or rows.size < len(X)
             columns.append(Filled(given, cells, is_typed))
         return columns
@@ -129,7 +116,7 @@ def _labels_of(table: Table, j: int) -> list | None:
     is_categorical, given = table.is_categorical(j), table.cells(j)
     if not is_categorical and given.ndim == 1 and given.dtype.kind in "iufc":
         return None
-    cells = [cell for cell in _cells(table, j) if not is_gap(cell)]
+    cells = [cell for cell in as_list(_column(table, j)) if not is_gap(cell)]
     if is_categorical or _are_booleans(cells):
         return _commonest(Counter(cells)) or None
     if all(isinstance(cell, _NUMBERS) for cell in cells):
@@ -142,7 +129,7 @@ def _labels_of(table: Table, j: int) -> list | None:
 
 
 def _commonest(counts: Counter) -> list:
-    """Empty text is no label to fill a gap with."""
+    """The labels that get a dummy. Empty text is none: it should fill no gap."""
     common = [pair for pair in counts.most_common(_MOST_LABELS) if pair[0] != ""]
     labels = [label for label, n in common if n >= min(FEWEST_IN_A_LEVEL, common[0][1])]
     return sorted(labels, key=str)
@@ -179,8 +166,8 @@ def _require_same_kind(labels: list, cells: list, title: str) -> None:
                 raise ValueError(f"{title} held text in fit, but now holds {cell!r}.")
 
 
-def _cells(table: Table, j: int) -> list:
-    return as_list(select(table.data, j) if table.names else table.cells(j))
+def _column(table: Table, j: int) -> Any:
+    return select(table.data, j) if table.names else table.cells(j)
 
 
 def _are_booleans(cells: list) -> bool:

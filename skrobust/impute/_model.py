@@ -18,12 +18,7 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.parallel.threads import interruptible, map_row_blocks
 from skrobust.impute._columns import Columns
 from skrobust.impute._peeling import FARTHEST, fill_rows, peel
-from skrobust.impute._widths import (
-    CUTOFF,
-    FLAGGED_SHARE,
-    core_widths,
-    tail_widths,
-)
+from skrobust.impute._tails import CUTOFF, FLAGGED_SHARE, core_widths, tail_widths
 
 # The share of its conditional variance that a column loses with its regular flags.
 _LOST = chdtrc(3, CUTOFF**2) - FLAGGED_SHARE
@@ -73,31 +68,31 @@ class _EM:
     def __init__(self, Z: Floats, columns: Columns, n_jobs: int | None) -> None:
         self.Z, self.columns, self.n_jobs = Z, columns, n_jobs
         self.is_judged = ~columns.is_given
-        self.groups, self.seen = columns.groups(Z), np.isfinite(Z).mean(axis=0)
+        self.groups, self.observed = columns.groups(Z), np.isfinite(Z).mean(axis=0)
 
     def steps(self, tol: float) -> Iterator[_Step]:
         """Narrow the limits, widen them for long tails, and then hold the flags."""
         judged, ones = self.is_judged, np.ones(self.is_judged.size)
-        yield (step := self._move(0 * ones, _first_covariance(self.Z, judged), ones))
+        yield (step := self._step(0 * ones, _first_covariance(self.Z, judged), ones))
         # Wrong cells that the fit has taken in hide behind its own deviations.
         for _ in range(_MOST_STEPS_OF_A_PHASE if judged.any() else 0):
             cores = core_widths(step.residuals, judged)
             if np.median(cores[judged]) >= _UNMASKED:
                 break
-            yield (step := self._move(step.mean, step.covariance, cores))
+            yield (step := self._step(step.mean, step.covariance, cores))
 
         tails = ones
         for count in range(_MOST_STEPS_OF_A_PHASE):
             if count in (1, 3):
                 tails = tail_widths(step.residuals, judged)
             was_out = step.is_out
-            yield (step := self._move(step.mean, step.covariance, tails))
+            yield (step := self._step(step.mean, step.covariance, tails))
             if count >= 3 and np.mean(step.is_out != was_out) < 1e-3:
                 break
         while step.change > tol:
-            yield (step := self._move(step.mean, step.covariance, tails, held=step))
+            yield (step := self._step(step.mean, step.covariance, tails, held=step))
 
-    def _move(
+    def _step(
         self, mean: Floats, covariance: Floats, tails: Floats, held: _Step | None = None
     ) -> _Step:
         """One step of EM; with the flags and the number of factors of `held`."""
@@ -114,10 +109,10 @@ class _EM:
         shift = Z.mean(axis=0)
         centered = np.subtract(Z, shift, out=Z)
         scatter = (centered.T @ centered + np.sum(uncertainties, axis=0)) / n
-        work = partial(_steady, scatter, centered, held and held.n_factors)
+        work = partial(_shrink, scatter, centered, held and held.n_factors)
         moved, n_factors, dof = interruptible(work, is_long=p > 500)
-        unseen = _unseen(precision, self.is_judged, dof / n)
-        moved[np.diag_indices(p)] += self.seen * (_RIDGE + unseen)
+        hidden = _hidden_variances(precision, self.is_judged, dof / n)
+        moved[np.diag_indices(p)] += self.observed * (_RIDGE + hidden)
         change = float(max(np.abs(moved - covariance).max(), np.abs(shift).max()))
         return _Step(mean + shift, moved, tails, residuals, is_out, n_factors, change)
 
@@ -134,7 +129,7 @@ class _EM:
 
 
 def _first_covariance(Z: Floats, is_judged: Mask) -> Floats:
-    """Of wrapped cells (Raymaekers and Rousseeuw, 2021), in which far ones are 0."""
+    """The wrapped correlation (Raymaekers and Rousseeuw, 2021): far cells are 0."""
     sizes = np.abs(Z)
     wrapped = np.sign(Z) * np.minimum(sizes, 0.6 * (4 - sizes).clip(0))
     wrapped = np.nan_to_num(np.where(is_judged, wrapped, Z), posinf=0, neginf=0)
@@ -142,7 +137,7 @@ def _first_covariance(Z: Floats, is_judged: Mask) -> Floats:
     wrapped /= np.linalg.norm(wrapped, axis=0) + 1e-9
     correlation = 0.98 * wrapped.T @ wrapped
     np.fill_diagonal(correlation, 1)
-    return _steady(correlation, wrapped, None)[0]
+    return _shrink(correlation, wrapped, None)[0]
 
 
 def _effects_of_levels(residuals: Floats, is_out: Mask, groups: np.ndarray) -> Mask:
@@ -160,10 +155,10 @@ def _effects_of_levels(residuals: Floats, is_out: Mask, groups: np.ndarray) -> M
     return spared
 
 
-def _steady(
+def _shrink(
     scatter: Floats, rows: Floats, n_factors: int | None
 ) -> tuple[Floats, int, float]:
-    """Draw it towards a few factors, the more the scarcer the rows are.
+    """Shrink a scatter matrix towards a factor model, the more the fewer the rows.
 
     Else each cell of a wide table would be predicted exactly, right or wrong. Also
     returns the number of factors, and of coefficients that a prediction then spends.
@@ -198,7 +193,7 @@ def _leading_axes(matrix: Floats, rows: Floats | None) -> tuple[Floats, Floats]:
     return np.append(values, rest), span @ vectors
 
 
-def _unseen(precision: Floats, is_judged: Mask, overfit: float) -> Floats:
+def _hidden_variances(precision: Floats, is_judged: Mask, overfit: float) -> Floats:
     """The conditional variance that flags and overfitting hide, for each column.
 
     Columns that predict each other share it.

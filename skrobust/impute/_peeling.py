@@ -17,7 +17,7 @@ _ROUNDS = 3
 
 
 class Peeled(NamedTuple):
-    """For each cell, given the good cells of its row other than itself."""
+    """What each cell is, given the other good cells of its row."""
 
     filled: Floats  # the good cells, and the expected values of the others
     residuals: Floats  # in conditional deviations
@@ -39,7 +39,7 @@ def fill_rows(Z: Floats, precision: Floats, is_out: Mask) -> Floats:
     """
     p = len(precision)
     uncertainty, room = np.zeros((p, p)), np.empty(p * p)
-    order, pulls = np.empty(p, np.intp), np.empty(p)
+    order, gradient = np.empty(p, np.intp), np.empty(p)
     for i in range(len(Z)):
         z, count = Z[i], 0
         for j in range(p):
@@ -47,7 +47,7 @@ def fill_rows(Z: Floats, precision: Floats, is_out: Mask) -> Floats:
             count += is_out[i, j]
         block = room[: count * count].reshape(count, count)
         for a in range(count):
-            pulls[a] = dot(precision[order[a]], z)
+            gradient[a] = dot(precision[order[a]], z)
             for b in range(count):
                 block[a, b] = precision[order[a], order[b]]
         for a in range(count):  # Gauss and Jordan's inversion
@@ -62,7 +62,7 @@ def fill_rows(Z: Floats, precision: Floats, is_out: Mask) -> Floats:
                     for c in range(count):
                         other[c] -= share * row[c]
         for a in range(count):
-            z[order[a]] = -dot(block[a], pulls)
+            z[order[a]] = -dot(block[a], gradient)
             for b in range(count):
                 uncertainty[order[a], order[b]] += block[a, b]
     return uncertainty
@@ -79,7 +79,12 @@ def _peel_rows(
 ) -> None:
     n_rows, p = Z.shape
     factor, inverse, order = np.empty((p, p)), np.empty((p, p)), np.empty(p, np.intp)
-    pulls, pivots, steps, excesses = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
+    gradient, pivots, steps, excesses = (
+        np.empty(p),
+        np.empty(p),
+        np.empty(p),
+        np.empty(p),
+    )
     for i in range(n_rows):
         z, x, out = Z[i], filled[i], is_out[i]
         size = count = 0  # of the cells in `factor`, and of those in `order`
@@ -87,21 +92,21 @@ def _peel_rows(
             x[j], order[count] = 0.0 if out[j] else z[j], j
             count += out[j]
         for j in range(p):
-            pulls[j], pivots[j] = dot(precision[j], x), precision[j, j]
+            gradient[j], pivots[j] = dot(precision[j], x), precision[j, j]
 
         for round_ in range(_ROUNDS):
             while size < p:
                 if size == count:
-                    worst = _worst_cell(x, pulls, pivots, limits, out)
+                    worst = _worst_cell(x, gradient, pivots, limits, out)
                     if worst < 0:
                         break
                     order[count], out[worst] = worst, True
                     count += 1
-                _take_out(precision, order, size, factor, pulls, pivots, steps)
+                _take_out(precision, order, size, factor, gradient, pivots, steps)
                 size += 1
             _invert(factor, order, count, inverse)
             for j in range(p):
-                residuals[i, j] = pulls[j] / np.sqrt(pivots[j])
+                residuals[i, j] = gradient[j] / np.sqrt(pivots[j])
             count, first = 0, size
             for a in range(size):
                 j, row = order[a], inverse[a, a:size]
@@ -118,7 +123,7 @@ def _peel_rows(
                 break
             for a in range(first, size):
                 for j in range(p):
-                    pulls[j] += steps[a] * factor[a, j]
+                    gradient[j] += steps[a] * factor[a, j]
                     pivots[j] += factor[a, j] * factor[a, j]
             size = first
 
@@ -128,12 +133,12 @@ def _peel_rows(
 
 @inlined
 def _worst_cell(
-    x: Floats, pulls: Floats, pivots: Floats, limits: Floats, out: Mask
+    x: Floats, gradient: Floats, pivots: Floats, limits: Floats, out: Mask
 ) -> int:
-    """Its own size counts too: two wrong cells can agree, and accuse a good one."""
+    """The cell most to blame. Its size counts too, since two wrong cells can agree."""
     worst, most = -1, 0.0
-    for j in range(pulls.size):
-        square, limit = pulls[j] * pulls[j] / pivots[j], limits[j] * limits[j]
+    for j in range(gradient.size):
+        square, limit = gradient[j] * gradient[j] / pivots[j], limits[j] * limits[j]
         blame = (square + 2 * x[j] * x[j]) / limit
         if blame > most and square > limit and not out[j]:
             worst, most = j, blame
@@ -146,7 +151,7 @@ def _take_out(
     order: Indices,
     size: int,
     factor: Floats,
-    pulls: Floats,
+    gradient: Floats,
     pivots: Floats,
     steps: Floats,
 ) -> None:
@@ -164,16 +169,16 @@ def _take_out(
         for j in range(row.size):
             row[j] -= share * earlier[j]
     scale = 1 / np.sqrt(row[k])
-    step = steps[size] = pulls[k] * scale
+    step = steps[size] = gradient[k] * scale
     for j in range(row.size):
         row[j] *= scale
-        pulls[j] -= step * row[j]
+        gradient[j] -= step * row[j]
         pivots[j] -= row[j] * row[j]
 
 
 @inlined
 def _invert(factor: Floats, order: Indices, count: int, inverse: Floats) -> None:
-    """Of the upper triangle that `factor` has in the columns taken out."""
+    """Invert the upper triangle that `factor` has in the columns taken out."""
     for a in range(count - 1, -1, -1):
         for c in range(count):
             inverse[a, c] = 1.0 * (a == c)

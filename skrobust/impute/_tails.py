@@ -1,42 +1,61 @@
-"""Telling a long tail from outliers, by the rows' squared distances from a fit."""
-
-from collections.abc import Callable
+"""How wide each column's residuals are, and where a long tail ends."""
 
 import numpy as np
+from scipy.special import chdtri
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.stats.consistency import MAD_CONSTANT
 
-# The squared distance that a given share of normal rows exceed.
-NormalCutoff = Callable[[float], float]
-
-# Such shares. A normal core ends at EDGE; no tail ends before _FAR.
-RIM, EDGE, _FAR = 0.05, 1e-3, 1e-4
-# A gap spans at least a factor of e in the squared distance.
-_GAP = 1.0
+FLAGGED_SHARE = 0.01  # during the fit, whatever the user's quantile is
+CUTOFF = np.sqrt(chdtri(1, FLAGGED_SHARE))
+_TAIL_SHARE = 0.025  # the most that is flagged of a long tail
+_FEWEST_FOR_A_TAIL = 40
+# Tail probabilities. A normal core ends at _EDGE; no tail ends before _FAR.
+_RIM, _EDGE, _FAR = 0.05, 1e-3, 1e-4
+_GAP = 1.0  # a gap spans at least a factor of e in the squared residual
 _MOST_STRAGGLERS = 0.03
 
 
-def has_normal_core(distances: Floats, normal: NormalCutoff) -> bool:
-    """Whether the rows within the edge are spread about as normal ones would be.
+def core_widths(residuals: Floats, is_judged: Mask) -> Floats:
+    """The residuals' median absolute deviations, where they are less than 1."""
+    ordered = np.sort(np.abs(residuals), axis=0)  # gaps come last
+    middles = np.count_nonzero(~np.isnan(ordered), axis=0) // 2
+    medians = np.nan_to_num(ordered[middles, np.arange(middles.size)], nan=1.0)
+    return np.where(is_judged, (MAD_CONSTANT * medians).clip(0.3, 1), 1)
+
+
+def tail_widths(residuals: Floats, is_judged: Mask) -> Floats:
+    """The factors by which long tails widen the columns' cutoffs."""
+    widths = np.ones(is_judged.size)
+    for j in np.flatnonzero(is_judged):
+        squares = np.square(residuals[np.abs(residuals[:, j]) < 1e100, j])
+        if squares.size >= _FEWEST_FOR_A_TAIL and not has_normal_core(squares):
+            regular = squares[squares <= end_of_tail(squares)]
+            if regular.size:
+                widths[j] = np.sqrt(np.quantile(regular, 1 - _TAIL_SHARE)) / CUTOFF
+    return widths.clip(1)
+
+
+def has_normal_core(squares: Floats) -> bool:
+    """Whether the squared residuals within the edge are spread as normal ones are.
 
     Skew and long tails crowd the rim or the centre, while outliers lie beyond the edge.
     Each test allows for chance, and for a departure too small to matter.
     """
-    n_central, n_inner, n_inside = (
-        np.count_nonzero(distances <= normal(share)) for share in (0.5, RIM, EDGE)
-    )
-    expected_rim = n_inner * (RIM - EDGE) / (1 - RIM)
+    limits = chdtri(1, [[0.5], [_RIM], [_EDGE]])
+    n_central, n_inner, n_inside = np.count_nonzero(squares <= limits, axis=1)
+    expected_rim = n_inner * (_RIM - _EDGE) / (1 - _RIM)
     return bool(
         n_inside - n_inner <= 1.5 * expected_rim + np.sqrt(expected_rim)
         and n_central <= 0.55 * n_inside + np.sqrt(n_inside)
     )
 
 
-def end_of_tail(distances: Floats, normal: NormalCutoff) -> float:
-    """The distance beyond which rows are a group apart, or too far for this tail."""
-    logs = np.log(np.sort(distances).clip(1e-300, 1e300))
-    gap = first_gap(logs, np.log(normal(_FAR)))
-    end = min(gap, _fence(logs[logs <= gap], normal))
+def end_of_tail(squares: Floats) -> float:
+    """The squared residual beyond which cells are apart, or too far for this tail."""
+    logs = np.log(np.sort(squares).clip(1e-300, 1e300))
+    gap = first_gap(logs, np.log(chdtri(1, _FAR)))
+    end = min(gap, _fence(logs[logs <= gap]))
     return float(np.exp(min(_past_stragglers(logs, end), 700)))
 
 
@@ -60,20 +79,20 @@ def first_gap(
     return float(starts[first + counts[first:last].argmin()] + width / 2)
 
 
-def _fence(logs: Floats, normal: NormalCutoff) -> float:
-    """Where the normal tail ends, once stretched to match the rows that it takes in."""
-    middle, rim, end = np.log([normal(0.5), normal(RIM), normal(_FAR)])
+def _fence(logs: Floats) -> float:
+    """Where the normal tail ends, once stretched to match the cells within it."""
+    middle, rim, end = np.log(chdtri(1, [0.5, _RIM, _FAR]))
     fence, n_inside = end, 0
     while (count := max(int(logs.searchsorted(fence, "right")), 1)) > n_inside:
         n_inside = count
-        median, high = logs[[count // 2, int((1 - RIM) * (count - 1))]]
+        median, high = logs[[count // 2, int((1 - _RIM) * (count - 1))]]
         stretch = max((high - median) / max(rim - middle, 1e-9), 1)
         fence = max(fence, median + stretch * (end - middle))
     return float(fence)
 
 
 def _past_stragglers(logs: Floats, fence: float) -> float:
-    """A few rows that follow on without a gap are the tail's last, not outliers."""
+    """A few cells that follow on without a gap are the tail's last, not outliers."""
     last_inside = max(int(logs.searchsorted(fence, "right")) - 1, 0)
     n_stragglers = int(np.argmax(np.diff(logs[last_inside:], append=np.inf) > _GAP))
     if n_stragglers > _MOST_STRAGGLERS * logs.size:

@@ -14,11 +14,11 @@ from skrobust.impute._model import Model
 
 _MOST_TOTALS, _MOST_PARTS, _MOST_ROWS, _MOST_STEPS = 50, 30, 1000, 30
 _UNEXPLAINED = 0.5  # the most, as a share of variance, for a column to be tried
-_ROUNDING, _EXACT = 0.01, 1e-7  # misses, in robust units of the total
+_ROUNDING, _EXACT = 0.01, 1e-7  # residuals, in robust units of the total
 
 
 class Totals(NamedTuple):
-    """``scaled @ slopes.T + intercepts`` is 0, to within about `noises`."""
+    """Exact relations: ``scaled @ slopes.T + intercepts`` is 0, up to `noises`."""
 
     slopes: Floats
     intercepts: Floats
@@ -28,14 +28,12 @@ class Totals(NamedTuple):
     def of(
         cls, scaled: Floats, is_out: Mask, is_tried: Mask, model: Model
     ) -> Self | None:
-        """From columns in robust units, whose cells that are out hold estimates."""
+        """Find the relations. `scaled` is in robust units, estimated where `is_out`."""
         pool = np.flatnonzero(is_tried & (np.ptp(scaled, axis=0) > 0))
         if not 1 < pool.size < len(scaled):
             return None
-        deviations = np.sqrt(model.covariance.diagonal()[pool])
-        precision = model.precision[np.ix_(pool, pool)] * np.outer(
-            deviations, deviations
-        )
+        units = np.sqrt(model.covariance.diagonal()[pool])
+        precision = model.precision[np.ix_(pool, pool)] * np.outer(units, units)
         rows, pivots = sample_of(len(scaled), _MOST_ROWS), precision.diagonal()
         scaled, is_out, is_left = scaled[rows], is_out[rows], np.ones(pool.size, bool)
         found: list[tuple] = []
@@ -53,7 +51,7 @@ class Totals(NamedTuple):
     def confirmed(self, scaled: Floats) -> Mask:
         """The cells that are part of a relation which holds in their row."""
         members = self.slopes != 0
-        holds = np.abs(self._misses(np.nan_to_num(scaled))) <= 3 * self.noises
+        holds = np.abs(self._residuals(np.nan_to_num(scaled))) <= 3 * self.noises
         return (holds & ~(np.isnan(scaled) @ members.T)) @ members
 
     def restore(
@@ -77,8 +75,8 @@ class Totals(NamedTuple):
             variances = np.where(free, np.square(spreads[rows]), 0)
             gram = (variances @ products.T).reshape(-1, k, k)
             gram += np.eye(k) * (self.noises**2 + 1e-13 * gram)
-            pulls = np.linalg.solve(gram, self._misses(columns.scaled(x))[..., None])
-            steps = pulls[..., 0] @ self.slopes * variances * columns.scales
+            duals = np.linalg.solve(gram, self._residuals(columns.scaled(x))[..., None])
+            steps = duals[..., 0] @ self.slopes * variances * columns.scales
             moved = np.where(free, x - steps, x)
             allowed = np.where(free, moved.clip(*bounds), x)
             columns.round_to_levels(allowed, free)
@@ -86,7 +84,7 @@ class Totals(NamedTuple):
             X[rows], is_free[rows, excess.argmax(axis=1)] = allowed, False
             rows = rows[excess.max(axis=1) > 0]
 
-    def _misses(self, scaled: Floats) -> Floats:
+    def _residuals(self, scaled: Floats) -> Floats:
         return scaled @ self.slopes.T + self.intercepts
 
 
@@ -104,13 +102,13 @@ def _exact_fit(
         return None
     design = np.column_stack([points[:, :-1], np.ones(len(points))])
     coef = coef[np.abs(coef) > max(noise, _EXACT)]
-    misses = points[:, -1] - points[:, :-1] @ coef
-    misses -= np.median(misses)
+    residuals = points[:, -1] - points[:, :-1] @ coef
+    residuals -= np.median(residuals)
     for _ in range(2):
-        rows = np.abs(misses) <= 3 * np.quantile(np.abs(misses), 0.75)
+        rows = np.abs(residuals) <= 3 * np.quantile(np.abs(residuals), 0.75)
         coef = np.linalg.lstsq(design[rows], points[rows, -1], rcond=None)[0]
-        misses = points[:, -1] - design @ coef
-    if (noise := float(np.quantile(np.abs(misses), 0.75))) > _ROUNDING:
+        residuals = points[:, -1] - design @ coef
+    if (noise := float(np.quantile(np.abs(residuals), 0.75))) > _ROUNDING:
         return None
     slopes = np.zeros(scaled.shape[1])
     slopes[members] = *coef[:-1], -1
@@ -130,8 +128,8 @@ def _concentrate(
     for _ in range(_MOST_STEPS):
         weighted = design.T * weights
         coef = np.linalg.lstsq(weighted @ design, weighted @ y, rcond=1e-12)[0]
-        doubts = is_out[:, total] + is_out[:, parts] @ coef[:-1] ** 2
-        costs = np.square(y - design @ coef) + _UNEXPLAINED * doubts
+        penalties = is_out[:, total] + is_out[:, parts] @ coef[:-1] ** 2
+        costs = np.square(y - design @ coef) + _UNEXPLAINED * penalties
         noise, last = float(np.sqrt(np.partition(costs, rank)[rank])), noise
         if not _EXACT / 100 < noise < 0.9 * last:
             break

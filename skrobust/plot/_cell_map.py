@@ -60,23 +60,11 @@ class CellMapDisplay:
             estimator = estimator[: int(np.argmax(is_imputer)) + 1]
         model, X = fitted_model(estimator, X, CellwiseImputer)
         residuals, names = model.cell_residuals(X), column_labels(model)
-        return cls(residuals=residuals, cutoff=model._cutoff, feature_names=names).plot(
-            ax
-        )
+        display = cls(residuals=residuals, cutoff=model._cutoff, feature_names=names)
+        return display.plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the map.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes or None, default=None
-            Where to draw. None makes a new figure.
-
-        Returns
-        -------
-        display : object
-            This display, with `im_`, `ax_` and `figure_`.
-        """
+        """Draw on `ax`, or on a new figure, and return this display."""
         ax = self.ax_ = axes_or_new(ax)
         self.figure_ = ax.figure
         (n, p), darkest = self.residuals.shape, _DARKEST * self.cutoff

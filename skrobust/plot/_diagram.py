@@ -11,7 +11,7 @@ from skrobust.plot._axes import axes_or_new, fitted_model, plain
 
 _MOST_NODES = 100
 
-Place = tuple[float, float]
+Point = tuple[float, float]
 
 
 class DecisionDiagramDisplay:
@@ -57,19 +57,19 @@ class DecisionDiagramDisplay:
         for source, target, text, is_default in edges:
             joined[source, target].append((text, is_default))
         routes: dict[tuple[int, int], list] = {pair: [] for pair in joined}
-        places = _lay_out(list(names), routes)
-        width, height = np.ptp(list(places.values()), axis=0) + 1
+        positions = _lay_out(list(names), routes)
+        width, height = np.ptp(list(positions.values()), axis=0) + 1
         ax = axes_or_new(ax, figsize=(max(0.9 * width, 4), 0.9 * height))
         for pair, route in routes.items():
             texts, defaults = zip(*joined[pair], strict=True)
-            points = np.array([places[stop] for stop in route])
+            points = np.array([positions[stop] for stop in route])
             ax.plot(*points.T, color="0.6", linewidth=2.2 if any(defaults) else 0.8)
             label = "\n".join(map(plain, texts))
             _write(ax, points[:2].mean(axis=0), label, 7, fc="white", ec="none")
         self.texts_ = [
             _write(
                 ax,
-                places[node],
+                positions[node],
                 plain(name),
                 8,
                 fc="#cfe2f3" if node < 0 else "0.96",
@@ -83,13 +83,13 @@ class DecisionDiagramDisplay:
         return self
 
 
-def _write(ax: Any, place: Any, text: str, size: int, **box: Any) -> Any:
+def _write(ax: Any, point: Any, text: str, size: int, **box: Any) -> Any:
     style = {"boxstyle": "round,pad=0.2"} | box
-    return ax.text(*place, text, ha="center", va="center", fontsize=size, bbox=style)
+    return ax.text(*point, text, ha="center", va="center", fontsize=size, bbox=style)
 
 
-def _lay_out(nodes: list[int], routes: dict[tuple[int, int], list]) -> dict[Any, Place]:
-    """In layers, each below its parents. Fills `routes` with a stop in every layer."""
+def _lay_out(nodes: list[int], routes: dict[tuple[int, int], list]) -> dict[Any, Point]:
+    """Put nodes in layers below their parents, and give `routes` a stop in each."""
     depths: dict[Any, int] = dict.fromkeys(nodes, 0)
     for source, target in routes:
         depths[target] = max(depths[target], depths[source] + 1)
@@ -103,9 +103,11 @@ def _lay_out(nodes: list[int], routes: dict[tuple[int, int], list]) -> dict[Any,
         route += [source, *stops, target]
         for above, below in pairwise(route):
             parents[below].append(above)
-    places: dict[Any, Place] = {}
+    positions: dict[Any, Point] = {}
     for depth in range(bottom + 1):
         layer = [stop for stop in depths if depths[stop] == depth]
-        layer.sort(key=lambda stop: np.mean([places[p][0] for p in parents[stop]] or 0))
-        places |= {s: (i - (len(layer) - 1) / 2, depth) for i, s in enumerate(layer)}
-    return places
+        layer.sort(
+            key=lambda stop: np.mean([positions[p][0] for p in parents[stop]] or 0)
+        )
+        positions |= {s: (i - (len(layer) - 1) / 2, depth) for i, s in enumerate(layer)}
+    return positions

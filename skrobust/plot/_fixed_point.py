@@ -20,7 +20,7 @@ class FixedPointClusterDisplay:
     Parameters
     ----------
     x, y : array-like of shape (n_samples,)
-        The rows' places.
+        The rows' coordinates.
     labels : array-like of shape (n_samples,)
         Their clusters, or -1 for noise.
     strips : dict

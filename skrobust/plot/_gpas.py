@@ -25,7 +25,7 @@ class ParetoFrontDisplay:
     errors : array-like of shape (n_rules,)
         Their training errors.
     selected : int or None, default=None
-        The place of a rule to mark.
+        The index of a rule to mark.
 
     Attributes
     ----------
@@ -192,7 +192,7 @@ def _extent(node: dict[str, Any]) -> tuple[int, int]:
 
 
 def _lower_hull(lengths: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The corners, as two rows, from the shortest rule to the least error."""
+    """The lower convex hull's corners, from the shortest rule to the least error."""
     corners: list[tuple[float, float]] = []
     for x, y in sorted(zip(lengths, errors, strict=True)):
         if corners and y >= corners[-1][1]:

@@ -10,21 +10,15 @@ from skrobust._core.inputs.arguments import check_count
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
 from skrobust.variants import Motif, MotifDiscovery, MotifFinder
 
-_GREEN, _BLUE, _ORANGE, _RED, _PINK = (
-    "#009E73",
-    "#0072B2",
-    "#E69F00",
-    "#D55E00",
-    "#CC79A7",
-)
+_GREEN, _BLUE, _ORANGE = "#009E73", "#0072B2", "#E69F00"
+_RED, _PINK, _GREY = "#D55E00", "#CC79A7", "#444444"
 _NUCLEOTIDE_COLORS = {"A": _GREEN, "C": _BLUE, "G": _ORANGE, "TU": _RED}
 # Polar, amide, basic and acidic. The hydrophobic ones stay grey.
 _RESIDUE_COLORS = {"CGSTY": _GREEN, "NQ": _PINK, "HKR": _BLUE, "DE": _RED}
-_GREY = "#444444"
 
 
 class MotifLogoDisplay:
-    """A sequence logo: at each place, a stack of letters as high as its information.
+    """A sequence logo: at each position, letters stacked as high as its information.
 
     The information is the relative entropy to the background, in bits. Each letter
     has its probability's share of the stack, and the likeliest is on top.
@@ -32,7 +26,7 @@ class MotifLogoDisplay:
     Parameters
     ----------
     probabilities : array-like of shape (width, n_letters)
-        The probability of each letter at each place.
+        The probability of each letter at each position.
     alphabet : str
         The letters, in the order of those columns.
     background : array-like of shape (n_letters,), default=None
@@ -41,7 +35,7 @@ class MotifLogoDisplay:
     Attributes
     ----------
     letters_ : list of matplotlib PathPatch
-        The letters drawn, place by place and from the bottom up.
+        The letters drawn, position by position and from the bottom up.
     ax_ : matplotlib Axes
         The axes with the logo.
     figure_ : matplotlib Figure
@@ -111,11 +105,11 @@ class MotifLogoDisplay:
         from matplotlib.ticker import MaxNLocator
 
         self.letters_ = []
-        for place, stack in enumerate(heights):
+        for position, stack in enumerate(heights):
             bottom = 0.0
             for code in stack.argsort(kind="stable"):
                 if stack[code] > 0:
-                    box = (place - 0.46, bottom, 0.92, stack[code])
+                    box = (position - 0.46, bottom, 0.92, stack[code])
                     self.letters_.append(ax.add_patch(self._letter(code, box)))
                     bottom += stack[code]
         top = max(np.log2(len(self.alphabet)), heights.sum(axis=1).max())

@@ -7,32 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri, ndtri
 
+from skrobust import regression
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._divergence.tuning import FLAGGED_SHARE
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
 from skrobust.decomposition import BetaPCA
 from skrobust.plot._axes import axes_or_new, fitted_model
-from skrobust.regression import (
-    BetaRegressor,
-    EvolutionaryLMS,
-    EvolutionaryLTA,
-    EvolutionaryLTS,
-    LQDRegressor,
-    MMRegressor,
-    SparseLTS,
-)
 from skrobust.scale import qn
 
-_REGRESSORS = (
-    MMRegressor,
-    BetaRegressor,
-    SparseLTS,
-    EvolutionaryLTS,
-    EvolutionaryLTA,
-    EvolutionaryLMS,
-    LQDRegressor,
-)
+_LINEAR_REGRESSORS = [
+    Regressor
+    for name in regression.__all__
+    if hasattr(Regressor := getattr(regression, name), "_standardise")
+]
 _FARTHEST = 1e100  # matplotlib's transforms overflow before float64 does
 _MARKS = [("0.45", "."), ("C0", "^"), ("C1", "s"), ("C3", "x")]
 
@@ -49,19 +37,9 @@ class _OutlierMap:
         self.cutoffs = cutoffs
 
     def plot(self, ax: Any = None, *, n_labels: int = 5) -> Self:
-        """Draw the map.
+        """Draw on `ax`, or on a new figure, and return this display.
 
-        Parameters
-        ----------
-        ax : matplotlib Axes or None, default=None
-            Where to draw. None makes a new figure.
-        n_labels : int, default=5
-            At most this many of the farthest outliers show their row numbers, from 0.
-
-        Returns
-        -------
-        display : object
-            This display, with `ax_` and `figure_`.
+        At most `n_labels` of the farthest outliers show their row numbers, from 0.
         """
         ax = self.ax_ = axes_or_new(ax)
         self.figure_ = ax.figure
@@ -91,12 +69,12 @@ class _OutlierMap:
 
 
 def _number_rows(ax: Any, points: Floats, rows: np.ndarray) -> None:
-    """A number that would be printed over another is left out."""
+    """Write the rows' numbers beside their points, but none over another."""
     taken = np.empty((0, 2))
     for row in rows:
-        place = ax.transData.transform(points[row]) * 72 / ax.figure.dpi
-        if not (np.abs(taken - place) < (18, 9)).all(axis=1).any():
-            taken = np.vstack([taken, place])
+        position = ax.transData.transform(points[row]) * 72 / ax.figure.dpi
+        if not (np.abs(taken - position) < (18, 9)).all(axis=1).any():
+            taken = np.vstack([taken, position])
             ax.annotate(
                 str(row), points[row], (5, 2), textcoords="offset points", size="small"
             )
@@ -148,7 +126,7 @@ class RegressionOutlierMapDisplay(_OutlierMap):
 
         It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
         """
-        model, X = fitted_model(estimator, X, *_REGRESSORS)
+        model, X = fitted_model(estimator, X, *_LINEAR_REGRESSORS)
         X, Y = model._validate_rows(X, y)
         residuals, cutoff = model._standardise(X, Y)
         with warnings.catch_warnings(action="ignore"):  # collinear columns are no fault

@@ -23,7 +23,7 @@ _LOOKS_CATEGORICAL = ("category", "dictionary", "Categorical", "Enum")
 
 
 class Text(NamedTuple):
-    """A column as its sorted labels and each row's place among them, −1 if missing."""
+    """A column as its sorted labels and each row's index among them, −1 if missing."""
 
     labels: list[str]
     codes: Indices
@@ -114,7 +114,7 @@ class Table:
         return as_array(select(self.data, columns))[self.rows]
 
     def _as_text(self, cells: list, j: int) -> Text | None:
-        """None unless every value is a label, such as a string or `pd.cut`'s bin."""
+        """The cells as text, if each is a label such as a string or `pd.cut`'s bin."""
         try:
             distinct = set(cells)
         except TypeError:  # a cell is a list or the like, which `as_numbers` reports
@@ -128,8 +128,8 @@ class Table:
             return None
         spelled = {c: c.decode() if isinstance(c, bytes) else str(c) for c in present}
         labels = sorted(set(spelled.values()))
-        places = {label: place for place, label in enumerate(labels)}
-        codes = {cell: places[label] for cell, label in spelled.items()}
+        indices = {label: index for index, label in enumerate(labels)}
+        codes = {cell: indices[label] for cell, label in spelled.items()}
         return Text(labels, np.array([codes.get(cell, -1) for cell in cells]))
 
 

@@ -16,7 +16,7 @@ _STAND_FOR_NOTHING = "NAType", "NaTType"
 
 
 def library_of(x: Any) -> str | None:
-    """Of a frame or a column. None of the libraries is imported to tell."""
+    """The library of a frame or a column, told without importing any."""
     if isinstance(x, np.ndarray):
         return None
     for library, kinds in _CONTAINERS.items():
@@ -35,7 +35,7 @@ def is_frame(x: Any) -> bool:
 
 
 def names_of(table: Any) -> Any:
-    """Of a frame's columns; None for an array."""
+    """The names of a frame's columns; None for an array."""
     is_arrow = library_of(table) == "pyarrow"
     return getattr(table, "column_names" if is_arrow else "columns", None)
 
@@ -70,7 +70,7 @@ def as_array(x: Any) -> np.ndarray:
 
 
 def as_list(column: Any) -> list:
-    """Python's own values, so that large integers and time zones stay as they are."""
+    """A column as Python's own values, which keep large integers and time zones."""
     ways = {"pyarrow": "to_pylist", "polars": "to_list"}
     return getattr(column, ways.get(library_of(column) or "", "tolist"))()
 
@@ -91,6 +91,7 @@ def is_gap(cell: Any) -> bool:
 
 
 def like(x: Any, values: np.ndarray) -> Any:
+    """`values` in the container of `x`, with its index and names."""
     library = library_of(x)
     if library == "pandas" and hasattr(x, "iloc"):
         pandas = sys.modules[library]
@@ -106,7 +107,7 @@ def like(x: Any, values: np.ndarray) -> Any:
 
 
 def _decoded(column: Any) -> Any:
-    """NumPy would get a dictionary's last value for each of its nulls."""
+    """A plain Arrow column. NumPy would misread the nulls of a dictionary."""
     import pyarrow as pa
     from pyarrow import compute
 
