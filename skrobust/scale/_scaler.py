@@ -14,6 +14,7 @@ from skrobust._core.inputs.arguments import check_choice, check_flag
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import validate_features, validate_table
 from skrobust._core.numeric.selection import weighted_median
+from skrobust._core.stats.ties import merge_ties
 from skrobust._core.warn import warn
 from skrobust.scale._offline import qn, sn
 
@@ -44,7 +45,7 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         The medians; None without centring.
     scale_ : ndarray of shape (n_features,) or None
         The scales; None without scaling. Where ties make a scale 0 it is set to 1,
-        with a warning.
+        with a warning. Values that differ by floating-point error count as tied.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -92,7 +93,7 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         check_choice("method", self.method, tuple(_METHODS))
         check_flag("with_centering", self.with_centering)
         check_flag("with_scaling", self.with_scaling)
-        X = validate_features(self, X, reset=True, allow_nan=True)
+        X = merge_ties(validate_features(self, X, reset=True, allow_nan=True))
         self.center_ = (
             np.array([_median(c) for c in X.T]) if self.with_centering else None
         )

@@ -20,6 +20,7 @@ from skrobust._core.inputs.windows import Steps, WindowLength, Windows, by_serie
 from skrobust._core.moving.ordered import move
 from skrobust._core.moving.qn import QnWindow
 from skrobust._core.numeric.jit import inlined, jit
+from skrobust._core.stats.ties import merge_ties
 from skrobust.timeseries._lines import consistent, lines_of
 
 # Rows, and their levels, scales and rounding errors.
@@ -117,11 +118,12 @@ def hampel(
     estimate = _by_lines if trend else _by_medians
     tables = [np.empty(values.shape, kind) for kind in (float, bool, float, float)]
     for series, filtered, outliers, levels, scales in by_series(values, *tables):
-        for rows, level, spread, rounding in estimate(series, windows, scale):
+        merged = merge_ties(series)
+        for rows, level, spread, rounding in estimate(merged, windows, scale):
             levels[rows], scales[rows] = level, np.maximum(spread, float(min_scale))
             with np.errstate(over="ignore", invalid="ignore"):
                 limits = np.maximum(float(threshold) * scales[rows], rounding)
-                outliers[rows] = np.abs(series[rows] - level) > limits
+                outliers[rows] = np.abs(merged[rows] - level) > limits
             filtered[rows] = np.where(outliers[rows], level, series[rows])
     return Filtered(*(like(y, table) for table in tables))
 

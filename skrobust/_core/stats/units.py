@@ -4,6 +4,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.numeric.selection import order_statistic
+from skrobust._core.stats.ties import largest_blur, merge_ties
 
 _LIMITS = np.finfo(np.float64)
 _FEW_COLUMNS, _SHORT = 3, 3000  # with more and shorter ones, Python's loop is the cost
@@ -11,10 +12,12 @@ _FEW_COLUMNS, _SHORT = 3, 3000  # with more and shorter ones, Python's loop is t
 
 def centers_and_scales(columns: Floats, center: bool = True) -> tuple[Floats, Floats]:
     """Medians, and medians of the non-zero deviations, which are 1 for any dummy."""
-    if len(columns) > _FEW_COLUMNS and columns.shape[1] <= _SHORT:
-        centers, scales = _by_sorting(columns, center)
-    else:
-        centers, scales = _by_selecting(columns, center)
+    is_short = len(columns) > _FEW_COLUMNS and columns.shape[1] <= _SHORT
+    measure = _by_sorting if is_short else _by_selecting
+    centers, scales = measure(columns, center)
+    if (is_tiny := (scales > 0) & (scales <= largest_blur(centers))).any():
+        merged = merge_ties(columns[is_tiny].T).T
+        centers[is_tiny], scales[is_tiny] = measure(merged, center)
     scales = np.where(scales > 0, scales, np.where(centers != 0, np.abs(centers), 1))
     return centers, scales.clip(_LIMITS.tiny, _LIMITS.max)
 
