@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from skrobust import regression
+from skrobust._core.linear.design import make_design
 from skrobust._core.parallel.threads import single_threaded_blas
-from skrobust._core.stats.design import make_design
 from skrobust.regression._trimming import calibration
 from skrobust.regression._trimming.reweighting import reweight
 
@@ -40,12 +40,12 @@ def needed_correction(method: str, n: int, p: int, h: int) -> tuple[float, float
     fits = []
     for _ in range(max(80, ROWS_PER_CELL // n)):
         design = make_design(rng.normal(size=(n, p)), rng.normal(size=n), True, None)
-        fits.append((design, model._search(design, h).coef))
+        fits.append((design, model._minimise(design, h).coef))
 
     flagged, scales = [], []
     for correction in CORRECTIONS:
         results = [(reweight(d, coef, h, correction), d.scales[-1]) for d, coef in fits]
-        flagged.append(np.mean([~fit.inliers for fit, _ in results]))
+        flagged.append(np.mean([~fit.rows for fit, _ in results]))
         scales.append(np.mean([fit.scale * unit for fit, unit in results]))
         if flagged[-1] <= TARGET:
             break

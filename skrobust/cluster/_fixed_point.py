@@ -16,8 +16,8 @@ from skrobust._core.inputs.tables import (
     validate_regression,
 )
 from skrobust._core.inputs.weights import Rows
+from skrobust._core.linear.design import Design, make_design
 from skrobust._core.parallel.threads import single_threaded_blas
-from skrobust._core.stats.design import Design, make_design
 from skrobust._core.warn import warn
 from skrobust.cluster._fixed_point_search.arguments import (
     check_arguments,

@@ -26,6 +26,7 @@ from skrobust._core.inputs.tables import (
     validate_regression,
 )
 from skrobust._core.inputs.weights import Rows
+from skrobust._core.linear.design import Design, make_design
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._core.stats.coefficients import (
@@ -33,7 +34,6 @@ from skrobust._core.stats.coefficients import (
     stack_tables,
     table_of,
 )
-from skrobust._core.stats.design import Design, make_design
 from skrobust._core.warn import warn
 from skrobust._divergence.gaussian import standardize
 from skrobust.cluster._em.gates import gate_features, log_shares_of

@@ -1,7 +1,7 @@
-"""What every fitted regression can do: predict, flag and describe."""
+"""The one `fit` of the linear regressions, and how its result flags and describes."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,21 +12,47 @@ from skrobust._core.estimator import Estimator, RegressorScore
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import (
     validate_features,
+    validate_precisions,
     validate_regression,
+    validate_weights,
 )
 from skrobust._core.inputs.weights import Rows, part_of, times
+from skrobust._core.linear.design import Design, make_design
+from skrobust._core.numeric.selection import weighted_order_statistic
 from skrobust._core.parallel.threads import map_row_blocks, single_threaded_blas
 from skrobust.regression._inference.describing import (
+    describe,
+    interpolate,
     warn_of_codes,
+    warn_of_too_few_rows,
+    warn_of_trouble,
 )
 from skrobust.regression._inference.flags import Flags
 from skrobust.regression._inference.line import Line
-from skrobust.regression._inference.r2 import r2_of
 from skrobust.regression._inference.summary import regression_summary
+from skrobust.regression._m_estimation.efficient import Weighted
+
+_WIDEST = 1e16  # ratio of a precision to the median, beyond which only rounding changes
+
+
+class Training(NamedTuple):
+    """The user's `rows` that a fit sees, and the roots of their relative precisions."""
+
+    X: Floats
+    y: Floats
+    rows: Rows
+    roots: Floats | None = None
+
+    @property
+    def outputs(self) -> Floats:
+        return self.y.reshape(len(self.y), -1)
 
 
 class RobustRegressor(RegressorScore, Estimator):
-    """A linear model of one or several outputs, with a rule for outliers."""
+    """A linear model of one or several outputs, with a rule for outliers.
+
+    A subclass supplies `_check_parameters`, `_search` and `_store`.
+    """
 
     coef_: Floats
     intercept_: Any
@@ -34,6 +60,7 @@ class RobustRegressor(RegressorScore, Estimator):
     scale_: Any
     inlier_mask_: Mask
     n_jobs: int | None
+    _median_precision: float = 1.0  # also that of older models
 
     @pairs_rows
     def fit(
@@ -55,28 +82,7 @@ class RobustRegressor(RegressorScore, Estimator):
         self : object
             The fitted estimator.
         """
-        self._check_parameters()
-        X, y = self._validate_training(X, y)
-        rows = Rows.of(sample_weight, X.shape)
-        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            self._fit(X[rows.indices], y[rows.indices], rows)
-            self._finish(X, y, rows)
-        return self
-
-    def predict(self, X: ArrayLike) -> Floats:
-        """Predict with `coef_` and `intercept_`.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows to predict.
-
-        Returns
-        -------
-        y : ndarray of shape (n_samples,)
-            The predictions.
-        """
-        return self._predict(self._validate_new(X))
+        return self._fit(X, y, sample_weight)
 
     @pairs_rows
     def is_outlier(self, X: ArrayLike, y: ArrayLike) -> Mask:
@@ -117,7 +123,7 @@ class RobustRegressor(RegressorScore, Estimator):
             fit = state["_inlier_fit"]
             state = state | {
                 "_lines": [fit | {"dof": state["inlier_mask_"].sum() - fit["rank"]}],
-                "_flags": Flags.at_scale(state["scale_"]).to_state(),
+                "_flags": Flags.at_scale(state["scale_"])._asdict(),
                 "_title": f"h = {state['h_']}: least squares on the inliers",
             }
         if "inlier_mask_" in state and "_counts" not in state:
@@ -125,22 +131,73 @@ class RobustRegressor(RegressorScore, Estimator):
             state = state | {"_counts": (mask.size, int(mask.sum()))}
         super().__setstate__(state)
 
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, precision_weight: Any = None
+    ) -> Self:
+        self._check_parameters()
+        X, y = self._validate_training(X, y)
+        rows, roots = self._weigh(X.shape, sample_weight, precision_weight)
+        seen = rows.indices
+        training = Training(X[seen], y[seen], rows, part_of(roots, seen))
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            if rows.size < self._fewest_rows(X.shape[1]):
+                self._interpolate(training)
+            else:
+                self._store(training, self._search(training))
+            warn_of_codes(self, training.X, self.inlier_mask_)
+            if not rows.are_given:
+                is_regular = ~self._flag(X, y.reshape(len(y), -1), roots)
+                self.inlier_mask_ = rows.spread(self.inlier_mask_, is_regular)
+        self._counts = self.inlier_mask_.size, int(self.inlier_mask_.sum())
+        return self
+
     def _check_parameters(self) -> None:
         raise NotImplementedError
 
-    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
-        """`X` and `y` are those of `rows`, and so is the `inlier_mask_` it leaves."""
+    def _search(self, training: Training) -> Any:
+        """Find the fit, in working coordinates. Of a Dask table it gets a sample."""
         raise NotImplementedError
 
-    def _finish(
-        self, X: Floats, y: Floats, rows: Rows, roots: Floats | None = None
-    ) -> None:
-        """From the flags of `rows` to those of all the user's rows."""
-        warn_of_codes(self, X[rows.indices], self.inlier_mask_)
-        if not rows.are_given:
-            is_regular = ~self._flag(X, y.reshape(len(y), -1), roots)
-            self.inlier_mask_ = rows.spread(self.inlier_mask_, is_regular)
-        self._counts = self.inlier_mask_.size, int(self.inlier_mask_.sum())
+    def _store(self, training: Training, found: Any) -> None:
+        """Set the attributes, with the `inlier_mask_` of the rows in `training`."""
+        raise NotImplementedError
+
+    def _has_intercept(self) -> bool:
+        return bool(getattr(self, "fit_intercept", True))
+
+    def _fewest_rows(self, n_features: int) -> int:
+        return n_features + self._has_intercept()
+
+    def _design(self, training: Training, output: int = 0) -> Design:
+        X, y = training.X, np.ascontiguousarray(training.outputs[:, output])
+        counts = training.rows.weights
+        design = make_design(X, y, self._has_intercept(), self.n_jobs, counts)
+        return design.with_precisions(training.roots)
+
+    def _weigh(
+        self, shape: tuple[int, ...], sample_weight: Any, precision_weight: Any
+    ) -> tuple[Rows, Floats | None]:
+        """The rows to fit, and the `_roots` of all rows."""
+        self._median_precision = 1.0
+        if (precisions := validate_precisions(precision_weight, shape[0])) is None:
+            return Rows.of(sample_weight, shape), None
+        counts = times(
+            1.0 * (precisions > 0), validate_weights(sample_weight, shape[0])
+        )
+        if not counts.any():
+            raise ValueError("precision_weight is zero for all rows, so none is left.")
+        rows = Rows.of(counts, shape)
+        self._median_precision = weighted_order_statistic(
+            np.array(precisions[rows.indices]), (rows.total + 1) // 2, rows.weights
+        )
+        return rows, self._roots(precisions, shape[0])
+
+    def _roots(self, precision_weight: Any, n_rows: int) -> Floats | None:
+        """Square roots of the precision weights, relative to their median."""
+        if (precisions := validate_precisions(precision_weight, n_rows)) is None:
+            return None
+        with np.errstate(over="ignore"):
+            return np.sqrt((precisions / self._median_precision).clip(max=_WIDEST))
 
     def _validate_training(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         return validate_regression(self, X, y)
@@ -165,7 +222,7 @@ class RobustRegressor(RegressorScore, Estimator):
         self, X: Floats, Y: Floats, roots: Floats | None = None
     ) -> tuple[Floats, float]:
         """The residuals in deviations, and the cutoff of their size."""
-        flags = Flags.from_state(self._flags)
+        flags = Flags(**self._flags)
         return flags.standardise(self._fitted_lines(), X, Y, roots), flags.cutoff
 
     def _flag(self, X: Floats, Y: Floats, roots: Floats | None = None) -> Mask:
@@ -186,7 +243,7 @@ class RobustRegressor(RegressorScore, Estimator):
         scale: Any,
         final: Floats | None = None,
     ) -> None:
-        """`raw` and `final` hold the intercept and slopes; if 2-D, by output."""
+        """Set the coefficients. `raw` and `final` begin with the intercept."""
         described = np.reshape([line.parameters for line in lines], raw.shape)
         final = described if final is None else final
         if not np.isfinite([described, raw]).all():
@@ -195,19 +252,52 @@ class RobustRegressor(RegressorScore, Estimator):
         self.raw_intercept_, self.raw_coef_ = number(raw[..., 0]), raw[..., 1:].copy()
         self.intercept_, self.coef_ = number(final[..., 0]), final[..., 1:].copy()
         self.scale_ = number(np.reshape(scale, raw.shape[:-1]))
-        self._title, self._flags = title, flags.to_state()
+        self._title, self._flags = title, flags._asdict()
         self._lines = [line.to_state() for line in lines]
 
-    def _store_inliers(
-        self,
-        X: Floats,
-        Y: Floats,
-        counts: Floats | None = None,
-        roots: Floats | None = None,
-    ) -> None:
-        """Flag the training rows by the stored rule, and describe the others."""
-        self.inlier_mask_ = inliers = ~self._flag(X, Y, roots)
+    def _store_inliers(self, training: Training, inliers: Mask | None = None) -> None:
+        """Flag the training rows, by default by the stored rule; and measure R²."""
+        X, Y, roots, counts = (
+            training.X,
+            training.outputs,
+            training.roots,
+            training.rows.weights,
+        )
+        self.inlier_mask_ = ~self._flag(X, Y, roots) if inliers is None else inliers
         counts = counts if roots is None else times(roots * roots, counts)
         for state, line, y in zip(self._lines, self._fitted_lines(), Y.T, strict=True):
-            predictions = line.predict(X)[inliers]
-            state["r2"] = r2_of(y[inliers], predictions, part_of(counts, inliers), line)
+            state["r2"] = line.explained(X, y, self.inlier_mask_, counts)
+
+    def _store_weighted(
+        self,
+        title: str,
+        training: Training,
+        fits: Sequence[tuple[Design, Weighted]],
+        raw: Floats,
+    ) -> None:
+        """Store a fit for each output, with flags that follow its noise."""
+        X, Y, first = training.X, training.outputs, fits[0][0]
+        described = [
+            describe(design, X, y, fit, fit.error(first.data[:-1]))
+            for (design, fit), y in zip(fits, Y.T, strict=True)
+        ]
+        lines, masks = zip(*described, strict=True)
+        regular = np.arange(len(X))[first.sample()][np.all(masks, axis=0)]
+        roots = part_of(training.roots, regular)
+        flags = Flags.by_noise(lines, X[regular], Y[regular], roots)
+        scales = [fit.scale * design.scales[-1] for design, fit in fits]
+        self._store_lines(title, lines, flags, raw, scales)
+        self._store_inliers(training)
+        for design, fit in fits:
+            warn_of_trouble(design, fit)
+
+    def _interpolate(self, training: Training) -> None:
+        """With fewer rows than coefficients, fit least squares of least norm."""
+        X, y, *_ = training
+        lines = interpolate(X, y, self._has_intercept())
+        raw = np.reshape([line.parameters for line in lines], (*y.shape[1:], -1))
+        flags, scales = Flags(np.inf, 1.0, np.eye(len(lines))), np.zeros(len(lines))
+        self._store_lines("least squares of least norm", lines, flags, raw, scales)
+        self._store_inliers(training._replace(roots=None))
+        self.n_iter_ = 1
+        warn_of_too_few_rows(self, len(X), self._fewest_rows(X.shape[1]))

@@ -12,27 +12,25 @@ from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
 from skrobust._core.inputs.arguments import check_flag, check_search_parameters
 from skrobust._core.inputs.tables import validate_outputs
+from skrobust._core.linear.design import Design
+from skrobust._core.linear.newton import Limits
 from skrobust._core.parallel.restarts import Restarts
-from skrobust._core.stats.design import Design, make_design
 from skrobust._core.stats.regular import EFFICIENCY
 from skrobust._core.warn import warn
 from skrobust._divergence.search import check_beta_parameters
+from skrobust.regression._base import Training
 from skrobust.regression._chunked import CHUNKED_BETA
-from skrobust.regression._inference.describing import warn_of_trouble
 from skrobust.regression._m_estimation.divergence import minimise_divergence
-from skrobust.regression._m_estimation.efficient import (
-    Weighted,
-    efficient_step,
-)
-from skrobust.regression._m_estimation.newton import Limits
-from skrobust.regression._m_estimation.start import find_start, trimmed_squares
-from skrobust.regression._precisions import RegressorWithPrecisions
+from skrobust.regression._m_estimation.efficient import Weighted, efficient_step
+from skrobust.regression._m_estimation.s_estimate import default_h, find_start
+from skrobust.regression._m_estimator import MEstimator
+from skrobust.regression._trimming.evolution.weighted import trimmed_sum
 
 _MOST_OUTPUTS = 1000
 
 
 class Found(NamedTuple):
-    """By output, the start in the user's units and its objective; and the joint fit."""
+    """Each output's start, in the user's units, with its objective; the joint fit."""
 
     designs: list[Design]
     raws: list[Floats]
@@ -43,7 +41,7 @@ class Found(NamedTuple):
 
 
 @takes_dask(CHUNKED_BETA)
-class BetaRegressor(RegressorWithPrecisions):
+class BetaRegressor(MEstimator):
     """Linear regression of one or several outputs by minimum β-divergence.
 
     This is weighted least squares in which a row has the weight exp(−β d²/2), where d
@@ -167,10 +165,9 @@ class BetaRegressor(RegressorWithPrecisions):
             )
         return X, y
 
-    def _fit_too_few_rows(self, X: Floats, y: Floats, fit_intercept: bool) -> None:
-        super()._fit_too_few_rows(X, y, fit_intercept)
-        self.beta_, self.objective_ = 0.0, 0 * self.scale_
-        self.covariance_ = np.zeros((y.size // len(y),) * 2)
+    def _interpolate(self, training: Training) -> None:
+        super()._interpolate(training)
+        self.beta_, self.covariance_ = 0.0, np.zeros((len(self._lines),) * 2)
 
     def _output_correlation(self) -> Floats:
         deviations = np.sqrt(self.covariance_.diagonal()).clip(1e-150)
@@ -178,26 +175,19 @@ class BetaRegressor(RegressorWithPrecisions):
         np.fill_diagonal(correlation, 1)
         return correlation
 
-    def _search(
-        self,
-        X: Floats,
-        y: Floats,
-        counts: Floats | None = None,
-        roots: Floats | None = None,
-    ) -> Found:
+    def _search(self, training: Training) -> Found:
         designs: list[Design] = []
-        starts, raws, objectives = [], [], []
-        for column in np.ascontiguousarray(y.reshape(len(y), -1).T):
-            design = make_design(
-                X, column, bool(self.fit_intercept), self.n_jobs, counts
-            )
-            design = design.with_precisions(roots)
+        starts, raws, objectives, limits = [], [], [], Limits(n_jobs=self.n_jobs)
+        for output in range(training.outputs.shape[1]):
+            design = self._design(training, output)
             raw, start = find_start(design, Restarts.of(self))
-            limits = Limits(n_jobs=self.n_jobs)
-            starts.append(efficient_step(design, X, start.coef, EFFICIENCY, limits))
+            starts.append(efficient_step(design, training.X, start, EFFICIENCY, limits))
             raws.append(design.to_original(raw))
-            objective = trimmed_squares(design, raw) if start.scale else 0.0
-            objectives.append(objective * design.scales[-1] ** 2)
+            squares = np.square(design.residuals(raw)) * (start.scale > 0)
+            h = default_h(design.total, raw.size)
+            objectives.append(
+                trimmed_sum(squares, design.counts, h) * design.scales[-1] ** 2
+            )
             if designs:  # the features are the same
                 design = replace(design, data=design.data[-1:].copy())
             designs.append(design)
@@ -206,24 +196,26 @@ class BetaRegressor(RegressorWithPrecisions):
         fits, beta, covariance = minimise_divergence(designs, starts, self.beta, limits)
         return Found(designs, raws, np.array(objectives), fits, beta, covariance)
 
-    def _store(self, X: Floats, y: Floats, found: Found, unit: float) -> None:
+    def _store(self, training: Training, found: Found) -> None:
         designs, raws, objectives, fits, beta, covariance = found
-        raw_parameters = np.reshape(raws, (*y.shape[1:], -1))
-        fitted = list(zip(designs, fits, strict=True))
-        self._store_weighted(f"β = {beta:.3g}", X, y, fitted, raw_parameters)
+        y, rows = training.y, training.rows
         units = np.array([design.scales[-1] for design in designs])
         self.covariance_ = covariance * units * units[:, None]
-        self.objective_ = unit * (objectives if y.ndim == 2 else float(objectives[0]))
-        self.beta_, self.n_iter_, self.weights_ = beta, fits[0].n_iter, fits[0].weights
-
+        objectives = rows.unit * objectives
+        self.objective_ = objectives if y.ndim == 2 else float(objectives[0])
+        self.beta_, self.n_iter_ = beta, fits[0].n_iter
+        self.weights_ = rows.spread(fits[0].weights, 0)
+        fitted, raw = (
+            list(zip(designs, fits, strict=True)),
+            np.reshape(raws, (*y.shape[1:], -1)),
+        )
+        self._store_weighted(f"β = {beta:.3g}", training, fitted, raw)
         if not isinstance(self.beta, str) and beta < self.beta:
             warn(
                 f"The fit collapses onto a few rows with beta={self.beta}, so "
                 f"beta={beta:.3g} was used. Lower beta, or leave it at 'auto'.",
                 ConvergenceWarning,
             )
-        for design, fit in fitted:
-            warn_of_trouble(design, fit)
 
     def _validate_rows(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         check_is_fitted(self, "coef_")

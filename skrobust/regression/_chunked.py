@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
 from skrobust._core.dask.chunks import Chunks, Source
 from skrobust._core.dask.routing import Chunked
 from skrobust._core.inputs.weights import Rows
 from skrobust._core.numeric.selection import N_JUDGED
 from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust.regression._base import Training
 from skrobust.regression._inference.chunked import r2_of_chunks, tally_inliers
 from skrobust.regression._inference.describing import warn_of_codes
 from skrobust.regression._m_estimation.chunked import (
@@ -21,56 +21,46 @@ from skrobust.regression._m_estimation.chunked import (
     finish_trimmed,
 )
 
-Finish = Callable[[Any, Floats, Floats, Source], None]
+Finish = Callable[[Any, Training, Source], None]
 
 
-def _fit_mm(model: Any, X: Floats, y: Floats, source: Source) -> None:
-    model._median_precision = 1.0
-    design, raw, fit = model._search(X, y)
+def _fit_mm(model: Any, sample: Training, source: Source) -> None:
+    design, raw, fit = model._search(sample)
     if fit.scale > 0 and model.loss == "auto":
         fit = finish_efficient(source, design, fit)
     elif fit.scale > 0:
         raw, fit = finish_bisquare(source, design, raw, fit, model.efficiency)
-    model._store(X, y, (design, raw, fit), 1.0)
+    model._store(sample, (design, raw, fit))
 
 
-def _fit_beta(model: Any, X: Floats, y: Floats, source: Source) -> None:
-    model._median_precision = 1.0
-    found = model._search(X, y)
-    if found.covariance.any():
+def _fit_beta(model: Any, sample: Training, source: Source) -> None:
+    designs, raws, objectives, fits, beta, covariance = model._search(sample)
+    if covariance.any():
         is_automatic = isinstance(model.beta, str)
         fits, covariance = finish_divergence(
-            source,
-            found.designs,
-            found.fits,
-            found.beta,
-            found.covariance,
-            is_automatic,
+            source, designs, fits, beta, covariance, is_automatic
         )
-        found = found._replace(fits=fits, covariance=covariance)
-    model._store(X, y, found, source.n_rows / len(X))
+    objectives *= source.n_rows / len(sample.X)
+    model._store(sample, (designs, raws, objectives, fits, beta, covariance))
 
 
-def _fit_lts(model: Any, X: Floats, y: Floats, source: Source) -> None:
-    model.h_ = h = model._resolve_h(Rows(slice(None), None, source.n_rows), X.shape[1])
-    in_sample = max(round(h / source.n_rows * len(X)), X.shape[1] + 2)
-    found, objective = model._search(X, y, None, in_sample), None
-    if found.fit.scale > 0:
-        coef, objective, fit = finish_trimmed(
-            source, found.design, found.raw.coef, h, found.fit
-        )
-        found = found._replace(raw=found.raw._replace(coef=coef), fit=fit)
-    model._store(X, y, h, found)
-    is_exact = objective is None
-    model.objective_ = (
-        model._objective(X, y, None, in_sample) if is_exact else objective
-    )
+def _fit_lts(model: Any, sample: Training, source: Source) -> None:
+    n_rows, n_features = sample.X.shape
+    h = model._resolve_h(Rows(slice(None), None, source.n_rows), n_features)
+    in_sample = max(round(h / source.n_rows * n_rows), n_features + 2)
+    design, raw, _, fit = model._search(sample, in_sample)
+    coef, objective = raw.coef, 0.0
+    if fit.scale > 0:
+        coef, objective, fit = finish_trimmed(source, design, coef, h, fit)
+    model._store(sample, (design, raw._replace(coef=coef), in_sample, fit))
+    model._title = model._title.replace(f"h = {in_sample}:", f"h = {h}:")
+    model.h_, model.objective_ = h, objective if fit.scale > 0 else model.objective_
 
 
 def _fit(finish: Finish, model: Any, X: Any, y: Any, source: Source) -> None:
     X, y = model._validate_training(X, y)
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-        finish(model, X, y, source)
+        finish(model, Training(X, y, *model._weigh(X.shape, None, None)), source)
         warn_of_codes(model, X, model.inlier_mask_)
     lines = model._fitted_lines()
     n_inliers, r2s = tally_inliers(source.chunks, lines, model._flag)

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
 from skrobust._core.inputs.arguments import check_flag
-from skrobust._core.numeric.selection import weighted_order_statistic
-from skrobust._core.stats.design import Design
+from skrobust._core.linear.design import Design
 from skrobust.regression._chunked import CHUNKED_LTS
 from skrobust.regression._high_breakdown import HighBreakdownRegressor
 from skrobust.regression._trimming.evolution.criteria import (
@@ -15,7 +13,6 @@ from skrobust.regression._trimming.evolution.criteria import (
     TrimmedSquares,
 )
 from skrobust.regression._trimming.evolution.engine import Outcome
-from skrobust.regression._trimming.evolution.weighted import trimmed_sum
 from skrobust.regression._trimming.exact_lqd.stabbing import least_quantile_slope
 
 
@@ -48,9 +45,6 @@ class _EvolutionaryRegressor(HighBreakdownRegressor):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_flag("fit_intercept", self.fit_intercept)
-
-    def _has_intercept(self) -> bool:
-        return bool(self.fit_intercept)
 
 
 @takes_dask(CHUNKED_LTS)
@@ -145,9 +139,6 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
     _criterion = TrimmedSquares()
     _is_sum = True
 
-    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
-        return trimmed_sum(np.square(residuals), counts, h)
-
 
 class EvolutionaryLTA(_EvolutionaryRegressor):
     """Least trimmed absolute deviations: the L1 counterpart of LTS.
@@ -236,9 +227,6 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
     _criterion = TrimmedAbsolute()
     _is_sum = True
 
-    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
-        return trimmed_sum(np.abs(residuals), counts, h)
-
 
 class EvolutionaryLMS(_EvolutionaryRegressor):
     """Least median of squares: the narrowest strip that holds half the rows.
@@ -326,9 +314,6 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
 
     _method = "lms"
     _criterion = QuantileOfSquares()
-
-    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
-        return weighted_order_statistic(np.square(residuals), h, counts)
 
     def _minimise(self, design: Design, h: int) -> Outcome:
         if self.fit_intercept or self.n_features_in_ > 1:

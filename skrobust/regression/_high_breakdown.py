@@ -5,44 +5,45 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.arguments import (
     check_count,
     check_flag,
     check_search_parameters,
 )
 from skrobust._core.inputs.weights import Rows
+from skrobust._core.linear.design import Design, residuals_of
+from skrobust._core.linear.newton import Limits, Minimum
 from skrobust._core.parallel.restarts import Restarts
-from skrobust._core.stats.design import Design, make_design, residuals_of
 from skrobust._core.stats.regular import EFFICIENCY
 from skrobust._core.warn import warn
+from skrobust.regression._base import RobustRegressor, Training
 from skrobust.regression._inference.describing import describe, warn_of_trouble
 from skrobust.regression._inference.flags import Flags
-from skrobust.regression._intervals import RegressorWithIntervals
+from skrobust.regression._intervals import IntervalsMixin
 from skrobust.regression._m_estimation.efficient import (
     Weighted,
     efficient_step,
     with_cutoff,
 )
-from skrobust.regression._m_estimation.newton import Limits
-from skrobust.regression._m_estimation.start import default_h
+from skrobust.regression._m_estimation.s_estimate import MScale, default_h
 from skrobust.regression._trimming.calibration import log_correction
 from skrobust.regression._trimming.evolution.engine import Criterion, Outcome
 from skrobust.regression._trimming.evolution.search import search
 from skrobust.regression._trimming.evolution.weighted import concentrate_with_weights
-from skrobust.regression._trimming.reweighting import CUTOFF, Reweighted, reweight
+from skrobust.regression._trimming.reweighting import CUTOFF, reweight
 
 
 class Found(NamedTuple):
-    """The raw fit, least squares on its inliers, and the fit that is described."""
+    """The raw fit of `h` rows, and the more precise fit that follows it."""
 
     design: Design
     raw: Outcome
-    refined: Reweighted
+    h: float
     fit: Weighted
 
 
-class HighBreakdownRegressor(RegressorWithIntervals):
+class HighBreakdownRegressor(IntervalsMixin, RobustRegressor):
     """A raw fit that minimises a criterion, then a more precise fit from there."""
 
     _method: ClassVar[str]
@@ -58,59 +59,49 @@ class HighBreakdownRegressor(RegressorWithIntervals):
     random_state: int | np.random.RandomState | None
     verbose: int
 
-    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
-        h = self._resolve_h(rows, X.shape[1])
-        if len(X) < X.shape[1] + self._has_intercept():
-            self._fit_too_few_rows(X, y, self._has_intercept())
-        else:
-            self._store(X, y, h, self._search(X, y, rows.weights, h))
-        objective = self._objective(X, y, rows.weights, h)
-        self.objective_ = objective * (rows.unit if self._is_sum else 1)
-        self.h_ = rows.to_given(h)
-
-    def _objective(
-        self, X: Floats, y: Floats, counts: Floats | None, h: float
-    ) -> float:
-        residuals = residuals_of(X, y, self.raw_coef_, self.raw_intercept_, self.n_jobs)
-        if counts is None:
-            return self._criterion.objective(residuals, int(h))
-        return self._weighted_objective(residuals, counts, h)
-
-    def _search(self, X: Floats, y: Floats, counts: Floats | None, h: float) -> Found:
-        design = make_design(X, y, self._has_intercept(), self.n_jobs, counts)
+    def _search(self, training: Training, h: float | None = None) -> Found:
+        h = h or self._resolve_h(training.rows, training.X.shape[1])
+        design, n_jobs = self._design(training), self.n_jobs
         raw = self._minimise(*design.copied(h))
-        if self._method == "lts":
-            raw = concentrate_with_weights(design, h, raw)
-        correction = log_correction(self._method, design.total, raw.coef.size, h)
-        refined = reweight(design, raw.coef, h, correction, self.n_jobs)
+        coef = raw.coef
+        if self._method == "lts" and design.counts is not None:
+            coef = concentrate_with_weights(design, h, coef)
+        correction = log_correction(self._method, design.total, coef.size, h)
+        refined = reweight(design, coef, h, correction, n_jobs)
         # An exact fit minimises every criterion, and least squares has more digits.
-        is_exact = refined.scale == 0 and design.count(refined.inliers) >= h
-        raw_coef = (
-            refined if is_exact else self._finish_raw(design, raw, refined)
-        ).coef
+        is_exact = refined.scale == 0 and design.count(refined.rows) >= h
+        coef = (
+            refined.coef if is_exact else self._finish_raw(design, coef, refined.rows)
+        )
         if self.reweight == "mm":
-            limits = Limits(n_jobs=self.n_jobs)
-            fit = efficient_step(design, X, raw_coef, EFFICIENCY, limits)
+            scale = MScale(coef.size, design.counts).scale(design.residuals(coef))
+            start, limits = Minimum(coef, scale, 1, True), Limits(n_jobs=n_jobs)
+            fit = efficient_step(design, training.X, start, EFFICIENCY, limits)
         else:
-            fit = with_cutoff(design, *refined[:3], CUTOFF, self.n_jobs)
-        return Found(design, raw._replace(coef=raw_coef), refined, fit)
+            fit = with_cutoff(design, refined, CUTOFF, n_jobs)
+        return Found(design, raw._replace(coef=coef), h, fit)
 
-    def _store(self, X: Floats, y: Floats, h: float, found: Found) -> None:
-        design, raw, refined, fit = found
+    def _store(self, training: Training, found: Found) -> None:
+        design, raw, h, fit = found
         parameters, self.n_iter_ = design.to_original(raw.coef), raw.n_iter
         if self.reweight == "mm":
             title = f"h = {h:.10g}: the efficient step"
-            self._store_weighted(title, X, y, [(design, fit)], parameters)
+            self._store_weighted(title, training, [(design, fit)], parameters)
         else:
-            final = None if self.reweight else parameters
-            line = describe(design, X, y, fit, final)[0]._replace(r2=refined.r2)
-            scale = fit.scale * design.scales[-1]
-            title = f"h = {h:.10g}: least squares on the inliers"
-            self._store_lines(
-                title, [line], Flags.at_scale(scale), parameters, scale, final
+            final, error = (
+                None if self.reweight else parameters,
+                fit.error(design.data[:-1]),
             )
-            self.inlier_mask_ = refined.inliers
-
+            line, _ = describe(design, training.X, training.y, fit, error, final)
+            scale = fit.scale * design.scales[-1]
+            title, flags = (
+                f"h = {h:.10g}: least squares on the inliers",
+                Flags.at_scale(scale),
+            )
+            self._store_lines(title, [line], flags, parameters, scale, final)
+            self._store_inliers(training, fit.weights > 0)
+            warn_of_trouble(design, fit)
+        self._store_objective(training, h)
         if raw.exhausted:
             warn(
                 f"The search was cut short by {raw.exhausted}="
@@ -118,16 +109,24 @@ class HighBreakdownRegressor(RegressorWithIntervals):
                 f"better fit may exist. Increase {raw.exhausted}.",
                 ConvergenceWarning,
             )
-        warn_of_trouble(design, fit)
+
+    def _interpolate(self, training: Training) -> None:
+        h = self._resolve_h(training.rows, training.X.shape[1])
+        super()._interpolate(training)
+        self._store_objective(training, h)
+
+    def _store_objective(self, training: Training, h: float) -> None:
+        X, y, rows, _ = training
+        residuals = residuals_of(X, y, self.raw_coef_, self.raw_intercept_, self.n_jobs)
+        objective = self._criterion.objective(residuals, h, rows.weights)
+        self.objective_ = objective * (rows.unit if self._is_sum else 1)
+        self.h_ = rows.to_given(h)
 
     def _check_parameters(self) -> None:
         check_flag("reweight", self.reweight, also=("mm",))
         check_count("max_iter", self.max_iter, also=("auto",))
         check_count("n_iter_no_change", self.n_iter_no_change, also=("auto",))
         check_search_parameters(self)
-
-    def _has_intercept(self) -> bool:
-        return True
 
     def _resolve_h(self, rows: Rows, n_features: int) -> float:
         n_samples, n_coefs = rows.total, n_features + self._has_intercept()
@@ -146,9 +145,6 @@ class HighBreakdownRegressor(RegressorWithIntervals):
         restarts = Restarts.of(self)
         return search(design, h, self._criterion, max_iter, patience, restarts)
 
-    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
-        raise NotImplementedError
-
-    def _finish_raw(self, design: Design, raw: Outcome, refined: Reweighted) -> Outcome:
+    def _finish_raw(self, design: Design, coef: Floats, inliers: Mask) -> Floats:
         """Settle whatever the objective leaves open, now that the inliers are known."""
-        return raw
+        return coef

@@ -1,6 +1,7 @@
 """What an unpenalised regression can say about its own errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,26 +10,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.arguments import check_choice, check_flag, check_open_share
-from skrobust._core.inputs.tables import (
-    column_labels,
-)
-from skrobust._core.inputs.weights import part_of
+from skrobust._core.inputs.tables import column_labels
 from skrobust._core.stats.coefficients import stack_tables
-from skrobust._core.stats.design import Design
-from skrobust.regression._base import RobustRegressor
 from skrobust.regression._inference.coefficients import joint_covariance, line_table
-from skrobust.regression._inference.describing import (
-    describe,
-    interpolate,
-    warn_of_too_few_rows,
-)
-from skrobust.regression._inference.flags import Flags
 from skrobust.regression._inference.line import Line
-from skrobust.regression._m_estimation.efficient import Weighted
 
 
-class RegressorWithIntervals(RobustRegressor):
-    def predict(  # type: ignore[override]
+class IntervalsMixin:
+    """The methods of a `RobustRegressor` whose lines have a sampling error."""
+
+    coef_: Floats
+    intercept_: Any
+    _fitted_lines: Callable[..., list[Line]]
+    _predict: Callable[..., Floats]
+    _validate_new: Callable[..., Floats]
+
+    def predict(
         self, X: ArrayLike, return_std: bool = False
     ) -> Floats | tuple[Floats, Floats]:
         """Predict with `coef_` and `intercept_`.
@@ -143,43 +140,6 @@ class RegressorWithIntervals(RobustRegressor):
         predictions = self._predict(X)
         margin = np.stack(margins, axis=1).reshape(*predictions.shape, 2)
         return predictions[..., None] + margin
-
-    def _store_weighted(
-        self,
-        title: str,
-        X: Floats,
-        y: Floats,
-        fits: Sequence[tuple[Design, Weighted]],
-        raw: Floats,
-    ) -> None:
-        """One fit for each output, whose flags follow the noise."""
-        Y, rows = y.reshape(len(y), -1), fits[0][0].sample()
-        lines, masks = zip(
-            *(
-                describe(design, X, Y[:, k], fit)
-                for k, (design, fit) in enumerate(fits)
-            ),
-            strict=True,
-        )
-        regular, roots = (
-            np.arange(len(X))[rows][np.all(masks, axis=0)],
-            fits[0][0].roots,
-        )
-        flags = Flags.by_noise(lines, X[regular], Y[regular], part_of(roots, regular))
-        scales = [fit.scale * design.scales[-1] for design, fit in fits]
-        self._store_lines(title, lines, flags, raw, scales)
-        self._store_inliers(X, Y, fits[0][0].counts, roots)
-
-    def _fit_too_few_rows(self, X: Floats, y: Floats, fit_intercept: bool) -> None:
-        lines = interpolate(X, y, fit_intercept)
-        raw = np.reshape([line.parameters for line in lines], (*y.shape[1:], -1))
-        flags = Flags(np.inf, 1.0, np.eye(len(lines)))
-        self._store_lines(
-            "least squares of least norm", lines, flags, raw, [0.0] * len(lines)
-        )
-        self._store_inliers(X, y.reshape(len(y), -1))
-        self.n_iter_ = 1
-        warn_of_too_few_rows(self, len(X), X.shape[1] + fit_intercept)
 
     def _lines_with_intervals(self) -> list[Line]:
         if (lines := self._fitted_lines())[0].noise is None:

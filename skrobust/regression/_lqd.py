@@ -7,16 +7,14 @@ import numpy as np
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.arguments import check_choice, check_positive
 from skrobust._core.inputs.weights import Rows, part_of
+from skrobust._core.linear.design import Design
 from skrobust._core.parallel.restarts import Restarts
-from skrobust._core.stats.design import Design
 from skrobust.regression._high_breakdown import HighBreakdownRegressor
-from skrobust.regression._trimming.evolution.broods import adjust_intercepts
 from skrobust.regression._trimming.evolution.engine import Outcome
+from skrobust.regression._trimming.evolution.offspring import adjust_intercepts
 from skrobust.regression._trimming.evolution.pairwise import QuartileOfDifferences
 from skrobust.regression._trimming.evolution.sample import draw_sample
-from skrobust.regression._trimming.evolution.weighted import quartile_difference
 from skrobust.regression._trimming.exact_lqd.branching import least_quartile_slope
-from skrobust.regression._trimming.reweighting import Reweighted
 
 _QUICK_EXACT_ROWS = 50_000
 
@@ -150,9 +148,6 @@ class LQDRegressor(HighBreakdownRegressor):
         self.solver_ = self._choose_solver(rows.size, n_features)
         return super()._resolve_h(rows, n_features)
 
-    def _weighted_objective(self, residuals: Floats, counts: Floats, h: float) -> float:
-        return quartile_difference(residuals, counts, h)
-
     def _minimise(self, design: Design, h: int) -> Outcome:
         n_samples = design.remoteness.size
         if self.solver_ == "evolution":
@@ -176,13 +171,10 @@ class LQDRegressor(HighBreakdownRegressor):
             )
         return self.solver
 
-    def _finish_raw(self, design: Design, raw: Outcome, refined: Reweighted) -> Outcome:
-        coef = raw.coef.copy()
-        residuals = (design.data[-1] - coef @ design.data[:-1])[refined.inliers]
-        coef[0] += np.average(
-            residuals, weights=part_of(design.counts, refined.inliers)
-        )
-        return raw._replace(coef=coef)
+    def _finish_raw(self, design: Design, coef: Floats, inliers: Mask) -> Floats:
+        residuals, counts = design.residuals(coef), part_of(design.counts, inliers)
+        shift = np.average(residuals[inliers], weights=counts)
+        return np.append(coef[0] + shift, coef[1:])
 
 
 def _solve(

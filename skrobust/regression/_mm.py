@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
 from skrobust._core.inputs.arguments import (
     check_choice,
@@ -14,27 +13,26 @@ from skrobust._core.inputs.arguments import (
     check_positive,
     check_search_parameters,
 )
+from skrobust._core.linear.design import Design
+from skrobust._core.linear.newton import Limits, Minimum
 from skrobust._core.parallel.restarts import Restarts
-from skrobust._core.stats.design import Design, make_design
+from skrobust.regression._base import Training
 from skrobust.regression._chunked import CHUNKED_MM
-from skrobust.regression._inference.describing import warn_of_trouble
 from skrobust.regression._m_estimation.efficient import (
     Weighted,
     bisquare_step,
     efficient_step,
     exact_fit,
 )
-from skrobust.regression._m_estimation.newton import Limits, Minimum
-from skrobust.regression._m_estimation.s_estimate import MScale
-from skrobust.regression._m_estimation.start import default_h, find_start
-from skrobust.regression._precisions import RegressorWithPrecisions
+from skrobust.regression._m_estimation.s_estimate import MScale, default_h, find_start
+from skrobust.regression._m_estimator import MEstimator
 from skrobust.regression._trimming.evolution.search import search
 
 Found = tuple[Design, Minimum, Weighted]  # with the start, and the fit
 
 
 @takes_dask(CHUNKED_MM)
-class MMRegressor(RegressorWithPrecisions):
+class MMRegressor(MEstimator):
     """Linear regression that ignores outliers and costs little when there are none.
 
     Use it in place of `LinearRegression` or `HuberRegressor`. It first finds a rough
@@ -157,24 +155,13 @@ class MMRegressor(RegressorWithPrecisions):
         check_positive("tol", self.tol)
         check_search_parameters(self)
 
-    def _fit_too_few_rows(self, X: Floats, y: Floats, fit_intercept: bool) -> None:
-        super()._fit_too_few_rows(X, y, fit_intercept)
-        self.objective_ = 0.0
-
-    def _search(
-        self,
-        X: Floats,
-        y: Floats,
-        counts: Floats | None = None,
-        roots: Floats | None = None,
-    ) -> Found:
-        design = make_design(X, y, bool(self.fit_intercept), self.n_jobs, counts)
-        design = design.with_precisions(roots)
+    def _search(self, training: Training) -> Found:
+        design, X, counts = self._design(training), training.X, training.rows.weights
         limits = Limits(int(self.max_iter), float(self.tol), self.n_jobs)
         restarts, efficiency = Restarts.of(self), float(self.efficiency)
         _, raw = find_start(design, restarts)
         if self.loss == "auto":
-            return design, raw, efficient_step(design, X, raw.coef, efficiency, limits)
+            return design, raw, efficient_step(design, X, raw, efficiency, limits)
         if raw.scale == 0:
             return design, raw, exact_fit(design, raw.coef, self.n_jobs)
         copied = design.copied(default_h(design.total, raw.coef.size))
@@ -184,10 +171,10 @@ class MMRegressor(RegressorWithPrecisions):
         raw = min(minima, key=lambda minimum: minimum.scale)
         return design, raw, bisquare_step(design, raw, efficiency, limits)
 
-    def _store(self, X: Floats, y: Floats, found: Found, unit: float) -> None:
+    def _store(self, training: Training, found: Found) -> None:
         design, raw, fit = found
         title = f"loss = {self.loss}, efficiency = {float(self.efficiency):.4g}"
-        self._store_weighted(title, X, y, [(design, fit)], design.to_original(raw.coef))
         self.objective_ = float(raw.scale * design.scales[-1])
-        self.n_iter_, self.weights_ = fit.n_iter, fit.weights
-        warn_of_trouble(design, fit)
+        self.n_iter_, self.weights_ = fit.n_iter, training.rows.spread(fit.weights, 0)
+        parameters = design.to_original(raw.coef)
+        self._store_weighted(title, training, [(design, fit)], parameters)

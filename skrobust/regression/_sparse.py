@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats
@@ -13,11 +14,11 @@ from skrobust._core.inputs.arguments import (
     check_search_parameters,
     check_share,
 )
-from skrobust._core.inputs.weights import Rows, copies
+from skrobust._core.inputs.weights import copies
+from skrobust._core.linear.design import describe_repeats
 from skrobust._core.parallel.restarts import Restarts
-from skrobust._core.stats.design import describe_repeats
 from skrobust._core.warn import warn
-from skrobust.regression._base import RobustRegressor
+from skrobust.regression._base import RobustRegressor, Training
 from skrobust.regression._inference.describing import (
     describe_degeneracy,
     warn_of_a_group,
@@ -27,8 +28,9 @@ from skrobust.regression._inference.line import Line
 from skrobust.regression._sparse_lts.inliers import screen
 from skrobust.regression._sparse_lts.net import Fit, Net, Subnet
 from skrobust.regression._sparse_lts.search import concentrate
-from skrobust.regression._sparse_lts.selection import select
+from skrobust.regression._sparse_lts.selection import Selection, select
 
+Found = tuple[Net, Net, float, int, Selection]  # also with whole copies, and their h
 _DEFAULT_H = 0.75
 _STEPS_BEYOND = 6  # of the path, past the chosen alpha
 
@@ -159,6 +161,10 @@ class SparseLTS(RobustRegressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def predict(self, X: ArrayLike) -> Floats:
+        """Predict each row of `X` with `coef_` and `intercept_`."""
+        return self._predict(self._validate_new(X))
+
     def _check_parameters(self) -> None:
         check_positive("alpha", self.alpha, also=("auto",))
         check_share("l1_ratio", self.l1_ratio)
@@ -169,11 +175,14 @@ class SparseLTS(RobustRegressor):
         check_positive("tol", self.tol)
         check_search_parameters(self)
 
-    def _fit(self, X: Floats, y: Floats, rows: Rows) -> None:
+    def _fewest_rows(self, n_features: int) -> int:
+        return 1
+
+    def _search(self, training: Training) -> Found:
+        X, y, rows, _ = training
         h = rows.resolve_h(
             _DEFAULT_H if self.h is None else self.h, minimum=min(2, len(X))
         )
-        self.h_ = rows.to_given(h)
         alpha = None if isinstance(self.alpha, str) else float(self.alpha)
         standardize = alpha is None if self.standardize == "auto" else self.standardize
         options = bool(standardize), bool(self.fit_intercept), self.max_iter, self.tol
@@ -181,11 +190,15 @@ class SparseLTS(RobustRegressor):
         copied = net.take(copies(rows.weights))
         count = max(round(h / rows.total * copied.y.size), 1)
         selection = select(copied, count, alpha, Restarts.of(self))
-        raw, screened = selection.raw, screen(copied, selection)
-        is_exact = (
-            screened.scale == 0 and alpha is None and screened.inliers.sum() >= count
-        )
         net = replace(copied, columns=net.columns, y=net.y, counts=rows.weights)
+        return net, copied, h, count, selection
+
+    def _store(self, training: Training, found: Found) -> None:
+        (net, copied, h, count, selection), (X, _, rows, _) = found, training
+        self.h_ = rows.to_given(h)
+        raw, screened = selection.raw, screen(copied, selection)
+        is_exact = screened.scale == 0 and self.alpha == "auto"
+        is_exact &= screened.inliers.sum() >= count
         if rows.weights is not None:
             raw = concentrate(net, h, raw.fit)
         raw_fit = screened.fit if is_exact else raw.fit
@@ -202,7 +215,7 @@ class SparseLTS(RobustRegressor):
             screened.scale * unit,
             net.to_original(final),
         )
-        self._store_inliers(X, y[:, None], rows.weights)
+        self._store_inliers(training)
         self._store_path(Subnet(net, kept), final)
         self.objective_ = raw.objective * unit * unit
         self.n_iter_ = min(net.n_iter, self.max_iter)

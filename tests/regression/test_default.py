@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LinearRegression
 
 from skrobust import BetaRegressor, EvolutionaryLTS, MMRegressor, SparseLTS, datasets
-from skrobust.regression._m_estimation import start
+from skrobust.regression._m_estimation import s_estimate
 from tests import naive
 from tests.discovery import each, is_linear_regression, make_data, seeded
 
@@ -179,7 +179,7 @@ def test_start_from_a_sample_of_a_long_table_is_near_that_of_all_rows(monkeypatc
     X, y = make_data(45_000)
     y[::5] += 30
     sampled = seeded(MMRegressor).fit(X, y)
-    monkeypatch.setattr(start, "_SAMPLE_ROWS", len(X))
+    monkeypatch.setattr(s_estimate, "_SAMPLE_ROWS", len(X))
     whole = seeded(MMRegressor).fit(X, y)
     assert 0 < np.abs(sampled.raw_coef_ - whole.raw_coef_).max() < 0.03
     assert sampled.objective_ == pytest.approx(whole.objective_, rel=1e-3)

@@ -29,7 +29,7 @@ class Estimate(Protocol):
     """What a sum over all rows can improve."""
 
     def sums(self, X: Floats, y: Any) -> Any:
-        """Of some rows: an array, or a list of them."""
+        """The sums over some rows: an array, or a list of them."""
 
     def step(self, sums: Any) -> tuple[Self, float]:
         """The next estimate, and how many standard errors away it is."""
@@ -78,7 +78,7 @@ class Chunks:
         return self._compute(sums)[0]
 
     def mean(self, work: Work) -> float:
-        """Of the number that `work` gives for each row."""
+        """The mean of the numbers that `work` gives for the rows."""
         if (sums := self.total(partial(_sum_and_count, work))) is None:
             raise ValueError("X has no rows: n_samples=0.")
         return float(sums[0] / sums[1])
@@ -164,7 +164,7 @@ def warn_if_unsettled(step: float) -> None:
 
 
 class Place(NamedTuple):
-    """Of a chunk. Its first row is NaN where the sizes are unknown."""
+    """Where a chunk lies. Its first row is NaN where the sizes are unknown."""
 
     chunk: int
     first_row: float

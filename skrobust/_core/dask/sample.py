@@ -55,7 +55,7 @@ def _tally(has_labels: bool, X: Floats, y: Any) -> Counter:
 
 
 def _size(counts: Counter, n_columns: int, n_judged: int) -> int:
-    """Of the sample of each class."""
+    """The size of the sample of each class."""
     wanted = max(_ROWS // len(counts), 3 * n_judged)
     affordable = _CELLS // (n_columns * len(counts))
     size = max(min(wanted, affordable), _ROWS_PER_COLUMN * n_columns, 1000)
@@ -99,10 +99,10 @@ def _collect(
     parts = [piece for chunk in chunks.map_each(pickers) for piece in chunk]
     X, y = _stack([part[k] for k in ranks for part in parts if k in part])
     firsts = np.cumsum([0, *map(len, ranks.values())])
-    places = [
+    indices = [
         ordered[k].searchsorted(ranks[k]) + firsts[i] for i, k in enumerate(ranks)
     ]
-    return _rows_of(X, y, np.concatenate(places))
+    return _rows_of(X, y, np.concatenate(indices))
 
 
 def _among(ranks: Indices, first: int, count: int) -> Indices:

@@ -21,7 +21,7 @@ _HEADINGS = {
 def table_of(
     names: Sequence[str], coefs: Floats, errors: Floats, dofs: Floats, coverage: float
 ) -> dict[str, np.ndarray]:
-    """By Student's t. Without an error there is nothing to test against."""
+    """Intervals and p-values by Student's t. An error of zero has no p-value."""
     margins = errors * stdtrit(dofs, (1 + coverage) / 2)
     sizes = np.abs(coefs) / np.where(errors > 0, errors, np.nan)
     return {

@@ -13,11 +13,13 @@ from scipy.special import chdtri
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import part_of, total_of
+from skrobust._core.linear.refit import refit
 from skrobust._core.numeric.selection import weighted_order_statistic
 
 WIDE = 6.0
 # The most of a law with one peak that lies farther (Vysochanskij and Petunin 1980).
 _TAIL = 4 / (9 * WIDE**2)
+FAR = 100.0  # deviations, which no tail explains
 STRETCH = 2.0  # the length of a gap, in deviations
 _CONTRAST = 2
 EFFICIENCY = 0.95
@@ -50,16 +52,14 @@ def regular_rows(
     `fit_rows` gives the classical fit of some rows, and every row's distance from it in
     deviations: infinite for a row that must stay out.
     """
-    rows, seen = start, set()
-    while True:
+
+    def fit_and_cut(rows: Mask) -> tuple[Fit, float, Mask]:
         fit, distances = fit_rows(rows)
         cutoff = cutoff_of(tally(distances, counts), efficiency)
-        within = distances <= cutoff
-        seen.add(np.packbits(rows).tobytes())
-        converged = np.packbits(within).tobytes() in seen or not within.any()
-        if converged or len(seen) >= max_iter:
-            return Regular(rows, fit, cutoff, len(seen), converged)
-        rows = within
+        return fit, cutoff, distances <= cutoff
+
+    last = refit(fit_and_cut, lambda cut: cut[2], start, max_iter, is_strict=True)
+    return Regular(last.rows, *last.fit[:2], last.n_iter, last.converged)
 
 
 def regular_sizes(sizes: Floats, counts: Floats | None = None) -> Regular[float]:
@@ -67,17 +67,17 @@ def regular_sizes(sizes: Floats, counts: Floats | None = None) -> Regular[float]
 
     Zeros are regular, and say nothing of the deviation: they may be ties.
     """
-    is_telling = sizes > 0
-    if not is_telling.any():
-        return Regular(~is_telling, 0.0, WIDE, 1, True)
-    telling, masses = sizes[is_telling], part_of(counts, is_telling)
-    half = (total_of(telling.size, masses) + 1) // 2
-    median = weighted_order_statistic(telling, half, masses)
+    is_informative = sizes > 0
+    if not is_informative.any():
+        return Regular(~is_informative, 0.0, WIDE, 1, True)
+    informative, masses = sizes[is_informative], part_of(counts, is_informative)
+    half = (total_of(informative.size, masses) + 1) // 2
+    median = weighted_order_statistic(informative, half, masses)
     with np.errstate(over="ignore", invalid="ignore"):
         relative = np.fmin(sizes / median, 1e100)
 
     def fit_rows(rows: Mask) -> tuple[float, Floats]:
-        rows = rows & is_telling
+        rows = rows & is_informative
         squares = np.square(relative[rows])
         deviation = np.sqrt(np.average(squares, weights=part_of(counts, rows)))
         return float(deviation * median), relative / deviation

@@ -13,8 +13,8 @@ from skrobust._core.inputs.arguments import (
     check_share,
 )
 from skrobust._core.inputs.weights import Rows
+from skrobust._core.linear.design import Design
 from skrobust._core.parallel.restarts import Restarts
-from skrobust._core.stats.design import Design
 from skrobust.cluster._fixed_point_search.iteration import MembershipRule
 from skrobust.cluster._fixed_point_search.search import (
     Clusters,

@@ -7,21 +7,20 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.dask.chunks import Chunks
-from skrobust.regression._inference.line import Line
-from skrobust.regression._inference.r2 import explained_share
+from skrobust.regression._inference.line import Line, explained_share
 
 
 def tally_inliers(
     chunks: Chunks, lines: Sequence[Line], flag: Callable[[Floats, Floats], Mask]
 ) -> tuple[int, list[float]]:
-    """Their number, and each output's `r2_of` them."""
+    """The number of inliers, and each output's R² on them."""
     parts = chunks.map(partial(_inlier_moments, lines, flag))
     n_rows, unexplained, total = _pool(parts, is_centered=lines[0].has_intercept)
     return n_rows, list(map(explained_share, unexplained, total))
 
 
 def r2_of_chunks(chunks: Chunks, predict: Callable[[Floats], Floats]) -> float:
-    """As scikit-learn's `r2_score`."""
+    """scikit-learn's `r2_score` of the whole table."""
     parts = chunks.map(lambda X, y: _moments(y.reshape(len(y), -1), predict(X)))
     _, unexplained, total = _pool(parts, is_centered=True)
     with np.errstate(divide="ignore", invalid="ignore"):

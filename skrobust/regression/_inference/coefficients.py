@@ -12,7 +12,7 @@ from skrobust.regression._inference.line import Line
 def line_table(
     features: Sequence[str], line: Line, coefs: Floats, coverage: float
 ) -> dict[str, np.ndarray]:
-    """`coefs` are the intercept and the slopes that predict."""
+    """One output's table. `coefs` are the intercept and the slopes that predict."""
     assert line.standard_errors is not None
     # A raw fit errs by as much more as it differs from the efficient one.
     errors = np.hypot(line.standard_errors, coefs - line.parameters) + _blanks(line)
@@ -24,7 +24,7 @@ def line_table(
 def joint_covariance(
     lines: Sequence[Line], coefs: Floats, correlation: Floats
 ) -> Floats:
-    """Of all outputs in turn, whose errors have this `correlation`."""
+    """The covariance of all coefficients, for outputs whose errors so correlate."""
     roots, blanks = [], []
     for line, own in zip(lines, coefs, strict=True):
         root = np.column_stack([line.parameter_root(), own - line.parameters])
@@ -36,7 +36,7 @@ def joint_covariance(
 
 
 def _blanks(line: Line) -> Floats:
-    """To add to the errors: NaN or infinity for those that are not known."""
+    """Zero for each standard error, or NaN or infinity for one that is not known."""
     blanks = np.full(line.parameters.size, 0.0 if (line.dof or 0) > 0 else np.inf)
     if line.is_undetermined is not None:
         blanks[line.is_undetermined] = np.nan

@@ -8,9 +8,10 @@ from sklearn.exceptions import ConvergenceWarning
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.tables import column_labels
 from skrobust._core.inputs.weights import part_of, times
+from skrobust._core.linear.design import Design
 from skrobust._core.numeric.linalg import thin_svd
 from skrobust._core.numeric.selection import sample_of
-from skrobust._core.stats.design import Design
+from skrobust._core.stats.consistency import MAD_CONSTANT
 from skrobust._core.stats.regular import WIDE
 from skrobust._core.stats.units import centers_and_scales
 from skrobust._core.warn import warn
@@ -18,9 +19,10 @@ from skrobust.regression._inference.line import Line
 from skrobust.regression._inference.noise import censored_rows, fit_noise, normal_noise
 from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
 from skrobust.regression._m_estimation.remote import outside
+from skrobust.regression._m_estimation.sandwich import Sandwich
 
 _MANY_DROPPED = 0.25
-_REMOTE = 2 * WIDE / 0.6745  # twice the cutoff, in median deviations
+_REMOTE = 2 * WIDE * MAD_CONSTANT  # twice the cutoff, in median deviations
 _ROWS_FOR_UNITS = 1000
 _ADVICE_ON_TIES = (
     " Where y mostly ties and the other rows depend on X, MMRegressor, BetaRegressor "
@@ -29,13 +31,18 @@ _ADVICE_ON_TIES = (
 
 
 def describe(
-    design: Design, X: Floats, y: Floats, fit: Weighted, final: Floats | None = None
+    design: Design,
+    X: Floats,
+    y: Floats,
+    fit: Weighted,
+    error: Sandwich,
+    final: Floats | None = None,
 ) -> tuple[Line, Mask]:
     """The line with its noise, and which of the rows `design.sample` are regular.
 
     The noise is of the parameters that predict, if those are the other ones `final`.
     """
-    line = Line.of(design, fit, X)
+    line = Line.of(design, fit, error, X)
     rows, scale = design.sample(), fit.scale * design.scales[-1]
     X, y, is_regular = X[rows], y[rows], fit.weights[rows] > NEGLIGIBLE
     if scale == 0:
@@ -120,7 +127,7 @@ def warn_of_a_group(share_dropped: float) -> None:
 
 
 def warn_of_codes(estimator: Any, X: Floats, inliers: Mask) -> None:
-    """Of a value that makes up much of a column's remote cells, in flagged rows."""
+    """Warn of a value that makes up much of the flagged, remote cells of a column."""
     flagged = X[~inliers]
     centers, scales = centers_and_scales(X[sample_of(len(X), _ROWS_FOR_UNITS)].T)
     is_remote = np.abs(flagged - centers) > _REMOTE * scales

@@ -1,7 +1,7 @@
 """The rule by which a fitted regression flags rows."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import chdtri
@@ -33,24 +33,17 @@ class Flags(NamedTuple):
     def by_noise(
         cls, lines: Sequence[Line], X: Floats, Y: Floats, roots: Floats | None
     ) -> Self:
-        """From some regular rows."""
+        """The rule that follows each line's noise, from some regular rows."""
         flags = cls(float(CUTOFF))
         if len(lines) == 1:
             return flags
         whitener, rank = _whitener(flags._divide(lines, X, Y, roots))
         return cls(float(np.sqrt(chdtri(rank, _FLAGGED_SHARE))), None, whitener)
 
-    def to_state(self) -> dict[str, Any]:
-        return self._asdict()
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        return cls(**state)
-
     def standardise(
         self, lines: Sequence[Line], X: Floats, Y: Floats, roots: Floats | None
     ) -> Floats:
-        """Signed for one output, and a distance for several.
+        """Each row's standardised residual, or for several outputs its distance.
 
         `roots` are those of the rows' precision weights.
         """
@@ -77,7 +70,7 @@ class Flags(NamedTuple):
 
 
 def _whitener(residuals: Floats) -> tuple[Floats, int]:
-    """For the outputs' correlations, if the rows are enough to tell them."""
+    """Whitens the outputs' correlations, if the rows are enough to tell them."""
     n_rows, n_outputs = residuals.shape
     if n_rows <= 3 * n_outputs:
         return np.eye(n_outputs), n_outputs

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.stats.design import Design
+from skrobust._core.inputs.weights import part_of, times
+from skrobust._core.linear.design import Design
 from skrobust.regression._inference.noise import Noise
 from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
+from skrobust.regression._m_estimation.sandwich import Sandwich
 
 _ROUNDING = 64 * np.finfo(np.float64).eps
 
@@ -25,7 +27,7 @@ class Line(NamedTuple):
         The residuals' degrees of freedom.
     origin : ndarray of shape (n_features,)
     root : ndarray of shape (n_features + 1, n_directions)
-        Of the covariance of the height at `origin` and the slopes.
+        A root of the covariance of the height at `origin` and the slopes.
     typical : float
         A size of y, to tell rounding errors by.
     axes : ndarray of shape (n_features + 1, n_directions)
@@ -52,9 +54,9 @@ class Line(NamedTuple):
     is_undetermined: Mask | None = None
 
     @classmethod
-    def of(cls, design: Design, fit: Weighted, X: Floats) -> Self:
-        """From a fit in working coordinates."""
-        coef, (covariance_root, axes, fourths) = fit.coef, fit.error
+    def of(cls, design: Design, fit: Weighted, error: Sandwich, X: Floats) -> Self:
+        """The line of a fit and its sampling error, both in working coordinates."""
+        coef, (covariance_root, axes, fourths) = fit.coef, error
         n_rows = design.count(fit.weights > NEGLIGIBLE)
         units = design.scales[-1] / np.append(1.0, design.scales[:-1])
         return cls(
@@ -84,6 +86,15 @@ class Line(NamedTuple):
     def predict(self, X: Floats) -> Floats:
         return X @ self.parameters[1:] + self.parameters[0]
 
+    def explained(self, X: Floats, y: Floats, rows: Mask, counts: Any) -> float:
+        """R² on some of the rows."""
+        if not rows.any():
+            return 0.0
+        y, predictions, counts = y[rows], self.predict(X)[rows], part_of(counts, rows)
+        centers = predictions, np.average(y, weights=counts) * self.has_intercept
+        errors = ((y - center) / self.typical for center in centers)
+        return explained_share(*(times(e, counts) @ e for e in errors))
+
     def errors(self, X: Floats) -> Floats:
         """The standard error of the line at each row."""
         return np.hypot.reduce(self._at(X, self.root), axis=1, initial=0)
@@ -97,7 +108,7 @@ class Line(NamedTuple):
         )
 
     def parameter_root(self) -> Floats:
-        """Of the covariance of the `parameters`."""
+        """A root of the covariance of the `parameters`."""
         return self._of_parameters(self.root)
 
     def parameter_dofs(self) -> Floats:
@@ -128,3 +139,7 @@ class Line(NamedTuple):
             shares = np.square(spreads / lengths)
             dofs = 1 / np.sum(shares @ self.fourths * shares, axis=1)
         return np.fmin(dofs, self._dof(len(dofs))).clip(1)
+
+
+def explained_share(unexplained: float, total: float) -> float:
+    return float(1 - unexplained / total) if total > unexplained else float(total == 0)

@@ -11,12 +11,13 @@ import numpy as np
 from scipy.special import chdtri, ndtr, stdtrit
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.stats.consistency import MAD_CONSTANT
 from skrobust._core.stats.regular import regular_sizes
 
 _PREDICTION = -1  # as the column that the size depends on
 _ROWS_PER_BIN, _MOST_BINS, _SMALLEST_BIN = 30, 10, 10
 _SIGNIFICANCE = 0.01
-_ORDINARY = 3 / 0.6745  # three normal deviations, in median errors
+_ORDINARY = 3 * MAD_CONSTANT  # three normal deviations, in median errors
 _LEAST_SIZE = 0.02  # of the mean size
 _REACH = 4  # how far sizes are extrapolated, in distances from the middle bin
 _NORMAL_SCORES = np.linspace(-3.25, 3.25, 27)
@@ -40,7 +41,7 @@ class Noise(NamedTuple):
         return np.interp(values, self.places, self.sizes)
 
     def bounds(self, coverage: float, dof: float) -> Floats:
-        """Of the standardised errors. Beyond those seen, they grow in proportion."""
+        """Bounds of the standardised errors, which grow evenly beyond those seen."""
         wanted = stdtrit(dof, (1 - coverage) / 2) * np.array([1, -1])
         known = wanted.clip(self.scores[0], self.scores[-1])
         quantiles = np.interp(known, self.scores, self.quantiles)
@@ -60,7 +61,7 @@ def fit_noise(
     n_coefs: float,
     is_known: Mask,
 ) -> tuple[Noise, Mask]:
-    """Also the regular rows: those known to be, and those by the size of their errors.
+    """The noise, and the rows that are regular by their errors' size or known to be.
 
     `n_coefs` is the degrees of freedom that these rows lost.
     """
@@ -80,14 +81,14 @@ def fit_noise(
     if n_regular <= n_coefs + 1:
         return normal_noise(scale), regular
 
-    places, sizes = _by_bin(values[regular], distances[regular], np.mean)
-    errors = residuals[regular] / scale / np.interp(values[regular], places, sizes)
+    knots, sizes = _by_bin(values[regular], distances[regular], np.mean)
+    errors = residuals[regular] / scale / np.interp(values[regular], knots, sizes)
     deviation = np.sqrt(np.mean(errors**2))
     if deviation == 0:
         return normal_noise(scale), regular
     sizes *= scale * deviation * np.sqrt(n_regular / (n_regular - n_coefs))
     column = _PREDICTION if column is None else column
-    return Noise(column, places, sizes, *_shape(errors / deviation)), regular
+    return Noise(column, knots, sizes, *_shape(errors / deviation)), regular
 
 
 def censored_rows(y: Floats, predictions: Floats) -> Mask:
@@ -132,16 +133,16 @@ def _by_bin(
 ) -> tuple[Floats, Floats]:
     """Knots of the average distance, continued outward where it rises."""
     bins = _bins(values)
-    places = np.array([values[rows[rows.size // 2]] for rows in bins])
+    knots = np.array([values[rows[rows.size // 2]] for rows in bins])
     sizes = np.array([average(distances[rows]) for rows in bins])
     sizes = np.maximum(sizes, _LEAST_SIZE * sizes.mean())
     if len(bins) < 3:
-        return places, sizes
+        return knots, sizes
     ends, middle = [0, -1], len(bins) // 2
-    far = places[ends] + _REACH * (places[ends] - places[middle])
+    far = knots[ends] + _REACH * (knots[ends] - knots[middle])
     rises = _REACH * np.maximum(sizes[ends] - sizes[middle], 0)
     before, after = sizes[ends] + rises
-    return np.r_[far[0], places, far[1]], np.r_[before, sizes, after]
+    return np.r_[far[0], knots, far[1]], np.r_[before, sizes, after]
 
 
 def _bins(values: Floats) -> list[Indices]:

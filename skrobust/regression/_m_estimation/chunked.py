@@ -2,21 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.dask.chunks import Source, warn_if_unsettled
+from skrobust._core.linear.design import Design
+from skrobust._core.linear.newton import Minimum, newton_step, sums_of
 from skrobust._core.numeric.grams import weighted_gram
-from skrobust._core.stats.design import Design
 from skrobust.regression._m_estimation.divergence import whitener_of
 from skrobust.regression._m_estimation.efficient import Weighted
-from skrobust.regression._m_estimation.losses import Trimming, Weights, bisquare_for
-from skrobust.regression._m_estimation.newton import (
-    LEAST_CURVATURE,
-    Minimum,
-)
+from skrobust.regression._m_estimation.losses import Bisquare, Trimming, bisquare_for
 from skrobust.regression._m_estimation.remote import Group, outside
 from skrobust.regression._m_estimation.s_estimate import S_LOSS
 from skrobust.regression._m_estimation.sandwich import Sandwich
@@ -30,10 +27,10 @@ Balance = Callable[[Floats], Floats]
 
 
 class Equations(NamedTuple):
-    """Of one output's coefficients and scale, solved by Newton's method."""
+    """The equations of one output's coefficients and scale, for Newton's method."""
 
     design: Design  # without rows
-    loss: Weights
+    loss: Bisquare | Trimming
     balance: Balance | None  # None holds the scale
     coef: Floats
     scale: float
@@ -46,50 +43,46 @@ class Equations(NamedTuple):
     def sums(self, X: Floats, y: Floats) -> list[Floats]:
         design = self.design.with_rows(X, y.ravel())
         points, u = design.data[:-1], design.residuals(self.coef) / self.scale
-        is_telling = outside(self.wrong, X)
-        is_admitted = design.within_reach() & is_telling
+        is_informative = outside(self.wrong, X)
+        is_admitted = design.within_reach() & is_informative
         weights, curvatures = np.multiply(
             self.loss.weights_and_curvatures(u), is_admitted
         )
         if self.tie is not None:
-            is_telling &= design.data[-1] != self.tie
-        telling = u[is_telling]
+            is_informative &= design.data[-1] != self.tie
+        informative = u[is_informative]
         balance = self.balance or np.zeros_like
-        numbers = [balance(telling * np.exp(-nudge)).sum() for nudge in (0, _NUDGE)]
+        numbers = [balance(informative * np.exp(-nudge)).sum() for nudge in (0, _NUDGE)]
         return [
-            points @ (weights * u),
+            *sums_of(points, weights * u, curvatures),
             weighted_gram(points, weights, None),
-            weighted_gram(points, curvatures, None),
             np.array([*numbers, np.fmin(u * u, self.loss.c**2).sum()]),
         ]
 
     def step(self, sums: list[Floats]) -> tuple[Self, float]:
-        gradient, gram, hessian, (excess, nudged, capped) = sums
+        score, hessian, gram, (excess, nudged, capped) = sums
         root = _power(gram, -0.5)
-        values, vectors = np.linalg.eigh(root @ hessian @ root)
-        values = values.clip(LEAST_CURVATURE)
-        pulls = gradient @ root @ vectors
         growth = _NUDGE * excess / (excess - nudged) if excess > nudged else 0.0
         growth = np.clip(growth, -_LONGEST_STEP, _LONGEST_STEP)
         moved = self._replace(
-            coef=self.coef + self.scale * root @ vectors @ (pulls / values),
+            coef=self.coef
+            + self.scale * cast(Floats, newton_step(score, hessian, root)),
             scale=self.scale * np.exp(growth),
             gram=gram,
             capped_squares=capped * self.scale**2,
             capped_at=self.scale,
         )
         mass = np.trace(gram) / len(gram)
-        return moved, max(np.abs(pulls).max(), abs(growth) * mass**0.5)
+        return moved, max(np.abs(score @ root).max(), abs(growth) * mass**0.5)
 
-    def improve(self, design: Design, fit: Weighted) -> Weighted:
-        """`fit` of the sample, with this solution and its precision."""
-        assert self.gram is not None
-        error = _sharpened(design, fit, self.gram)
+    def improve(self, fit: Weighted) -> Weighted:
+        """The sample's `fit`, with this solution and its precision."""
+        error = partial(_sharpened, fit, self.gram)
         return fit._replace(coef=self.coef, scale=self.scale, error=error)
 
 
 class Divergence(NamedTuple):
-    """Of all outputs at once, solved by reweighting. Exact outputs stay as they are."""
+    """The equations of all outputs, for reweighting. Exact outputs stay as they are."""
 
     designs: list[Design]  # without rows
     wrong: list[Group]
@@ -109,9 +102,7 @@ class Divergence(NamedTuple):
             if is_noisy:
                 residuals.append(errors)
             else:
-                is_admitted &= np.abs(errors) <= design.rounding_error(
-                    coef, slice(None)
-                )
+                is_admitted &= design.is_on_plane(coef, errors)
         distances = np.square(self._whitener().T @ residuals).sum(axis=0)
         is_admitted &= distances <= self.farthest
         weights = np.exp(-self.beta / 2 * distances.clip(max=1e300)) * is_admitted
@@ -122,13 +113,15 @@ class Divergence(NamedTuple):
         size, mass, whitener = self.coefs.shape[1], sums[-1, -1], self._whitener()
         gram, noisy = sums[:size, :size], np.ix_(self.is_noisy, self.is_noisy)
         root = _power(gram, -0.5)
-        pulls = sums[size:-1, :size] @ root
+        scores = sums[size:-1, :size] @ root
         coefs, covariance = self.coefs.copy(), self.covariance.copy()
-        coefs[self.is_noisy] += pulls @ root
-        unexplained = sums[size:-1, size:-1] - pulls @ pulls.T
+        coefs[self.is_noisy] += scores @ root
+        unexplained = sums[size:-1, size:-1] - scores @ scores.T
         covariance[noisy] = (1 + self.beta) * unexplained / mass
         growth = whitener.T @ (covariance - self.covariance)[noisy] @ whitener
-        length = max(np.abs(whitener.T @ pulls).max(), np.abs(growth).max() * mass**0.5)
+        length = max(
+            np.abs(whitener.T @ scores).max(), np.abs(growth).max() * mass**0.5
+        )
         return self._replace(coefs=coefs, covariance=covariance, gram=gram), length
 
     @property
@@ -140,8 +133,8 @@ class Divergence(NamedTuple):
 
 
 def finish_efficient(source: Source, design: Design, fit: Weighted) -> Weighted:
-    """As `efficient_step` left it, for all rows."""
-    return _solve(source, _efficient_equations(design, fit))[0].improve(design, fit)
+    """The fit that `efficient_step` found on the sample, for all rows."""
+    return _solve(source, _efficient_equations(design, fit))[0].improve(fit)
 
 
 def finish_bisquare(
@@ -154,7 +147,7 @@ def finish_bisquare(
     (second,) = _solve(
         source, Equations(empty, bisquare_for(efficiency), None, fit.coef, first.scale)
     )
-    return raw._replace(coef=first.coef, scale=first.scale), second.improve(design, fit)
+    return raw._replace(coef=first.coef, scale=first.scale), second.improve(fit)
 
 
 def finish_trimmed(
@@ -164,14 +157,10 @@ def finish_trimmed(
     following = _efficient_equations if fit.cutoff else _inlier_equations
     trimmed = _trimmed_equations(design, raw_coef, h, source.n_rows)
     if trimmed.scale <= design.resolution()[-1]:  # it is exact, through tied responses
-        return (
-            raw_coef,
-            0.0,
-            _solve(source, following(design, fit))[0].improve(design, fit),
-        )
+        return raw_coef, 0.0, _solve(source, following(design, fit))[0].improve(fit)
     final, raw = _solve(source, following(design, fit), trimmed)
     objective = raw.capped_squares - (source.n_rows - h) * raw.capped_at**2
-    return raw.coef, objective * design.scales[-1] ** 2, final.improve(design, fit)
+    return raw.coef, objective * design.scales[-1] ** 2, final.improve(fit)
 
 
 def finish_divergence(
@@ -182,7 +171,7 @@ def finish_divergence(
     covariance: Floats,
     is_automatic: bool,
 ) -> tuple[list[Weighted], Floats]:
-    """As `minimise_divergence` left them, for all rows."""
+    """The fits that `minimise_divergence` found on the sample, for all rows."""
     coefs = np.array([fit.coef for fit in fits])
     empty = [design.without_rows() for design in designs]
     wrong, farthest = [], np.inf
@@ -193,20 +182,17 @@ def finish_divergence(
     start = Divergence(empty, wrong, farthest, beta, coefs, covariance)
     (solved,), (step,) = source.chunks.settle([start])
     warn_if_unsettled(step)
-    assert solved.gram is not None
-    scales = np.sqrt(solved.covariance.diagonal())
+    scales = np.sqrt(solved.covariance.diagonal()).tolist()
     return [
         fit._replace(
-            coef=coef,
-            scale=float(scale),
-            error=_sharpened(designs[0], fit, solved.gram),
+            coef=coef, scale=scale, error=partial(_sharpened, fit, solved.gram)
         )
         for fit, coef, scale in zip(fits, solved.coefs, scales, strict=True)
     ], solved.covariance
 
 
 def _efficient_equations(design: Design, fit: Weighted) -> Equations:
-    """Of least squares on the rows within the cutoff that the sample gave."""
+    """Least squares on the rows within the cutoff that the sample gave."""
     assert fit.cutoff is not None
     loss = Trimming(fit.cutoff, _RAMP)
     balance = partial(_variance_excess, loss, 1.0)
@@ -218,7 +204,7 @@ def _efficient_equations(design: Design, fit: Weighted) -> Equations:
 def _trimmed_equations(
     design: Design, coef: Floats, h: float, n_rows: int
 ) -> Equations:
-    """Of least trimmed squares, with the `h`-th of all residuals as the scale."""
+    """Least trimmed squares, with the `h`-th of all residuals as the scale."""
     share = h / n_rows
     loss = Trimming(1.0, min(20 * (coef.size / n_rows) ** 0.5, 0.3))
     sizes = np.abs(design.data[-1] - coef @ design.data[:-1])
@@ -231,7 +217,7 @@ def _trimmed_equations(
 
 
 def _inlier_equations(design: Design, fit: Weighted) -> Equations:
-    """Of least squares on the rows within the cutoff of that very fit."""
+    """Least squares on the rows within the cutoff of that very fit."""
     sizes = np.abs(design.data[-1] - fit.coef @ design.data[:-1]) / fit.scale
     share = min(fit.weights.mean(), 0.5)  # the cutoff never leaves fewer rows
     loss = Trimming(max(CUTOFF, np.quantile(sizes, share)), _RAMP)
@@ -246,15 +232,14 @@ def _solve(source: Source, *equations: Equations) -> list[Equations]:
     return solved
 
 
-def _sharpened(design: Design, fit: Weighted, gram: Floats) -> Sandwich:
+def _sharpened(fit: Weighted, gram: Any, points: Floats) -> Sandwich:
     """The sample's sampling error, shrunk by how many more rows each direction has."""
-    own = weighted_gram(design.data[:-1], fit.weights, None)
-    root = _power(gram, -0.5) @ _power(own, 0.5) @ fit.error.root
-    return fit.error._replace(root=root)
+    own, error = weighted_gram(points, fit.weights, None), fit.error(points)
+    return error._replace(root=_power(gram, -0.5) @ _power(own, 0.5) @ error.root)
 
 
 def _power(gram: Floats, exponent: float) -> Floats:
-    """Over the directions that the rows span."""
+    """A power of a Gram matrix, over the directions that its rows span."""
     values, vectors = np.linalg.eigh(gram)
     spanned = values > 1e-13 * values[-1]
     return vectors[:, spanned] * values[spanned] ** exponent @ vectors[:, spanned].T

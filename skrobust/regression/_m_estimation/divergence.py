@@ -1,6 +1,7 @@
 """Minimum β-divergence of the responses, given the features."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +9,15 @@ from scipy.special import chdtri
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import count_of, part_of, times, total_of
+from skrobust._core.linear.design import Design
+from skrobust._core.linear.least_squares import weighted_root
+from skrobust._core.linear.newton import Limits
 from skrobust._core.numeric.grams import MANY_COEFS
-from skrobust._core.stats.design import Design
 from skrobust._core.stats.regular import WIDE
 from skrobust._divergence.automatic import fit_table
 from skrobust._divergence.levels import no_levels
 from skrobust._divergence.search import RETREAT
 from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
-from skrobust.regression._m_estimation.newton import Limits, weighted_root
 from skrobust.regression._m_estimation.sandwich import (
     Weighing,
     sandwich,
@@ -101,8 +103,8 @@ def minimise_divergence(
     )
     solution = _solve(problem, coefs, beta, limits)
     covariance[np.ix_(noisy, noisy)] = solution.covariance
-    for place, k in enumerate(noisy):
-        fits[k] = _describe(problem, solution, place, starts[k], limits)
+    for index, k in enumerate(noisy):
+        fits[k] = _describe(problem, solution, index, starts[k], limits)
     weights, n_iter, converged = solution[-3:]
     fits = [
         f._replace(weights=weights, n_iter=n_iter, converged=converged) for f in fits
@@ -126,7 +128,7 @@ def _describe(
         edge = slopes_at_cutoff(u, start.cutoff * start.scale / deviation)
         slopes += edge * np.exp(-solution.beta / 2 * solution.distances)
     weighing = Weighing(u, weights, slopes)
-    error = sandwich(points, weighing, deviation, problem.counts, limits.n_jobs)
+    error = partial(sandwich, weighing, deviation, problem.counts, limits.n_jobs)
     n_rows = count_of(weights > NEGLIGIBLE, problem.counts)
     scale = deviation * np.sqrt(n_rows / max(n_rows - len(points), 1))
     return start._replace(coef=solution.coefs[k], scale=float(scale), error=error)

@@ -1,34 +1,30 @@
 """The M-step: from a high-breakdown fit to one that uses all the regular rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import times
-from skrobust._core.stats.design import Design
-from skrobust._core.stats.regular import WIDE, Regular, regular_rows
-from skrobust.regression._m_estimation.losses import bisquare_for
-from skrobust.regression._m_estimation.newton import (
-    Limits,
-    Minimum,
-    minimise,
-)
-from skrobust.regression._m_estimation.remote import Group, outside, wrong_groups
-from skrobust.regression._m_estimation.rows import (
+from skrobust._core.linear.design import Design
+from skrobust._core.linear.least_squares import (
     RowsFit,
     distances_from,
     least_squares_on,
 )
-from skrobust.regression._m_estimation.s_estimate import MScale
+from skrobust._core.linear.newton import Limits, Minimum, minimise
+from skrobust._core.stats.regular import WIDE, Regular, regular_rows
+from skrobust.regression._m_estimation.losses import bisquare_for
+from skrobust.regression._m_estimation.remote import Group, outside, wrong_groups
+from skrobust.regression._m_estimation.s_estimate import MScale, nearer_half
 from skrobust.regression._m_estimation.sandwich import (
     Sandwich,
     Weighing,
     sandwich,
     slopes_at_cutoff,
 )
-from skrobust.regression._m_estimation.start import first_rows, nearer_half
 from skrobust.regression._m_estimation.ties import captured_by_ties
 
 NEGLIGIBLE = 1e-3  # of a weight
@@ -40,7 +36,7 @@ class Weighted(NamedTuple):
     coef: Floats
     weights: Floats
     scale: float
-    error: Sandwich
+    error: Callable[[Floats], Sandwich]  # from the design's points, only if needed
     n_iter: int = 1
     converged: bool = True
     cutoff: float | None = None  # in scales, if the rule for regular rows chose it
@@ -49,13 +45,14 @@ class Weighted(NamedTuple):
 
 
 def efficient_step(
-    design: Design, X: Floats, start: Floats, efficiency: float, limits: Limits
+    design: Design, X: Floats, raw: Minimum, efficiency: float, limits: Limits
 ) -> Weighted:
-    """Least squares on the regular rows, found from the half nearest to `start`."""
-    half, n_jobs = first_rows(design, start), limits.n_jobs
+    """Least squares on the regular rows, found from the half nearest to `raw`."""
+    start, n_jobs, sizes = raw.coef, limits.n_jobs, np.abs(design.residuals(raw.coef))
+    # In a small table, the nearer half alone is too tight.
+    half = nearer_half(design, start) | (sizes <= raw.scale)
     is_tied = captured_by_ties(X, design.responses, half)
     if is_tied is not None:
-        sizes = np.abs(design.residuals(start))
         half |= sizes <= np.median(sizes[~is_tied])
 
     def regular_among(pool: Mask) -> Regular[RowsFit]:
@@ -69,27 +66,21 @@ def efficient_step(
     regular = regular_among(design.within_reach())
     if wrong := wrong_groups(design, X, regular.fit, n_jobs):
         regular = regular_among(design.within_reach() & outside(wrong, X))
-    rows, fit, cutoff, n_iter, converged = regular
-    weighted = with_cutoff(design, fit.coef, rows, fit.scale, cutoff, n_jobs)
-    return weighted._replace(
+    _, fit, cutoff, n_iter, converged = regular
+    return with_cutoff(design, fit, cutoff, n_jobs)._replace(
         n_iter=n_iter, converged=converged, cutoff=cutoff, wrong=wrong, is_tied=is_tied
     )
 
 
 def with_cutoff(
-    design: Design,
-    coef: Floats,
-    rows: Mask,
-    scale: float,
-    cutoff: float,
-    n_jobs: int | None,
+    design: Design, fit: RowsFit, cutoff: float, n_jobs: int | None
 ) -> Weighted:
-    """Least squares on the `rows` that are within `cutoff` scales of it."""
-    weights = rows.astype(float)
-    u = design.residuals(coef) / scale if scale else 0 * weights
+    """Least squares on rows that were chosen for lying within `cutoff` scales of it."""
+    weights = fit.rows.astype(float)
+    u = fit.residuals / fit.scale if fit.scale else 0 * weights
     weighing = Weighing(u, weights, slopes_at_cutoff(u, cutoff))
-    error = sandwich(design.data[:-1], weighing, scale, design.counts, n_jobs)
-    return Weighted(coef, weights, scale, error)
+    error = partial(sandwich, weighing, fit.scale, design.counts, n_jobs)
+    return Weighted(fit.coef, weights, fit.scale, error)
 
 
 def bisquare_step(
@@ -103,16 +94,18 @@ def bisquare_step(
     )
     u = design.residuals(fit.coef) / fit.scale
     weights = loss.weights_and_curvatures(u)[0]
-    scale_pulls = MScale(fit.coef.size, counts).pulls(
+    influence = MScale(fit.coef.size, counts).influence(
         design.residuals(start.coef) / start.scale
     )
-    weighing = Weighing(u, weights, loss.slopes(u), scale_pulls)
-    error = sandwich(data[:-1], weighing, fit.scale, counts, limits.n_jobs)
+    weighing = Weighing(u, weights, loss.slopes(u), influence)
+    error = partial(sandwich, weighing, fit.scale, counts, limits.n_jobs)
     return Weighted(fit.coef, weights, fit.scale, error, fit.n_iter, fit.converged)
 
 
 def exact_fit(design: Design, coef: Floats, n_jobs: int | None) -> Weighted:
-    """Of the rows on a plane that holds most."""
+    """The fit of the rows on a plane that holds most of them."""
     fit = least_squares_on(design, nearer_half(design, coef), coef, n_jobs)
-    is_on = distances_from(design, fit._replace(scale=0.0), n_jobs) == 0
-    return with_cutoff(design, fit.coef, is_on | fit.rows, 0.0, WIDE, n_jobs)
+    is_on = design.is_on_plane(fit.coef, fit.residuals)
+    return with_cutoff(
+        design, fit._replace(rows=is_on | fit.rows, scale=0.0), WIDE, n_jobs
+    )

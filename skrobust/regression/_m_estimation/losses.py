@@ -1,7 +1,7 @@
 """Losses of a residual over its scale, each near u²/2 for a small residual u."""
 
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,22 +9,8 @@ from scipy.optimize import brentq
 from skrobust._core.arrays import Floats
 
 
-class Weights(Protocol):
-    @property
-    def c(self) -> float:
-        """The size of residual at which the weights have fallen."""
-
-    def weights_and_curvatures(self, u: Floats) -> tuple[Floats, Floats]:
-        """The first derivative over `u`, and the second derivative."""
-
-
-class Loss(Weights, Protocol):
-    def value(self, u: Floats) -> Floats:
-        """Each row's loss."""
-
-
 class Bisquare(NamedTuple):
-    """Tukey's: constant beyond `c`."""
+    """Tukey's loss, which is constant beyond `c`."""
 
     c: float
 
@@ -37,7 +23,7 @@ class Bisquare(NamedTuple):
         return room * room, room * (5 * room - 4)
 
     def slopes(self, u: Floats) -> Floats:
-        """Of the weights."""
+        """The derivatives of the weights."""
         return -4 * self._room(u) * u / self.c**2
 
     def _room(self, u: Floats) -> Floats:
@@ -60,14 +46,14 @@ class Trimming(NamedTuple):
 
 @cache
 def bisquare_for(efficiency: float) -> Bisquare:
-    """The one that is nearest to this efficiency at the normal."""
+    """The bisquare that is nearest to this efficiency at the normal."""
     u = np.linspace(0, 9, 9001)[1::2]
     density = np.exp(-u * u / 2)
     density /= density.sum()
 
     def surplus(c: float) -> float:
-        pulls = u * Bisquare(c).weights_and_curvatures(u)[0]
-        return float((density @ (u * pulls)) ** 2 / (density @ pulls**2) - efficiency)
+        psi = u * Bisquare(c).weights_and_curvatures(u)[0]
+        return float((density @ (u * psi)) ** 2 / (density @ psi**2) - efficiency)
 
     low, high = 0.2, 1000.0
     if surplus(low) >= 0:

@@ -11,14 +11,13 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.weights import part_of, total_of
+from skrobust._core.linear.design import Design
+from skrobust._core.linear.least_squares import RowsFit, least_squares_on, leverages
 from skrobust._core.numeric.selection import column_extremes, sample_of
-from skrobust._core.stats.design import Design
-from skrobust._core.stats.regular import STRETCH, WIDE, regular_sizes
+from skrobust._core.stats.regular import FAR, STRETCH, WIDE, regular_sizes
 from skrobust._core.stats.units import centers_and_scales
-from skrobust.regression._m_estimation.rows import RowsFit, least_squares_on
 
 SIGNIFICANT = 3.0  # standard errors
-_FAR = 100.0  # deviations
 
 
 class Group(NamedTuple):
@@ -43,7 +42,7 @@ def remote_groups(X: Floats, counts: Floats | None = None) -> list[Group]:
             if (rows := np.flatnonzero(side * X[:, j] > side * bound)).size:
                 sizes = np.sort(np.abs(X[rows, j] - centers[j])) / deviation
                 low, middle, high = sizes[rows.size * np.arange(1, 4) // 4]
-                if middle > _FAR or (rows.size > 2 and high - low < STRETCH):
+                if middle > FAR or (rows.size > 2 and high - low < STRETCH):
                     groups.append(Group(j, rows, side, bound))
     return groups
 
@@ -89,7 +88,7 @@ def wrong_groups(
     def is_wrong(group: Group) -> bool:
         j, rows = group.column, group.rows[fit.rows[group.rows]]
         size = total_of(rows.size, part_of(design.counts, rows))
-        leverage = np.median(np.square(near.root.T @ design.data[:-1, rows]).sum(0))
+        leverage = np.median(leverages(design.data[:-1, rows], near.root))
         miss = np.median(near.residuals[rows])
         contradicts = abs(miss) > SIGNIFICANT * near.scale * np.sqrt(
             leverage + 1 / size

@@ -1,7 +1,7 @@
 """The sampling error of a weighted least squares fit, whatever the errors' law.
 
 Weights that are taken as given make it too small: they move with the fit and its scale
-(Croux, Dhaene and Hoorelbeke 2003). Each row's pull is corrected for its leverage, and
+(Croux, Dhaene and Hoorelbeke 2003). Each row's ψ is corrected for its leverage, and
 each combination of coefficients has its own degrees of freedom, by how few rows it
 rests on (Bell and McCaffrey 2002).
 """
@@ -14,9 +14,10 @@ from scipy.linalg.lapack import dpotrf
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.weights import part_of, times
+from skrobust._core.linear.least_squares import weighted_root
+from skrobust._core.linear.newton import LEAST_CURVATURE, floored_root
 from skrobust._core.numeric.grams import weighted_gram
 from skrobust._core.parallel.threads import map_row_blocks
-from skrobust.regression._m_estimation.newton import LEAST_CURVATURE, weighted_root
 
 _MOST_LEVERAGE = 0.8
 _MANY_DOF = 200  # Student's t is then within 1% of the normal
@@ -26,14 +27,14 @@ _EDGE = 0.2  # of a cutoff, on each side: the rows there tell the density at it
 class Weighing(NamedTuple):
     """The rows' residuals `u` in scales, their weights, and those weights' slopes in u.
 
-    The scale is taken to be a weighted root mean square, unless `scale_pulls` gives
+    The scale is taken to be a weighted root mean square, unless `scale_influence` gives
     each row's influence on its logarithm.
     """
 
     u: Floats
     values: Floats
     slopes: Floats
-    scale_pulls: Floats | None = None
+    scale_influence: Floats | None = None
 
 
 class Sandwich(NamedTuple):
@@ -45,25 +46,25 @@ class Sandwich(NamedTuple):
 
 
 def slopes_at_cutoff(u: Floats, cutoff: float) -> Floats:
-    """Of weights that drop from 1 to 0 there, spread over the rows near it."""
+    """The slopes of weights that drop from 1 to 0, spread over the rows near it."""
     is_near = np.abs(np.abs(u) - cutoff) < _EDGE * cutoff
     return is_near * np.sign(u) / (-2 * _EDGE * cutoff)
 
 
 def sandwich(
-    points: Floats,
     weights: Weighing,
     scale: float,
     counts: Floats | None,
     n_jobs: int | None,
+    points: Floats,
 ) -> Sandwich:
     u, values, slopes, _ = weights
-    pulls, curvatures, masses = values * u, values + slopes * u, times(values, counts)
+    psi, curvatures, masses = values * u, values + slopes * u, times(values, counts)
     root = _root_of_inverse_hessian(points, masses, times(curvatures, counts), n_jobs)
     # How the coefficients follow the scale, which matters where errors are skewed.
     drift = points @ times(curvatures * u, counts) @ root
-    scale_pulls = _scale_pulls(points, weights, root, drift, counts)
-    pooled = times(pulls, counts) @ pulls / max(masses.sum() - root.shape[1], 1)
+    scale_influence = _scale_influence(points, weights, root, drift, counts)
+    pooled = times(psi, counts) @ psi / max(masses.sum() - root.shape[1], 1)
     # A part of a row has a part of its leverage.
     own = values if counts is None else values * counts.clip(max=1)
     leverages = np.empty(u.size)
@@ -73,27 +74,25 @@ def sandwich(
         leverages[rows] = np.einsum("ji,ji->i", white, white) * own[rows]
         # A row shrinks its own residual. One that decides its fitted value alone has
         # none left, and takes the variance of the others.
-        squares = pulls[rows] ** 2 / (1 - leverages[rows].clip(max=_MOST_LEVERAGE))
+        squares = psi[rows] ** 2 / (1 - leverages[rows].clip(max=_MOST_LEVERAGE))
         squares[leverages[rows] > _MOST_LEVERAGE] += pooled
         white *= np.copysign(np.sqrt(squares), u[rows])
-        white -= drift[:, None] * scale_pulls[rows]
+        white -= drift[:, None] * scale_influence[rows]
         return times(white, part_of(counts, rows)) @ white.T
 
     meat = reduce(np.add, map_row_blocks(spread, points.T.shape, n_jobs))
     covariance_root = scale * root @ _root_of(meat)
     if (most := leverages.max()) < 1 / _MANY_DOF:  # no degrees of freedom are fewer
         return Sandwich(covariance_root, root, np.full_like(meat, most))
-    # The pulls only break ties, as between groups of equal size.
-    rarity = weighted_gram(
-        points, masses * leverages * (1 + np.abs(pulls) / 100), n_jobs
-    )
+    # The sizes of ψ only break ties, as between groups of equal size.
+    rarity = weighted_gram(points, masses * leverages * (1 + np.abs(psi) / 100), n_jobs)
     axes = root @ np.linalg.eigh(root.T @ rarity @ root)[1]
     room = np.where(leverages > _MOST_LEVERAGE, np.inf, 1 - leverages)
     moments = _moments(points, axes, masses, masses * values / room, n_jobs)
     return Sandwich(covariance_root, *moments)
 
 
-def _scale_pulls(
+def _scale_influence(
     points: Floats,
     weights: Weighing,
     root: Floats,
@@ -134,7 +133,7 @@ def _moments(
 def _root_of_inverse_hessian(
     points: Floats, weights: Floats, curvatures: Floats, n_jobs: int | None
 ) -> Floats:
-    """With the curvature raised to a share of the weights', wherever it is less."""
+    """The `floored_root` of the Hessian that these curvatures sum to."""
     root = weighted_root(points, weights, n_jobs)
     if np.array_equal(weights, curvatures):
         return root
@@ -143,11 +142,8 @@ def _root_of_inverse_hessian(
     edge = np.flatnonzero(losses > weights)
     shares = losses[edge] * np.square(root.T @ points[:, edge]).sum(axis=0)
     losses[edge] /= 1 + 2 * shares
-    lost, vectors = np.linalg.eigh(
-        root.T @ weighted_gram(points, losses, n_jobs) @ root
-    )
-    left = np.maximum(1 - lost, LEAST_CURVATURE)
-    return root @ (vectors / np.sqrt(left) @ vectors.T)
+    lost = root.T @ weighted_gram(points, losses, n_jobs) @ root
+    return floored_root(root, np.eye(len(lost)) - lost)
 
 
 def _root_of(matrix: Floats) -> Floats:

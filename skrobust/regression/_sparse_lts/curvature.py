@@ -21,7 +21,7 @@ class Curvature:
         self.factor = _factor(gram, l2)
 
     def step(self, descent: Floats) -> Floats:
-        """Newton's."""
+        """Newton's step."""
         return dpotrs(self.factor, descent, lower=True)[0]
 
     @cached_property
@@ -35,7 +35,7 @@ class Curvature:
 
 
 class WideCurvature:
-    """The same for more columns than rows, by Woodbury's identity. It needs a ridge."""
+    """A `Curvature` of more columns than rows, by Woodbury's identity and a ridge."""
 
     def __init__(self, columns: Floats, l2: Floats) -> None:
         self.columns, self.l2 = columns, l2
@@ -57,7 +57,7 @@ class WideCurvature:
 
 
 def _squared_lengths(factor: Floats, points: Floats) -> Floats:
-    """Of each column of `points`, in the metric of the factored matrix's inverse."""
+    """Squared lengths of the `points`, in the metric of the matrix's inverse."""
     if factor.size == 0:
         return np.zeros(points.shape[1])
     inverse = dtrtri(factor, lower=True)[0]
@@ -66,7 +66,7 @@ def _squared_lengths(factor: Floats, points: Floats) -> Floats:
 
 
 def _factor(gram: Floats, ridge: Floats | float) -> Floats:
-    """Cholesky's, of a sum that may be singular. Overwrites the diagonal of `gram`."""
+    """The Cholesky factor of a sum that may be singular. Overwrites its diagonal."""
     diagonal = gram.diagonal() + ridge + 1e-200
     for attempt in range(8):
         gram.flat[:: len(gram) + 1] = diagonal * (1 + _DAMPING * 100.0**attempt)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.linear.refit import nearest, refit
 from skrobust._core.stats.regular import cutoff_of, tally
 from skrobust.regression._sparse_lts.held_out import Choice, choose
 from skrobust.regression._sparse_lts.net import Net, Subnet
-from skrobust.regression._sparse_lts.search import nearest
 
 _GROWING_ROUNDS = 25
 _GROWTH = 0.04  # of the rows
@@ -25,15 +25,14 @@ def grow(
     A core of few rows per column errs so much that it blurs the gap before the
     outliers, so it grows by a few rows at a time.
     """
-    n_samples, seen = pool.size, [choice.rows]
-    growth = int(_GROWTH * n_samples) + 1
-    for _ in range(_GROWING_ROUNDS):
+    growth = int(_GROWTH * pool.size) + 1
+
+    def select(choice: Choice) -> Mask:
         allowances = Subnet(net, choice.rows).allowances(choice.fit)
         distances = np.abs(choice.residuals) / np.where(is_near, allowances, 1)
-        telling = choice.rows if is_tied is None else choice.rows & ~is_tied
-        deviation = np.sqrt(
-            np.mean(distances[telling if telling.any() else choice.rows] ** 2)
-        )
+        untied = choice.rows if is_tied is None else choice.rows & ~is_tied
+        informative = distances[untied if untied.any() else choice.rows]
+        deviation = np.sqrt(np.mean(informative**2))
         reach = deviation and deviation * cutoff_of(tally(distances[pool] / deviation))
         rows = pool & (distances <= reach)
         if pool.all():
@@ -41,13 +40,16 @@ def grow(
         if np.count_nonzero(choice.fit.coef) > growth:
             count = int(choice.rows.sum()) + growth
             rows &= nearest(np.where(pool, distances, np.inf), count)
-        # Of many rows, a few at the tail's very end make no difference.
-        fewest = n_samples // 2000 if len(seen) > 1 else 0
-        if min(np.count_nonzero(rows != old) for old in seen) <= fewest:
-            break
-        seen.append(rows)
+        return rows
+
+    def fit_rows(rows: Mask) -> Choice:
+        nonlocal choice
         choice = choose(net, rows, rows, int(rows.sum()), alpha, choice.fit)
-    return choice
+        return choice
+
+    if np.array_equal(rows := select(choice), choice.rows):
+        return choice
+    return refit(fit_rows, select, rows, _GROWING_ROUNDS).fit
 
 
 def _rare_levels(net: Net, rows: Mask, residuals: Floats, reach: float) -> Mask:

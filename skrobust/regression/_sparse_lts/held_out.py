@@ -75,10 +75,10 @@ def choose(
         origin, first = 0, attempt(alphas[0], None)
     best = first.choice
     for way in (alphas[origin::-1], alphas[origin:]):
-        last, place, stride, n_fruitless = first.choice, 0, least_stride, 0
-        while place < way.size - 1 and n_fruitless * least_stride < _PATIENCE:
-            place = min(place + stride, way.size - 1)
-            choice, uncertainty, is_saturated, is_full = attempt(way[place], last.fit)
+        last, index, stride, n_fruitless = first.choice, 0, least_stride, 0
+        while index < way.size - 1 and n_fruitless * least_stride < _PATIENCE:
+            index = min(index + stride, way.size - 1)
+            choice, uncertainty, is_saturated, is_full = attempt(way[index], last.fit)
             error, is_lower = choice.error, choice.fit.alpha < last.fit.alpha
             if is_saturated or error > best.error + SIGNIFICANT * uncertainty:
                 break

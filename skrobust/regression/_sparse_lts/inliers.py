@@ -39,7 +39,7 @@ class Screen(NamedTuple):
 
 
 def screen(net: Net, selection: Selection) -> Screen:
-    """By the fit of the regular rows."""
+    """Find the inliers and their scale from the fit of the regular rows."""
     fit, rows, residuals, _ = selection.regular
     if (exact := _exact_fit(net, selection)) is not None:
         return exact

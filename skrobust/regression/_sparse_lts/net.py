@@ -88,8 +88,8 @@ class Net:
     def measure_columns(self, rows: Mask) -> None:
         """Standardise the penalties anew, since outliers widen the columns."""
         if self.standardize:
-            places = np.flatnonzero(rows)
-            sample = self.columns.take(places[sample_of(places.size)], axis=1)
+            indices = np.flatnonzero(rows)
+            sample = self.columns.take(indices[sample_of(indices.size)], axis=1)
             units = _centers_and_deviations(sample, self.has_intercept)[1]
             units[np.ptp(sample, axis=1) == 0] = 1
             self.l1, self.l2 = self.l1 * units, self.l2 * units**2
@@ -144,7 +144,7 @@ class Subnet:
         self.solver = Solver(self.columns, self.y)
 
     def alphas(self, least: float | None = None) -> Floats:
-        """From where the fit is flat: down to `least`, or as far as can matter."""
+        """Penalties from that of a flat fit down to `least`, or as far as matters."""
         net, top = self.net, np.inf
         if net.l1.any():
             top = np.max(np.abs(self.columns @ self.y) / net.l1) / self.n_rows

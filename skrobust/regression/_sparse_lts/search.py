@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.inputs.weights import kept_weights
-from skrobust._core.numeric.selection import lowest
+from skrobust._core.linear.refit import nearest, refit
 from skrobust._core.parallel.restarts import Restarts
 from skrobust.regression._sparse_lts.net import Fit, Net
 
@@ -25,31 +24,23 @@ class Trimmed(NamedTuple):
     objective: float
 
 
-def nearest(residuals: Floats, count: int) -> Mask:
-    rows = np.zeros(residuals.size, dtype=bool)
-    rows[lowest(np.abs(residuals), count)] = True
-    return rows
-
-
 def concentrate(net: Net, h: float, fit: Fit, n_steps: int = _MAX_STEPS) -> Trimmed:
     """Refit on the h nearest rows, for as long as they change."""
-    rows: Any = np.zeros(net.y.size, dtype=bool)
-    for step in range(n_steps + 1):
-        residuals, previous = net.residuals(fit), rows
-        if net.counts is None:
-            rows = nearest(residuals, int(h))
-        else:
-            rows = kept_weights(np.abs(residuals), net.counts, h)
-        n_changed = np.count_nonzero(rows != previous)
-        if step == n_steps or (step > 0 and n_changed <= rows.size // 2000):
-            break
-        fit = net.fit(rows, fit.alpha, fit)
+
+    def fit_rows(rows: Any) -> Floats:
+        nonlocal fit
+        return net.residuals(fit := net.fit(rows, fit.alpha, fit))
+
+    select = partial(nearest, h=h, counts=net.counts)
+    residuals, _, rows, *_ = refit(
+        fit_rows, select, select(net.residuals(fit)), n_steps
+    )
     loss = float(np.square(residuals[rows > 0]) @ rows[rows > 0]) / h / 2
     return Trimmed(fit, rows, loss + net.penalty(fit))
 
 
 def search(net: Net, h: int, known: Fit, restarts: Restarts) -> Trimmed:
-    """From a `known` fit, and from fits of three random rows at its alpha."""
+    """Concentrate from a `known` fit, and from three random rows at its alpha."""
     best = concentrate(net, h, known)
     is_long = net.columns.size > 1e6
     found = restarts.run(partial(_run, net, h, best.fit), long_kernels=is_long)

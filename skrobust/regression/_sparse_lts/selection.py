@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.linear.refit import nearest
 from skrobust._core.numeric.selection import lowest, order_statistic, sample_of
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.stats.regular import regular_sizes
@@ -15,12 +16,7 @@ from skrobust.regression._m_estimation.ties import captured_by_ties
 from skrobust.regression._sparse_lts.growth import grow
 from skrobust.regression._sparse_lts.held_out import MIN_GAIN, Choice, choose
 from skrobust.regression._sparse_lts.net import TALL, Fit, Net, Subnet
-from skrobust.regression._sparse_lts.search import (
-    Trimmed,
-    concentrate,
-    nearest,
-    search,
-)
+from skrobust.regression._sparse_lts.search import Trimmed, concentrate, search
 
 _TRIMMING_ROUNDS = 6
 _MOST_SHIFTS = 1000
@@ -99,7 +95,7 @@ def _share_of(is_near: Mask, h: int) -> int:
 
 
 def _near_rows(net: Net, most_left_out: int) -> Mask:
-    """Without the rows that are remote in a column or as a whole: the farthest."""
+    """All rows but the farthest of those that are remote in a column or as a whole."""
     lengths = net.remoteness()
     tables = net.columns.T, lengths[:, None]
     is_near = np.logical_and(*(outside(remote_groups(X), X) for X in tables))
@@ -110,7 +106,7 @@ def _near_rows(net: Net, most_left_out: int) -> Mask:
 
 
 def _extremeness(net: Net) -> Floats:
-    """Unlike a row's length, this notices a few far cells among a thousand."""
+    """A size of each row that, unlike its length, notices a few far cells."""
     scales = centers_and_scales(net.columns[:, sample_of(net.y.size)])[1]
     total = np.zeros(net.y.size)
     for column, scale in zip(net.columns, scales, strict=True):
@@ -119,7 +115,7 @@ def _extremeness(net: Net) -> Floats:
 
 
 def _residuals_with_shifts(net: Net, rows: Mask) -> Floats:
-    """Of a lasso in which each row may have a shift, at the price of a slope.
+    """Residuals of a lasso in which each row may have a shift, priced as a slope.
 
     That is Huber's loss. It is convex, so it needs no start.
     """

@@ -24,13 +24,13 @@ class Solver:
     def __init__(self, columns: Floats, y: Floats) -> None:
         self.columns, self.y = columns, y
         self._met, self._products = np.empty(0, np.intp), np.empty((0, 0))
-        self._places = np.full(len(columns), -1)
+        self._indices = np.full(len(columns), -1)
         self._last: dict[bytes, Curvature | WideCurvature] = {}
 
     def solve(
         self, l1: Floats, l2: Floats, coef: Floats, max_iter: int, tol: float
     ) -> int:
-        """In place. Returns the rounds taken: `max_iter + 1` if those were too few."""
+        """Improve `coef` in place. Returns the rounds, or `max_iter + 1` if too few."""
         if not l1.any():
             coef[:] = self._descend(np.arange(coef.size), l1, l2, coef, 0 * coef)
             return 1
@@ -42,8 +42,8 @@ class Solver:
             # What still wants to enter is then rounding error.
             if previous - objective <= min(rounding, _SMALL_GAIN * objective):
                 return n_iter
-            pulls = self.columns @ residuals
-            excess = np.abs(pulls) / l1
+            correlations = self.columns @ residuals
+            excess = np.abs(correlations) / l1
             excess[support] = 0
             entering = np.flatnonzero(excess > 1 + tol)
             if entering.size == 0 and n_iter > 1:
@@ -53,7 +53,7 @@ class Solver:
                 most = min(most, max(self.y.size - support.size - 1, 1))
             entering = entering[lowest(-excess[entering], most)]
             active = np.sort(np.append(support, entering))
-            signs = np.sign(np.where(coef != 0, coef, pulls))
+            signs = np.sign(np.where(coef != 0, coef, correlations))
             coef[active] = self._descend(
                 active, l1[active], l2[active], coef[active], signs[active]
             )
@@ -71,7 +71,7 @@ class Solver:
     def _descend(
         self, active: Indices, l1: Floats, l2: Floats, coef: Floats, signs: Floats
     ) -> Floats:
-        """To the optimum with these signs, without the columns that would turn."""
+        """The optimum with these signs, without the columns that would turn."""
 
         def objective(coef: Floats) -> float:
             return _objective(y - coef @ columns, l1, l2, coef)
@@ -97,17 +97,17 @@ class Solver:
         return coef
 
     def _gram(self, support: Indices) -> Floats:
-        if (new := support[self._places[support] < 0]).size:
+        if (new := support[self._indices[support] < 0]).size:
             n_old, columns = self._met.size, self.columns[new]
             products = np.empty((n_old + new.size,) * 2)
             products[:n_old, :n_old] = self._products
             products[n_old:, :n_old] = columns @ self.columns[self._met].T
             products[:n_old, n_old:] = products[n_old:, :n_old].T
             products[n_old:, n_old:] = columns @ columns.T
-            self._places[new] = n_old + np.arange(new.size)
+            self._indices[new] = n_old + np.arange(new.size)
             self._met, self._products = np.append(self._met, new), products
-        places = self._places[support]
-        return self._products[places].take(places, axis=1)
+        indices = self._indices[support]
+        return self._products[indices].take(indices, axis=1)
 
 
 def combination(coef: Floats, columns: Floats) -> Floats:

@@ -33,18 +33,18 @@ def descend_absolute(
     residuals = jittered_residuals(data, coef, scale)
     signs, speeds = np.empty(n_rows), np.empty(n_rows)
     times, crossing = np.empty(n_rows), np.empty(n_rows, np.intp)
-    edges, pull, normal = identity(n_coefs), np.empty(n_coefs), np.empty(n_coefs)
+    edges, score, normal = identity(n_coefs), np.empty(n_coefs), np.empty(n_coefs)
     rows = np.full(n_coefs, FREE)
 
     for _ in range(max_pivots(data)):
         _signs_of_kept(residuals, h, signs, times)
-        np.dot(data[:-1], signs, pull)
+        np.dot(data[:-1], signs, score)
         for j in range(n_coefs):
-            pull[j] += pinned[j]
-        k, gain = _steepest_edge(edges, rows, pull)
+            score[j] += pinned[j]
+        k, gain = _steepest_edge(edges, rows, score)
         if stop[0] or gain == 0:
             break
-        way = 1.0 if dot(edges[k], pull) > 0 else -1.0
+        way = 1.0 if dot(edges[k], score) > 0 else -1.0
         for j in range(n_coefs):
             normal[j] = way * edges[k, j]
         np.dot(normal, data[:-1], speeds)
@@ -65,10 +65,10 @@ def descend_absolute(
         exchange(edges, k, normal)
 
     for k in range(n_coefs):
-        pull[k] = 0.0 if rows[k] == FREE else residual(data, coef, rows[k])
+        score[k] = 0.0 if rows[k] == FREE else residual(data, coef, rows[k])
     for k in range(n_coefs):
         for j in range(n_coefs):
-            coef[j] += pull[k] * edges[k, j]
+            coef[j] += score[k] * edges[k, j]
 
 
 @jit
@@ -82,11 +82,11 @@ def _signs_of_kept(residuals: Floats, h: int, signs: Floats, scratch: Floats) ->
 
 
 @jit
-def _steepest_edge(edges: Floats, rows: Indices, pull: Floats) -> tuple[int, float]:
+def _steepest_edge(edges: Floats, rows: Indices, score: Floats) -> tuple[int, float]:
     """The best edge to leave by, and the objective's fall per unit along it."""
     best, best_gain, steepest = 0, 0.0, FLAT
     for k in range(rows.size):
-        gain = abs(dot(edges[k], pull)) - (rows[k] != FREE)
+        gain = abs(dot(edges[k], score)) - (rows[k] != FREE)
         slope = gain / np.sqrt(dot(edges[k], edges[k]))
         if slope > steepest:
             best, best_gain, steepest = k, gain, slope

@@ -26,17 +26,17 @@ _HOPE = 2.5  # nor do the remaining steps gain more than this many times the las
 def descend_squares(
     data: Floats,
     h: int,
-    brood: Floats,
+    offspring: Floats,
     n_steps: int,
     best: float,
     subset: Subset,
     stop: Mask,
 ) -> Floats:
-    """Improve each row of `brood` while it may beat `best`; return the objectives."""
-    objectives, fitted = np.empty(len(brood)), np.empty(brood.shape[1])
+    """Improve each of the `offspring` while it may beat `best`; return objectives."""
+    objectives, fitted = np.empty(len(offspring)), np.empty(offspring.shape[1])
     reach = 1 + min(_NEAR_MISS, _NEAR_MISS_PER_COEF * fitted.size / h)
-    for b in range(len(brood)):
-        coef = brood[b]
+    for b in range(len(offspring)):
+        coef = offspring[b]
         objective, streak = np.inf, 0
         for step in range(n_steps + 1):
             previous = objective

@@ -25,43 +25,43 @@ _INWARD, _OUTWARD = -1.0, 1.0
 
 @jit
 def narrow_strip(
-    data: Floats, coef: Floats, h: int, width: float, whims: Floats, stop: Mask
+    data: Floats, coef: Floats, h: int, width: float, random_weights: Floats, stop: Mask
 ) -> None:
     """Move `coef` to the minimax fit of h rows, starting from those within `width`.
 
     Each time the strip is as narrow as its rows allow, it takes in the rows that it
     has swept over and, while it has more than h, lets go of the one that holds it most.
-    `whims` are positive weights on that choice, one per constraint, so that calls can
+    `random_weights` tilt that choice, one for each constraint, so that calls can
     end in different optima.
     """
     n_coefs, n_rows = coef.size, data.shape[1]
     residuals = jittered_residuals(data, coef, width)
     width *= 1 + 1e-9  # room for the jitter
-    places, rates, speeds = np.zeros(n_rows), np.empty(n_rows), np.empty(n_rows)
+    states, rates, speeds = np.zeros(n_rows), np.empty(n_rows), np.empty(n_rows)
     edges, normal = identity(n_coefs + 1), np.empty(n_coefs + 1)
     rows, sides = np.full(n_coefs + 1, FREE), np.zeros(n_coefs + 1)
-    n_held = _take_in(residuals, width, places)
+    n_held = _take_in(residuals, width, states)
 
     for _ in range(max_pivots(data)):
         if stop[0]:
             break
-        k, slope = _steepest_edge(edges, rows, _INWARD, whims)
+        k, slope = _steepest_edge(edges, rows, _INWARD, random_weights)
         if slope < FLAT:
-            n_held += _take_in(residuals, width * (1 - 1e-12), places)
+            n_held += _take_in(residuals, width * (1 - 1e-12), states)
             if n_held <= h:
                 break
-            k, slope = _steepest_edge(edges, rows, _OUTWARD, whims)
+            k, slope = _steepest_edge(edges, rows, _OUTWARD, random_weights)
             n_held -= 1
-            places[rows[k]] = _OUTSIDE
+            states[rows[k]] = _OUTSIDE
         elif rows[k] != FREE:
-            places[rows[k]] = _INSIDE
+            states[rows[k]] = _INSIDE
         rows[k] = FREE
 
         # Follow the edge, scaled so that the half-width falls at unit speed.
         for j in range(n_coefs + 1):
             normal[j] = -edges[k, j] / edges[k, n_coefs]
         np.dot(normal[:n_coefs], data[:-1], speeds)
-        row, step = _first_to_leave(residuals, speeds, width, places, rates)
+        row, step = _first_to_leave(residuals, speeds, width, states, rates)
         step = min(step, width)
         for j in range(n_coefs):
             coef[j] += step * normal[j]
@@ -72,7 +72,7 @@ def narrow_strip(
             return
 
         rows[k], sides[k] = row, 1.0 if residuals[row] > 0 else -1.0
-        places[row] = _ON_SIDE
+        states[row] = _ON_SIDE
         for j in range(n_coefs):
             normal[j] = sides[k] * data[j, row]
         normal[n_coefs] = 1.0
@@ -88,18 +88,18 @@ def narrow_strip(
 
 
 @inlined
-def _take_in(residuals: Floats, width: float, places: Floats) -> int:
+def _take_in(residuals: Floats, width: float, states: Floats) -> int:
     count = 0
     for i in range(residuals.size):
-        enters = (places[i] == _OUTSIDE) & (abs(residuals[i]) < width)
-        places[i] += enters
+        enters = (states[i] == _OUTSIDE) & (abs(residuals[i]) < width)
+        states[i] += enters
         count += enters
     return count
 
 
 @jit
 def _steepest_edge(
-    edges: Floats, rows: Indices, way: float, whims: Floats
+    edges: Floats, rows: Indices, way: float, random_weights: Floats
 ) -> tuple[int, float]:
     """The edge that narrows the strip fastest, as a row moves `way`."""
     best, steepest = 0, -np.inf
@@ -107,7 +107,7 @@ def _steepest_edge(
         slope = edges[k, -1] / np.sqrt(dot(edges[k], edges[k]))
         slope = abs(slope) if rows[k] == FREE else way * slope
         if way == _OUTWARD:
-            slope *= whims[k]
+            slope *= random_weights[k]
         if slope > steepest:
             best, steepest = k, slope
     return best, steepest
@@ -115,14 +115,14 @@ def _steepest_edge(
 
 @inlined
 def _first_to_leave(
-    residuals: Floats, speeds: Floats, width: float, places: Floats, rates: Floats
+    residuals: Floats, speeds: Floats, width: float, states: Floats, rates: Floats
 ) -> tuple[int, float]:
     """The inside row that a side of the strip meets first, and the step until then."""
     least_gap = 1e-16 * width
     for i in range(residuals.size):
         upper = (1.0 - speeds[i]) / max(width - residuals[i], least_gap)
         lower = (1.0 + speeds[i]) / max(width + residuals[i], least_gap)
-        rates[i] = max(upper, lower) if places[i] == _INSIDE else 0.0
+        rates[i] = max(upper, lower) if states[i] == _INSIDE else 0.0
     first, fastest = 0, 0.0
     for i in range(rates.size):
         if rates[i] > fastest:

@@ -12,23 +12,18 @@ from skrobust.regression._trimming.descent.subsets import (
     measure,
     refit,
 )
-from skrobust.regression._trimming.evolution.sample import Sample
+from skrobust.regression._trimming.evolution.sample import Sample, max_steps
 
 _MAX_ROUNDS = 30
 
 
-def max_steps(n_coefs: int) -> int:
-    """A guard against cycling, and with many features a cap of a second or so."""
-    return min(500, 4 + 2**32 // n_coefs**3)
-
-
 @jit
 def concentrate(
-    data: Floats, h: int, brood: Floats, n_steps: int, subset: Subset, stop: Mask
+    data: Floats, h: int, offspring: Floats, n_steps: int, subset: Subset, stop: Mask
 ) -> None:
-    """Take up to `n_steps` concentration steps from each row of `brood`."""
-    for b in range(len(brood)):
-        coef = brood[b]
+    """Take up to `n_steps` concentration steps from each row of `offspring`."""
+    for b in range(len(offspring)):
+        coef = offspring[b]
         for step in range(n_steps):
             n_changed = keep_nearest(data, h, measure(data, coef, h, subset), subset)
             if n_changed == 0 and step > 0:

@@ -1,26 +1,28 @@
 """LTS, LTA and LMS as criteria of the evolutionary search."""
 
+from typing import Any
+
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.numeric.selection import order_statistic
+from skrobust._core.numeric.selection import weighted_order_statistic
 from skrobust.regression._trimming.descent.absolute import descend_absolute
 from skrobust.regression._trimming.descent.exchange import descend_squares
 from skrobust.regression._trimming.descent.minimax import narrow_strip
 from skrobust.regression._trimming.descent.subsets import measure
-from skrobust.regression._trimming.evolution.broods import (
+from skrobust.regression._trimming.evolution.concentration import (
+    concentrate_in_bands,
+    rows_near,
+)
+from skrobust.regression._trimming.evolution.offspring import (
     adjust_intercepts,
     approach,
     draw_descent,
     rugged_patience,
     worth_polishing,
 )
-from skrobust.regression._trimming.evolution.concentration import (
-    concentrate_in_bands,
-    max_steps,
-    rows_near,
-)
-from skrobust.regression._trimming.evolution.sample import Sample
+from skrobust.regression._trimming.evolution.sample import Sample, max_steps
+from skrobust.regression._trimming.evolution.weighted import trimmed_sum
 
 _BAND_ROUNDS = 8
 _SMOOTH_CELLS = (
@@ -33,17 +35,17 @@ class TrimmedSquares:
 
     n_neighbors = 4
 
-    def objective(self, residuals: Floats, h: int) -> float:
-        return _trimmed_sum(np.square(residuals), h)
+    def objective(self, residuals: Floats, h: float, counts: Any = None) -> float:
+        return trimmed_sum(np.square(residuals), counts, h)
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
         cells = n_rows * (n_coefs + 4)
         return int(np.clip(60_000 / cells, 32, 128)) if cells < _SMOOTH_CELLS else 16
 
-    def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
+    def improve(self, sample: Sample, offspring: Floats, best: float) -> Floats:
         data, h, n_steps = sample.data, sample.h, max_steps(sample.n_coefs)
         return descend_squares(
-            data, h, brood, n_steps, best, sample.subset, sample.stop
+            data, h, offspring, n_steps, best, sample.subset, sample.stop
         )
 
     def refine(self, sample: Sample, coef: Floats) -> None:
@@ -55,23 +57,23 @@ class TrimmedAbsolute:
 
     n_neighbors = 64
 
-    def objective(self, residuals: Floats, h: int) -> float:
-        return _trimmed_sum(np.abs(residuals), h)
+    def objective(self, residuals: Floats, h: float, counts: Any = None) -> float:
+        return trimmed_sum(np.abs(residuals), counts, h)
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
         return rugged_patience(n_rows, n_coefs)
 
-    def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
+    def improve(self, sample: Sample, offspring: Floats, best: float) -> Floats:
         data, h = sample.data, sample.h
-        approach(sample, brood, best)
-        objectives = np.sort(np.abs(sample.residuals(brood)))[:, :h].sum(axis=1)
+        approach(sample, offspring, best)
+        objectives = np.sort(np.abs(sample.residuals(offspring)))[:, :h].sum(axis=1)
         nothing_pinned = np.zeros(sample.n_coefs)
         for b in worth_polishing(sample, objectives):
-            coef, scale = brood[b].copy(), objectives[b] / h
+            coef, scale = offspring[b].copy(), objectives[b] / h
             descend_absolute(data, coef, h, scale, nothing_pinned, sample.stop)
             objective = self.objective(sample.residuals(coef), h)
             if objective < objectives[b]:
-                brood[b], objectives[b] = coef, objective
+                offspring[b], objectives[b] = coef, objective
         return objectives
 
     def refine(self, sample: Sample, coef: Floats) -> None:
@@ -85,10 +87,10 @@ class TrimmedAbsolute:
             band = rows_near(distances, 0, coef.size)
             band |= rows_near(distances, cutoff, coef.size)
             pinned = ~band & (distances < cutoff)
-            pull = data[:-1] @ (np.sign(residuals) * pinned)
+            score = data[:-1] @ (np.sign(residuals) * pinned)
             band_data, band_h = data.compress(band, axis=1), h - int(pinned.sum())
             moved = coef.copy()
-            descend_absolute(band_data, moved, band_h, cutoff, pull, sample.stop)
+            descend_absolute(band_data, moved, band_h, cutoff, score, sample.stop)
             residuals = sample.residuals(moved)
             previous, objective = objective, self.objective(residuals, h)
             if not objective < previous * (1 - 1e-12):
@@ -101,27 +103,27 @@ class QuantileOfSquares:
 
     n_neighbors = 64
 
-    def objective(self, residuals: Floats, h: int) -> float:
-        return order_statistic(np.square(residuals), h)
+    def objective(self, residuals: Floats, h: float, counts: Any = None) -> float:
+        return weighted_order_statistic(np.square(residuals), h, counts)
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
         return rugged_patience(n_rows, n_coefs)
 
-    def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
+    def improve(self, sample: Sample, offspring: Floats, best: float) -> Floats:
         data, h, subset = sample.data, sample.h, sample.subset
-        approach(sample, brood, best)
+        approach(sample, offspring, best)
         if sample.has_intercept:
-            widths = adjust_intercepts(sample, brood)
+            widths = adjust_intercepts(sample, offspring)
         else:
-            widths = np.sort(np.abs(sample.residuals(brood)))[:, h - 1]
+            widths = np.sort(np.abs(sample.residuals(offspring)))[:, h - 1]
         for b in worth_polishing(sample, widths):
-            spare, whims = draw_descent(sample, len(data))
-            coef = brood[b].copy()
+            spare, random_weights = draw_descent(sample, len(data))
+            coef = offspring[b].copy()
             width = measure(data, coef, min(sample.n_rows, h + spare), subset)
-            narrow_strip(data, coef, h, width, whims, sample.stop)
+            narrow_strip(data, coef, h, width, random_weights, sample.stop)
             width = measure(data, coef, h, subset)
             if width < widths[b]:
-                brood[b], widths[b] = coef, width
+                offspring[b], widths[b] = coef, width
         return widths**2
 
     def refine(self, sample: Sample, coef: Floats) -> None:
@@ -134,15 +136,7 @@ class QuantileOfSquares:
         band = rows_near(distances, width, coef.size)
         band_h = h - int((~band & (distances < width)).sum())
         moved = coef.copy()
-        band_data, no_whims = data.compress(band, axis=1), np.ones(len(data))
-        narrow_strip(band_data, moved, band_h, width, no_whims, sample.stop)
+        band_data, equal_weights = data.compress(band, axis=1), np.ones(len(data))
+        narrow_strip(band_data, moved, band_h, width, equal_weights, sample.stop)
         if measure(data, moved, h, sample.subset) < width:
             coef[:] = moved
-
-
-def _trimmed_sum(losses: Floats, h: int) -> float:
-    """Overwrites `losses`."""
-    cutoff = order_statistic(losses, h)
-    below = losses < cutoff
-    np.fmin(losses, min(cutoff, np.finfo(np.float64).max), out=losses)
-    return float(losses @ below + (h - np.count_nonzero(below)) * cutoff)

@@ -1,6 +1,6 @@
 """One run of Algorithm 6.2, for any criterion."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from skrobust._core.arrays import Floats, Indices
 from skrobust.regression._trimming.descent.subsets import measure
 from skrobust.regression._trimming.evolution.mutation import mutate
 from skrobust.regression._trimming.evolution.sample import Sample
-from skrobust.regression._trimming.evolution.starts import make_starts
+from skrobust.regression._trimming.starts import N_FIXED, first_guesses
 
 _MIN_GAIN = 1e-10  # smaller relative gains are rounding error
-_BROOD_SIZE = 16
+_N_OFFSPRING = 16
+_N_SPLITS = 4
 _SETTLING_CELLS = 1.5e6
 
 
@@ -22,13 +23,13 @@ class Criterion(Protocol):
     def n_neighbors(self) -> int:
         """How many optima next to a run's last one are worth a try."""
 
-    def objective(self, residuals: Floats, h: int) -> float:
-        """The value to minimise."""
+    def objective(self, residuals: Floats, h: float, counts: Any = None) -> float:
+        """The value to minimise. A search has no `counts`, but copies of rows."""
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
         """How many fruitless mutations end a run, by default."""
 
-    def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
+    def improve(self, sample: Sample, offspring: Floats, best: float) -> Floats:
         """Improve in place the fits that may beat `best`; return all objectives.
 
         `best` is infinite for the starts.
@@ -53,15 +54,17 @@ class Outcome(NamedTuple):
 def evolve(
     sample: Sample, criterion: Criterion, budget: Budget, is_repeat: bool
 ) -> Outcome:
-    """Mutate the best fit so far, a brood at a time, until it stops improving.
+    """Mutate the best fit so far, a generation at a time, until it stops improving.
 
     `is_repeat` says that another run has the same rows.
     """
-    brood = make_starts(sample, max(3, budget.max_iter), are_known=is_repeat)
-    parent, best = brood[0], np.inf
+    n_splits = _N_SPLITS if budget.max_iter > N_FIXED else 0
+    offspring = first_guesses(sample, n_splits, has_fixed=not (is_repeat and n_splits))
+    offspring = offspring[: max(3, budget.max_iter)]
+    parent, best = offspring[0], np.inf
     n_iter = last_gain = 0
     while True:
-        coef, objective = _fittest(sample, criterion, brood, best)
+        coef, objective = _fittest(sample, criterion, offspring, best)
         if objective < best * (1 - _MIN_GAIN) or n_iter == 0:
             parent, best, last_gain = coef, objective, n_iter
             ranking = _rank_rows(sample, parent)
@@ -71,11 +74,11 @@ def evolve(
             return Outcome(parent, best, n_iter, "max_iter")
 
         size = min(
-            _BROOD_SIZE,
+            _N_OFFSPRING,
             budget.max_iter - n_iter,
             last_gain + budget.n_iter_no_change - n_iter,
         )
-        brood = mutate(sample, parent, ranking, size)
+        offspring = mutate(sample, parent, ranking, size)
         n_iter += size
 
 
@@ -90,10 +93,10 @@ def settle(sample: Sample, criterion: Criterion, coef: Floats) -> Floats:
     best = criterion.objective(sample.residuals(coef), sample.h)
     error = measure(sample.data, coef, sample.h, sample.subset) / sample.n_rows**0.5
     while remaining > 0 and not sample.stop[0]:
-        size = min(_BROOD_SIZE, remaining)
+        size = min(_N_OFFSPRING, remaining)
         spreads = error * 10 ** sample.rng.random((size, 1))
-        brood = coef + spreads * sample.rng.normal(size=(size, coef.size))
-        candidate, objective = _fittest(sample, criterion, brood, best)
+        offspring = coef + spreads * sample.rng.normal(size=(size, coef.size))
+        candidate, objective = _fittest(sample, criterion, offspring, best)
         if objective < best:
             coef, best = candidate, objective
         remaining -= size
@@ -101,11 +104,13 @@ def settle(sample: Sample, criterion: Criterion, coef: Floats) -> Floats:
 
 
 def _fittest(
-    sample: Sample, criterion: Criterion, brood: Floats, best: float
+    sample: Sample, criterion: Criterion, offspring: Floats, best: float
 ) -> tuple[Floats, float]:
-    objectives = np.fmin(criterion.improve(sample, brood, best), np.inf)  # NaN loses
+    objectives = np.fmin(
+        criterion.improve(sample, offspring, best), np.inf
+    )  # NaN loses
     index = objectives.argmin()
-    return brood[index], objectives[index]
+    return offspring[index], objectives[index]
 
 
 def _rank_rows(sample: Sample, coef: Floats) -> Indices:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust.regression._trimming.descent.batches import fit_sets
+from skrobust._core.linear.least_squares import fit_sets
 from skrobust.regression._trimming.evolution.sample import Sample
 
 _N_KINDS = 4

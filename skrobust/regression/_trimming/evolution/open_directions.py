@@ -8,33 +8,9 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.numeric.linalg import root_of_inverse
-from skrobust._core.numeric.selection import lowest
 from skrobust.regression._trimming.descent.absolute import descend_absolute
-from skrobust.regression._trimming.evolution.engine import Criterion
-from skrobust.regression._trimming.evolution.sample import Sample
 
 _NULL = 1e-10
-
-
-def fit_open_directions(sample: Sample, criterion: Criterion, coef: Floats) -> Floats:
-    """Fit by L1 on all rows the directions that at most one kept row decides."""
-    data, h = sample.data, sample.h
-    if sample.stop[0]:
-        return coef
-    kept = lowest(np.abs(sample.residuals(coef)), h)
-    directions = open_directions(data[:-1].take(kept, axis=1))
-    if (moved := move_to_medians(data, coef, directions, sample.stop)) is coef:
-        return coef
-    refined = moved.copy()
-    criterion.refine(sample, refined)
-    before, after, after_refining = (
-        criterion.objective(sample.residuals(candidate), h)
-        for candidate in (coef, moved, refined)
-    )
-    if after_refining < after:
-        moved, after = refined, after_refining
-    rounding = criterion.objective(np.full(h, 1e-12 * (1 + np.abs(coef).max())), h)
-    return moved if after <= before * (1 + 1e-9) + rounding else coef
 
 
 def move_to_medians(

@@ -5,6 +5,7 @@ all formed: smooth steps need only ranks, and the last steps only pairs near the
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,16 @@ from skrobust._core.arrays import Floats
 from skrobust._core.numeric.pairs import kth_difference
 from skrobust._core.numeric.sorting import sort, sort_with_order
 from skrobust.regression._trimming.descent.minimax import narrow_strip
-from skrobust.regression._trimming.evolution.broods import (
+from skrobust.regression._trimming.evolution.concentration import concentrate_in_bands
+from skrobust.regression._trimming.evolution.offspring import (
     adjust_intercepts,
     approach,
     draw_descent,
     rugged_patience,
     worth_polishing,
 )
-from skrobust.regression._trimming.evolution.concentration import concentrate_in_bands
 from skrobust.regression._trimming.evolution.sample import Sample
+from skrobust.regression._trimming.evolution.weighted import quartile_difference
 
 _SMOOTH_STEPS = 30
 _BAND_PAIRS = 1000  # on each side of the cutoff
@@ -32,21 +34,23 @@ class QuartileOfDifferences:
 
     n_neighbors = 64
 
-    def objective(self, residuals: Floats, h: int) -> float:
-        finite = sort(residuals[np.isfinite(residuals)])
-        return kth_difference(finite, math.comb(h, 2)) if finite.size >= h else np.inf
+    def objective(self, residuals: Floats, h: float, counts: Any = None) -> float:
+        if counts is not None:
+            return quartile_difference(residuals, counts, h)
+        finite, k = sort(residuals[np.isfinite(residuals)]), math.comb(int(h), 2)
+        return kth_difference(finite, k) if finite.size >= h else np.inf
 
     def patience(self, n_rows: int, n_coefs: int) -> int:
         return min(rugged_patience(4 * n_rows, n_coefs), 64)
 
-    def improve(self, sample: Sample, brood: Floats, best: float) -> Floats:
-        approach(sample, brood, best)
+    def improve(self, sample: Sample, offspring: Floats, best: float) -> Floats:
+        approach(sample, offspring, best)
         objectives = np.array(
-            [self.objective(r, sample.h) for r in sample.residuals(brood)]
+            [self.objective(r, sample.h) for r in sample.residuals(offspring)]
         )
         for b in worth_polishing(sample, objectives, cost=20):
-            objectives[b] = self._polish(sample, brood[b], objectives[b])
-        adjust_intercepts(sample, brood)  # mutations rank rows by their distance
+            objectives[b] = self._polish(sample, offspring[b], objectives[b])
+        adjust_intercepts(sample, offspring)  # mutations rank rows by their distance
         return objectives
 
     def refine(self, sample: Sample, coef: Floats) -> None:
@@ -100,14 +104,12 @@ def _smooth_direction(sample: Sample, coef: Floats, cutoff: float) -> Floats:
     (near_left, near_right), (far_left, far_right) = (
         _closeness(gaps.cumsum(), reach) for reach in (1, 2)
     )
-    weights, pulls = np.empty((2, order.size))
+    weights, psi = np.empty((2, order.size))
     weights[order] = far_left + far_right
-    pulls[order] = far_left - far_right - 2 * (near_left - near_right)
+    psi[order] = far_left - far_right - 2 * (near_left - near_right)
     points = sample.data[:-1]
-    step = np.linalg.lstsq((points * weights) @ points.T, points @ pulls, rcond=1e-12)[
-        0
-    ]
-    return step * 12 * cutoff
+    step = np.linalg.lstsq((points * weights) @ points.T, points @ psi, rcond=1e-12)
+    return step[0] * 12 * cutoff
 
 
 def _closeness(positions: Floats, reach: float) -> tuple[Floats, Floats]:
@@ -115,11 +117,11 @@ def _closeness(positions: Floats, reach: float) -> tuple[Floats, Floats]:
 
     Unlike counts they are continuous, so rounding error cannot steer the search.
     """
-    places, sums = np.arange(positions.size), np.append(0, positions.cumsum())
+    indices, sums = np.arange(positions.size), np.append(0, positions.cumsum())
     lowest, highest = positions - reach, positions + reach
     first, last = positions.searchsorted(lowest), positions.searchsorted(highest)
-    left = sums[:-1] - sums[first] - (places - first) * lowest
-    right = (last - places - 1) * highest - sums[last] + sums[1:]
+    left = sums[:-1] - sums[first] - (indices - first) * lowest
+    right = (last - indices - 1) * highest - sums[last] + sums[1:]
     return left, right
 
 
@@ -127,22 +129,24 @@ def _minimax_on_pairs(sample: Sample, coef: Floats, cutoff: float) -> Floats:
     """The LQS descent on pairs near the cutoff, with closer ones taken as held."""
     k, moved = math.comb(sample.h, 2), coef.copy()
     ordered, order = sort_with_order(sample.residuals(coef))
-    places = np.arange(order.size)
+    indices = np.arange(order.size)
     share = min(1.0, _BAND_PAIRS / k)
-    first = np.maximum(ordered.searchsorted(ordered + cutoff * (1 - share)), places + 1)
+    first = np.maximum(
+        ordered.searchsorted(ordered + cutoff * (1 - share)), indices + 1
+    )
     counts = np.maximum(
         ordered.searchsorted(ordered + cutoff * (1 + share), "right") - first, 0
     )
-    n_held, n_pairs = k - int((first - places - 1).sum()), int(counts.sum())
+    n_held, n_pairs = k - int((first - indices - 1).sum()), int(counts.sum())
     if cutoff == 0 or not 0 < n_held <= n_pairs <= 20 * _BAND_PAIRS:
         return moved
 
-    lower = places.repeat(counts)
+    lower = indices.repeat(counts)
     upper = np.arange(n_pairs) + (first - counts.cumsum() + counts).repeat(counts)
     pairs = sample.data[1:].take(order[upper], axis=1) - sample.data[1:].take(
         order[lower], axis=1
     )
-    spare, whims = draw_descent(sample, coef.size)
+    spare, random_weights = draw_descent(sample, coef.size)
     width = np.sort(ordered[upper] - ordered[lower])[min(n_held + spare, n_pairs) - 1]
-    narrow_strip(pairs, moved[1:], n_held, width, whims, sample.stop)
+    narrow_strip(pairs, moved[1:], n_held, width, random_weights, sample.stop)
     return moved

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.stats.design import Design
+from skrobust._core.linear.design import Design
 from skrobust.regression._trimming.descent.subsets import Subset, empty_subset
 
 _SAMPLE_ROWS = 1500
@@ -22,7 +22,6 @@ class Sample:
     remoteness: Floats
     h: int
     has_intercept: bool
-    subset: Subset
     rng: np.random.Generator
     stop: Mask
 
@@ -39,10 +38,19 @@ class Sample:
         """`data` with one observation per row, which is quicker to pick from."""
         return self.data.T.copy()
 
+    @cached_property
+    def subset(self) -> Subset:
+        return empty_subset(self.data)
+
     def residuals(self, coef: Floats) -> Floats:
-        """Of one vector of coefficients, or of each row of a brood."""
+        """The residuals of one vector of coefficients, or of each of several."""
         fitted = coef @ self.data[:-1]
         return np.subtract(self.data[-1], fitted, out=fitted)
+
+
+def max_steps(n_coefs: int) -> int:
+    """A guard against cycling, and with many features a cap of a second or so."""
+    return min(500, 4 + 2**32 // n_coefs**3)
 
 
 def search_size(n_coefs: int) -> int:
@@ -51,7 +59,7 @@ def search_size(n_coefs: int) -> int:
 
 
 def sample_sizes(n_samples: int, n_coefs: int) -> list[int]:
-    """From the rows that are searched, in a few steps, to all."""
+    """Sizes that grow in a few steps from the rows that are searched to all."""
     sizes, size = [], search_size(n_coefs)
     while 2 * max(size, _SAMPLE_ROWS) < n_samples:
         sizes.append(size)
@@ -76,6 +84,4 @@ def draw_sample(
         share = h / n_samples
         share -= 3 * np.sqrt(share * (1 - share) / max(size, _SAMPLE_ROWS))
         h = max(int(size * share), 2 * len(data))
-    return Sample(
-        data, remoteness, h, design.has_constant, empty_subset(data), rng, stop
-    )
+    return Sample(data, remoteness, h, design.has_constant, rng, stop)

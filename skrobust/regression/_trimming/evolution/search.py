@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from skrobust._core.arrays import Mask
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.linear.design import Design
+from skrobust._core.numeric.selection import lowest
 from skrobust._core.parallel.restarts import Restarts
-from skrobust._core.stats.design import Design
 from skrobust.regression._trimming.evolution.engine import (
     Budget,
     Criterion,
@@ -15,8 +16,12 @@ from skrobust.regression._trimming.evolution.engine import (
     evolve,
     settle,
 )
-from skrobust.regression._trimming.evolution.open_directions import fit_open_directions
+from skrobust.regression._trimming.evolution.open_directions import (
+    move_to_medians,
+    open_directions,
+)
 from skrobust.regression._trimming.evolution.sample import (
+    Sample,
     affordable_fits,
     draw_sample,
     sample_sizes,
@@ -73,6 +78,27 @@ def _run(
             criterion.refine(sample, coef)
         if len(sizes) > 1:
             coef = settle(sample, criterion, coef)
-        coef = fit_open_directions(sample, criterion, coef)
+        coef = _fit_open_directions(sample, criterion, coef)
         objective = criterion.objective(sample.residuals(coef), h)
     return Outcome(coef, objective, n_iter, "max_time" if stop[0] else exhausted)
+
+
+def _fit_open_directions(sample: Sample, criterion: Criterion, coef: Floats) -> Floats:
+    """Fit by L1 on all rows the directions that at most one kept row decides."""
+    data, h = sample.data, sample.h
+    if sample.stop[0]:
+        return coef
+    kept = lowest(np.abs(sample.residuals(coef)), h)
+    directions = open_directions(data[:-1].take(kept, axis=1))
+    if (moved := move_to_medians(data, coef, directions, sample.stop)) is coef:
+        return coef
+    refined = moved.copy()
+    criterion.refine(sample, refined)
+    before, after, after_refining = (
+        criterion.objective(sample.residuals(candidate), h)
+        for candidate in (coef, moved, refined)
+    )
+    if after_refining < after:
+        moved, after = refined, after_refining
+    rounding = criterion.objective(np.full(h, 1e-12 * (1 + np.abs(coef).max())), h)
+    return moved if after <= before * (1 + 1e-9) + rounding else coef

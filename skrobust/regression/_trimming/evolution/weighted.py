@@ -4,32 +4,34 @@ import numpy as np
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.weights import kept_weights
-from skrobust._core.stats.design import Design
-from skrobust.regression._trimming.evolution.engine import Outcome
-from skrobust.regression._trimming.least_squares import least_squares_by_svd
+from skrobust._core.linear.design import Design
+from skrobust._core.linear.least_squares import least_squares_on
+from skrobust._core.linear.refit import nearest, refit
+from skrobust._core.numeric.selection import order_statistic
 
 _MAX_STEPS = 100
 
 
-def concentrate_with_weights(design: Design, h: float, start: Outcome) -> Outcome:
-    """From the least trimmed squares of the rounded weights to the true one."""
-    if design.counts is None:
-        return start
-    data, coef, best = design.data, start.coef, start._replace(objective=np.inf)
-    for _ in range(_MAX_STEPS):
-        squares = np.square(data[-1] - coef @ data[:-1])
-        objective = trimmed_sum(squares, design.counts, h)
-        if not objective < best.objective * (1 - 1e-12):
-            break
-        best = best._replace(coef=coef, objective=objective)
-        kept = kept_weights(squares, design.counts, h)
-        coef = coef + least_squares_by_svd(data * np.sqrt(kept), kept > 0, coef)[0]
-    return best
+def concentrate_with_weights(design: Design, h: float, start: Floats) -> Floats:
+    """Go from the least trimmed squares of the rounded weights to the true one."""
+    return refit(
+        lambda kept: least_squares_on(design, kept / design.counts, start, None),
+        lambda fit: nearest(fit.residuals, h, design.counts),
+        nearest(design.residuals(start), h, design.counts),
+        _MAX_STEPS,
+        is_strict=True,
+    ).fit.coef
 
 
-def trimmed_sum(losses: Floats, counts: Floats, h: float) -> float:
-    kept = kept_weights(losses, counts, h)
-    return float(kept[kept > 0] @ losses[kept > 0])
+def trimmed_sum(losses: Floats, counts: Floats | None, h: float) -> float:
+    """The sum of the `h` smallest losses, which it may overwrite."""
+    if counts is not None:
+        kept = kept_weights(losses, counts, h)
+        return float(kept[kept > 0] @ losses[kept > 0])
+    cutoff = order_statistic(losses, int(h))
+    below = losses < cutoff
+    np.fmin(losses, min(cutoff, np.finfo(np.float64).max), out=losses)
+    return float(losses @ below + (h - np.count_nonzero(below)) * cutoff)
 
 
 def quartile_difference(residuals: Floats, counts: Floats, h: float) -> float:

@@ -83,8 +83,8 @@ class _Search:
                 _end(*ends, level if math.isfinite(slope) else -1e-300)
                 for slope, ends in zip((low, high), sorted_ends, strict=True)
             )
-            places = _inverse(right.order)[left.order]
-            n_apart = count_apart_at_both(left.n_below, right.n_below, places)
+            ranks = _inverse(right.order)[left.order]
+            n_apart = count_apart_at_both(left.n_below, right.n_below, ranks)
             if n_apart > self.most_apart:
                 return []
             n_entering, n_leaving = left.n_apart - n_apart, right.n_apart - n_apart
@@ -92,8 +92,8 @@ class _Search:
             if math.isinf(high - low) or n_entering + n_leaving > most:
                 return _halves(low, high)
 
-            entering = self._crossings(left, right, places, level, n_entering)
-            leaving = self._crossings(right, left, _inverse(places), level, n_leaving)
+            entering = self._crossings(left, right, ranks, level, n_entering)
+            leaving = self._crossings(right, left, _inverse(ranks), level, n_leaving)
             depth = left.n_apart - self.most_apart
             slope = deepest_slope(*keep_promising(entering, leaving, depth, low, high))
             if slope is None:
@@ -124,11 +124,11 @@ class _Search:
         return True
 
     def _crossings(
-        self, first: _End, second: _End, places: Indices, level: float, count: int
+        self, first: _End, second: _End, ranks: Indices, level: float, count: int
     ) -> Crossings:
         crossings = Crossings(np.empty(count), np.empty(count))
         x, y = self.x[second.order], self.y[second.order]
-        list_crossings(first.n_below, second.n_below, places, x, y, level, *crossings)
+        list_crossings(first.n_below, second.n_below, ranks, x, y, level, *crossings)
         return crossings
 
 

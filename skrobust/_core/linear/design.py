@@ -5,7 +5,7 @@ step depends on units or offsets, and none meets collinear columns or an overflo
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -38,7 +38,7 @@ class Design:
     remoteness : ndarray of shape (n_samples,)
         Each row's distance from the medians, over the scaled features.
     centers, scales : ndarray of shape (n_features + 1,)
-        Of the features, then the response.
+        Those of the features, then that of the response.
     basis : ndarray of shape (n_features + 1, n_coefs)
         Maps working coefficients to the intercept and slopes of the scaled columns.
     counts : ndarray of shape (n_samples,) or None
@@ -72,11 +72,6 @@ class Design:
     def total(self) -> float:
         return total_of(self.remoteness.size, self.counts)
 
-    @cached_property
-    def weighted_data(self) -> Floats:
-        """Its least squares is that of `data` with the `counts`."""
-        return self.data if self.counts is None else self.data * np.sqrt(self.counts)
-
     def residuals(self, coef: Floats) -> Floats:
         return self.data[-1] - coef @ self.data[:-1]
 
@@ -88,7 +83,7 @@ class Design:
         return sample_of(self.remoteness.size, weights=self.counts)
 
     def copied(self, h: float) -> tuple[Self, int]:
-        """For a search, which counts rows: without weights, and with h to match."""
+        """A design with copies of rows in place of weights, and the h to match."""
         if self.counts is None:
             return self, int(h)
         rows = copies(self.counts, _FINENESS)
@@ -137,7 +132,7 @@ class Design:
         return parameters
 
     def standard_errors(self, root: Floats) -> Floats:
-        """Of `to_original`, for coefficients with covariance ``root @ root.T``."""
+        """Standard errors in the user's units, for the covariance ``root @ root.T``."""
         spread = self._unscale((self.basis @ root).T)
         return np.hypot.reduce(spread, axis=0) * self.scales[-1]
 
@@ -156,13 +151,15 @@ class Design:
         heights = origin @ free / (1 + np.abs(origin) @ np.abs(free))
         return np.abs(np.vstack([heights, free])).max(axis=1, initial=0) > _EPS**0.5
 
-    def rounding_error(self, coef: Floats, rows: slice) -> Floats:
-        """For each row, the largest residual that floating point alone explains."""
+    def is_on_plane(
+        self, coef: Floats, residuals: Floats, rows: slice = slice(None)
+    ) -> Mask:
+        """Which of the `rows` have residuals that floating point alone explains."""
         weights = np.append(np.abs(self.basis[1:] @ coef), 1.0)
         offsets = 1 + np.abs(self.centers) / self.scales
         typical = weights @ offsets if self.has_intercept else 1.0
-        sizes = typical + weights[:-1].sum() * self.remoteness[rows]
-        return 32 * _EPS * times(sizes, part_of(self.roots, rows))
+        sizes = 32 * _EPS * (typical + weights[:-1].sum() * self.remoteness[rows])
+        return np.abs(residuals[rows]) <= times(sizes, part_of(self.roots, rows))
 
     def resolution(self) -> Floats:
         """For each row of `data`, the differences that are only rounding."""
@@ -234,7 +231,7 @@ def residuals_of(
 
 
 def _complement(columns: Floats) -> Floats:
-    """Of their span. Older SciPy refuses a matrix without columns."""
+    """The orthogonal complement. Older SciPy refuses a matrix without columns."""
     return null_space(columns.T) if columns.size else np.eye(len(columns))
 
 
@@ -260,7 +257,7 @@ def _decorrelating_basis(
 
 
 def _whitener(columns: Floats, offsets: Floats) -> Floats:
-    """Over the directions in which centred columns vary by more than rounding."""
+    """Whitens the directions in which centred columns vary by more than rounding."""
     n_rows = columns.shape[1]
     if columns.size > _MANY_CELLS:  # the decompositions below are far slower
         root = root_of_inverse(columns @ columns.T / n_rows)

@@ -1,0 +1,1 @@
+"""The engine of every linear fit: coordinates, least squares, refits and Newton."""

@@ -1,0 +1,85 @@
+"""What `MMRegressor` and `BetaRegressor` share: rows of unequal, known precision."""
+
+from collections.abc import Callable
+from inspect import cleandoc
+from textwrap import dedent
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.inputs.collecting import Function, pairs_rows
+from skrobust.regression._base import RobustRegressor, Training
+from skrobust.regression._intervals import IntervalsMixin
+
+_IN_FIT = """
+        precision_weight : array-like of shape (n_samples,), default=None
+            One over the variance of each row's error, in any unit, as R's ``weights=``.
+            Zero drops the row. `scale_` is then that of a row of median precision."""
+_OF_NEW_ROWS = """
+        precision_weight : array-like of shape (n_samples,), default=None
+            One over the variance of each row's error, in the same unit as in `fit`.
+            None gives every row the median precision of the training rows."""
+
+
+def _documented_as(method: Callable, more: str) -> Callable[[Function], Function]:
+    """Give it the docstring of the `method` that it extends, with `more` parameters."""
+
+    def document(extended: Function) -> Function:
+        text = cleandoc(method.__doc__ or "")
+        extended.__doc__ = text.replace("\n\nReturns", f"{dedent(more)}\n\nReturns")
+        return extended
+
+    return document
+
+
+class MEstimator(IntervalsMixin, RobustRegressor):
+    @pairs_rows
+    @_documented_as(RobustRegressor.fit, _IN_FIT)
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        precision_weight: ArrayLike | None = None,
+    ) -> Self:
+        return self._fit(X, y, sample_weight, precision_weight)
+
+    @pairs_rows
+    @_documented_as(IntervalsMixin.predict, _OF_NEW_ROWS)
+    def predict(
+        self,
+        X: ArrayLike,
+        return_std: bool = False,
+        precision_weight: ArrayLike | None = None,
+    ) -> Floats | tuple[Floats, Floats]:
+        X = self._validate_new(X)
+        roots = self._roots(precision_weight, len(X))
+        return self._predict_with_std(X, return_std, roots)
+
+    @pairs_rows
+    @_documented_as(IntervalsMixin.predict_interval, _OF_NEW_ROWS)
+    def predict_interval(
+        self,
+        X: ArrayLike,
+        *,
+        coverage: float = 0.95,
+        kind: str = "prediction",
+        precision_weight: ArrayLike | None = None,
+    ) -> Floats:
+        X = self._validate_new(X)
+        return self._bounds(X, coverage, kind, self._roots(precision_weight, len(X)))
+
+    @pairs_rows
+    @_documented_as(RobustRegressor.is_outlier, _OF_NEW_ROWS)
+    def is_outlier(
+        self, X: ArrayLike, y: ArrayLike, precision_weight: ArrayLike | None = None
+    ) -> Mask:
+        X, Y = self._validate_rows(X, y)
+        return self._flag(X, Y, self._roots(precision_weight, len(X)))
+
+    def _interpolate(self, training: Training) -> None:
+        super()._interpolate(training)
+        self.weights_ = training.rows.spread(np.ones(training.rows.size), 0)
+        self.objective_: Any = 0 * self.scale_
