@@ -40,6 +40,12 @@ def names_of(table: Any) -> Any:
     return getattr(table, "column_names" if is_arrow else "columns", None)
 
 
+def row_labels(X: Any, rows: np.ndarray) -> np.ndarray:
+    """What to call these rows: their labels in a pandas index, else their positions."""
+    has_index = library_of(X) == "pandas" and hasattr(X, "iloc")
+    return X.index[rows].to_numpy() if has_index else rows
+
+
 def dtypes_of(frame: Any) -> list:
     return frame.schema.types if library_of(frame) == "pyarrow" else list(frame.dtypes)
 
