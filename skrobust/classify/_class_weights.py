@@ -9,7 +9,7 @@ from skrobust._core.inputs.arguments import check_choice, check_non_negative
 
 
 def class_weights(class_weight: Any, labels: np.ndarray, totals: np.ndarray) -> Floats:
-    """For each class. `totals` are their counts of rows, or their sample weights."""
+    """Each class's weight. `totals` are their counts of rows, or sample weights."""
     if not isinstance(class_weight, dict):
         if class_weight is not None:
             check_choice("class_weight", class_weight, ("balanced",))

@@ -14,16 +14,8 @@ from skrobust._core.inputs.arguments import check_flag
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.parallel.restarts import Restarts
 from skrobust.classify._diagram import Diagram
-from skrobust.classify._logic.arguments import (
-    check_limit,
-    check_shared,
-    gain_of,
-)
-from skrobust.classify._logic.breeding import (
-    LONGEST,
-    REACH,
-    exhausted_by,
-)
+from skrobust.classify._logic.arguments import check_limit, check_shared, gain_of
+from skrobust.classify._logic.breeding import LONGEST, REACH, exhausted_by
 from skrobust.classify._logic.columns.literals import Literals
 from skrobust.classify._logic.columns.rows import word_weights
 from skrobust.classify._logic.diagrams.evolution import Settings, evolve
@@ -31,11 +23,7 @@ from skrobust.classify._logic.diagrams.front import gather, select
 from skrobust.classify._logic.diagrams.graph import N_EDGES, SPLIT, Graph
 from skrobust.classify._logic.diagrams.splits import Splits, make_splits
 from skrobust.classify._logic.diagrams.truth_table import as_truth_table
-from skrobust.classify._logic.training import (
-    Training,
-    read_table,
-    warn_of_limits,
-)
+from skrobust.classify._logic.training import Training, read_table, warn_of_limits
 from skrobust.classify._rule import fitted_rule
 
 _MOST_NODES = 1024

@@ -11,7 +11,7 @@ from skrobust._core.inputs.columns import Table
 from skrobust._core.text import one_line
 from skrobust.classify._rule import Rule, evaluate_monomials, spell, spell_parts
 
-# For each inner node: the place of its default edge, and where each edge leads.
+# For each inner node: the index of its default edge, and where each edge leads.
 Nodes = list[tuple[int, list[int]]]
 
 
@@ -103,13 +103,13 @@ class Diagram:
 
     def _sinks(self, table: Table) -> Indices:
         truth = evaluate_monomials(self._tests, table)
-        places, first = np.full(len(truth), self._root), 0
+        reached, first = np.full(len(truth), self._root), 0
         for node, (default, targets) in enumerate(self._nodes):
-            rows = np.flatnonzero(places == node)
+            rows = np.flatnonzero(reached == node)
             is_met = truth[rows, first : first + len(targets)]
             edges = np.where(is_met.any(axis=1), is_met.argmax(axis=1), default)
-            places[rows], first = np.take(targets, edges), first + len(targets)
-        return ~places
+            reached[rows], first = np.take(targets, edges), first + len(targets)
+        return ~reached
 
 
 def _quoted(text: str) -> str:

@@ -4,11 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import (
-    OneToOneFeatureMixin,
-    TransformerMixin,
-    clone,
-)
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -23,18 +19,10 @@ from skrobust.classify._logic.findings.covariates import basis_of
 from skrobust.classify._logic.findings.odds_ratios import odds_table
 from skrobust.classify._logic.findings.permutation import compare_with_shuffles
 from skrobust.classify._logic.rules import arguments
-from skrobust.classify._logic.rules.record import (
-    make_record,
-    read_front,
-    read_tree,
-)
-from skrobust.classify._logic.rules.search import Search
+from skrobust.classify._logic.rules.record import make_record, read_front, read_tree
+from skrobust.classify._logic.rules.search import RuleSearch
 from skrobust.classify._logic.rules.tree import format_tree
-from skrobust.classify._logic.training import (
-    Training,
-    read_table,
-    warn_of_limits,
-)
+from skrobust.classify._logic.training import Training, read_table, warn_of_limits
 from skrobust.classify._rule import Rule, evaluate_monomials, fitted_rule, spell
 
 
@@ -400,8 +388,8 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
 
     def _prepare(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None
-    ) -> tuple[Training, list[int], Search]:
-        """The data, the places of the classes that get a rule, and their search."""
+    ) -> tuple[Training, list[int], RuleSearch]:
+        """The data, the indices of the classes that get a rule, and their search."""
         arguments.check(self)
         data = Training.of(self, X, y, sample_weight, self.literals != "all")
         cases = arguments.described_classes(data.labels, self.pos_label)
@@ -426,6 +414,6 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
         return [evaluate_monomials(rule, table) for rule in self.rules_]
 
     def _monomials(self) -> dict[tuple, int]:
-        """The distinct monomials of all rules, each with a place that it has."""
+        """The distinct monomials of all rules, each with the index of an occurrence."""
         monomials = (monomial for rule in self.rules_ for monomial in rule.monomials)
-        return {monomial: place for place, monomial in enumerate(monomials)}
+        return {monomial: index for index, monomial in enumerate(monomials)}

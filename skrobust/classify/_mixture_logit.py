@@ -32,6 +32,7 @@ from skrobust._core.inputs.tables import (
 from skrobust._core.inputs.weights import Rows, copies, part_of, times
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.stats.mixtures import warn_if_unfinished
 from skrobust._core.warn import warn
 from skrobust.classify._class_weights import class_weights
 from skrobust.classify._label_noise import flips
@@ -40,7 +41,7 @@ from skrobust.classify._logit.design import Design, Table, find_units
 from skrobust.classify._logit.errors import standard_errors
 from skrobust.classify._logit.fitted import FittedMixture
 from skrobust.classify._logit.objective import Mixture, Objective
-from skrobust.classify._logit.search import Search, first_best
+from skrobust.classify._logit.search import LogitSearch, first_best
 from skrobust.classify._logit.suspects import (
     Suspects,
     find_suspects,
@@ -52,7 +53,6 @@ _CORRUPTIONS = "flip", "confusion", "output", "parameter"
 _DEFAULT_H = 0.9
 _MOST_CELLS = 2 * 10**8
 _DEAD_ROWS = 0.1
-_MOST_COMPONENTS = 10  # that "auto" tries
 
 
 class MultinomialMixtureLogit(FittedMixture, Estimator):
@@ -253,7 +253,9 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
             table, order.argsort()[codes], order.size, units, rows.weights, owners
         )
         is_robust = self.corruption is not None
-        search = Search(self._most_components(design), is_robust, Restarts.of(self))
+        search = LogitSearch(
+            self._most_components(design), is_robust, Restarts.of(self)
+        )
         with single_threaded_blas():
             objective, run = self._search(design, search, classes, order, rows)
             objective, run, suspects = self._judge(objective, run, search)
@@ -261,6 +263,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
             self._store(run, objective, order)
             self._store_suspects(suspects, objective, order)
         self._warn(codes, design)
+        warn_if_unfinished(run)
         self.h_ = rows.to_given(objective.n_kept)
         if not rows.are_given:
             self._spread(rows, given, y)
@@ -312,7 +315,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         elif self._resumes:
             most = self.n_components_
         else:
-            most = max(min(_MOST_COMPONENTS, n_units, room), 1)
+            most = max(min(n_units, room), 1)
         if most > room:
             raise ValueError(
                 f"n_components={self.n_components} and {n_classes} classes need too "
@@ -328,7 +331,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     def _search(
         self,
         design: Design,
-        search: Search,
+        search: LogitSearch,
         classes: np.ndarray,
         order: Indices,
         rows: Rows,
@@ -351,7 +354,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         return objective, first_best(runs)
 
     def _judge(
-        self, objective: Objective, run: Run, search: Search
+        self, objective: Objective, run: Run, search: LogitSearch
     ) -> tuple[Objective, Run, Suspects]:
         """Judge the labels, and under "confusion" fit again with the rates found."""
         if not objective.flips:
@@ -388,7 +391,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     def _resume(
         self,
         objective: Objective,
-        search: Search,
+        search: LogitSearch,
         classes: np.ndarray,
         order: Indices,
         rows: Rows,
@@ -416,11 +419,11 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         ranking = np.argsort(-mixture.weights, kind="stable")
         coef, intercept = design.units.to_raw(mixture.by_class())
         intercept -= intercept.mean(axis=1, keepdims=True)
-        places = np.ix_(ranking, order.argsort())
-        self.coef_, self.intercept_ = coef[places], intercept[places]
+        indices = np.ix_(ranking, order.argsort())
+        self.coef_, self.intercept_ = coef[indices], intercept[indices]
         self.weights_, self.n_components_ = mixture.weights[ranking], ranking.size
         errors = standard_errors(objective, mixture)
-        self._errors = errors and (errors.values[places], errors.n_units)
+        self._errors = errors and (errors.values[indices], errors.n_units)
         noise = mixture.noise if objective.flips else 0.0
         self._flip_rate = noise * (1 - 1 / order.size)
         self.shifts_ = None if run.shifts is None else run.shifts[ranking].T.copy()
@@ -440,13 +443,13 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         self._confusion = self.transition_matrix_ if is_confused else None
 
     def _spread(self, rows: Rows, X: Table, y: ArrayLike) -> None:
-        """A row that was not fitted is an inlier if one as suspect is."""
+        """Extend the flags to unfitted rows: each is an inlier if one as suspect is."""
         labels, scores = as_array(y).ravel(), np.full(rows.n_given, np.inf)
         is_known = np.isin(labels, self.classes_)
         is_known[rows.indices] = False
-        if (places := np.flatnonzero(is_known)).size:
-            codes = encode(labels[places], self.classes_)
-            scores[places] = self._clean_losses(X[places], codes)
+        if (indices := np.flatnonzero(is_known)).size:
+            codes = encode(labels[indices], self.classes_)
+            scores[indices] = self._clean_losses(X[indices], codes)
         cutoff = self.outlier_scores_[self.inlier_mask_].max(initial=-np.inf)
         self.outlier_scores_ = rows.spread(self.outlier_scores_, scores)
         self.inlier_mask_ = rows.spread(self.inlier_mask_, scores <= cutoff)
@@ -466,12 +469,6 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
                     f"All rows of classes {lost.tolist()} were trimmed. Increase h, "
                     "or use corruption='flip'."
                 )
-        if not self.converged_:
-            warn(
-                f"EM did not converge in {self.n_iter_} iterations. "
-                "Increase max_iter or tol.",
-                ConvergenceWarning,
-            )
 
 
 def _by_group(rows: Rows, groups: Any) -> tuple[Rows, Indices | None]:
@@ -486,7 +483,7 @@ def _by_group(rows: Rows, groups: Any) -> tuple[Rows, Indices | None]:
 
 
 def _order_of_classes(X: Table, codes: Indices) -> Indices:
-    """By their rows, so that neither their names nor the order of rows can matter."""
+    """Order the classes by their rows, so that names and row order cannot matter."""
     first = np.unique(codes, return_index=True)[1]
     with np.errstate(over="ignore", invalid="ignore"):
         keys = np.zeros(first.size) - np.inf

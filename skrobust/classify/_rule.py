@@ -50,7 +50,7 @@ class Rule:
 
     def __init__(self, monomials: Iterable[Iterable[Literal]]) -> None:
         self.monomials = tuple(tuple(map(_checked, m)) for m in monomials)
-        # How the training table was read: each feature's place and notation.
+        # How the training table was read: each feature's index and notation.
         self._columns: dict[int | str, tuple[int, str]] = {}
         self._missing: int | None = None
 
@@ -106,23 +106,23 @@ def evaluate_monomials(rule: Rule, table: Table) -> Mask:
     columns = {}
     for m, monomial in enumerate(rule.monomials):
         for feature, operator, value in monomial:
-            place, notation = rule._columns.get(feature, (feature, "text"))
-            j = _locate(table, feature, place)
+            index, notation = rule._columns.get(feature, (feature, "text"))
+            j = _locate(table, feature, index)
             if j not in columns:
                 columns[j] = table.column(j)
             truth[:, m] &= _test(columns[j], operator, value, notation, table.title(j))
     return truth
 
 
-def _locate(table: Table, feature: int | str, place: int | str) -> int:
+def _locate(table: Table, feature: int | str, index: int | str) -> int:
     if isinstance(feature, str) and feature in (table.names or ()):
         return (table.names or []).index(feature)
     is_named = isinstance(feature, str) and any(
         isinstance(name, str) for name in table.names or ()
     )
-    if is_named or isinstance(place, str) or place >= table.shape[1]:
+    if is_named or isinstance(index, str) or index >= table.shape[1]:
         raise ValueError(f"The rule needs column {feature!r}, which X lacks.")
-    return place
+    return index
 
 
 def _test(

@@ -5,10 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import (
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.utils.validation import check_is_fitted
 
@@ -132,11 +129,8 @@ class BetaFeatureAgglomeration(
             compute_distances=True,
         ).fit(distances)
         self.labels_, self.n_clusters_ = tree.labels_, int(tree.n_clusters_)
-        self.children_, self.distances_, self.n_leaves_ = (
-            tree.children_,
-            tree.distances_,
-            tree.n_leaves_,
-        )
+        self.children_, self.distances_ = tree.children_, tree.distances_
+        self.n_leaves_ = tree.n_leaves_
         self.weights_ = moments.shares / moments.shares.max()
         self.beta_, self.n_iter_ = float(moments.fit.beta), moments.fit.n_iter
         return self

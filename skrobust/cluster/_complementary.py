@@ -135,10 +135,8 @@ class BetaComplementaryClustering(
         """Return each row less the centre of the strong group that it is nearest to."""
         check_is_fitted(self, "labels_")
         X = validate_features(self, X, reset=False)
-        Z, most = (
-            standardize(X, self._centers, self._scales),
-            2 * reach(self.beta_) ** 2,
-        )
+        Z = standardize(X, self._centers, self._scales)
+        most = 2 * reach(self.beta_) ** 2
         losses = [
             np.square(Z - mean).clip(max=most).sum(axis=1) for mean in self._means
         ]

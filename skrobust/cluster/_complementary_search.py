@@ -59,7 +59,7 @@ def find_groupings(
 
 
 def reach(beta: float) -> float:
-    """The deviation at which a cell pulls hardest."""
+    """The deviation at which a cell has the most influence."""
     return 1 / np.sqrt(beta) if beta else np.inf
 
 
@@ -80,14 +80,14 @@ def _clean(Z: Floats, labels: Indices, beta: float) -> tuple[Floats, Floats, Flo
         residuals = Z - locations[labels]
         squares = np.square(residuals)
         weights = np.exp(-np.minimum(beta / 2 * squares / variances, 700))
-        totals, pulls = members @ weights, weights * residuals
+        totals, psi = members @ weights, weights * residuals
         is_held = totals > 0.01
         used = locations
-        locations = used + is_held * (members @ pulls) / totals
+        locations = used + is_held * (members @ psi) / totals
         spare = np.maximum(totals.sum(axis=0) - is_held.sum(axis=0), 1)
         variances = (1 + beta) * (weights * squares).sum(axis=0) / spare
         variances = np.maximum(variances, _LEAST_NOISE**2)
-    return used[labels] + pulls, np.sqrt(variances), weights
+    return used[labels] + psi, np.sqrt(variances), weights
 
 
 def _large_clusters(points: Floats, n_clusters: int, linkage: str) -> Indices:

@@ -6,15 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.collecting import pairs_rows
-from skrobust._core.inputs.tables import (
-    require_rows,
-    validate_features,
-    validate_regression,
-)
+from skrobust._core.inputs.tables import require_rows, validate_regression
 from skrobust._core.inputs.weights import Rows
 from skrobust._core.linear.design import Design, make_design
 from skrobust._core.parallel.threads import single_threaded_blas
@@ -38,6 +33,7 @@ class FixedPointClusterRegression(Regimes):
 
     A fixed point cluster is a set of rows that are exactly the non-outliers of their
     own least-squares fit. Clusters may overlap, and rows may belong to none.
+    `predict` uses the cluster that is most plausible at each row's features.
 
     Parameters
     ----------
@@ -179,23 +175,6 @@ class FixedPointClusterRegression(Regimes):
             self.memberships_ = rows.spread(self.memberships_.T, inside.T).T
         return self
 
-    def predict(self, X: ArrayLike) -> Floats:
-        """Predict with the cluster that is most plausible at each row's features.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows to predict.
-
-        Returns
-        -------
-        y : ndarray of shape (n_samples,)
-            The predictions.
-        """
-        check_is_fitted(self, "coef_")
-        X = validate_features(self, X, reset=False)
-        return self._predict_each(X)[self._log_chances(X).argmax(axis=0), range(len(X))]
-
     def _find(self, X: Floats, y: Floats, rows: Rows) -> None:
         design = make_design(X, y, True, self.n_jobs)
         self.c_, clusters = find_clusters(self, design, rows)
@@ -222,13 +201,10 @@ class FixedPointClusterRegression(Regimes):
         self._store_plausibility(X, y, np.empty((X.shape[1], 0)), y.mean(), unit)
 
     def _store_strips(self, design: Design, strips: Floats) -> None:
-        parameters = np.array([design.to_original(s[PLANE, :-1]) for s in strips])
         unit = design.scales[-1]
         deviations = np.sqrt(strips[:, CENTER, -1]) * unit
-        if not np.isfinite(parameters).all() or not np.isfinite(deviations**2).all():
-            raise ValueError("The clusters' fits overflow float64. Rescale X or y.")
-        self.intercept_, self.coef_ = parameters[:, 0].copy(), parameters[:, 1:].copy()
         self.variance_ = deviations**2
+        self._store_planes(design, strips[:, PLANE, :-1], self.variance_)
         self.scale_ = deviations / np.sqrt(variance_share(self.c_))
         self.memberships_ = np.array([members(design.data, s) for s in strips])
         self.is_overall_ = find_overall(self.memberships_)
@@ -274,6 +250,9 @@ class FixedPointClusterRegression(Regimes):
     def _are_inside(self, X: Floats, y: Floats) -> Mask:
         return np.abs(self._residuals(X, y)) <= self._half_widths[:, None]
 
+    def _combine(self, predictions: Floats, log_chances: Floats) -> Floats:
+        return predictions[log_chances.argmax(axis=0), range(predictions.shape[1])]
+
     def _log_chances(self, X: Floats) -> Floats:
         return self._log_shares[:, None] + log_region_densities(X, self._regions)
 
@@ -287,7 +266,6 @@ class FixedPointClusterRegression(Regimes):
             + log_region_densities(X[shared], self._regions)
             + log_normal(self._residuals(X[shared], y[shared]), self._scales[:, None])
         )
-        labels[shared] = np.where(inside[:, shared], plausibility, -np.inf).argmax(
-            axis=0
-        )
+        plausibility[~inside[:, shared]] = -np.inf
+        labels[shared] = plausibility.argmax(axis=0)
         return labels

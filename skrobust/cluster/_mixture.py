@@ -30,6 +30,7 @@ from skrobust._core.inputs.tables import (
 from skrobust._core.inputs.weights import mean_score
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.stats.mixtures import warn_if_unfinished
 from skrobust._core.warn import warn
 from skrobust._divergence.automatic import fit_table
 from skrobust._divergence.gaussian import measure_units, standardize
@@ -56,12 +57,7 @@ from skrobust.cluster._em.gaussian_search import (
     fixed_search,
     seeded_run,
 )
-from skrobust.cluster._em.loop import (
-    Run,
-    best_candidate,
-    log_noise_density,
-    warn_if_unfinished,
-)
+from skrobust.cluster._em.loop import Run, best_candidate, log_noise_density
 
 
 class BetaGaussianMixture(DensityMixin, Estimator):
@@ -327,10 +323,8 @@ class BetaGaussianMixture(DensityMixin, Estimator):
         self.weights_, self.means_ = mixture.weights, centers + mixture.means * scales
         if whiteners.ndim == 2:
             self._whiteners = whiteners / scales
-            covariances, precisions = (
-                mixture.covariances * scales**2,
-                self._whiteners**2,
-            )
+            covariances = mixture.covariances * scales**2
+            precisions = self._whiteners**2
         else:
             self._whiteners = whiteners / scales[:, None]
             covariances = mixture.covariances * scales * scales[:, None]

@@ -2,14 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_softmax
-from sklearn.base import (
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted
 
@@ -21,6 +18,8 @@ from skrobust._core.inputs.tables import (
     validate_features,
     validate_regression,
 )
+from skrobust._core.linear.design import Design
+from skrobust._core.stats.mixtures import log_normalise
 from skrobust._core.text import Report, format_table
 from skrobust._core.warn import warn
 
@@ -41,22 +40,14 @@ class Regimes(
     _scales: Floats  # positive for exact fits too
     _noise: tuple[float, float, float]  # its share, centre and scale
 
-    @abstractmethod
-    def predict(self, X: ArrayLike) -> Floats: ...
+    def predict(self, X: ArrayLike) -> Floats:
+        """Predict `y` from the clusters and their probabilities at each row of `X`."""
+        check_is_fitted(self, "coef_")
+        X = validate_features(self, X, reset=False)
+        return self._combine(self._predict_each(X), self._log_chances(X))
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Predict with every cluster.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows to predict.
-
-        Returns
-        -------
-        predictions : ndarray of shape (n_samples, n_clusters)
-            One column per cluster.
-        """
+        """Predict with every cluster: a column for each."""
         check_is_fitted(self, "coef_")
         return self._predict_each(validate_features(self, X, reset=False)).T
 
@@ -105,7 +96,7 @@ class Regimes(
         )
         share, center, scale = self._noise
         clusters = log_normal(self._residuals(X, y), self._scales[:, None])
-        clusters += log_softmax(self._log_chances(X), axis=0)
+        clusters += log_normalise(self._log_chances(X))
         with np.errstate(divide="ignore"):
             return np.logaddexp(
                 np.log1p(-share) + np.logaddexp.reduce(clusters, axis=0),
@@ -113,13 +104,7 @@ class Regimes(
             )
 
     def summary(self) -> str:
-        """Describe the clusters, one per column.
-
-        Returns
-        -------
-        table : str
-            Their sizes, scales and coefficients by feature name.
-        """
+        """Return the clusters' sizes, scales and coefficients as printable text."""
         check_is_fitted(self, "coef_")
         settings, table, notes = self._describe()
         names = "scale", "intercept", *column_labels(self)
@@ -140,15 +125,25 @@ class Regimes(
     def _label(self, X: Floats, y: Floats) -> Indices: ...
 
     @abstractmethod
+    def _combine(self, predictions: Floats, log_chances: Floats) -> Floats: ...
+
+    @abstractmethod
     def _log_chances(self, X: Floats) -> Floats:
-        """Of each cluster at each row, up to a term that the clusters share."""
+        """Each cluster's log-probability at each row, up to a term that they share."""
 
     @abstractmethod
     def _describe(self) -> tuple[str, list[Sequence[str]], list[str]]:
-        """For `summary`: the settings, the table's first rows, and what follows it."""
+        """The summary's settings, its table's first rows, and what follows them."""
+
+    def _store_planes(self, design: Design, planes: Floats, variances: Any = 0) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            parameters = np.array([design.to_original(plane) for plane in planes])
+        if not (np.isfinite(parameters).all() and np.isfinite(variances).all()):
+            raise ValueError("The clusters' fits overflow float64. Rescale X or y.")
+        self.intercept_, self.coef_ = parameters[:, 0].copy(), parameters[:, 1:].copy()
 
     def _fit_one_plane(self, X: Floats, y: Floats) -> float:
-        """Through rows that are too few for more. Return a unit for `y`."""
+        """Interpolate rows that are too few for a search. Return a unit for `y`."""
         plane, unit = LinearRegression().fit(X, y), float(np.abs(y).max()) or 1.0
         self.coef_, self.intercept_ = plane.coef_[None], np.array([plane.intercept_])
         self.scale_, self._scales = np.zeros(1), np.full(1, EXACT_FIT_SCALE * unit)

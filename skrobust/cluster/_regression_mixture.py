@@ -22,7 +22,6 @@ from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import (
     column_labels,
     require_rows,
-    validate_features,
     validate_regression,
 )
 from skrobust._core.inputs.weights import Rows
@@ -34,14 +33,14 @@ from skrobust._core.stats.coefficients import (
     stack_tables,
     table_of,
 )
+from skrobust._core.stats.mixtures import warn_if_unfinished
 from skrobust._core.warn import warn
 from skrobust._divergence.gaussian import standardize
 from skrobust.cluster._em.gates import gate_features, log_shares_of
 from skrobust.cluster._em.information import covariance_roots
-from skrobust.cluster._em.loop import warn_if_unfinished
 from skrobust.cluster._em.noise import first_shares, zones_of
 from skrobust.cluster._em.regression import Mixture, Posterior, expect, is_exact
-from skrobust.cluster._em.regression_search import Search, find_mixture
+from skrobust.cluster._em.regression_search import RegressionSearch, find_mixture
 from skrobust.cluster._em.table import Grouping, Table, sample_table
 from skrobust.cluster._regimes import EXACT_FIT_SCALE, Regimes, distances_in
 
@@ -50,7 +49,8 @@ class RegressionMixture(Regimes):
     """A mixture of linear regressions, for regimes that cross or overlap.
 
     Each row comes from one of several planes, with normal errors, or is noise. The fit
-    maximises the likelihood of `y` given `X`, by EM.
+    maximises the likelihood of `y` given `X`, by EM. `predict` is the mean of `y`: the
+    planes' predictions, weighted by their shares at x.
 
     Parameters
     ----------
@@ -194,23 +194,6 @@ class RegressionMixture(Regimes):
         self.labels_ = self._label(X, y, Grouping.of(len(X), codes, counts))
         return self
 
-    def predict(self, X: ArrayLike) -> Floats:
-        """Predict the mean of `y`: the components' predictions, by their shares at x.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows to predict.
-
-        Returns
-        -------
-        y : ndarray of shape (n_samples,)
-            The predictions, for rows that are no noise.
-        """
-        check_is_fitted(self, "coef_")
-        X = validate_features(self, X, reset=False)
-        return np.sum(np.exp(self._log_chances(X)) * self._predict_each(X), axis=0)
-
     @pairs_rows
     def responsibilities(
         self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
@@ -297,7 +280,7 @@ class RegressionMixture(Regimes):
             )
         full = len(table.gate_features)
         widths = {"constant": {1}, "features": {full}, "auto": {1, full}}[self.gating]
-        search = Search(
+        search = RegressionSearch(
             table,
             sample_table(design.data, resolution, codes, counts),
             sorted(widths),
@@ -326,11 +309,7 @@ class RegressionMixture(Regimes):
 
     def _store(self, design: Design, table: Table, mixture: Mixture) -> None:
         planes, scales, self._gates, self._noise_shares = mixture[:4]
-        with np.errstate(over="ignore", invalid="ignore"):
-            parameters = np.array([design.to_original(plane) for plane in planes])
-        if not np.isfinite(parameters).all():
-            raise ValueError("The components' fits overflow float64. Rescale X or y.")
-        self.intercept_, self.coef_ = parameters[:, 0].copy(), parameters[:, 1:].copy()
+        self._store_planes(design, planes)
         unit, exact = design.scales[-1], is_exact(table, mixture)
         self.scale_ = np.where(exact, 0, scales * unit)
         self._scales = np.where(exact, EXACT_FIT_SCALE, scales) * unit
@@ -344,14 +323,14 @@ class RegressionMixture(Regimes):
     def _store_errors(
         self, design: Design, table: Table, mixture: Mixture, X: Floats
     ) -> None:
-        """With the degrees of freedom of least squares on each component's rows."""
-        n_coefs, pulls = mixture.planes.shape[1], mixture.posterior.pulls
-        sizes = pulls.sum(axis=1)
+        """Store standard errors, with the degrees of freedom of least squares."""
+        n_coefs, fit_weights = mixture.planes.shape[1], mixture.posterior.fit_weights
+        sizes = fit_weights.sum(axis=1)
         self._dofs = np.where(sizes > n_coefs, sizes - n_coefs, np.nan)
         factors = np.sqrt(sizes / self._dofs) * (self.scale_ > 0)
         roots = covariance_roots(table, mixture) * factors[:, None, None]
         self._errors = np.array([design.standard_errors(root) for root in roots])
-        is_open = design.undetermined(np.eye(n_coefs), X[pulls[0].argmax()])
+        is_open = design.undetermined(np.eye(n_coefs), X[fit_weights[0].argmax()])
         self._errors[:, is_open] = np.nan
 
     def _warn(self, design: Design, is_pooled: bool) -> None:
@@ -382,6 +361,9 @@ class RegressionMixture(Regimes):
         """The ones and the standardised features, as in the fit."""
         centers, scales, basis = self._coordinates
         return (standardize(X, centers, scales) @ basis[1:] + basis[0]).T
+
+    def _combine(self, predictions: Floats, log_chances: Floats) -> Floats:
+        return np.sum(np.exp(log_chances) * predictions, axis=0)
 
     def _log_chances(self, X: Floats) -> Floats:
         return log_shares_of(self._gates, gate_features(self._columns(X)))

@@ -33,8 +33,8 @@ def all_literals(X, y=None, categorical=None, skip_heterozygous=False):
     layout = Layout(np.arange(len(X)) % 2 if y is None else y)
     literals = Literals(Table(X), layout, categorical, skip_heterozygous)
     bits = np.unpackbits(literals.sets.view(np.uint8), axis=1, bitorder="little")
-    assert bits.sum() == bits[:, layout.places].sum()
-    return [(literals.describe(i), row[layout.places]) for i, row in enumerate(bits)]
+    assert bits.sum() == bits[:, layout.positions].sum()
+    return [(literals.describe(i), row[layout.positions]) for i, row in enumerate(bits)]
 
 
 def spelled(column, **options):

@@ -138,7 +138,9 @@ def test_curvature_at_a_solution_is_the_slope_of_the_gradient(
         start.from_flat(gradient).coef[..., 1:] += lasso
         return point, gradient, parts
 
-    hessian = curvature.hessian(objective, *gradient_at(values), free)
+    hessian = curvature.hessian(
+        curvature.hessian_terms(objective, *gradient_at(values), free)
+    )
     matrix = np.array([hessian.times(unit) for unit in np.eye(free.size)])
     steps = 1e-5 * np.eye(values.size)[free]
     slopes = [gradient_at(values + s)[1] - gradient_at(values - s)[1] for s in steps]

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.optimize import approx_fprime
 from scipy.special import softmax
-from scipy.stats import chi2, linregress
+from scipy.stats import chi2, linregress, norm
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV, GroupKFold
@@ -45,7 +45,7 @@ def noise_of(model, X, y):
     """Each row's chance of noise and its density there, by the manual's four zones."""
     (x,) = model._columns(X)[1:]
     center = np.sort(y)[(len(y) - 1) // 2]
-    width = 10 * np.sort(abs(y - center))[len(y) // 2] / 0.6745
+    width = 10 * np.sort(abs(y - center))[len(y) // 2] / norm.ppf(0.75)
     shares = model._noise_shares[(x**2 > chi2.isf(0.001, 1)) * 1]
     is_far = abs(y - center) > width / 2
     return shares.sum(axis=1), np.where(is_far, shares[:, 1], shares[:, 0]) / width

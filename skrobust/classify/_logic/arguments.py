@@ -46,9 +46,9 @@ def categorical_mask(features: Any, table: Table) -> Mask | None:
     if listed.ndim == 1 and listed.dtype.kind != "b":
         by_number = listed.dtype.kind in "iu"
         keys = range(mask.size) if by_number else table.names or ()
-        places = {key: j for j, key in enumerate(keys)}
-        if all(key in places for key in listed.tolist()):
-            mask[[places[key] for key in listed.tolist()]] = True
+        indices = {key: j for j, key in enumerate(keys)}
+        if all(key in indices for key in listed.tolist()):
+            mask[[indices[key] for key in listed.tolist()]] = True
             return mask
     raise ValueError(
         "categorical_features must be 'auto', None, or the numbers, the names or a "

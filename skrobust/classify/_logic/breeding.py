@@ -21,7 +21,7 @@ def exhausted_by(runs: list, max_iter: int) -> str | None:
 
 @jit
 def draw(rng: Generator, count: int) -> int:
-    """Uniform below `count`; `rng.integers` takes seconds to compile."""
+    """A uniform integer below `count`; `rng.integers` takes seconds to compile."""
     return int(rng.random() * count)
 
 

@@ -51,12 +51,12 @@ class Training(NamedTuple):
         )
 
     def with_labels_of(self, rows: Indices) -> Self:
-        """Each row gets the class of another. There must be no sample weights."""
+        """The unweighted data, with the label of `rows[i]` given to row i."""
         layout = Layout(self.layout.classes[rows])
         return self._replace(layout=layout, literals=self.literals.for_layout(layout))
 
     def selection(self, min_gain: float | str, case: int | None = None) -> Selection:
-        """For models of all classes, or of the `case` against the rest."""
+        """How to choose a model of all classes, or of the `case` against the rest."""
         if isinstance(min_gain, str):
             return self.beyond_chance(case)
         totals = self._totals(self._sides(case))
@@ -72,7 +72,8 @@ class Training(NamedTuple):
         return classes if case is None else (classes != case).astype(np.intp)
 
     def _totals(self, sides: Indices) -> Weights:
-        weights = word_weights(self.layout, self.class_weights)[self.layout.places >> 6]
+        words = self.layout.positions >> 6
+        weights = word_weights(self.layout, self.class_weights)[words]
         # Exact, since all rows together weigh less than a float's mantissa holds.
         return np.bincount(sides[self.layout.classes], weights).astype(np.int64)
 
@@ -95,7 +96,7 @@ def read_table(model: Any, X: Any, missing: int | None) -> Table:
 
 
 def warn_of_limits(arguments: set[str | None], missed: np.ndarray) -> None:
-    """`arguments` cut a search short, and the `missed` classes are rare."""
+    """Warn of `arguments` that cut a search short, and of rare `missed` classes."""
     for name in sorted(filter(None, arguments)):
         warn(
             "The search reached its limit while a better model could still turn up. "

@@ -46,7 +46,7 @@ class Coupling(NamedTuple):
     def row_weights(self) -> Floats:
         return self.panel.spread(self.memberships) * self.counts
 
-    def matrix(self, columns: Floats, outputs: Indices, places: Indices) -> Floats:
+    def matrix(self, columns: Floats, outputs: Indices, inputs: Indices) -> Floats:
         n_components, n_logits, _ = self.by_logit.shape
         gates = outputs - n_components * n_logits
         is_gate, is_noise = (gates >= 0) & (gates < n_components), gates == n_components
@@ -57,7 +57,7 @@ class Coupling(NamedTuple):
             own = np.flatnonzero((outputs // n_logits == k) | is_noise)
             by_output = np.vstack([self.by_logit[k], self.by_noise[k]])
             scores = by_output[(outputs[own] - k * n_logits).clip(max=n_logits)]
-            scores *= columns[places[own]]
+            scores *= columns[inputs[own]]
             sums = self.panel.sums(scores * self.counts)
             weighted = sums * self.memberships[k]
             gradients[own] += weighted
@@ -68,7 +68,7 @@ class Coupling(NamedTuple):
         return matrix + gradients @ gradients.T + crossed + crossed.T
 
     def times(self, moves: Floats) -> Floats:
-        """Both have a row for each output. Of gates and noise, only totals matter."""
+        """Multiply moves of the outputs. Of gates and noise, only totals matter."""
         n_logits = self.by_logit[:, :, 0].size
         logits = moves[:n_logits].reshape(self.by_logit.shape)
         gates, noise = moves[n_logits:-1, 0], moves[-1, 0]
@@ -87,7 +87,7 @@ class Coupling(NamedTuple):
         return products
 
     def diagonals(self) -> Floats:
-        """Without the information that the unknown components withhold from a logit.
+        """The diagonal, less what the unknown components withhold from a logit.
 
         That keeps them sums over rows, and they only set the scale of the steps.
         """

@@ -16,12 +16,12 @@ from scipy import sparse
 from scipy.linalg.lapack import dposv
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.inputs.weights import part_of
 from skrobust._core.numeric.jit import jit
 from skrobust.classify._logit.coupling import Coupling
 from skrobust.classify._logit.design import Table
 from skrobust.classify._logit.objective import (
     NOISY_ROWS,
-    Mixture,
     Objective,
     Point,
     RowGradients,
@@ -49,46 +49,29 @@ class _Block(NamedTuple):
     groups: Coupling | None
 
 
-def hessian(
+class Terms(NamedTuple):
+    """What the Hessian is made of."""
+
+    blocks: list[_Block]
+    outputs: Indices  # the one that each parameter acts on
+    inputs: Indices  # the column through which it does
+    extra: Floats  # on the diagonal
+    n_rows: float
+
+
+def hessian(terms: Terms) -> "Stored | Implicit":
+    is_sparse = sparse.issparse(terms.blocks[0].columns)
+    return (Implicit if is_sparse or terms.extra.size > _MOST_STORED else Stored)(terms)
+
+
+def hessian_terms(
     objective: Objective,
     point: Point,
     gradient: Floats,
     parts: list[RowGradients],
     free: Indices,
-) -> "Stored | Implicit":
-    """`free` holds ascending places in the flat parameters."""
-    is_small = free.size <= _MOST_STORED and not sparse.issparse(objective.design.X)
-    kind = Stored if is_small else Implicit
-    return kind(*_terms(objective, point, gradient, parts, free))
-
-
-def stored_hessian(
-    objective: Objective,
-    point: Point,
-    gradient: Floats,
-    parts: list[RowGradients],
-    free: Indices,
-) -> Floats:
-    return Stored(*_terms(objective, point, gradient, parts, free)).matrix
-
-
-def outputs_and_places(mixture: Mixture, free: Indices) -> tuple[Indices, Indices]:
-    """The output that each parameter acts on, and its column."""
-    n_components, n_logits, width = mixture.coef.shape
-    outputs, places = np.divmod(free, width)
-    is_coef = free < mixture.coef.size
-    outputs[~is_coef] = free[~is_coef] - n_components * n_logits * (width - 1)
-    places[~is_coef] = 0
-    return outputs, places
-
-
-def _terms(
-    objective: Objective,
-    point: Point,
-    gradient: Floats,
-    parts: list[RowGradients],
-    free: Indices,
-) -> tuple[list[_Block], Indices, Indices, Floats, float]:
+) -> Terms:
+    """The Hessian's terms in the flat parameters whose ascending indices are `free`."""
     mixture = point.mixture
     extra = np.zeros(gradient.size)
     coef, gates, _ = mixture.from_flat(extra)
@@ -104,7 +87,12 @@ def _terms(
             rows.coupling[:] = 0
             groups = Coupling.of(point, index, block)
         blocks.append(_Block(block.columns, rows, groups))
-    return blocks, *outputs_and_places(mixture, free), extra[free], objective.n_kept
+    n_components, n_logits, width = mixture.coef.shape
+    outputs, inputs = np.divmod(free, width)
+    is_coef = free < mixture.coef.size
+    outputs[~is_coef] = free[~is_coef] - n_components * n_logits * (width - 1)
+    inputs[~is_coef] = 0
+    return Terms(blocks, outputs, inputs, extra[free], objective.n_kept)
 
 
 def _row_terms(point: Point, index: int, rows: slice, part: RowGradients) -> _Rows:
@@ -112,11 +100,8 @@ def _row_terms(point: Point, index: int, rows: slice, part: RowGradients) -> _Ro
     gradients, coupling = part.by_output, np.ones(slopes.shape[2])
     bends = steepness
     # The gradients carry the weight of their row, which its Hessian needs only once.
-    each = (
-        1.0
-        if point.kept is None
-        else 1 / np.where(point.kept[rows] > 0, point.kept[rows], 1)
-    )
+    kept = part_of(point.kept, rows)
+    each = 1.0 if kept is None else 1 / np.where(kept > 0, kept, 1)
     # A shift follows its margin, which makes the loss linear in that.
     if point.shifts is not None and point.posteriors[index].memberships.size:
         bends = bends + point.posteriors[index].fits * (point.shifts[:, rows] > 0)
@@ -134,21 +119,15 @@ def _row_terms(point: Point, index: int, rows: slice, part: RowGradients) -> _Ro
 
 
 class Stored:
-    def __init__(
-        self,
-        blocks: list[_Block],
-        outputs: Indices,
-        places: Indices,
-        extra: Floats,
-        n_rows: float,
-    ) -> None:
+    def __init__(self, terms: Terms) -> None:
+        blocks, outputs, inputs, extra, n_rows = terms
         lower = np.zeros((outputs.size, outputs.size))
         ends = outputs.searchsorted(np.arange(outputs[-1] + 2))
         for table, rows, groups in blocks:
             columns = table.toarray(order="C") if sparse.issparse(table) else table
-            _add_hessians(columns, *rows, ends, places, lower, *np.empty((2, _TILE)))
+            _add_hessians(columns, *rows, ends, inputs, lower, *np.empty((2, _TILE)))
             if groups is not None:
-                lower += np.tril(groups.matrix(columns, outputs, places))
+                lower += np.tril(groups.matrix(columns, outputs, inputs))
         lower /= n_rows
         self.diagonal = lower.diagonal() + extra
         self.matrix = lower + lower.T
@@ -168,22 +147,16 @@ class Stored:
 
 
 class Implicit:
-    """Known through its products alone."""
+    """A Hessian that is known through its products alone."""
 
-    def __init__(
-        self,
-        blocks: list[_Block],
-        outputs: Indices,
-        places: Indices,
-        extra: Floats,
-        n_rows: float,
-    ) -> None:
-        used = np.unique(places)
+    def __init__(self, terms: Terms) -> None:
+        blocks, outputs, inputs, extra, n_rows = terms
+        used = np.unique(inputs)
         if 2 * used.size < blocks[0].columns.shape[0]:
             blocks = [b._replace(columns=b.columns[used]) for b in blocks]
-            places = used.searchsorted(places)
+            inputs = used.searchsorted(inputs)
         self.blocks = [(block.columns.T, *block) for block in blocks]
-        self.cells, self.extra, self.n_rows = (places, outputs), extra, n_rows
+        self.cells, self.extra, self.n_rows = (inputs, outputs), extra, n_rows
         sums: Any = sum(block.columns**2 @ _diagonals(block).T for block in blocks)
         self.shape, self.n_logits = sums.shape, blocks[0].rows.slopes[:, :, 0].size
         self.diagonal = sums[self.cells] / n_rows + extra
@@ -251,7 +224,7 @@ def _add_hessians(
     slopes: Floats,
     partners: Floats,
     ends: Indices,
-    places: Indices,
+    inputs: Indices,
     lower: Floats,
     entries: Floats,
     weighted: Floats,
@@ -276,13 +249,13 @@ def _add_hessians(
                         own += w * partners[k, c, start + i]
                         entries[i] += by_margin[k, start + i] * own
                 for j in range(ends[a], ends[a + 1]):
-                    place = places[j]
+                    column = inputs[j]
                     for i in range(size):
-                        weighted[i] = entries[i] * columns[place, start + i]
+                        weighted[i] = entries[i] * columns[column, start + i]
                     for m in range(ends[b], min(ends[b + 1], j + 1)):
-                        total, place = 0.0, places[m]
+                        total, column = 0.0, inputs[m]
                         for i in range(size):
-                            total += weighted[i] * columns[place, start + i]
+                            total += weighted[i] * columns[column, start + i]
                         lower[j, m] += total
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust.classify._logit.curvature import Implicit, Stored, hessian
+from skrobust.classify._logit.curvature import Implicit, Stored, hessian, hessian_terms
 from skrobust.classify._logit.objective import Mixture, Objective, Point
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-9, 1e12
@@ -53,7 +53,7 @@ def descend(
         converged = bool(np.abs(face.gradient).max() <= tol)
         if converged or n_iter == max_iter or (stop is not None and stop[0]):
             break
-        curvature = hessian(objective, point, gradient, parts, face.free)
+        curvature = hessian(hessian_terms(objective, point, gradient, parts, face.free))
         better, damping = _improve(objective, point, face, curvature, damping)
         if better is None:
             converged = damping < _MOST_DAMPING  # as far as rounding lets it

@@ -22,7 +22,7 @@ _FARTHEST = 1e6  # in standard deviations
 
 
 class Units(NamedTuple):
-    """Of the features that vary, whose coefficients follow an intercept."""
+    """Centres and scales of the features that vary."""
 
     varies: Mask
     centers: Floats
@@ -46,7 +46,7 @@ class Block(NamedTuple):
     panel: Panel | None
 
     def logits(self, coef: Floats) -> Floats:
-        """Of shape (n_components, n_logits, n_rows)."""
+        """The logits of the rows, of shape (n_components, n_logits, n_rows)."""
         products = coef.reshape(-1, coef.shape[2]) @ self.columns
         return np.ascontiguousarray(products).reshape(*coef.shape[:2], -1)
 
@@ -84,7 +84,7 @@ class Design:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        """No group is cut in two."""
+        """The rows in blocks, with no group cut in two."""
         n_rows, groups = self.codes.size, self.groups
         firsts = np.arange(0, n_rows, max(_BLOCK_ROWS, self.n_features))
         if groups is not None:
@@ -103,7 +103,7 @@ class Design:
             ]
 
     def squared_distances(self, factors: Floats) -> Floats:
-        """Of each row from the centre, with a factor for each column of a block."""
+        """The rows' squared distances from the centre, with a factor per column."""
         return np.concatenate(
             [(block.columns**2 * factors[:, None]).sum(axis=0) for block in self.blocks]
         )

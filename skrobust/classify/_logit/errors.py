@@ -8,9 +8,9 @@ from scipy.linalg import eigh
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.inputs.weights import part_of
-from skrobust.classify._logit.curvature import outputs_and_places, stored_hessian
+from skrobust.classify._logit.curvature import Stored, Terms, hessian_terms
 from skrobust.classify._logit.design import Design, Units
-from skrobust.classify._logit.objective import Mixture, Objective, Point, RowGradients
+from skrobust.classify._logit.objective import Mixture, Objective, RowGradients
 
 MOST_PARAMETERS = 500
 _FLAT = 1e-12  # a curvature, as a share of the largest
@@ -22,7 +22,7 @@ class Errors(NamedTuple):
 
 
 def standard_errors(objective: Objective, mixture: Mixture) -> Errors | None:
-    """The root of the variance plus the square of the penalties' pull.
+    """Standard errors: the root of the variance plus the squared bias of penalties.
 
     The variance is the larger of two: the inverse of the information, which takes the
     model as true, and the sandwich, which does not but is too small on few groups.
@@ -34,13 +34,13 @@ def standard_errors(objective: Objective, mixture: Mixture) -> Errors | None:
         return None
     point = objective.evaluate(mixture)
     gradient, parts = objective.gradient(point)
-    information = design.total * stored_hessian(objective, point, gradient, parts, free)
-    sizes, axes = eigh(information)
+    terms = hessian_terms(objective, point, gradient, parts, free)
+    sizes, axes = eigh(design.total * Stored(terms).matrix)
     if sizes[0] <= _FLAT * sizes[-1]:
         return None
-    pull, spread = _moments_of_gradients(design, point, parts, free)
+    score, spread = _moments_of_gradients(design, parts, terms)
     if objective.flips:
-        pull[-1] = 0
+        score[-1] = 0
 
     contrasts = _contrasts(mixture, design.units, free)
     responses = contrasts @ (axes / sizes @ axes.T)
@@ -48,7 +48,7 @@ def standard_errors(objective: Objective, mixture: Mixture) -> Errors | None:
         (responses * contrasts).sum(axis=-1),
         (responses @ spread * responses).sum(axis=-1),
     )
-    errors = np.sqrt(variances + (responses @ pull) ** 2)
+    errors = np.sqrt(variances + (responses @ score) ** 2)
     values = np.full((*errors.shape[:2], 1 + design.units.varies.size), np.nan)
     values[..., np.r_[True, design.units.varies]] = (
         errors / np.r_[1, design.units.scales]
@@ -57,7 +57,7 @@ def standard_errors(objective: Objective, mixture: Mixture) -> Errors | None:
 
 
 def _identified(objective: Objective, mixture: Mixture) -> Indices:
-    """All parameters, even the zeros, but for one class's logits and one gate."""
+    """The identified parameters: all but one class's logits and one gate."""
     flat = np.ones(mixture.flat().size, bool)
     coef, gates, _ = mixture.from_flat(flat)
     coef[:, : 1 - objective.design.n_classes] = gates[0] = False
@@ -66,15 +66,15 @@ def _identified(objective: Objective, mixture: Mixture) -> Indices:
 
 
 def _moments_of_gradients(
-    design: Design, point: Point, parts: list[RowGradients], free: Indices
+    design: Design, parts: list[RowGradients], terms: Terms
 ) -> tuple[Floats, Floats]:
-    """Their sum and their sum of outer products, over the groups or else the rows."""
-    outputs, places = outputs_and_places(point.mixture, free)
-    total, products = np.zeros(free.size), np.zeros((free.size, free.size))
+    """The gradients' sum and sum of outer products, over the groups or the rows."""
+    size = terms.outputs.size
+    total, products = np.zeros(size), np.zeros((size, size))
     for block, part in zip(design.blocks, parts, strict=True):
         columns = block.columns
         columns = columns.toarray() if sparse.issparse(columns) else columns
-        gradients = part.by_output[outputs] * columns[places]
+        gradients = part.by_output[terms.outputs] * columns[terms.inputs]
         total += gradients.sum(axis=1)
         if block.panel is not None:
             gradients = block.panel.sums(gradients)

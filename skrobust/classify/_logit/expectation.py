@@ -61,7 +61,7 @@ def confused_margins(logits: Floats, chances: Floats) -> tuple[Floats, Floats, F
 
 
 def class_proba(logits: Floats) -> Floats:
-    """Of both classes, even if `logits` holds the second alone."""
+    """All classes' probabilities, even if `logits` holds only the second of two."""
     if logits.shape[1] == 1:
         logits = np.hstack([np.zeros_like(logits), logits])
     return softmax(logits, axis=1)
@@ -69,11 +69,11 @@ def class_proba(logits: Floats) -> Floats:
 
 def posterior(margins: Floats, weights: Floats, floor: float) -> Posterior:
     # Where every component is all but sure of another label, scale all fits alike.
-    lifts = np.maximum(-_FAR_MARGIN - margins.max(axis=0), 0)
-    odds = np.exp((-lifts - margins).clip(-_FAR_MARGIN, 2 * _FAR_MARGIN))
+    offsets = np.maximum(-_FAR_MARGIN - margins.max(axis=0), 0)
+    odds = np.exp((-offsets - margins).clip(-_FAR_MARGIN, 2 * _FAR_MARGIN))
     fits = 1 / (1 + odds)
     likelihoods = weights @ fits + floor
-    losses = -np.log(likelihoods) if floor else lifts - np.log(likelihoods)
+    losses = -np.log(likelihoods) if floor else offsets - np.log(likelihoods)
     inverses = 1 / likelihoods
     return Posterior(losses, fits, weights[:, None] * fits * inverses, floor * inverses)
 

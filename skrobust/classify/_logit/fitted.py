@@ -59,8 +59,8 @@ class FittedMixture(ClassifierScore):
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return each row's most probable class."""
-        places = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[places]
+        indices = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[indices]
 
     @pairs_rows
     def predict_proba(
@@ -103,9 +103,9 @@ class FittedMixture(ClassifierScore):
 
         With `groups`, it is given all rows of the group, and repeated for each of them.
         """
-        margins, panel, places = self._read(X, y, groups)
+        margins, panel, indices = self._read(X, y, groups)
         logs = panel.log_memberships(self._log_fits(margins), self.weights_, None)
-        return panel.spread(np.exp(logs)).T[places]
+        return panel.spread(np.exp(logs)).T[indices]
 
     @pairs_rows
     def score_samples(
@@ -117,8 +117,8 @@ class FittedMixture(ClassifierScore):
         group's rows add up to its log-likelihood.
         """
         y = self.predict(X) if y is None else y
-        margins, panel, places = self._read(X, y, groups)
-        return -self._row_losses(margins, panel)[places]
+        margins, panel, indices = self._read(X, y, groups)
+        return -self._row_losses(margins, panel)[indices]
 
     @pairs_rows
     def bic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
@@ -189,7 +189,7 @@ class FittedMixture(ClassifierScore):
         return posterior(margins, self.weights_, 0).losses
 
     def _read(self, X: Any, y: Any, groups: Any) -> tuple[Floats, Panel, Indices]:
-        """The labels' margins in order of group, and each row's place in that order."""
+        """The labels' margins in order of group, and each row's index in that order."""
         table, codes = self._validate(X), encode(y, self.classes_)
         check_consistent_length(table, codes)
         logits = self._logits(table)

@@ -6,6 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.weights import kept_weights, part_of
@@ -40,7 +41,7 @@ class Mixture(NamedTuple):
 
     @property
     def noise(self) -> float:
-        return float(np.exp(-np.logaddexp(0, -self.noise_logit)))
+        return float(expit(self.noise_logit))
 
     def by_class(self) -> Floats:
         """`coef`, with each of two classes given half of their logit."""
@@ -78,7 +79,7 @@ class Point(NamedTuple):
 
 
 class RowGradients(NamedTuple):
-    """Of a block's log-likelihoods."""
+    """The gradients of the log-likelihoods of a block's rows."""
 
     by_margin: Floats  # (n_components, n_rows)
     by_output: Floats  # by each logit, each gate and the noise logit
@@ -86,7 +87,7 @@ class RowGradients(NamedTuple):
 
 @dataclass(frozen=True)
 class Objective:
-    """At most one of `flips`, `transitions`, `shift_price` and `n_trimmed` is set."""
+    """The objective, with at most one of the last four fields set."""
 
     design: Design
     alpha: float
@@ -108,12 +109,12 @@ class Objective:
 
     @property
     def likely_noise_logit(self) -> float:
-        """The prior's mode."""
+        """The noise logit at the mode of its prior."""
         return float(np.log(NOISY_ROWS / (self.n_counted - self.n_kept - NOISY_ROWS)))
 
     @property
     def ridge(self) -> float:
-        """Each of two classes holds half of their one logit."""
+        """The ridge on a logit, of which each of two classes holds half."""
         return self.l2 / 2 if self.design.n_classes == 2 else self.l2
 
     def prior_loss(self, mixture: Mixture) -> float:
@@ -122,12 +123,9 @@ class Objective:
         return self.flips * float(n_more * np.logaddexp(0, logit) - NOISY_ROWS * logit)
 
     def evaluate(
-        self,
-        mixture: Mixture,
-        shifts: Floats | None = None,
-        kept: Floats | None = None,
+        self, mixture: Mixture, shifts: Floats | None = None, kept: Floats | None = None
     ) -> Point:
-        """Shifts and kept rows are optimised, from these on."""
+        """Evaluate the objective, optimising the shifts and kept rows from these on."""
         coef, weights, design = mixture.coef, mixture.weights, self.design
         counts = design.counts
         parts = (self._margins(block, coef) for block in design.blocks)
@@ -166,7 +164,7 @@ class Objective:
         return Point(mixture, value, costs, shifts, kept, posteriors, slopes, probas)
 
     def gradient(self, point: Point) -> tuple[Floats, list[RowGradients]]:
-        """Flat, and without the ℓ₁ norms' part in the coefficients."""
+        """The flat gradient, without the ℓ₁ norms' part, and each block's by row."""
         mixture, weights = point.mixture, point.mixture.weights
         n_logits = mixture.coef[:, :, 0].size
         by_coef = np.zeros((n_logits, mixture.coef.shape[2]))

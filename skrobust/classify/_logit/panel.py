@@ -11,6 +11,7 @@ from scipy.special import expit, log_expit, logit
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.inputs.weights import kept_weights, times
+from skrobust._core.stats.mixtures import log_normalise
 from skrobust.classify._logit.expectation import Posterior
 
 _ROUNDS = 100
@@ -34,10 +35,8 @@ class Panel(NamedTuple):
     def log_memberships(
         self, log_fits: Floats, weights: Floats, counts: Floats | None
     ) -> Floats:
-        """Of each component, for each group."""
-        joint = self.sums(times(log_fits, counts)) + _log(weights)
-        joint -= joint.max(axis=0)
-        return joint - np.log(np.exp(joint).sum(axis=0))
+        """The log-probability of each component, for each group."""
+        return log_normalise(self.sums(times(log_fits, counts)) + _log(weights))
 
     def posterior(
         self,
@@ -47,7 +46,7 @@ class Panel(NamedTuple):
         counts: Floats | None,
         fees: Floats | float = 0.0,
     ) -> Posterior:
-        """The losses add up to their group's.
+        """The E-step, with losses that add up to their group's.
 
         Each is the row's expected loss, plus its share of the divergence of the group's
         memberships from the weights. `fees` are what its shifts cost.
@@ -74,7 +73,7 @@ class Panel(NamedTuple):
         n_kept: float,
         kept: Floats | None,
     ) -> Floats:
-        """From `kept` on, keep those of least expected loss until they stay."""
+        """Keep the rows of least expected loss, from `kept` on, until they stay."""
         counts = np.ones(margins.shape[1]) if counts is None else counts
         kept, log_fits = counts if kept is None else kept, log_expit(margins)
         for _ in range(_ROUNDS):
@@ -87,7 +86,7 @@ class Panel(NamedTuple):
 
 
 def shifts_in_groups(margins: Floats, price: float) -> Floats:
-    """A row pays only in its group's component, so each fit is raised to 1 − price."""
+    """The best shifts, which raise each fit to 1 − price in the group's component."""
     return (logit(max(1 - price, 0)) - margins).clip(min=0)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.mixtures import add_components
 from skrobust.classify._logit.descent import Run, descend
 from skrobust.classify._logit.design import Design
 from skrobust.classify._logit.objective import Mixture, Objective
@@ -22,7 +23,7 @@ _TRIMMED_SHARES = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3])
 
 
 @dataclass(frozen=True)
-class Search:
+class LogitSearch:
     n_components: int
     is_robust: bool
     restarts: Restarts
@@ -58,18 +59,16 @@ class Search:
 
     def best_n_components(self, objective: Objective, max_iter: int, tol: float) -> Run:
         """Add components, up to `n_components`, for as long as the BIC falls."""
-        runs, criteria = [], [np.inf]
-        for n_components in range(1, self.n_components + 1):
+
+        def fit(n_components: int) -> tuple[Run, float]:
             start = replace(self, n_components=n_components).best_start(objective)
             run = descend(objective, start, max_iter, tol)
-            criteria.append(_bic(objective, run))
-            if criteria[-1] >= criteria[-2]:
-                break
-            runs.append(run)
-        return runs[-1]
+            return run, _bic(objective, run)
+
+        return add_components(fit, lambda a, b: a[1] < b[1], self.n_components)[0]
 
     def best_n_trimmed(self, objective: Objective) -> float:
-        """Choose by the held-out loss of rows that are not remote.
+        """How many rows to trim, by the held-out loss of rows that are not remote.
 
         Those hold wrong labels too, so the loss allows for the start's noise.
         """
@@ -110,7 +109,7 @@ class Search:
 
 
 def first_best(runs: list[Run]) -> Run:
-    """Rounding does not decide between runs that reached the same value."""
+    """The first run that reached the least value, up to rounding."""
     least = min(run.value for run in runs)
     return next(run for run in runs if run.value <= least + _TIE)
 
@@ -123,7 +122,7 @@ def count_parameters(slopes: Floats) -> int:
 
 
 def _bic(objective: Objective, run: Run) -> float:
-    """Without the penalties and the prior, and up to a constant."""
+    """The run's BIC, without the penalties and the prior, and up to a constant."""
     plain, n = replace(objective, alpha=0, l2=0), objective.n_kept
     loss = n * plain.evaluate(run.mixture, run.shifts, run.kept).value
     n_parameters = count_parameters(run.mixture.by_class()[..., 1:])

@@ -13,7 +13,7 @@ from skrobust.classify._logit.descent import Run
 from skrobust.classify._logit.design import Block, Design
 from skrobust.classify._logit.expectation import class_proba
 from skrobust.classify._logit.objective import Mixture, Objective
-from skrobust.classify._logit.search import Search
+from skrobust.classify._logit.search import LogitSearch
 
 
 class Suspects(NamedTuple):
@@ -24,9 +24,9 @@ class Suspects(NamedTuple):
 
 
 def find_suspects(
-    objective: Objective, mixture: Mixture, search: Search, *, by_class: bool
+    objective: Objective, mixture: Mixture, search: LogitSearch, *, by_class: bool
 ) -> Suspects:
-    """All rows are judged. If they are many, the fits and rates come from a sample.
+    """Judge every label. On many rows, the fits and rates come from a sample.
 
     With `by_class`, rates for each pair of classes need pass no test.
     """
@@ -35,7 +35,7 @@ def find_suspects(
     counts = np.zeros(codes.size)
     counts[sample] = 1 if design.counts is None else design.counts[sample]
     proba = _held_out_proba(objective, mixture, search, sample)
-    # The floor, which is TrimmedClassifier's, bounds the pull of a wild row.
+    # The floor, which is TrimmedClassifier's, bounds the influence of a wild row.
     opinions = np.log(proba + 1 / design.total)[None]
     level = 1 if by_class else LEVEL
     verdict = weigh_labels(opinions, codes, counts, N_FOLDS, level=level, is_wary=True)
@@ -73,9 +73,9 @@ def trimmed_or_shifted(objective: Objective, run: Run) -> Suspects:
 
 
 def _held_out_proba(
-    objective: Objective, mixture: Mixture, search: Search, sample: Indices
+    objective: Objective, mixture: Mixture, search: LogitSearch, sample: Indices
 ) -> Floats:
-    """Of each class and row. They are NaN if the rows are all alike."""
+    """Held-out probabilities by class and row; NaN if the rows are all alike."""
     design, folds = objective.design, _deal(objective.design)
     proba = np.full((design.n_classes, folds.size), np.nan)
     tested = [fold for fold in np.unique(folds) if (folds[sample] != fold).any()]

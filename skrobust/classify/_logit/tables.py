@@ -1,4 +1,4 @@
-"""Users' input, which here may be sparse."""
+"""Validation of the input of the logits, which may be sparse."""
 
 from typing import Any
 
@@ -10,11 +10,7 @@ from sklearn.utils.validation import validate_data
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.inputs.collecting import in_memory, is_sparse
 from skrobust._core.inputs.frames import as_array, is_gap
-from skrobust._core.inputs.tables import (
-    as_numbers,
-    require_finite,
-    validate_features,
-)
+from skrobust._core.inputs.tables import as_numbers, require_finite, validate_features
 from skrobust.classify._logit.design import Table
 
 _ROUNDED = 0.05  # lets shares pass that were written down to two places
@@ -50,13 +46,13 @@ def _omits_zeros(X: Any) -> bool:
 
 
 def encode(y: Any, classes: np.ndarray) -> Indices:
-    """Each label's place among the known classes."""
-    place_of = {label: place for place, label in enumerate(classes.tolist())}
+    """Each label's index among the known classes."""
+    index_of = {label: index for index, label in enumerate(classes.tolist())}
     labels = as_array(y)
     if labels.shape[1:] not in [(), (1,)]:
         raise ValueError(f"y should be a 1d array, got shape {labels.shape}.")
     try:
-        return np.array([place_of[label] for label in labels.ravel().tolist()])
+        return np.array([index_of[label] for label in labels.ravel().tolist()])
     except KeyError as error:
         raise ValueError(
             f"y contains the label {error}, which was not seen in fit."

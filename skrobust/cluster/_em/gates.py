@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from skrobust._core.arrays import Floats
+from skrobust._core.stats.mixtures import log_normalise
 
 # A normal prior of scale 10 on each standardised coefficient. It only keeps the gates
 # finite where the features tell the components apart without error.
@@ -16,7 +17,7 @@ _HALVINGS = 20
 
 
 def gate_features(columns: Floats) -> Floats:
-    """Of the ones and standardised features. Remote rows are drawn in, radially."""
+    """The gates' inputs: ones and standardised features, winsorised by row length."""
     features = columns.copy()
     lengths = np.sqrt(np.einsum("ij,ij->j", columns[1:], columns[1:]) / len(columns))
     features[1:] /= np.maximum(lengths / _REACH, 1)
@@ -24,9 +25,7 @@ def gate_features(columns: Floats) -> Floats:
 
 
 def log_shares_of(gates: Floats, features: Floats) -> Floats:
-    logits = gates @ features if gates.shape[1] > 1 else gates
-    logits = logits - logits.max(axis=0)
-    return logits - np.log(np.exp(logits).sum(axis=0))
+    return log_normalise(gates @ features if gates.shape[1] > 1 else gates)
 
 
 def gate_penalty(gates: Floats) -> float:

@@ -60,7 +60,7 @@ def whiteners_of(covariances: Floats) -> tuple[Floats, Floats]:
 def distances_and_log_joint(
     X: Floats, weights: Floats, means: Floats, whiteners: Floats, log_dets: Floats
 ) -> tuple[Floats, Floats]:
-    """Both of shape (n_components, n_samples), and finite but for dead components."""
+    """Squared distances and log joint densities, by component and row."""
     pairs = zip(means, whiteners, strict=True)
     distances = np.minimum([squared_distances(X, *pair) for pair in pairs], 1e300)
     with np.errstate(divide="ignore"):
@@ -76,10 +76,9 @@ def run_em(
         distances, log_joint = distances_and_log_joint(
             X, *mixture[:2], whiteners, log_dets
         )
-        pulls = softmax(log_joint, axis=0) * beta_weights(
-            distances - distances.min(), beta
-        )
-        following = _moments(X, pulls, settings, beta, mixture)
+        fit_weights = softmax(log_joint, axis=0)
+        fit_weights *= beta_weights(distances - distances.min(), beta)
+        following = _moments(X, fit_weights, settings, beta, mixture)
         return following, _change(mixture, following, whiteners)
 
     return iterate(step, start, settings.max_iter, settings.tol, stop)
@@ -97,25 +96,27 @@ def count_parameters(covariance_type: str, k: int, p: int) -> int:
 
 
 def _moments(
-    X: Floats, pulls: Floats, settings: Settings, beta: float, previous: Mixture | None
+    X: Floats,
+    fit_weights: Floats,
+    settings: Settings,
+    beta: float,
+    previous: Mixture | None,
 ) -> Mixture:
     """The M-step. A component with next to no rows dies, and keeps its last shape."""
     p, kind = X.shape[1], settings.covariance_type
-    totals = pulls.sum(axis=1)
+    totals = fit_weights.sum(axis=1)
     is_dead = totals <= 1e-3 * totals.sum() / len(X)
     means, covariances = [], []
-    for k, pull in enumerate(pulls):
+    for k, weights in enumerate(fit_weights):
         if is_dead[k] and previous is not None:
             means.append(previous.means[k])
             covariances.append(previous.covariances[k])
             continue
-        shares = pull / (totals[k] or 1)
+        shares = weights / (totals[k] or 1)
         means.append(shares @ X)
         rows = weighted_rows(X, shares, means[-1], beta)
-        variances = (
-            np.maximum(np.einsum("ij,ij->j", rows, rows), settings.floors)
-            + settings.ridge
-        )
+        variances = np.maximum(np.einsum("ij,ij->j", rows, rows), settings.floors)
+        variances += settings.ridge
         if kind in ("full", "tied"):
             covariances.append(rows.T @ rows)
             np.fill_diagonal(covariances[-1], variances)
@@ -133,14 +134,14 @@ def _moments(
 
 
 def _prior(weights: Floats, covariances: Floats, settings: Settings, n: int) -> Floats:
-    """It keeps the likelihood from going by ties, or by nearly collinear columns."""
+    """A term for the covariances, against spikes on ties or collinear columns."""
     pooled = np.tensordot(weights, covariances, 1)
     pooled *= settings.prior_rows * settings.n_components / n
     return pooled if pooled.ndim == 1 else np.diag(pooled.diagonal())
 
 
 def flat_components(mixture: Mixture, settings: Settings, n: int) -> Mask:
-    """Those that, but for the ridge and the prior, have no spread in some direction."""
+    """The components that, but for ridge and prior, are flat in some direction."""
     weights, _, covariances = mixture
     n_all = n + settings.prior_rows * settings.n_components
     bare = covariances - _prior(weights, covariances, settings, n_all)

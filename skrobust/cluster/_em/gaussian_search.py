@@ -34,7 +34,7 @@ class Plan(NamedTuple):
     favor: int = 0  # in units of what one more component gains by chance
 
 
-class Search(NamedTuple):
+class GaussianSearch(NamedTuple):
     settings: Settings
     plans: list[Plan]
     sample: Floats
@@ -54,17 +54,17 @@ class Candidate(NamedTuple):
         return int(self.mixture.is_dead.sum())
 
 
-def fixed_search(X: Floats, settings: Settings, beta: float) -> Search:
-    """From k-means with several amounts of trimming."""
+def fixed_search(X: Floats, settings: Settings, beta: float) -> GaussianSearch:
+    """The search with a given β, from k-means with several amounts of trimming."""
     plans = [Plan(beta, kept) for kept in _TRIMMINGS if beta > 0] + [Plan(beta)]
     sample = sample_rows(X)
-    return Search(settings, plans, sample, sample, np.ones(X.shape[1]), False)
+    return GaussianSearch(settings, plans, sample, sample, np.ones(X.shape[1]), False)
 
 
 def automatic_search(
     X: Floats, settings: Settings, is_regular: Mask, is_coded: Mask
-) -> Search:
-    """A small β suits skewed clusters, and a large one normal clusters amid noise.
+) -> GaussianSearch:
+    """The search that chooses β: small for skewed clusters, large amid noise.
 
     The table's outliers may be noise, or a wide cluster. In a close call they are a
     cluster if they are enough to estimate one.
@@ -91,10 +91,12 @@ def automatic_search(
         # A measurement that is mostly one value loses its tail with the outliers.
         floors = np.maximum(units.floors * units.scales**2, settings.floors * ~is_coded)
         settings = settings._replace(floors=floors)
-    return Search(settings, plans, sample_rows(X), regular, spreads, True)
+    return GaussianSearch(settings, plans, sample_rows(X), regular, spreads, True)
 
 
-def seeded_run(search: Search, rng: np.random.Generator, stop: Mask) -> Candidate:
+def seeded_run(
+    search: GaussianSearch, rng: np.random.Generator, stop: Mask
+) -> Candidate:
     """The best of EM from k-means, by each plan."""
     settings, plans = search.settings, search.plans
     shares = [rng.uniform(*p.kept_shares) if p.kept_shares else 1 for p in plans]
@@ -105,7 +107,7 @@ def seeded_run(search: Search, rng: np.random.Generator, stop: Mask) -> Candidat
         if search.centers is None:
             labels = trimmed_k_means(points, settings.n_components, share, rng)
         else:
-            labels = nearest_centers(points, search.centers / search.spreads, share)
+            labels = nearest_centers(points, search.centers / search.spreads, share)[0]
         trial = settings._replace(tol=max(settings.tol, 1e-2))
         run = run_em(X, from_labels(X, labels, settings), trial, plan.beta, stop)
         candidates.append(
@@ -114,7 +116,7 @@ def seeded_run(search: Search, rng: np.random.Generator, stop: Mask) -> Candidat
     return best_candidate(candidates)
 
 
-def _quality(search: Search, mixture: Mixture, plan: Plan) -> float:
+def _quality(search: GaussianSearch, mixture: Mixture, plan: Plan) -> float:
     """The mean log-likelihood, in which outliers cost no more than noise would."""
     (weights, means, covariances), (n, p) = mixture, search.sample.shape
     distances, log_joint = distances_and_log_joint(

@@ -31,7 +31,7 @@ def covariance_roots(table: Table, mixture: Mixture) -> Floats:
 
 
 def observed_information(table: Table, mixture: Mixture) -> Floats:
-    """Each plane is measured in units of its scale."""
+    """The observed information, with each plane in units of its scale."""
     planes, scales, gates, _, log_shares, found, _ = mixture
     grouping, columns, width = table.grouping, table.data[:-1], len(table.data)
     features, shares = table.gate_features[: gates.shape[1]], np.exp(log_shares)
@@ -41,26 +41,23 @@ def observed_information(table: Table, mixture: Mixture) -> Floats:
     information, mean_scores = np.zeros((size, size)), np.zeros((size, weights.size))
     information[np.ix_(gating, gating)] = gate_information(shares, features, weights)
     for k, chances in enumerate(found.responsibilities):
-        own, pulls, regular = (
-            k * width + np.arange(width),
-            found.pulls[k],
-            found.regular[k],
-        )
+        own = k * width + np.arange(width)
+        fit_weights, regular = found.fit_weights[k], found.regular[k]
         errors = (table.data[-1] - planes[k] @ columns) / scales[k]
         errors = errors.clip(-_FAR, _FAR)
         slopes = np.vstack([columns, 2 * errors])
-        known = slopes * pulls @ slopes.T
+        known = slopes * fit_weights @ slopes.T
         known[-1, -1] /= 2
 
         # It is open whether a row is noise, and which component its group has.
         of_rows = np.vstack([columns * errors, errors**2 - 1])
         information[np.ix_(own, own)] += (
-            known - of_rows * (pulls * (1 - regular)) @ of_rows.T
+            known - of_rows * (fit_weights * (1 - regular)) @ of_rows.T
         )
         surprises = (np.arange(len(planes)) == k)[:, None] - shares
         of_gates = (surprises[:, None] * features).reshape(gates.size, -1)
         scores = np.vstack([grouping.sums(of_rows * regular), of_gates])
-        places = np.append(own, gating)
-        information[np.ix_(places, places)] -= scores * (chances * weights) @ scores.T
-        mean_scores[places] += scores * chances
+        indices = np.append(own, gating)
+        information[np.ix_(indices, indices)] -= scores * (chances * weights) @ scores.T
+        mean_scores[indices] += scores * chances
     return information + mean_scores * weights @ mean_scores.T

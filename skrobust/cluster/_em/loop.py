@@ -1,14 +1,12 @@
-"""What every mixture has: the iteration, the noise, and the choice among runs."""
+"""What the mixtures share: the EM loop, the noise, and the choice among runs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Mask
-from skrobust._core.warn import warn
 
 Mixture = TypeVar("Mixture")
 Candidate = TypeVar("Candidate", bound=Any)
@@ -48,22 +46,13 @@ def log_noise_density(p: int) -> float:
 
 
 def caic_price(n_parameters: int, n_rows: float) -> float:
-    """What they must add to the log-likelihood, by Bozdogan's (1987) CAIC."""
+    """What parameters must add to the log-likelihood, by Bozdogan's (1987) CAIC."""
     return n_parameters * (np.log(n_rows) + 1) / 2
 
 
 def best_candidate(candidates: Sequence[Candidate]) -> Candidate:
-    """Of those with the least `n_dead`, the first with about the best `quality`."""
+    """The first candidate of about the best `quality`, among the least `n_dead`."""
     candidates = [c for c in candidates if c.quality > -np.inf] or candidates[:1]
     fewest_dead = min(c.n_dead for c in candidates)
     alive = [c for c in candidates if c.n_dead == fewest_dead]
     return max(alive, key=lambda c: np.round(c.quality - alive[0].quality, 3))
-
-
-def warn_if_unfinished(run: Run) -> None:
-    if not run.converged:
-        warn(
-            f"EM did not converge in {run.n_iter} iterations. "
-            "Increase max_iter or tol.",
-            ConvergenceWarning,
-        )

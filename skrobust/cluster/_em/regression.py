@@ -29,7 +29,7 @@ _LEAST_EXPONENT = -300.0  # products of smaller numbers are slow
 
 class Posterior(NamedTuple):
     responsibilities: Floats  # for each group
-    pulls: Floats  # for each row: its weight, if it is of the component and no noise
+    fit_weights: Floats  # each row's weight in the component's least squares
     regular: Floats  # for each row: the chance that it is no noise, in that component
     sizes: Floats  # each component's weight of groups
     noise_shares: Floats  # the next
@@ -95,16 +95,17 @@ def run_em(
     prior_rows: float,
     stop: Mask | None = None,
 ) -> Run[Mixture]:
-    """Each component gets `prior_rows` more rows, with the pooled variance."""
+    """Iterate EM. Each component gets `prior_rows` more rows of pooled variance."""
     return iterate(partial(_step, table, prior_rows), start, max_iter, tol, stop)
 
 
 def fit_planes(
-    table: Table, pulls: Floats, planes: Floats, prior_rows: float
+    table: Table, weights: Floats, planes: Floats, prior_rows: float
 ) -> tuple[Floats, Floats]:
-    """By weighted least squares: the next planes, and their scales."""
-    planes, scales, sizes = planes.copy(), np.empty(len(planes)), np.empty(len(planes))
-    _fit_planes(table.data, pulls, table.resolution, prior_rows, planes, scales, sizes)
+    """The next planes and their scales, by weighted least squares."""
+    data, planes = table.data, planes.copy()
+    scales, sizes = np.empty((2, len(planes)))
+    _fit_planes(data, weights, table.resolution, prior_rows, planes, scales, sizes)
     return planes, scales
 
 
@@ -116,7 +117,7 @@ def is_exact(table: Table, mixture: Mixture) -> Mask:
 
 def _step(table: Table, prior_rows: float, old: Mixture) -> tuple[Mixture, float]:
     found = old.posterior
-    planes, scales = fit_planes(table, found.pulls, old.planes, prior_rows)
+    planes, scales = fit_planes(table, found.fit_weights, old.planes, prior_rows)
     if old.gates.shape[1] == 1:
         gates = log_shares = np.log(found.sizes / found.sizes.sum())[:, None]
     else:
@@ -137,19 +138,19 @@ def _expect(
     counts: Floats,
     weights: Floats,
     joint: Floats,
-    pulls: Floats,
+    fit_weights: Floats,
     regular: Floats,
     sizes: Floats,
     noise: Floats,
 ) -> tuple[float, float]:
-    """`pulls` come as the residuals, and `noise` as the present shares."""
-    (n_components, n_rows), has_noise = pulls.shape, noise[0, 0] > 0
+    """The E-step. `fit_weights` come as residuals, and `noise` as the old shares."""
+    (n_components, n_rows), has_noise = fit_weights.shape, noise[0, 0] > 0
     for k in range(n_components):
         offset, sizes[k] = -math.log(scales[k]) - _LOG_ROOT_TWO_PI, 0.0
         for g in range(weights.size):
             joint[k, g] = log_shares[k, min(g, log_shares.shape[1] - 1)]
         for i in range(n_rows):
-            log_fit = offset - 0.5 * min((pulls[k, i] / scales[k]) ** 2, 1e200)
+            log_fit = offset - 0.5 * min((fit_weights[k, i] / scales[k]) ** 2, 1e200)
             regular[k, i] = 1.0
             if has_noise:
                 near = noise[zones[i] >> 1]
@@ -176,46 +177,44 @@ def _expect(
     for i in range(n_rows):
         rest = weight = counts[i] * weights[codes[i]]
         for k in range(n_components):
-            pulls[k, i] = weight * joint[k, codes[i]] * regular[k, i]
-            rest -= pulls[k, i]
+            fit_weights[k, i] = weight * joint[k, codes[i]] * regular[k, i]
+            rest -= fit_weights[k, i]
         noisy[zones[i]] += rest
         totals[zones[i] >> 1] += weight
     log_prior = 0.0
     for j in range(2 * has_noise):
         within, beyond = noise[j, 0], noise[j, 1]
         log_prior += math.log(within * beyond) / 2 + math.log(1 - within - beyond)
-        noise[j, 0], noise[j, 1] = (
-            noisy[2 * j] / totals[j],
-            noisy[2 * j + 1] / totals[j],
-        )
+        noise[j, 0] = noisy[2 * j] / totals[j]
+        noise[j, 1] = noisy[2 * j + 1] / totals[j]
     return log_likelihood, log_prior
 
 
 @jit
 def _fit_planes(
     data: Floats,
-    pulls: Floats,
+    fit_weights: Floats,
     resolution: Floats,
     prior_rows: float,
     planes: Floats,
     scales: Floats,
     sizes: Floats,
 ) -> None:
-    """Fitting the residuals, about the rows' mean, keeps tight components precise."""
+    """The M-step. It fits the centred residuals, to keep tight components precise."""
     width, n_rows = data.shape
     block, weighted = np.empty((width, BLOCK_ROWS)), np.empty((width, BLOCK_ROWS))
     gram, factor = np.empty((width, width)), np.empty((width - 1, width - 1))
     center, step = np.empty(width - 1), np.empty(width - 1)
     all_squares = all_rows = 0.0
     for k in range(len(planes)):
-        plane, sizes[k] = planes[k], dot(pulls[k], data[0]) + 1e-300
+        plane, sizes[k] = planes[k], dot(fit_weights[k], data[0]) + 1e-300
         for j in range(width - 1):
-            center[j] = dot(pulls[k], data[j]) / sizes[k] if j else 0.0
+            center[j] = dot(fit_weights[k], data[j]) / sizes[k] if j else 0.0
         for j in range(width):
             for i in range(width):
                 gram[j, i] = 0.0
         for first in range(0, n_rows, BLOCK_ROWS):
-            size, weights = min(BLOCK_ROWS, n_rows - first), pulls[k, first:]
+            size, weights = min(BLOCK_ROWS, n_rows - first), fit_weights[k, first:]
             response, residuals = data[-1, first:], block[-1]
             for b in range(size):
                 residuals[b] = response[b]

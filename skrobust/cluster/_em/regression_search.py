@@ -8,6 +8,7 @@ import numpy as np
 
 from skrobust._core.arrays import Mask
 from skrobust._core.parallel.restarts import Restarts
+from skrobust._core.stats.mixtures import add_components
 from skrobust.cluster._em.loop import Run, best_candidate, caic_price
 from skrobust.cluster._em.regression import (
     ENDLESS_ROWS,
@@ -21,12 +22,11 @@ from skrobust.cluster._em.regression import (
 from skrobust.cluster._em.regression_starts import first_members, first_mixture
 from skrobust.cluster._em.table import Table
 
-_MOST_COMPONENTS = 10
 _START_TOL, _CHOICE_TOL = 1e-3, 1e-5
 _FEWEST_ROWS, _FEWEST_VALUES = 2, 5  # for each parameter of a component
 
 
-class Search(NamedTuple):
+class RegressionSearch(NamedTuple):
     table: Table
     sample: Table  # for the starts; its rows count once each
     gate_widths: list[int]  # 1 for constant shares
@@ -43,9 +43,11 @@ class Candidate(NamedTuple):
     is_pooled: bool  # whether they have one scale
 
 
-def find_mixture(search: Search, n_components: int | None) -> tuple[Run[Mixture], bool]:
+def find_mixture(search: RegressionSearch, k: int | None) -> tuple[Run[Mixture], bool]:
     """The finished run, and whether it needed a common scale against a collapse."""
-    best = _best_of(search, n_components) if n_components else _grow(search)
+    fit = partial(_best_of, search)
+    room = int(search.table.total // (_FEWEST_ROWS * len(search.table.data)))
+    best = fit(k) if k else add_components(fit, _is_better, room)
     finish = partial(run_em, search.table, best.mixture, search.max_iter, search.tol)
     is_pooled = best.is_pooled
     if not is_pooled:
@@ -56,20 +58,13 @@ def find_mixture(search: Search, n_components: int | None) -> tuple[Run[Mixture]
     return replace(run, mixture=_largest_first(search.table, run.mixture)), is_pooled
 
 
-def _grow(search: Search) -> Candidate:
-    """Add components for as long as CAIC improves and no further one collapses."""
-    table, best = search.table, _best_of(search, 1)
-    room = min(table.total // (_FEWEST_ROWS * len(table.data)), _MOST_COMPONENTS)
-    for k in range(2, int(room) + 1):
-        larger = _best_of(search, k)
-        collapses = larger.is_pooled or larger.n_dead > best.n_dead
-        if collapses or larger.quality <= best.quality:
-            break
-        best = larger
-    return best
+def _is_better(larger: Candidate, best: Candidate) -> bool:
+    """Whether CAIC improves, and no further component collapses."""
+    collapses = larger.is_pooled or larger.n_dead > best.n_dead
+    return not collapses and larger.quality > best.quality
 
 
-def _best_of(search: Search, k: int) -> Candidate:
+def _best_of(search: RegressionSearch, k: int) -> Candidate:
     """The best start that stays whole on all the rows, with no prior on its scales.
 
     Failing that, the components get one scale, unless more of them collapse with it:
@@ -88,9 +83,9 @@ def _best_of(search: Search, k: int) -> Candidate:
 
 
 def _seeded_run(
-    search: Search, k: int, index: int, rng: np.random.Generator, stop: Mask
+    search: RegressionSearch, k: int, index: int, rng: np.random.Generator, stop: Mask
 ) -> list[Candidate]:
-    """From one partition of the sample, with each kind of gate."""
+    """Run EM from one partition of the sample, with each kind of gate."""
     sample, tol = search.sample, max(search.tol, _START_TOL)
     members, candidates = first_members(sample, k, index, rng), []
     for width in search.gate_widths if k > 1 else [1]:
@@ -100,7 +95,7 @@ def _seeded_run(
     return candidates
 
 
-def _settle(search: Search, start: Mixture, prior_rows: float) -> Candidate:
+def _settle(search: RegressionSearch, start: Mixture, prior_rows: float) -> Candidate:
     table, tol = search.table, max(search.tol, _CHOICE_TOL)
     run = run_em(table, mixture_of(table, *start[:4]), search.max_iter, tol, prior_rows)
     return _candidate(table, run.mixture, is_pooled=prior_rows == ENDLESS_ROWS)
@@ -117,13 +112,13 @@ def _collapsed(table: Table, mixture: Mixture) -> Mask:
 
     A spike is exact, or its sum of squares is below one row's pooled variance.
     """
-    pulls, width = mixture.posterior.pulls, len(table.data)
-    sizes = pulls.sum(axis=1)
+    fit_weights, width = mixture.posterior.fit_weights, len(table.data)
+    sizes = fit_weights.sum(axis=1)
     squares = sizes * mixture.scales**2
     is_collapsed = sizes < _FEWEST_ROWS * width
     is_spike = is_exact(table, mixture) | (squares * sizes.sum() < squares.sum())
     for k in np.flatnonzero(is_spike & ~is_collapsed):
-        values = table.data[-1, pulls[k] > table.grouping.row_weights / 2]
+        values = table.data[-1, fit_weights[k] > table.grouping.row_weights / 2]
         is_collapsed[k] = np.unique(values).size < _FEWEST_VALUES * width
     return is_collapsed
 

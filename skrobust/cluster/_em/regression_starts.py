@@ -15,7 +15,7 @@ _GATE_STEPS = 2
 
 
 def first_members(table: Table, k: int, index: int, rng: np.random.Generator) -> Floats:
-    """In turn by k-means, for regimes that lie apart, and at random, for the others.
+    """A partition: in turn by k-means, for regimes that lie apart, and at random.
 
     Every other pair leaves out the remote rows, which may be noise or a regime.
     """
@@ -38,7 +38,7 @@ def first_members(table: Table, k: int, index: int, rng: np.random.Generator) ->
 def first_mixture(
     table: Table, members: Floats, gate_width: int, has_noise: bool
 ) -> Mixture:
-    """With one scale, which a minority of outliers does not inflate."""
+    """The start from a partition, with one scale that outliers do not inflate."""
     data, k, (width, n_rows) = table.data, len(members), table.data.shape
     planes, scales = fit_planes(table, members, np.zeros((k, width - 1)), ONE_ROW)
     gaps = np.abs(data[-1] - planes @ data[:-1]).min(axis=0)

@@ -67,10 +67,8 @@ def _link(
             n_waiting -= 1
             a = waiting[n_waiting]
             for b in range(seed + 1, len(bits)):
-                low, high = (
-                    min(variances[a], variances[b]),
-                    max(variances[a], variances[b]),
-                )
+                low = min(variances[a], variances[b])
+                high = max(variances[a], variances[b])
                 if groups[b] >= 0 or high / low > variance_ratio:
                     continue
                 shared = 0

@@ -89,7 +89,7 @@ def _iterate(
     sizes: Indices,
     stop: Mask,
 ) -> None:
-    """`seen` caches hashes of subsets, each with the run that came by it.
+    """Run each start to a fixed point. `seen` maps hashes of subsets to their runs.
 
     A run that meets one ends as that run did: `ends` names the first to get there.
     """
@@ -158,7 +158,7 @@ def _gather(tiles: Tiles, strip: Floats, gram: Floats, space: Floats) -> np.uint
 def _fill_block(
     table: Floats, first: int, strip: Floats, half_width: float, block: Floats
 ) -> np.uint64:
-    """Of the rows from `first` on, with zeros for outliers; sum the others' keys."""
+    """Fill a block from row `first` on, with zeros for outliers; sum the keys."""
     width, size = block.shape
     inside, residuals = block[0], block[-1]
     ones, response, intercept = table[0, first:], table[-1, first:], strip[PLANE, 0]

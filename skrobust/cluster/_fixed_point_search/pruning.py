@@ -49,7 +49,7 @@ def needed_clusters(data: Floats, strips: Floats, c: float) -> Mask:
 
 
 def _fit_shares(regions: Floats, fits: Floats) -> tuple[Floats, float]:
-    """From log-densities of x, and of y given x: the likeliest shares for y given x."""
+    """The likeliest shares for y given x, from log-densities of x and of y given x."""
     regions = regions - regions.max(axis=0)
     peaks = np.max(regions + fits, axis=0)
     of_x, of_both = np.exp(np.maximum([regions, regions + fits - peaks], -300))

@@ -36,7 +36,7 @@ def describe_regions(
 
 
 def log_region_densities(X: Floats, regions: dict[str, Floats]) -> Floats:
-    """Of shape (n_clusters, n_samples), up to a constant."""
+    """The log-density of each row in each cluster's region, up to a constant."""
     n_dims, freedoms = regions["roots"].shape[2], regions["freedoms"][:, None]
     squares = np.empty((len(freedoms), len(X)))
     with np.errstate(over="ignore", invalid="ignore"):

@@ -156,7 +156,7 @@ def _given_batch(
     rng: np.random.Generator,
     stop: Mask,
 ) -> Found:
-    """Each subset is a mask of rows, or a strip around them."""
+    """Run from given subsets, each a mask of rows or a strip around them."""
     masks = (
         members(data, subset) if subset.ndim == 2 else subset for subset in subsets
     )

@@ -40,7 +40,7 @@ def guided_starts(
     """Sets of `size` rows that lie close to a plane each.
 
     Teams of planes compete for the rows, as the centres of trimmed k-means do, which
-    pulls them apart and onto the regimes. Each then draws in to its nearest rows.
+    moves them apart and onto the regimes. Each then concentrates on its nearest rows.
     """
     n_rows, rows = data.shape[1], np.ascontiguousarray(data.T)
     origins, grams = random_starts(data, count, rng)

@@ -44,6 +44,6 @@ def smallest_size(n_rows: int, n_features: int, runs: int, min_found: int) -> in
 def _chance(
     n_rows: int, n_features: int, size: int, min_found: int, runs: int
 ) -> float:
-    """That at least `min_found` random starts lie wholly in a cluster of this size."""
+    """The chance that `min_found` or more random starts lie in such a cluster."""
     per_run = math.comb(size, n_features + 2) / math.comb(n_rows, n_features + 2)
     return betainc(min_found, max(runs - min_found, 0) + 1, per_run)

@@ -64,7 +64,7 @@ class Literals:
         self.sets = np.frombuffer(store, np.uint64).reshape(-1, layout.everyone.size)
 
     def for_layout(self, layout: Layout) -> "Literals":
-        """Those of the same table under other labels, on which thresholds depend."""
+        """The literals of this table under other labels, on which thresholds depend."""
         return Literals(self._table, layout, self._categorical, self._skip_heterozygous)
 
     def describe(self, index: int) -> tuple[int, str, Any]:
@@ -112,8 +112,8 @@ class Literals:
         counts = np.bincount(text.codes + 1)[1:]
         commonest = {meanings[i]: text.labels[i] for i in counts.argsort(kind="stable")}
         self._labels[j] = [commonest[level] for level in levels]
-        places = [len(levels) if m is None else levels.index(m) for m in meanings]
-        codes = np.array([*places, len(levels)])[text.codes]
+        indices = [len(levels) if m is None else levels.index(m) for m in meanings]
+        codes = np.array([*indices, len(levels)])[text.codes]
         is_mixed = [notation != "text" and len(set(level)) > 1 for level in levels]
         return self._equalities(
             np.array([j]),
@@ -151,13 +151,13 @@ class Literals:
         is_equal = occurs & ~is_left_out & (n_levels > 1)
         is_repeat = (n_levels == 2) & (is_equal.sum(axis=1, keepdims=True) == 2)
         is_kept = np.stack([is_equal, is_equal & ~is_repeat], axis=2)
-        place, level, operators = np.nonzero(is_kept)
-        chosen = sets[place, level]
+        index, level, operators = np.nonzero(is_kept)
+        chosen = sets[index, level]
         negated = np.flatnonzero(operators)
-        chosen[negated] ^= np.bitwise_or.reduce(sets, axis=1)[place[negated]]
-        bounds = np.repeat(levels[place, level, None], 2, axis=1).astype(np.float64)
+        chosen[negated] ^= np.bitwise_or.reduce(sets, axis=1)[index[negated]]
+        bounds = np.repeat(levels[index, level, None], 2, axis=1).astype(np.float64)
         return _Batch(
-            columns[place], operators, bounds, is_heterozygous[place, level], chosen
+            columns[index], operators, bounds, is_heterozygous[index, level], chosen
         )
 
     def _thresholds(self, j: int, levels: Floats, codes: Indices) -> _Batch:

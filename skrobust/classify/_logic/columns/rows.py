@@ -28,16 +28,16 @@ class Layout:
         self.classes = classes
         self.class_of_word = classes[order[sizes.cumsum() - 1]].repeat(n_words)
         self.count_of_word = (np.bincount(groups, counts) / sizes).repeat(n_words)
-        self.places = np.empty_like(order)
-        self.places[order] = np.arange(order.size)
-        self.places += (padding.cumsum() - padding)[groups]
+        self.positions = np.empty_like(order)
+        self.positions[order] = np.arange(order.size)
+        self.positions += (padding.cumsum() - padding)[groups]
         self.everyone = self.pack(np.zeros((classes.size, 1)), 1)[0, 0]
 
     def pack(self, codes: np.ndarray, n_levels: int) -> Bits:
         """The rows of each column and level. The code `n_levels` is in no set."""
         shape = (self.class_of_word.size, codes.shape[1], n_levels + 1)
         sets = np.zeros(shape, np.uint64)
-        _set_bits(np.require(codes, np.uint8, ["C", "W", "E"]), self.places, sets)
+        _set_bits(np.require(codes, np.uint8, ["C", "W", "E"]), self.positions, sets)
         return np.ascontiguousarray(sets.transpose(1, 2, 0)[:, :n_levels])
 
 
@@ -55,9 +55,10 @@ def _group_by_weight(classes: Indices, counts: Floats) -> Indices:
 
 
 @jit
-def _set_bits(codes: np.ndarray, places: Indices, sets: Bits) -> None:
+def _set_bits(codes: np.ndarray, positions: Indices, sets: Bits) -> None:
     for i in range(len(codes)):
-        word, bit = np.uint64(places[i] >> 6), np.uint64(1) << np.uint64(places[i] & 63)
+        word = np.uint64(positions[i] >> 6)
+        bit = np.uint64(1) << np.uint64(positions[i] & 63)
         for j in range(codes.shape[1]):
             sets[word, j, codes[i, j]] |= bit
 

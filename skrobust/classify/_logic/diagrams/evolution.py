@@ -47,7 +47,7 @@ class Settings(NamedTuple):
 
 
 class Run(NamedTuple):
-    """By the number of inner nodes."""
+    """The best diagram of a run for each number of inner nodes."""
 
     graphs: list[Graph]
     errors: Weights
@@ -62,7 +62,7 @@ def evolve(
     rng: Generator,
     stop: Mask,
 ) -> Run:
-    """`codes` are the rows of a truth table, if the data are near to one."""
+    """Make one run. `codes` are the rows of a truth table, if the data are near one."""
     n_sinks, most = splits.words.size - 1, settings.max_nodes
     champions = np.zeros((most + 1, n_sinks + most, WIDTH), np.int32)
     errors = np.full(most + 1, UNSET)
@@ -112,10 +112,8 @@ def _breed(
         n_iter += 1
         largest = min(cheapest + settings.reach, settings.max_nodes)
         k, other = _draw_size(errors, cheapest, rng), _draw_size(errors, cheapest, rng)
-        size, mate = (
-            copy(champions[k], n_sinks + k, graph),
-            champions[other, : n_sinks + other],
-        )
+        size = copy(champions[k], n_sinks + k, graph)
+        mate = champions[other, : n_sinks + other]
         follow_rows(splits, graph, size, work.reaching, work.right)
         move = _FIRST_MOVES[draw(rng, len(_FIRST_MOVES))]
         while True:
@@ -139,7 +137,7 @@ def _breed(
 
 @jit
 def _draw_size(errors: Weights, cheapest: int, rng: Generator) -> int:
-    """Near the cheapest diagram's, or as often any up to a little more."""
+    """Draw a size near the cheapest diagram's, or as often any up to a little more."""
     is_near = rng.random() < 0.5
     k = cheapest - 1 + draw(rng, 4) if is_near else draw(rng, cheapest + 4)
     k = max(min(k, errors.size - 1), 0)
@@ -157,15 +155,13 @@ def _offer(
     errors: Weights,
     work: Workspace,
 ) -> None:
-    """An equal takes the champion's place, so that the search drifts over plateaus."""
+    """Offer a champion. An equal wins, so that the search drifts over plateaus."""
     follow_rows(splits, graph, size, work.reaching, work.right)
     wrong = work.right[size]
     for w in range(wrong.size):
         wrong[w] = ~work.right[graph[0, 0], w]
-    k, error = (
-        size + 1 - splits.words.size,
-        weigh_rows(wrong, splits.everyone, splits.weights),
-    )
+    k = size + 1 - splits.words.size
+    error = weigh_rows(wrong, splits.everyone, splits.weights)
     if error <= errors[k]:
         errors[k] = error
         copy(graph, size, champions[k])

@@ -47,7 +47,7 @@ def select(front: list[Member], selection: Selection) -> Member:
 
 
 def _measure(graph: Graph, splits: Splits) -> Member:
-    """Once each edge into a sink leads to the commonest class of its rows."""
+    """A diagram's errors, once each edge into a sink leads to its commonest class."""
     n_sinks, size, weights = splits.words.size - 1, len(graph), splits.weights
     reaching, right = np.empty((2, size, weights.size), np.uint64)
     follow_rows(splits, graph, size, reaching, right)

@@ -30,7 +30,7 @@ def copy(source: Graph, size: int, target: Graph) -> int:
 
 @jit
 def reduce(graph: Graph, size: int, n_sinks: int, reduced: Graph) -> int:
-    """Without nodes that are unreachable, repeat another or have only one child."""
+    """Remove nodes that are unreachable, repeat another or have only one child."""
     numbers, path = np.empty(size, np.intp), np.empty(size + 1, np.intp)
     for node in range(size):
         numbers[node] = node if node < n_sinks else -1

@@ -55,7 +55,7 @@ def change(
     work: Workspace,
     rng: Generator,
 ) -> int:
-    """Returns the new size. `work` has followed the rows through `graph`."""
+    """Make a random move; return the new size. `work` has followed the rows."""
     n_sinks, reaching = splits.words.size - 1, work.reaching
     node = n_sinks + draw(rng, size - n_sinks)
     if move in (INSERT, CROSS) or size == n_sinks:
@@ -86,7 +86,7 @@ def change(
 
 @jit
 def _append(graph: Graph, size: int, mate: Graph, n_sinks: int) -> int:
-    """For the path crossover of Droste (1997)."""
+    """Append the mate's inner nodes, for the path crossover of Droste (1997)."""
     for node in range(n_sinks, len(mate)):
         for field in range(WIDTH):
             is_inner = field < SPLIT and mate[node, field] >= n_sinks
@@ -99,7 +99,7 @@ def _append(graph: Graph, size: int, mate: Graph, n_sinks: int) -> int:
 def _bypass(
     splits: Splits, graph: Graph, size: int, node: int, work: Workspace
 ) -> None:
-    """Send its rows to the node that gets most of them right."""
+    """Send a node's rows to the node that gets most of them right."""
     best, most = 0, -1
     for other in range(size):
         if not work.is_above[other]:
@@ -123,7 +123,7 @@ def _refit(
     work: Workspace,
     rng: Generator,
 ) -> None:
-    """Give it the best split of a few columns, and the best child on each edge."""
+    """Give a node the best split of a few columns, and the best child on each edge."""
     _, _, labels, later, is_above, is_target, scores = work
     columns, starts, n_sinks = splits.columns, splits.starts, splits.words.size - 1
     n_columns, own, old = starts.size - 1, graph[node, SPLIT], graph[node].copy()
@@ -169,7 +169,7 @@ def _refit(
 def _best_split(
     splits: Splits, first: int, end: int, size: int, node: int, work: Workspace
 ) -> int:
-    """Of equally good thresholds, the middle one leaves the widest margin."""
+    """The split of least error; of equal thresholds, the middle one."""
     sets, literals, _, _, _, _, weights, words = splits
     reaching, right, scores = work.reaching, work.right, work.scores
     for k in range(end - first):

@@ -15,7 +15,7 @@ MOST_EDGES = 8
 
 
 class Splits(NamedTuple):
-    """In order of their columns, which are numbered without those that have none."""
+    """All splits, by column. Columns without a split get no number."""
 
     sets: Bits  # the rows of each literal
     literals: Indices  # of each split's edges, and then −1
@@ -28,7 +28,7 @@ class Splits(NamedTuple):
 
 
 def make_splits(literals: Literals, layout: Layout, weights: Weights) -> Splits:
-    """Adds the rows with missing values to the sets of the default edges."""
+    """The splits of the literals. Rows with missing values take the default edges."""
     edges, columns = [np.empty((0, MOST_EDGES), np.intp)], [np.empty(0, np.intp)]
     firsts = np.flatnonzero(np.diff(literals.columns, prepend=-1, append=-2))
     for column, (first, end) in enumerate(pairwise(firsts)):

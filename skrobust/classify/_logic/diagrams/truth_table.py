@@ -25,7 +25,7 @@ def as_truth_table(splits: Splits, layout: Layout) -> Indices | None:
         or np.log(shape).sum() > np.log(_MOST_CELLS) + 1e-9
     ):
         return None
-    words, bits = layout.places >> 6, (layout.places & 63).astype(np.uint64)
+    words, bits = layout.positions >> 6, (layout.positions & 63).astype(np.uint64)
     cells = np.zeros(words.size, np.intp)
     for literals, n_edges in zip(splits.literals, shape, strict=True):
         is_taken = splits.sets[literals[:n_edges]][:, words] >> bits & np.uint64(1)
@@ -60,7 +60,7 @@ def tabulate(splits: Splits, table: Indices, rng: Generator, stop: Mask) -> Grap
 
 
 def _diagram_of(table: Indices, order: list[int], n_sinks: int) -> Graph:
-    """From the last column up, equal subtables become one node."""
+    """The diagram of a truth table, in which equal subtables become one node."""
     nodes = table.transpose(order).ravel()
     levels, size = [np.zeros((n_sinks, WIDTH), np.int32)], n_sinks
     for column in order[::-1]:

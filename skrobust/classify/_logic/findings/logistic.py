@@ -16,7 +16,7 @@ _SEPARATED = 1e3
 
 
 def log_odds_ratio(is_met: Mask, is_case: Mask, basis: Floats) -> tuple[float, float]:
-    """With its standard error, adjusted for an orthonormal `basis` with the intercept.
+    """The log odds ratio and its error, adjusted for an orthonormal `basis`.
 
     By maximum likelihood, or where that is infinite by Firth's (1993) penalised one.
     NaN if the basis explains the indicator, or there is only one class.

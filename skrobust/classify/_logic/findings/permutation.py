@@ -11,14 +11,14 @@ from skrobust._core.arrays import Indices, Mask
 from skrobust._core.parallel.restarts import Restarts
 from skrobust.classify._logic.rules.evolution import evolve
 from skrobust.classify._logic.rules.front import strongest_evidence
-from skrobust.classify._logic.rules.search import Search
+from skrobust.classify._logic.rules.search import RuleSearch
 from skrobust.classify._logic.training import Training
 
 
 def compare_with_shuffles(
-    search: Search, data: Training, cases: list[int], strata: Indices, count: int
+    search: RuleSearch, data: Training, cases: list[int], strata: Indices, count: int
 ) -> Bunch:
-    """The given labels get a search like any shuffle's, which makes the test exact."""
+    """The permutation test. It is exact, as the given labels get the same search."""
     n_mixes = np.unique(strata * data.labels.size + data.layout.classes).size
     if n_mixes == strata.max() + 1:
         raise ValueError(
@@ -47,7 +47,7 @@ def shuffle_within(strata: Indices, rng: Generator) -> Indices:
 
 
 def _statistic(
-    search: Search,
+    search: RuleSearch,
     data: Training,
     cases: list[int],
     strata: Indices | None,

@@ -29,35 +29,30 @@ _KEEP_ALL, _KEEP_ALL_BUT_ONE, _KEEP_SOME, _KEEP_NONE = range(4)
 
 @jit
 def adapt(
-    adaption: int,
-    genes: Genes,
-    size: int,
-    mate: Genes,
-    n_literals: int,
-    rng: Generator,
+    adaption: int, genes: Genes, size: int, mate: Genes, n_literals: int, rng: Generator
 ) -> int:
-    """Change a polynomial, which must not be empty, at a random place."""
+    """Change a polynomial, which must not be empty, at a random locus."""
     literal = draw(rng, n_literals)
-    place = _draw_place(genes, size, rng)
-    first, stop = start_of(genes, place), end_of(genes, place)
+    locus = _draw_locus(genes, size, rng)
+    first, stop = start_of(genes, locus), end_of(genes, locus)
     if adaption == CROSSOVER:
-        place = _draw_place(mate, mate.size, rng)
-        for gift in range(start_of(mate, place), end_of(mate, place)):
+        locus = _draw_locus(mate, mate.size, rng)
+        for gift in range(start_of(mate, locus), end_of(mate, locus)):
             genes[size] = mate[gift]
             size += 1
     elif adaption == INSERT_LITERAL:
-        for later in range(size, place, -1):
+        for later in range(size, locus, -1):
             genes[later] = genes[later - 1]
-        genes[place] = literal
+        genes[locus] = literal
         size += 1
     elif adaption == REPLACE_LITERAL:
-        genes[place] = literal
+        genes[locus] = literal
     elif adaption == INSERT_MONOMIAL:
         genes[size], genes[size + 1] = literal, END
         size += 2
     else:
         if adaption == DELETE_LITERAL and stop - first > 2:
-            first, stop = place, place + 1
+            first, stop = locus, locus + 1
         size = remove(genes, size, first, stop)
     return size
 
@@ -71,14 +66,14 @@ def open_monomial(
     It starts from some literals of an old one, which may be dropped. A hinted or a
     uniform literal may join it: in pure epistasis none is any good alone.
     """
-    place = _draw_place(genes, size, rng)
-    first, stop = start_of(genes, place), end_of(genes, place)
+    locus = _draw_locus(genes, size, rng)
+    first, stop = start_of(genes, locus), end_of(genes, locus)
     kind = int(4 * rng.random())
     for old in range(first, stop - 1):
         is_spared = kind == _KEEP_ALL_BUT_ONE or (
             kind == _KEEP_SOME and rng.random() < 0.5
         )
-        if kind == _KEEP_ALL or (is_spared and old != place):
+        if kind == _KEEP_ALL or (is_spared and old != locus):
             genes[size] = genes[old]
             size += 1
     if kind == _KEEP_ALL or rng.random() < 0.5:
@@ -108,8 +103,8 @@ def best_literal(sets: Bits, rows: Bits, gains: Weights, first: int) -> int:
 
 
 @jit
-def _draw_place(genes: Genes, size: int, rng: Generator) -> int:
-    place = draw(rng, size)
-    while genes[place] == END:
-        place = draw(rng, size)
-    return place
+def _draw_locus(genes: Genes, size: int, rng: Generator) -> int:
+    locus = draw(rng, size)
+    while genes[locus] == END:
+        locus = draw(rng, size)
+    return locus

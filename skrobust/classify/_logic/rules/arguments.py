@@ -5,17 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from skrobust._core.inputs.arguments import (
-    check_choice,
-    check_count,
-)
+from skrobust._core.inputs.arguments import check_choice, check_count
 from skrobust._core.parallel.restarts import Restarts
-from skrobust.classify._logic.arguments import (
-    check_limit,
-    check_shared,
-    gain_of,
-)
-from skrobust.classify._logic.rules.search import Search
+from skrobust.classify._logic.arguments import check_limit, check_shared, gain_of
+from skrobust.classify._logic.rules.search import RuleSearch
 
 _MOST_LITERALS = 4096
 
@@ -28,9 +21,9 @@ def check(model: Any) -> None:
     check_shared(model)
 
 
-def make_search(model: Any, n_rules: int) -> Search:
+def make_search(model: Any, n_rules: int) -> RuleSearch:
     """The search for each of `n_rules` rules, which share `max_time`."""
-    return Search(
+    return RuleSearch(
         model.fitness == "interaction",
         gain_of(model),
         model.max_monomials,
@@ -46,7 +39,7 @@ def make_search(model: Any, n_rules: int) -> Search:
 
 
 def described_classes(labels: np.ndarray, pos_label: Any) -> list[int]:
-    """The places of those that get a rule."""
+    """The indices of the classes that get a rule."""
     if pos_label is None:
         return list(range(labels.size == 2, labels.size))
     if labels.size > 2 or np.ndim(pos_label) or pos_label not in labels.tolist():

@@ -126,8 +126,8 @@ def _breed(
                 size += 2
 
             n_monomials = 0
-            for place in range(size):
-                n_monomials += child[place] == END
+            for locus in range(size):
+                n_monomials += child[locus] == END
             length = size - n_monomials
             if length > longest or not 0 < n_monomials <= settings.max_monomials:
                 if step >= _FIRST_GUIDED:
@@ -159,8 +159,8 @@ def _breed(
 
 @jit
 def _copy(population: Population, member: int, child: Genes) -> int:
-    for place in range(population.sizes[member]):
-        child[place] = population.genes[member, place]
+    for locus in range(population.sizes[member]):
+        child[locus] = population.genes[member, locus]
     return population.sizes[member]
 
 

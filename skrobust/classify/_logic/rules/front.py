@@ -67,7 +67,7 @@ def gather(
 def strongest_evidence(
     populations: list[Population], settings: Settings, chance: BeyondChance
 ) -> float:
-    """At least that of a literal which tells nothing."""
+    """The largest evidence of any member, and at least that of a useless literal."""
     evidence = [
         chance.evidence(_tables(members, settings, chance.totals), members.losses[2])
         for members in populations

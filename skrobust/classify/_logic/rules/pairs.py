@@ -18,7 +18,7 @@ _MOST_HINTS = 16
 
 
 def interacting_literals(sample: Sample, literals: Literals) -> Indices:
-    """Those of pairs whose joint effect is far from the sum of their own effects."""
+    """The literals of pairs whose joint effect is far from the sum of their own."""
     probes = _probes(literals)
     work = probes.size**2 // 2 * (sample.everyone.size + 8)
     cases, controls = sample.totals()

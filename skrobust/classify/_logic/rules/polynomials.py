@@ -42,13 +42,13 @@ def cover(
     for w in range(union.size):
         union[w] = 0
         product[w] = everyone[w]
-    for place in range(size):
-        if genes[place] == END:
+    for locus in range(size):
+        if genes[locus] == END:
             for w in range(union.size):
                 union[w] |= product[w]
                 product[w] = everyone[w]
         else:
-            literal = np.uint64(genes[place])
+            literal = np.uint64(genes[locus])
             for w in range(union.size):
                 product[w] &= sets[literal, w]
 
@@ -69,38 +69,38 @@ def prune(sample: Sample, genes: Genes) -> tuple[int, int, int]:
     """
     size, trial = genes.size, np.empty_like(genes)
     cases, controls = weigh_polynomial(sample, genes)
-    place = 0
-    while place < size:
+    locus = 0
+    while locus < size:
         for i in range(size):
             trial[i] = genes[i]
-        first = start_of(genes, place) if genes[place] == END else place
-        smaller = remove(trial, size, first, place + 1)
+        first = start_of(genes, locus) if genes[locus] == END else locus
+        smaller = remove(trial, size, first, locus + 1)
         new_cases, new_controls = weigh_polynomial(sample, trial[:smaller])
-        place += 1
+        locus += 1
         if new_cases >= cases and new_controls <= controls:
-            size = remove(genes, size, first, place)
-            cases, controls, place = new_cases, new_controls, 0
+            size = remove(genes, size, first, locus)
+            cases, controls, locus = new_cases, new_controls, 0
     return size, cases, controls
 
 
 @jit
-def start_of(genes: Genes, place: int) -> int:
-    """Where the monomial around `place` begins."""
-    while place > 0 and genes[place - 1] != END:
-        place -= 1
-    return place
+def start_of(genes: Genes, locus: int) -> int:
+    """Where the monomial around `locus` begins."""
+    while locus > 0 and genes[locus - 1] != END:
+        locus -= 1
+    return locus
 
 
 @jit
-def end_of(genes: Genes, place: int) -> int:
-    """Where the monomial after the one around `place` begins."""
-    while genes[place] != END:
-        place += 1
-    return place + 1
+def end_of(genes: Genes, locus: int) -> int:
+    """Where the monomial after the one around `locus` begins."""
+    while genes[locus] != END:
+        locus += 1
+    return locus + 1
 
 
 @jit
 def remove(genes: Genes, size: int, first: int, stop: int) -> int:
-    for place in range(stop, size):
-        genes[place - stop + first] = genes[place]
+    for locus in range(stop, size):
+        genes[locus - stop + first] = genes[locus]
     return size - stop + first

@@ -46,8 +46,8 @@ def drop_dominated(population: Population, count: int, a: int, b: int, c: int) -
         if (losses[0, i] >= a) & (losses[1, i] >= b) & (losses[2, i] >= c):
             count -= 1
             sizes[i] = sizes[count]
-            for place in range(sizes[i]):
-                genes[i, place] = genes[count, place]
+            for locus in range(sizes[i]):
+                genes[i, locus] = genes[count, locus]
             for k in range(3):
                 losses[k, i] = losses[k, count]
     return count
@@ -59,8 +59,8 @@ def store(
 ) -> None:
     population.sizes[i] = size
     population.losses[0, i], population.losses[1, i], population.losses[2, i] = a, b, c
-    for place in range(size):
-        population.genes[i, place] = genes[place]
+    for locus in range(size):
+        population.genes[i, locus] = genes[locus]
 
 
 def join(populations: list[Population]) -> Population:
@@ -74,5 +74,5 @@ def join(populations: list[Population]) -> Population:
 
 def spread(order: Indices, count: int) -> Indices:
     """At most `count` of the members, evenly spaced, with the first and the last."""
-    places = np.linspace(0, order.size - 1, min(count, order.size))
-    return order[places.round().astype(np.intp)]
+    indices = np.linspace(0, order.size - 1, min(count, order.size))
+    return order[indices.round().astype(np.intp)]

@@ -7,11 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.parallel.restarts import Restarts
-from skrobust.classify._logic.breeding import (
-    LONGEST,
-    REACH,
-    exhausted_by,
-)
+from skrobust.classify._logic.breeding import LONGEST, REACH, exhausted_by
 from skrobust.classify._logic.columns.rows import Sample, make_sample
 from skrobust.classify._logic.rules.evolution import Settings, evolve
 from skrobust.classify._logic.rules.front import Front, gather
@@ -36,7 +32,7 @@ class Found(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Search:
+class RuleSearch:
     minimises_error: bool
     min_gain: float | str
     max_monomials: int | None
@@ -99,7 +95,7 @@ def _weigh(sample: Sample, polynomial: Polynomial) -> tuple[int, int]:
 
 
 def _share(cases: int, controls: int, sample: Sample) -> float:
-    """Half a row more on each side keeps it off 0 and 1, and on its side of ½."""
+    """The cases' share, with half a row more on each side to keep it off 0 and 1."""
     weights = sample.case_weights + sample.control_weights
     row = int(weights[weights > 0].min())
     return (cases + row / 2) / (cases + controls + row)
