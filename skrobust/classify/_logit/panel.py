@@ -4,6 +4,7 @@ A group's likelihood is Σₖ weightₖ Πᵢ fitₖᵢ^countᵢ. Rows lie along
 those of a group together.
 """
 
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import expit, log_expit, logit
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.inputs.weights import kept_weights, times
+from skrobust._core.linear.refit import refit
 from skrobust._core.stats.mixtures import log_normalise
 from skrobust.classify._logit.expectation import Posterior
 
@@ -76,13 +78,13 @@ class Panel(NamedTuple):
         """Keep the rows of least expected loss, from `kept` on, until they stay."""
         counts = np.ones(margins.shape[1]) if counts is None else counts
         kept, log_fits = counts if kept is None else kept, log_expit(margins)
-        for _ in range(_ROUNDS):
+
+        def losses(kept: Floats) -> Floats:
             memberships = np.exp(self.log_memberships(log_fits, weights, kept))
-            losses = -(self.spread(memberships) * log_fits).sum(axis=0)
-            before, kept = kept, kept_weights(losses, counts, n_kept)
-            if np.allclose(before, kept):
-                break
-        return kept
+            return -(self.spread(memberships) * log_fits).sum(axis=0)
+
+        select = partial(kept_weights, weights=counts, h=n_kept)
+        return refit(losses, select, kept, _ROUNDS, is_strict=True).selects
 
 
 def shifts_in_groups(margins: Floats, price: float) -> Floats:

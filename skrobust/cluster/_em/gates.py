@@ -4,16 +4,15 @@ Gates have a row for each component. With one column, they are constant shares.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from skrobust._core.arrays import Floats
+from skrobust._core.linear.newton import damped_step
 from skrobust._core.stats.mixtures import log_normalise
 
 # A normal prior of scale 10 on each standardised coefficient. It only keeps the gates
 # finite where the features tell the components apart without error.
 RIDGE = 1 / 10**2
 _REACH = 10  # in standard deviations
-_HALVINGS = 20
 
 
 def gate_features(columns: Floats) -> Floats:
@@ -51,13 +50,15 @@ def improve_gates(
     """The M-step, by one of Newton's: better gates, and their log-shares."""
     shares, weights = np.exp(log_shares), targets.sum(axis=0)
     gradient = (targets - shares * weights) @ features.T - RIDGE * gates
-    information = gate_information(shares, features, weights)
-    step = dposv(information, gradient.ravel())[1].reshape(gates.shape)
     reached = np.vdot(targets, log_shares) - gate_penalty(gates)
-    for _ in range(_HALVINGS):
-        trial = gates + step
-        trial_shares = log_shares_of(trial, features)
-        if np.vdot(targets, trial_shares) - gate_penalty(trial) >= reached:
-            return trial, trial_shares
-        step /= 2
-    return gates, log_shares
+    trial = gates, log_shares
+
+    def is_no_worse(step: Floats) -> bool:
+        nonlocal trial
+        moved = gates + step.reshape(gates.shape)
+        trial = moved, log_shares_of(moved, features)
+        return np.vdot(targets, trial[1]) - gate_penalty(moved) >= reached
+
+    information = gate_information(shares, features, weights)
+    step = damped_step(gradient.ravel(), information, is_no_worse)
+    return (gates, log_shares) if step is None else trial
