@@ -23,8 +23,8 @@ from skrobust._divergence.levels import (
     has_levels,
     measurements,
     no_levels,
-    places_of,
     rows_within_levels,
+    scaled_levels,
 )
 from skrobust._divergence.region import Region, find_region
 from skrobust._divergence.search import (
@@ -44,7 +44,7 @@ _NO_MATTER = 0.03  # β without measurements; 0 would say that the fit is not ro
 
 
 class TableFit(NamedTuple):
-    """`fit` is of the measurements, less the `effects` of the levels.
+    """The `fit` of a table's measurements, less the `effects` of its levels.
 
     Its distances are infinite for the rows that are not regular.
     """
@@ -75,7 +75,7 @@ def fit_table(
     counts: Floats | None = None,
     is_centered: bool = False,
 ) -> TableFit:
-    """A model wants the tails in its fit, and a detector wants them to stand out of it.
+    """The β-fit of the regular rows: with their tails, or for a detector without.
 
     `ranges` and `least_deviations` are for a part of a table, which knows less than the
     whole. A number as `beta` is for the fit of the regular rows.
@@ -93,7 +93,7 @@ def fit_table(
         return TableFit(fit, ranges, None)
 
     sample = sample_rows(X, counts, is_regular)
-    measured, places = measurements(sample, ranges), places_of(sample, ranges)
+    measured, levels = measurements(sample, ranges), scaled_levels(sample, ranges)
     is_diagonal = uses_diagonal(n, p, covariance_type)
     least = 0.0 if least_deviations is None else least_deviations[is_measured]
     units = _units_with_floors(measured, least)
@@ -106,8 +106,8 @@ def fit_table(
     with single_threaded_blas():
         init = measured_init(init, ranges)
         core = fit_rows(measured, "auto", TRIAL_STEPS, TRIAL_TOL, init=init)
-        places = places[:, :0] if is_diagonal else places  # too few rows for effects
-        region, found = find_region(measured, places, units, core)
+        levels = levels[:, :0] if is_diagonal else levels  # too few rows for effects
+        region, found = find_region(measured, levels, units, core)
         effects = found if found.size else None
         points = measurements(X, ranges, effects)
         is_regular &= region.holds(points)
@@ -137,7 +137,7 @@ def _rows_of(X: Floats, is_kept: Mask) -> Floats:
 
 
 def _units_with_floors(X: Floats, least_deviations: Floats | float) -> Units:
-    """Ties far short of a majority, in a few columns, can draw the fit onto them."""
+    """Robust units, with floors even where ties are far short of a majority."""
     centers, scales, _ = measure_units(X)
     ordered = np.sort(X, axis=0)
     is_near = np.abs(standardize(ordered, centers, scales)) <= WIDE

@@ -9,9 +9,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.dask.chunks import Source, warn_if_unsettled
 from skrobust._divergence.automatic import TableFit
-from skrobust._divergence.gaussian import (
-    Gaussian,
-)
+from skrobust._divergence.gaussian import Gaussian
 from skrobust._divergence.iteration import (
     beta_weights,
     least_regular_share,
@@ -101,7 +99,7 @@ def finish_moments(
     labels: Sequence[Any],
     beta: float | str,
 ) -> list[Moments]:
-    """With the location and covariance of all rows. Only the sample has shares.
+    """The moments of all rows, from those of a sample. Only the sample has shares.
 
     `classes` may run through the `labels` more than once.
     """
@@ -118,18 +116,13 @@ def finish_moments(
     results = _finish(source, list(parts.values()), units) if parts else []
     for k, (part, rows) in zip(parts, results, strict=True):
         old = classes[k]
-        new = moments_of(
-            rows, _alike(old.table, part, len(rows)), isinstance(beta, str)
-        )
+        table = _alike(old.table, part, len(rows))
+        new = moments_of(rows, table, isinstance(beta, str))
         if part.subgroups is not None:
             new = classical_moments(rows, np.ones(len(rows), dtype=bool), new)
         counts = np.full(old.shares.size, part.n_rows / old.shares.size)
-        finished[k] = old._replace(
-            location=new.location,
-            root=new.root,
-            shares=old.shares / counts,
-            fit=old.fit._replace(counts=counts),
-        )
+        old = old._replace(shares=old.shares / counts, location=new.location)
+        finished[k] = old._replace(root=new.root, fit=old.fit._replace(counts=counts))
     return finished
 
 

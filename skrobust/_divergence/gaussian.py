@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.parallel.threads import map_row_blocks
+from skrobust._core.stats.consistency import MAD_CONSTANT
 from skrobust._core.stats.units import centers_and_scales
 
 # Added to every variance, in robust units, so that nothing is quite singular.
@@ -56,13 +57,13 @@ class Gaussian(NamedTuple):
 
 def measure_units(X: Floats) -> Units:
     centers, scales = centers_and_scales(X.T)
-    scales = np.minimum(scales, np.finfo(np.float64).max / 2) / 0.6745
+    scales = np.minimum(scales, np.finfo(np.float64).max / 2) * MAD_CONSTANT
     is_tied = 2 * np.count_nonzero(centers == X, axis=0) >= len(X)
     return Units(centers, scales, tied_floors(X, centers, scales, is_tied))
 
 
 def tied_floors(X: Floats, centers: Floats, scales: Floats, is_tied: Mask) -> Floats:
-    """The weights would squeeze a column with many ties to no variance."""
+    """Least variances for tied columns, which the weights would squeeze to none."""
     floors = np.zeros_like(scales)
     if is_tied.any():
         tied = standardize(X[:, is_tied], centers[is_tied], scales[is_tied])
@@ -71,13 +72,13 @@ def tied_floors(X: Floats, centers: Floats, scales: Floats, is_tied: Mask) -> Fl
 
 
 def run_lengths(ordered: Floats) -> Indices:
-    """In sorted columns, how often a value occurs, at its last place; 0 elsewhere."""
-    places = np.arange(1, len(ordered) + 1)[:, None]
+    """In sorted columns, how often a value occurs, at its last index; 0 elsewhere."""
+    ranks = np.arange(1, len(ordered) + 1)[:, None]
     is_last = np.ones(ordered.shape, dtype=bool)
     is_last[:-1] = ordered[1:] != ordered[:-1]
     if is_last.all():
         return np.ones(ordered.shape, dtype=np.intp)
-    return np.diff(np.maximum.accumulate(places * is_last), axis=0, prepend=0)
+    return np.diff(np.maximum.accumulate(ranks * is_last), axis=0, prepend=0)
 
 
 def standardize(X: Floats, centers: Floats, scales: Floats) -> Floats:
@@ -88,7 +89,7 @@ def standardize(X: Floats, centers: Floats, scales: Floats) -> Floats:
 
 
 def from_moments(location: Floats, scales: Floats, covariance: Floats) -> Gaussian:
-    """`covariance` is in units of `scales`, and a vector if diagonal."""
+    """The Gaussian with a `covariance` in units of `scales`; a vector if diagonal."""
     if covariance.ndim == 1:
         root = np.sqrt(covariance + RIDGE)
         return Gaussian(location, scales, 1 / root, root, 2 * np.log(root).sum())
@@ -97,7 +98,7 @@ def from_moments(location: Floats, scales: Floats, covariance: Floats) -> Gaussi
 
 
 def about_origin(gaussian: Gaussian) -> Gaussian:
-    """With the same second moments, and the location pinned at zero."""
+    """The Gaussian with the same second moments, and its location pinned at zero."""
     location, scales, root = gaussian.location, gaussian.scales, gaussian.root
     mean = standardize(location, 0 * location, scales)
     moments = (
@@ -134,7 +135,7 @@ def whiten(X: Floats, location: Floats, whitener: Floats) -> Floats:
 
 
 def squared_distances(X: Floats, location: Floats, whitener: Floats) -> Floats:
-    """Infinite where they overflow."""
+    """Squared Mahalanobis distances, which are infinite where they overflow."""
 
     def of_block(rows: slice) -> Floats:
         white = whiten(X[rows], location, whitener)

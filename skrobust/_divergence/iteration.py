@@ -56,12 +56,12 @@ class Fit(NamedTuple):
         return weights / weights.sum()
 
     def copied(self) -> Self:
-        """For what counts distances: with copies in place of sample weights."""
+        """The fit with whole copies of its rows in place of sample weights."""
         return self._replace(distances=self.distances[copies(self.counts)], counts=None)
 
 
 def weighty_rows(shares: Floats, counts: Floats | None = None) -> Mask:
-    """Those that the β-weights have not all but dropped."""
+    """The rows that the β-weights have not all but dropped."""
     shares = shares if counts is None else shares / counts
     return shares > least_regular_share(shares)
 
@@ -77,7 +77,7 @@ def beta_weights(distances: Floats, beta: float) -> Floats:
     return map_values(lambda part: np.exp(-beta / 2 * part), distances)
 
 
-class _Pace:
+class _StepLength:
     """Near a fixed point each step is a share of the last, so a longer one arrives.
 
     For normal rows that share is β / (1 + β). Later steps show what it really is.
@@ -109,10 +109,10 @@ def iterate(
     tol: float,
     counts: Floats | None = None,
 ) -> Fit:
-    """Return the last estimate whose distances were computed."""
+    """Iterate from `start`; return the last estimate whose distances were computed."""
     gaussian, distances = start, np.full(len(X), float(X.shape[1]))
-    least_lifts, least_change, n_stalled = np.zeros_like(floors), np.inf, 0
-    pace = None if floors.any() else _Pace(beta)
+    least_loading, least_change, n_stalled = np.zeros_like(floors), np.inf, 0
+    step_length = None if floors.any() else _StepLength(beta)
     for n_iter in range(1, max_iter + 2):
         with np.errstate(over="ignore", invalid="ignore"):
             if start.is_diagonal:
@@ -120,18 +120,20 @@ def iterate(
                 step = _diagonal_step(*moments, gaussian, floors, beta)
             else:
                 sums = _sums_in_range(X, counts, gaussian, beta, distances)
-                step = _full_step(sums, gaussian, floors, least_lifts, beta, pace)
-        moved, change, n_null, lifts = step
+                step = _full_step(
+                    sums, gaussian, floors, least_loading, beta, step_length
+                )
+        moved, change, n_null, diagonal_loading = step
         if change <= tol or n_iter > max_iter:
             break
-        # A lift can let in the rows that undo it, in a cycle. Then lifts may only grow.
+        # A loading can let in the rows that undo it, in a cycle. Then it may only grow.
         n_stalled += change > 0.999 * least_change
         if n_stalled >= _MOST_STALLS:
-            least_lifts = lifts
+            least_loading = diagonal_loading
         gaussian, least_change = moved, min(change, least_change)
     rank = max(0, round(X.shape[1] - n_null))
     n_iter, converged = min(n_iter, max_iter), change <= tol
-    outcome = rank, floors, lifts > 0, n_iter, converged
+    outcome = rank, floors, diagonal_loading > 0, n_iter, converged
     return Fit(gaussian, beta, distances, *outcome, counts)
 
 
@@ -175,47 +177,43 @@ def _full_step(
     sums: Floats,
     gaussian: Gaussian,
     floors: Floats,
-    least_lifts: Floats,
+    least_loading: Floats,
     beta: float,
-    pace: _Pace | None = None,
+    step_length: _StepLength | None = None,
 ) -> tuple[Gaussian, float, float, Floats]:
-    """The next estimate, its change, the dimensions without spread, and the lifts.
-
-    Those raise the variances to their floors.
+    """The next estimate, its change, the dimensions without spread, and the diagonal
+    loading that raises the variances to their floors.
     """
     location, scales, whitener, root, log_det, is_pinned = gaussian
     moments = sums / sums[-1, -1]
     mean = moments[-1, :-1] * (not is_pinned)
     scatter = (1 + beta) * (moments[:-1, :-1] - mean[:, None] * mean)
-    lifts = floors
+    diagonal_loading = floors
     if floors.any():
-        lifts = np.maximum(
-            floors - np.einsum("ij,ij->j", root, scatter @ root), least_lifts
-        )
-    scatter += (whitener.T * (lifts + RIDGE)) @ whitener
+        variances = np.einsum("ij,ij->j", root, scatter @ root)
+        diagonal_loading = np.maximum(floors - variances, least_loading)
+    scatter += (whitener.T * (diagonal_loading + RIDGE)) @ whitener
     move = scatter - np.eye(len(scatter))
-    stretch = pace.stretch(np.concatenate([mean, move.ravel()])) if pace else 1.0
+    stretch = (
+        step_length.stretch(np.concatenate([mean, move.ravel()]))
+        if step_length
+        else 1.0
+    )
     if stretch > 1:
         mean, scatter = stretch * mean, scatter + (stretch - 1) * move
     upper, inverse, growth = factorize(scatter)
-    moved = Gaussian(
-        location + mean @ root * scales,
-        scales,
-        whitener @ inverse,
-        upper @ root,
-        log_det + growth,
-        is_pinned,
-    )
+    maps = whitener @ inverse, upper @ root, log_det + growth
+    moved = Gaussian(location + mean @ root * scales, scales, *maps, is_pinned)
     # The move that was made: far from the origin, a smaller one is lost to rounding.
     shift = (moved.location - location) / scales @ whitener
     change = max(np.abs(move).max(), np.abs(shift).max() / stretch)
-    return moved, change, RIDGE * np.vdot(whitener, whitener), lifts
+    return moved, change, RIDGE * np.vdot(whitener, whitener), diagonal_loading
 
 
 def _sums_in_range(
     X: Floats, counts: Floats | None, gaussian: Gaussian, beta: float, distances: Floats
 ) -> Floats:
-    """Weights count from the nearest row, as last seen, lest they all underflow."""
+    """`weighted_sums`, relative to the nearest row so that no total underflows."""
     for _ in range(2):
         nearest = min(distances.min(), 1e300)
         sums = weighted_sums(X, gaussian, beta, nearest, distances, counts)

@@ -58,7 +58,7 @@ def excess_over_levels(X: Floats, ranges: Floats) -> Floats:
 
 
 def rows_within_levels(X: Floats, ranges: Floats) -> Mask:
-    """The rows that can be fitted."""
+    """The rows that hold no stray value in a column of levels."""
     return excess_over_levels(X, ranges) <= _STRAY_EXCESS
 
 
@@ -69,7 +69,7 @@ def measurements(X: Floats, ranges: Floats, effects: Floats | None = None) -> Fl
         return X
     measured = np.ascontiguousarray(X[:, ~is_given])
     if effects is not None:
-        measured -= places_of(X, ranges) @ effects
+        measured -= scaled_levels(X, ranges) @ effects
     return measured
 
 
@@ -80,13 +80,13 @@ def distances_given_levels(
     location: Floats,
     whitener: Floats,
 ) -> Floats:
-    """`location` and `whitener` are of the `measurements`."""
+    """Squared distances from a fit of the `measurements`, plus any stray values'."""
     distances = squared_distances(measurements(X, ranges, effects), location, whitener)
     return distances + excess_over_levels(X, ranges)
 
 
 def scant_columns(X: Floats) -> Mask:
-    """Those that are constant but for a handful of rows."""
+    """The columns that are constant but for a handful of rows."""
     first = np.sort(X[: 2 * _HANDFUL + 1], axis=0)
     is_scant = np.zeros(X.shape[1], dtype=bool)
     if len(X) > 2 * _HANDFUL:
@@ -100,7 +100,7 @@ def scant_columns(X: Floats) -> Mask:
 def distances_of_measurements(
     X: Floats, location: Floats, whitener: Floats, ranges: Floats | None
 ) -> Floats:
-    """As `distances_given_levels`, under a normal distribution of all the columns."""
+    """Squared distances given the levels, from a normal fit of all the columns."""
     if ranges is None or not has_levels(ranges).any():
         return squared_distances(X, location, whitener)
     is_measured = ~has_levels(ranges)
@@ -116,7 +116,7 @@ def count_measured(n_features: int, ranges: Floats | None) -> int:
     return n_features - (0 if ranges is None else int(has_levels(ranges).sum()))
 
 
-def places_of(X: Floats, ranges: Floats) -> Floats:
+def scaled_levels(X: Floats, ranges: Floats) -> Floats:
     """The rows' levels, from 0 for a column's lowest to 1 for its highest."""
     is_given = has_levels(ranges)
     lows, highs, _ = ranges[:, is_given]
@@ -124,7 +124,7 @@ def places_of(X: Floats, ranges: Floats) -> Floats:
 
 
 def _ranges_and_counts(X: Floats) -> tuple[Floats, Indices]:
-    """The count of levels is 0 for a measurement, and 1 for a constant."""
+    """The `ranges`, and the counts of levels: 0 if measured, and 1 if constant."""
     n = len(X)
     ordered = np.sort(X, axis=0)
     counts = run_lengths(ordered)

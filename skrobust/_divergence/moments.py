@@ -52,7 +52,7 @@ def robust_moments(
     counts: Floats | None = None,
     **table_options: Any,
 ) -> Moments:
-    """Uses the estimator's `beta`, `max_iter` and `tol`. Never forms p × p if p > n."""
+    """The moments at the estimator's `beta`; no p × p matrix is formed if p > n."""
     is_automatic = isinstance(estimator.beta, str)
     limits = estimator.max_iter, estimator.tol
     if is_automatic:
@@ -91,17 +91,12 @@ def moments_of(X: Floats, table: TableFit, is_automatic: bool) -> Moments:
 
 
 def classical_moments(X: Floats, is_kept: Mask, robust: Moments) -> Moments:
-    """Of the kept rows alone, in place of `robust`."""
+    """The classical moments of the kept rows, in place of the `robust` ones."""
     shares = times(is_kept, robust.fit.counts) / count_of(is_kept, robust.fit.counts)
     is_given = np.zeros(X.shape[1], dtype=bool)
     location, root = _weighted_moments(X, shares, 0, robust.scales, is_given)
-    return robust._replace(
-        location=location,
-        root=root,
-        shares=shares,
-        beta=0.0,
-        fit=robust.fit._replace(beta=0.0),
-    )
+    fit = robust.fit._replace(beta=0.0)
+    return Moments(location, root, robust.scales, shares, 0.0, fit, robust.table)
 
 
 def _weighted_moments(
@@ -123,7 +118,7 @@ def _weighted_moments(
 
 
 def joint_gaussian(X: Floats, table: TableFit, is_diagonal: bool) -> Gaussian:
-    """Of all the columns, from a fit of the measurements. Its floors still hold."""
+    """The Gaussian of all the columns, from a fit of the measurements with floors."""
     fit, scales, is_given = table.fit, table.scales(), has_levels(table.ranges)
     location, root = _weighted_moments(X, fit.shares(), fit.beta, scales, is_given)
     root /= scales
@@ -155,7 +150,7 @@ def warn_of_fit(X: Floats, fit: Fit, beta: float | str, subject: str) -> None:
 
 
 def _degenerate_rank(X: Floats, fit: Fit) -> int | None:
-    """Collinear columns alone are harmless; not so if rows are lost or repeated."""
+    """The fit's rank, if rows are lost or repeated. Mere collinearity is harmless."""
     p = X.shape[1]
     n_given = p - fit.gaussian.location.size
     if n_given == p:  # rows of levels repeat by nature, but not only so few rows

@@ -17,7 +17,7 @@ from skrobust._divergence.gaussian import (
     standardize,
 )
 from skrobust._divergence.iteration import Fit
-from skrobust._divergence.tuning import Law, training_cutoff
+from skrobust._divergence.tuning import WilsonHilferty, training_cutoff
 
 _FARTHEST_EFFECT = 100  # in deviations; beyond, a level holds a code for "missing"
 
@@ -27,7 +27,7 @@ class Region(NamedTuple):
 
     gaussian: Gaussian
     cutoff: float
-    law: Law  # of their distances
+    law: WilsonHilferty  # of their distances
     inner: Gaussian  # the classical fit of the rows from which they grew
 
     def holds(self, points: Floats) -> Mask:
@@ -35,19 +35,21 @@ class Region(NamedTuple):
 
 
 def find_region(
-    measured: Floats, places: Floats, units: Units, core: Fit
+    measured: Floats, levels: Floats, units: Units, core: Fit
 ) -> tuple[Region, Floats]:
-    """From a high-breakdown fit. Also gives the effects of the levels' `places`."""
+    """The region that grows from a high-breakdown fit; the effects of the `levels`."""
     is_pinned = core.gaussian.is_pinned
     origin = core.gaussian.location if is_pinned else units.centers
     points = standardize(measured, origin, units.scales)
     normal_of = partial(_normal, units.floors, _rounding(points), core.gaussian)
-    start = _start_rows(measured, places, core)
-    fit_rows = partial(_least_squares, normal_of, is_pinned, points, places)
+    start = _start_rows(measured, levels, core)
+    fit_rows = partial(_least_squares, normal_of, is_pinned, points, levels)
     rows, (whole, effects, law), cutoff, *_ = regular_rows(fit_rows, start)
     if effects.size:
-        points -= places @ effects
-    own = Law.of(squared_distances(points, whole.location, whole.whitener)[rows])
+        points -= levels @ effects
+    own = WilsonHilferty.of(
+        squared_distances(points, whole.location, whole.whitener)[rows]
+    )
     first = points.compress(start & rows, axis=0)
     center = first.mean(axis=0) * (not is_pinned)
     inner = normal_of(center, first - center)
@@ -58,12 +60,12 @@ def find_region(
     return Region(whole, law.distance_at(cutoff), own, inner), effects * units.scales
 
 
-def _start_rows(measured: Floats, places: Floats, core: Fit) -> Mask:
+def _start_rows(measured: Floats, levels: Floats, core: Fit) -> Mask:
     """The core's rows. A level that lies wholly outside is judged by its own median."""
     cutoff, whitener = training_cutoff(core), in_original_units(core.gaussian)
     start = core.distances <= cutoff
     is_within_reach = core.distances < _FARTHEST_EFFECT**2
-    for is_own in (*(places.T == 0), *(places.T == 1)):
+    for is_own in (*(levels.T == 0), *(levels.T == 1)):
         is_own = is_own & is_within_reach
         if is_own.any() and not start[is_own].any():
             own = measured[is_own]
@@ -73,7 +75,7 @@ def _start_rows(measured: Floats, places: Floats, core: Fit) -> Mask:
 
 
 def _rounding(X: Floats) -> Floats:
-    """Values that repeat were rounded, and this is its variance (Sheppard 1898)."""
+    """The variance of rounding, in columns whose values repeat (Sheppard 1898)."""
     gaps = np.diff(np.sort(X, axis=0), axis=0)
     steps = np.min(gaps, axis=0, where=gaps > 0, initial=np.inf)
     return np.where((gaps == 0).any(axis=0) & (steps < np.inf), steps**2 / 12, 0)
@@ -96,27 +98,29 @@ def _least_squares(
     normal_of: Callable[[Floats, Floats], Gaussian],
     is_pinned: bool,
     points: Floats,
-    places: Floats,
+    levels: Floats,
     rows: Mask,
-) -> tuple[tuple[Gaussian, Floats, Law], Floats]:
-    """Of the `points` on the `places`; and every row's deviations when left out."""
+) -> tuple[tuple[Gaussian, Floats, WilsonHilferty], Floats]:
+    """The regression of `points` on `levels`; each row's deviations when left out."""
     n = np.count_nonzero(rows)
     shares = rows / n * (not is_pinned)
-    center, usual = shares @ points, shares @ places
-    residuals, places = points - center, places - usual
+    center, usual = shares @ points, shares @ levels
+    residuals, levels = points - center, levels - usual
     # One more row's worth of "no effect" keeps a rare level from adopting an outlier.
-    pulls = places @ np.linalg.inv(places[rows].T @ places[rows] + np.eye(usual.size))
-    effects = (pulls.T * rows) @ residuals
+    influence = levels @ np.linalg.inv(
+        levels[rows].T @ levels[rows] + np.eye(usual.size)
+    )
+    effects = (influence.T * rows) @ residuals
     if effects.size:
-        residuals -= places @ effects
+        residuals -= levels @ effects
     gaussian = normal_of(center - usual @ effects, residuals.compress(rows, axis=0))
 
     if gaussian.is_diagonal:  # each column is a fit of its own
         squares = np.square(residuals * gaussian.whitener)
     else:
         squares = squared_distances(residuals, 0 * center, gaussian.whitener)[:, None]
-    kept = 1 - (shares + np.einsum("ij,ij->i", pulls, places))[rows, None]
+    kept = 1 - (shares + np.einsum("ij,ij->i", influence, levels))[rows, None]
     squares[rows] /= np.maximum(kept * (kept - squares[rows] / n), 1e-12)
     distances = squares.sum(axis=1)
-    law = Law.of(distances[rows])
+    law = WilsonHilferty.of(distances[rows])
     return (gaussian, effects, law), law.deviations(distances)

@@ -43,6 +43,10 @@ _RETREATS = RETREAT ** np.arange(7)
 
 def check_beta_parameters(estimator: Any) -> None:
     check_non_negative("beta", estimator.beta, also=("auto",))
+    check_iteration_parameters(estimator)
+
+
+def check_iteration_parameters(estimator: Any) -> None:
     check_count("max_iter", estimator.max_iter)
     check_positive("tol", estimator.tol)
     check_compatibility_arguments(estimator)
@@ -71,7 +75,9 @@ def fit_gaussian(
         if is_centered:
             starts = [about_origin(start) for start in starts]
         if isinstance(beta, str):
-            beta = _choose_beta(sample, starts[0], n)
+            beta = automatic_beta(n, p)
+            if is_diagonal:
+                beta = automatic_diagonal_beta(starts[0].distances(sample), p)
         needs_majority = isinstance(init, str)
         betas, safe = float(beta) * _RETREATS, automatic_beta(n, p) * _RETREATS
         for tried in [*betas, *safe[safe < betas[-1]], 0.0]:
@@ -95,8 +101,8 @@ def sample_size(n_features: int) -> int:
     return max(_SAMPLE_ROWS, 60 * n_features)
 
 
-def sample_places(n_rows: int, n_features: int) -> Indices | slice:
-    """Enough rows for starts."""
+def sample_indices(n_rows: int, n_features: int) -> Indices | slice:
+    """The indices of a fixed sample that is large enough to compare starts on."""
     size = sample_size(n_features)
     return slice(None) if n_rows <= 2 * size else sample_of(n_rows, size)
 
@@ -104,9 +110,9 @@ def sample_places(n_rows: int, n_features: int) -> Indices | slice:
 def sample_rows(
     X: Floats, counts: Floats | None = None, among: Mask | None = None
 ) -> Floats:
-    places = np.arange(len(X)) if among is None else np.flatnonzero(among)
-    places = places[copies(part_of(counts, places))]
-    return X.take(places[sample_places(places.size, X.shape[1])], axis=0)
+    indices = np.arange(len(X)) if among is None else np.flatnonzero(among)
+    indices = indices[copies(part_of(counts, indices))]
+    return X.take(indices[sample_indices(indices.size, X.shape[1])], axis=0)
 
 
 def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> None:
@@ -131,7 +137,7 @@ def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> No
 
 
 def weighted_mean(X: Floats, shares: Floats) -> Floats:
-    """Counted from a typical row, so that an offset costs no digits."""
+    """The mean, summed about a typical row so that an offset costs no digits."""
     typical = X[shares.argmax()]
     with np.errstate(over="ignore"):
         return typical + shares @ np.where(shares[:, None] > 0, X - typical, 0)
@@ -171,11 +177,8 @@ def _make_starts(
     if not isinstance(init, str):
         location, covariance = init
         scaled = covariance / units.scales / units.scales[:, None]
-        return [
-            from_moments(
-                location, units.scales, scaled.diagonal() if is_diagonal else scaled
-            )
-        ]
+        scaled = scaled.diagonal() if is_diagonal else scaled
+        return [from_moments(location, units.scales, scaled)]
     starts = [median_start(units, is_diagonal)]
     if init == "auto" and not is_diagonal and not is_classical:
         is_long = X.size * X.shape[1] > 1e8
@@ -183,13 +186,6 @@ def _make_starts(
         # The first half is trimmed in all directions, so it is tight without merit.
         starts += sorted(halves[1:], key=lambda start: start.log_det) + halves[:1]
     return starts
-
-
-def _choose_beta(X: Floats, start: Gaussian, n: float) -> float:
-    if not start.is_diagonal:
-        return automatic_beta(n, X.shape[1])
-    distances = start.distances(X)
-    return automatic_diagonal_beta(distances, X.shape[1])
 
 
 def _best_start(
@@ -213,7 +209,7 @@ def _best_start(
 
 
 def tightest(fits: list[Fit]) -> Gaussian | None:
-    """Of fits that are alike, the first."""
+    """The fit with the least deviance; the first, if several are alike."""
     if not fits:
         return None
     costs = np.array([_cost(fit) for fit in fits])
@@ -221,7 +217,7 @@ def tightest(fits: list[Fit]) -> Gaussian | None:
 
 
 def _agree(fit: Fit, other: Fit) -> bool:
-    """A trial leaves each variance uncertain by its tolerance."""
+    """Whether two trials cost the same, within the tolerance of their variances."""
     slack = max(_ALIKE, TRIAL_TOL * fit.gaussian.location.size)
     return abs(_cost(fit) - _cost(other)) <= slack
 

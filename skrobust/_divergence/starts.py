@@ -20,9 +20,7 @@ _SKEWNESS_STEPS = 5
 def median_start(units: Units, is_diagonal: bool) -> Gaussian:
     """The paper's start, in robust units instead of the user's."""
     ones = np.ones_like(units.scales)
-    return from_moments(
-        units.centers, units.scales, ones if is_diagonal else np.diag(ones)
-    )
+    return from_moments(*units[:2], ones if is_diagonal else np.diag(ones))
 
 
 def half_sample_starts(X: Floats, units: Units) -> list[Gaussian]:
@@ -42,32 +40,30 @@ def half_sample_starts(X: Floats, units: Units) -> list[Gaussian]:
     )
     remoteness = np.einsum("ji,ji->i", white, white)
     principal = centered @ np.linalg.eigh(covariance)[1][:, -1]
-    projections = [principal, *_lopsided_and_split(white, remoteness)]
+    projections = [principal, *_skewness_and_kurtosis_projections(white, remoteness)]
 
     starts = []
     for score in [remoteness, *(_gaps_to_tightest_half(t, h) for t in projections)]:
         rows = points[is_near & (score <= order_statistic(score, h))]
         if len(rows) > 1:
             mean = rows.mean(axis=0)
-            scatter = (rows - mean).T @ (rows - mean) / len(rows) + np.diag(
-                units.floors
-            )
-            starts.append(
-                from_moments(units.centers + mean * units.scales, units.scales, scatter)
-            )
+            scatter = (rows - mean).T @ (rows - mean) / len(rows)
+            location = units.centers + mean * units.scales
+            scatter += np.diag(units.floors)
+            starts.append(from_moments(location, units.scales, scatter))
     return starts
 
 
-def _lopsided_and_split(white: Floats, remoteness: Floats) -> Floats:
+def _skewness_and_kurtosis_projections(white: Floats, remoteness: Floats) -> Floats:
     """Affine invariant projections: of most skewness, and of least kurtosis.
 
     A small cluster of outliers makes the first large, and a large one the second small.
     """
-    lean = direction = _unit(white @ remoteness)
+    skew = direction = _unit(white @ remoteness)
     for _ in range(_SKEWNESS_STEPS):
         direction = _unit(white @ (direction @ white) ** 2)
     flattest = np.linalg.eigh((white * remoteness) @ white.T)[1][:, 0]
-    splits = lower_kurtosis(white, np.array([_unit(lean + 1e-6 * flattest), flattest]))
+    splits = lower_kurtosis(white, np.array([_unit(skew + 1e-6 * flattest), flattest]))
     return np.vstack([direction @ white, splits])
 
 

@@ -9,6 +9,7 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import count_of
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.parallel.threads import map_values
+from skrobust._core.stats.consistency import MAD_CONSTANT
 from skrobust._core.stats.regular import WIDE, regular_rows
 from skrobust._divergence.iteration import Fit
 
@@ -18,8 +19,8 @@ FLAGGED = float(ndtri(1 - FLAGGED_SHARE))  # in deviations
 _VARIANCE_COST = 1.35
 
 
-class Law(NamedTuple):
-    """Of the cube roots of squared distances: their mean and standard deviation.
+class WilsonHilferty(NamedTuple):
+    """The mean and the standard deviation of the cube roots of squared distances.
 
     For normal rows these are about normal, however many the columns and whatever their
     correlations (Wilson and Hilferty 1931).
@@ -41,7 +42,7 @@ class Law(NamedTuple):
         return min(self.mean + deviations * self.deviation, 1e100) ** 3
 
     def halving_beta(self, deviations: float) -> float:
-        """At which a row that far out has half the weight of a typical one."""
+        """The β that gives a row so far out half the weight of a typical one."""
         return 2 * np.log(2) / (self.distance_at(deviations) - self.mean**3)
 
 
@@ -62,33 +63,28 @@ def automatic_diagonal_beta(distances: Floats, p: int) -> float:
     return float(min(0.8 / spread, 0.2 * distances.size / p, 0.4))
 
 
-def new_row_cutoff(
-    n: float, rank: float, beta: float, share: float = FLAGGED_SHARE
+def normal_cutoff(
+    n: float, rank: int, beta: float, share: float = FLAGGED_SHARE, *, own: bool = False
 ) -> float:
-    """The squared distance that `share` of new normal rows exceed, given n old ones."""
-    p = max(rank, 1)
-    effective = max(n / ((1 + beta) ** 2 / (1 + 2 * beta)) ** (p / 2 + 2), p + 2)
-    return p * (effective + 1) / (effective - p) * fdtri(p, effective - p, 1 - share)
+    """The squared distance from a fit of n normal rows that `share` of new ones exceed.
 
-
-def own_row_cutoff(
-    n: float, rank: float, beta: float, share: float = FLAGGED_SHARE
-) -> float:
-    """The same for the fit's own rows, each of which draws it closer by its weight."""
-    n = max(n, 2)
-    left_out = new_row_cutoff(n - 1, rank, beta, share)
-    cutoff = min(left_out, n)
-    for _ in range(8):
-        own = np.exp(min(-beta / 2 * cutoff + rank / 2 * np.log1p(beta), 50)) / n
-        cutoff = left_out * (1 - min(own, 0.5)) / (1 + (1 + beta) * own * left_out)
+    With `own`, of those n rows, each of which draws the fit closer by its weight.
+    """
+    p, n = max(rank, 1), max(n, 2) if own else n
+    size = max((n - own) / ((1 + beta) ** 2 / (1 + 2 * beta)) ** (p / 2 + 2), p + 2)
+    new = p * (size + 1) / (size - p) * fdtri(p, size - p, 1 - share)
+    cutoff = min(new, n) if own else new
+    for _ in range(8 * own):
+        weight = np.exp(min(-beta / 2 * cutoff + rank / 2 * np.log1p(beta), 50)) / n
+        cutoff = new * (1 - min(weight, 0.5)) / (1 + (1 + beta) * weight * new)
     return float(cutoff)
 
 
 def widened_cutoff(normal: float, distances: Floats, at: float = FLAGGED) -> float:
-    """The normal cutoff, unless the regular ones among these have a longer tail."""
+    """The `normal` cutoff, unless the regular `distances` have a longer tail."""
 
-    def law_of(rows: Mask) -> tuple[Law, Floats]:
-        law = Law.of(distances[rows])
+    def law_of(rows: Mask) -> tuple[WilsonHilferty, Floats]:
+        law = WilsonHilferty.of(distances[rows])
         return law, law.deviations(distances)
 
     if not distances.size:
@@ -98,32 +94,27 @@ def widened_cutoff(normal: float, distances: Floats, at: float = FLAGGED) -> flo
 
 
 def detector_cutoff(fit: Fit) -> float:
-    """It flags about 2.5% of new normal rows, which lie farther than the fit's own."""
-    distances = fit.distances
-    near = distances[_are_near(fit)]
-    core = Law.of(near[sample_of(near.size)])
-    rows = distances <= core.distance_at(WIDE)
-    own, shares = distances[rows], fit.shares()[rows]
+    """The cutoff, fitted to the distances, that about 2.5% of new rows exceed."""
+    near = fit.distances[_are_near(fit)]
+    core = WilsonHilferty.of(near[sample_of(near.size)])
+    rows = fit.distances <= core.distance_at(WIDE)
+    own, shares = fit.distances[rows], fit.shares()[rows]
     if not fit.gaussian.is_diagonal:  # as if each row had been left out
-        own = (
-            own
-            / (1 - shares)
-            / np.maximum(1 - shares * (1 + (1 + fit.beta) * own), 1e-12)
-        )
-    return Law.of(own).distance_at(FLAGGED)
+        left = np.maximum(1 - shares * (1 + (1 + fit.beta) * own), 1e-12)
+        own = own / (1 - shares) / left
+    return WilsonHilferty.of(own).distance_at(FLAGGED)
 
 
 def training_cutoff(fit: Fit) -> float:
+    """The cutoff that 2.5% of the fit's own rows would exceed if they were normal."""
     if not fit.gaussian.is_diagonal:
-        return own_row_cutoff(count_regular(fit), fit.rank, fit.beta)
+        return normal_cutoff(count_regular(fit), fit.rank, fit.beta, own=True)
     # Ignored correlations skew the distances, so go by the upper half of their logs.
     logs = np.log(fit.distances.clip(1e-300, 1e300))
     median, deviation = _median_and_deviation(logs)
-    upper = min((np.quantile(logs, 0.75) - median) / 0.6745, 1.5 * deviation)
+    upper = min((np.quantile(logs, 0.75) - median) * MAD_CONSTANT, 1.5 * deviation)
     widest = np.log(chdtri(1, FLAGGED_SHARE) / chdtri(1, 0.5))  # if all columns are one
-    return float(
-        np.exp(median + np.clip(ndtri(1 - FLAGGED_SHARE) * upper, 1e-3, widest))
-    )
+    return float(np.exp(median + np.clip(FLAGGED * upper, 1e-3, widest)))
 
 
 def count_regular(fit: Fit) -> float:
@@ -140,4 +131,4 @@ def _are_near(fit: Fit) -> Mask:
 
 def _median_and_deviation(values: Floats) -> tuple[float, float]:
     median = np.median(values)
-    return median, np.median(np.abs(values - median)) / 0.6745
+    return median, np.median(np.abs(values - median)) * MAD_CONSTANT

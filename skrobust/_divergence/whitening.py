@@ -18,8 +18,9 @@ def steady_spreads(spreads: Floats, axes: Floats, units: Units) -> Floats:
     """
     variances = np.square(spreads[:, None] * axes / units.scales).sum(axis=0)
     loads = axes * units.scales
-    lifts = np.hypot.reduce(loads * np.sqrt((units.floors - variances).clip(0)), axis=1)
-    spreads, plain = np.hypot(spreads, lifts), np.hypot.reduce(np.abs(loads), axis=1)
+    diagonal_loading = (units.floors - variances).clip(0)
+    spreads = np.hypot(spreads, np.hypot.reduce(loads * diagonal_loading**0.5, axis=1))
+    plain = np.hypot.reduce(np.abs(loads), axis=1)
     return np.where(spreads < _FLAT * plain, plain, spreads)
 
 

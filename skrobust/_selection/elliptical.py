@@ -149,7 +149,7 @@ class Gaussian(Elliptical):
         return normal_log_density(distances, X.shape[1], parameters["log_det"])
 
     def _moments(self, rows: Indices) -> tuple[int, Floats, Floats]:
-        """Of these rows and the pinned ones."""
+        """The size, mean and scatter of these rows together with the pinned ones."""
         size = rows.size
         mean, scatter = weighted_moments(self.data, rows, np.ones(size))
         if self.pinned:

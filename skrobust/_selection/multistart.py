@@ -16,9 +16,9 @@ from skrobust._selection.steps import (
     Step,
     local_step,
     multi_point_step,
+    random_sweeps,
     short_local_step,
     single_point_step,
-    wander,
 )
 
 STEPS: dict[str, tuple[Step, ...]] = {
@@ -34,7 +34,7 @@ _ROUGH_GAIN = 0.005  # for each selected variant
 
 
 def restarts_of(estimator: Any) -> Restarts:
-    """With a RandomState in place of a seed, since several stages draw from it."""
+    """The estimator's restarts, with a RandomState that several stages draw from."""
     rng = check_random_state(estimator.random_state)
     return Restarts.of(estimator, random_state=rng)
 
@@ -69,7 +69,7 @@ class SelectionSearch:
         draws = [problem.model.draw(problem.h, rng) for _ in range(n_draws)]
         selection = best_of([_start(problem, rows) for rows in draws])
         if self.temperature or self.leave_one_out:
-            selection = wander(
+            selection = random_sweeps(
                 problem, selection, self.temperature, self.leave_one_out, rng, stop
             )
         if is_thorough:
@@ -202,7 +202,7 @@ def _start(problem: Problem, rows: Indices) -> Selection:
 
 
 def _is_small(problem: Problem) -> bool:
-    """Where each variant weighs much, multi-point steps stall far from the optimum."""
+    """Whether each variant weighs so much that multi-point steps stall early."""
     return problem.h <= (
         _SMALL if problem.model.has_updates else _SMALL_WITHOUT_UPDATES
     )

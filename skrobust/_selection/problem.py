@@ -64,7 +64,7 @@ class Selection(NamedTuple):
     objective: float  # the logarithm of criterion (6)
 
     def beats(self, other: "Selection") -> bool:
-        """By more than rounding."""
+        """Whether it is better than `other` by more than rounding."""
         return self.objective - 1e-9 - 1e-12 * abs(self.objective) > other.objective
 
 
@@ -92,22 +92,22 @@ class Problem:
         """The selection that is most likely under `estimate`, fitted anew."""
         return self.evaluate(self.objects.best_rows(self.scores(estimate), self.h))
 
-    def doubts(
+    def borderline(
         self,
         selection: Selection,
-        n_places: int,
+        n_positions: int,
         n_outside: int,
         *,
         in_order: bool = True,
     ) -> tuple[Indices, Indices]:
-        """The selection's places of least lead, and outliers' best variants."""
+        """The selection's positions of least margin, and outliers' best variants."""
         scores = self.scores(selection.estimate)
-        leads, outside = _leads(scores, self.objects.bounds, selection.rows)
-        places = lowest(leads, n_places)
+        margins, outside = _margins(scores, self.objects.bounds, selection.rows)
+        positions = lowest(margins, n_positions)
         best_outside = outside[lowest(-scores[outside], n_outside)]
         if in_order:
-            places = places[leads[places].argsort(kind="stable")]
-        return places, best_outside
+            positions = positions[margins[positions].argsort(kind="stable")]
+        return positions, best_outside
 
     def subsample(
         self, rng: np.random.RandomState | np.random.Generator, h: int
@@ -127,9 +127,9 @@ class Problem:
 
         The others are held fixed. Also gives `selection` there, and the way back.
         """
-        places, outside = self.doubts(selection, size, size, in_order=False)
+        positions, outside = self.borderline(selection, size, size, in_order=False)
         is_loose = np.zeros(self.h, dtype=bool)
-        is_loose[places] = True
+        is_loose[positions] = True
         loose, pinned = selection.rows[is_loose], selection.rows[~is_loose]
         owners = self.objects.owners(np.sort(np.append(loose, outside)))
         objects, rows = self.objects.take(owners[np.diff(owners, prepend=-1) > 0])
@@ -174,23 +174,25 @@ def _best_rows(scores: Floats, bounds: Indices, h: int) -> Indices:
 
 
 @jit
-def _leads(scores: Floats, bounds: Indices, rows: Indices) -> tuple[Floats, Indices]:
+def _margins(scores: Floats, bounds: Indices, rows: Indices) -> tuple[Floats, Indices]:
     """How far each selected variant is ahead of its rivals; the outliers' variants."""
-    leads, outside = np.empty(rows.size), np.empty(scores.size, np.intp)
-    place = n_outside = 0
+    margins, outside = np.empty(rows.size), np.empty(scores.size, np.intp)
+    position = n_outside = 0
     best_outside = -np.inf
     for i in range(bounds.size - 1):
-        if place < rows.size and rows[place] < bounds[i + 1]:
-            leads[place] = -np.inf
+        if position < rows.size and rows[position] < bounds[i + 1]:
+            margins[position] = -np.inf
             for row in range(bounds[i], bounds[i + 1]):
-                if row != rows[place]:
-                    leads[place] = max(leads[place], scores[row])
-            place += 1
+                if row != rows[position]:
+                    margins[position] = max(margins[position], scores[row])
+            position += 1
         else:
             for row in range(bounds[i], bounds[i + 1]):
                 outside[n_outside] = row
                 n_outside += 1
                 best_outside = max(best_outside, scores[row])
-    for place in range(rows.size):
-        leads[place] = scores[rows[place]] - max(leads[place], best_outside)
-    return leads, outside[:n_outside]
+    for position in range(rows.size):
+        margins[position] = scores[rows[position]] - max(
+            margins[position], best_outside
+        )
+    return margins, outside[:n_outside]

@@ -77,9 +77,9 @@ def rank_one_update(
         for k in range(d):
             white[k] += (point[j] - mean[j]) * whitener[j, k]
     growth = max(1 + share * dot(white, white), RIDGE)
-    pull, stretch = share / (growth + np.sqrt(growth)), 1 / np.sqrt(1 - share)
+    shrinkage, stretch = share / (growth + np.sqrt(growth)), 1 / np.sqrt(1 - share)
     for j in range(d):
-        along = pull * dot(whitener[j], white)
+        along = shrinkage * dot(whitener[j], white)
         for k in range(d):
             new_whitener[j, k] = stretch * (whitener[j, k] - along * white[k])
     return new_mean, new_whitener, np.log(growth) + d * np.log1p(-share)

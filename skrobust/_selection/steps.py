@@ -10,11 +10,11 @@ from skrobust._core.numeric.jit import jit
 from skrobust._selection.problem import Problem, Selection
 
 Step = Callable[[Problem, Selection], Selection]
-# From the scores of some variants and the place of the selected one, a new place.
+# From the scores of some variants and the position of the selected one, a new position.
 Choice = Callable[[Floats, int], int]
 
 _BATCH = 64  # objects visited between two recomputations of the estimate
-# So many of the outliers' variants may take their places.
+# So many of the outliers' variants may take their positions.
 _POOL, _POOL_WITHOUT_UPDATES = 64, 6
 _RANDOM_SWEEPS = 20
 
@@ -34,13 +34,13 @@ def local_step(problem: Problem, selection: Selection) -> Selection:
 
 def short_local_step(problem: Problem, selection: Selection) -> Selection:
     """A local step that visits the most doubtful objects for as long as that pays."""
-    places, pool = _places_and_pool(problem, selection, _BATCH)
+    positions, pool = _positions_and_pool(problem, selection, _BATCH)
     patience = problem.model.patience
-    rows = _sweep(problem, selection, places, pool, "objective", _greedy, patience)
+    rows = _sweep(problem, selection, positions, pool, "objective", _greedy, patience)
     return selection if rows is None else problem.evaluate(rows)
 
 
-def wander(
+def random_sweeps(
     problem: Problem,
     selection: Selection,
     temperature: float,
@@ -53,9 +53,9 @@ def wander(
     choose = partial(_metropolis, temperature, rng) if temperature else _greedy
     best = selection
     for _ in range(_RANDOM_SWEEPS):
-        pool = _places_and_pool(problem, selection, 1)[1]
-        places = rng.permutation(problem.h)
-        rows = _sweep(problem, selection, places, pool, rule, choose)
+        pool = _positions_and_pool(problem, selection, 1)[1]
+        positions = rng.permutation(problem.h)
+        rows = _sweep(problem, selection, positions, pool, rule, choose)
         if stop[0] or (rows is None and not temperature):
             break
         selection = selection if rows is None else problem.evaluate(rows)
@@ -67,9 +67,9 @@ def _improve_by_neighbors(
     problem: Problem, selection: Selection, rule: str
 ) -> Selection:
     """Visit the objects in batches, the most doubtful first, until one batch gains."""
-    places, pool = _places_and_pool(problem, selection, problem.h)
-    for first in range(0, places.size, _BATCH):
-        batch = places[first : first + _BATCH]
+    positions, pool = _positions_and_pool(problem, selection, problem.h)
+    for first in range(0, positions.size, _BATCH):
+        batch = positions[first : first + _BATCH]
         rows = _sweep(problem, selection, batch, pool, rule, _greedy)
         # Recomputing clears the drift of the updates, and checks what they promised.
         if rows is not None and (moved := problem.evaluate(rows)).beats(selection):
@@ -77,17 +77,17 @@ def _improve_by_neighbors(
     return selection
 
 
-def _places_and_pool(
-    problem: Problem, selection: Selection, n_places: int
+def _positions_and_pool(
+    problem: Problem, selection: Selection, n_positions: int
 ) -> tuple[Indices, Indices]:
     pool_size = _POOL if problem.model.has_updates else _POOL_WITHOUT_UPDATES
-    return problem.doubts(selection, n_places, pool_size)
+    return problem.borderline(selection, n_positions, pool_size)
 
 
 def _sweep(
     problem: Problem,
     selection: Selection,
-    places: Indices,
+    positions: Indices,
     pool: Indices,
     rule: str,
     choose: Choice,
@@ -103,12 +103,12 @@ def _sweep(
     score = model.objectives_with if rule == "objective" else model.log_densities
     rows, estimate = selection.rows.copy(), selection.estimate
     has_moved, n_idle = False, 0
-    owners = objects.owners(rows[places])
+    owners = objects.owners(rows[positions])
     firsts, ends = objects.bounds[owners].tolist(), objects.bounds[owners + 1].tolist()
-    for place, first, end in zip(places.tolist(), firsts, ends, strict=True):
+    for position, first, end in zip(positions.tolist(), firsts, ends, strict=True):
         if (n_idle := n_idle + 1) > patience:
             break
-        row = int(rows[place])
+        row = int(rows[position])
         rivals = np.concatenate((objects.rows[first:end], pool))
         if rivals.size == 1:
             continue
@@ -119,7 +119,7 @@ def _sweep(
             continue
         rest = model.update(estimate, row, -1) if rule == "density" else judge
         estimate = model.update(rest, winner, 1)
-        rows[place], has_moved, n_idle = winner, True, 0
+        rows[position], has_moved, n_idle = winner, True, 0
         if not first <= winner < end:
             owner = objects.bounds.searchsorted(winner, side="right")
             low, high = objects.bounds[owner - 1 : owner + 1]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -181,17 +180,17 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
         self, classes: list[Moments], units: Floats, choice: Choice | None
     ) -> None:
         dof = sum(moments.fit.total - 1 for moments in classes)
-        root = self._pooled_root(classes, units)
+        pairs = zip(np.sqrt(self.priors_), classes, strict=True)
+        root = np.vstack([factor * moments.root / units for factor, moments in pairs])
         if choice:
             variances = (choice.deviations / units) ** 2
             self.shrinkage_ = shrinkage = float(choice.shrinkages.min())
         else:
             variances = np.square(root).sum(axis=0)
-            self.shrinkage_ = shrinkage = self._shrinkage_for(dof, is_singular=False)
+            self.shrinkage_ = shrinkage = float(self._shrinkage_for(dof, False))
         self.xbar_ = self.means_[0] + self.priors_ @ (self.means_ - self.means_[0])
-        self._cutoffs = np.full(
-            len(classes), self._cutoff(dof, shrinkage, self.beta_.mean(), False)
-        )
+        cutoff = self._cutoff(dof, shrinkage, self.beta_.mean(), False)
+        self._cutoffs = np.full(len(classes), cutoff)
         if _is_wide(sum(moments.shares.size for moments in classes), units.size):
             self._whitener = 1 / (np.sqrt(flag_variances(root)) * units)
             root, diagonal = np.sqrt(1 - shrinkage) * root, shrinkage * variances
@@ -205,10 +204,6 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
             gaussian = from_moments(self.xbar_, units, pooled)
             self._whitener, matrix = in_original_units(gaussian), gaussian.whitener
             self._fit_directions(lambda X: X @ matrix, lambda Z: Z @ matrix.T, units)
-
-    def _pooled_root(self, classes: list[Moments], units: Floats) -> Floats:
-        pairs = zip(np.sqrt(self.priors_), classes, strict=True)
-        return np.vstack([factor * moments.root / units for factor, moments in pairs])
 
     def _fit_directions(
         self, whiten: Callable, to_slopes: Callable, units: Floats
@@ -242,9 +237,8 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
             )
 
     def _log_likelihoods(self, X: Floats) -> Floats:
-        return (X - self.xbar_) @ self._slopes.T - np.square(self._white_means).sum(
-            axis=1
-        ) / 2
+        halves = np.square(self._white_means).sum(axis=1) / 2
+        return (X - self.xbar_) @ self._slopes.T - halves
 
     def _whitener_of(self, k: int) -> Floats:
         return self._whitener
@@ -357,9 +351,8 @@ class BetaQDA(GaussianBayes):
         self, classes: list[Moments], units: Floats, choice: Choice | None
     ) -> None:
         is_diagonal = self.covariance_type == "diag"
-        variances = np.array(
-            [np.square(moments.root / units).sum(axis=0) for moments in classes]
-        )
+        roots = [moments.root / units for moments in classes]
+        variances = np.array([np.square(root).sum(axis=0) for root in roots])
         dofs = np.array([moments.fit.total - 1 for moments in classes])
         pooled = np.average(variances, axis=0, weights=dofs + 1)
         if choice:
@@ -367,33 +360,28 @@ class BetaQDA(GaussianBayes):
             self.shrinkage_ = choice.shrinkages
         elif is_diagonal:
             is_singular = (variances < 1e-9 * pooled).any(axis=1)
-            self.shrinkage_ = self._shrinkages_for(dofs * units.size, is_singular)
+            self.shrinkage_ = self._shrinkage_for(dofs * units.size, is_singular)
         else:
             ranks = np.array([moments.fit.rank for moments in classes])
-            self.shrinkage_ = self._shrinkages_for(dofs, ranks < ranks.max())
+            self.shrinkage_ = self._shrinkage_for(dofs, ranks < ranks.max())
 
         reg_param = float(self.reg_param)
         identity = units**-2.0 if reg_param else 0 * units
         fits, cutoffs, covariances = [], [], []
-        for k, (moments, shrinkage) in enumerate(
-            zip(classes, self.shrinkage_, strict=True)
-        ):
+        for k, shrinkage in enumerate(self.shrinkage_):
             if is_diagonal:
                 scatter = (1 - shrinkage) * variances[k] + shrinkage * pooled
                 scatter = (1 - reg_param) * scatter + reg_param * identity
                 covariances.append(scatter * units**2)
             else:
-                scatter = _shrink(_scatter(moments, units), pooled, shrinkage)
+                scatter = _shrink(roots[k].T @ roots[k], pooled, shrinkage)
                 scatter = _shrink(scatter, identity, reg_param)
                 covariances.append(scatter * units * units[:, None])
-            fits.append(from_moments(moments.location, units, scatter))
+            fits.append(from_moments(self.means_[k], units, scatter))
             cutoffs.append(self._cutoff(dofs[k], shrinkage, self.beta_[k], is_diagonal))
         self.covariance_, self._cutoffs = np.array(covariances), np.array(cutoffs)
         self._whiteners = np.array([in_original_units(fit) for fit in fits])
         self._log_dets = np.array([full_log_det(fit) for fit in fits])
-
-    def _shrinkages_for(self, dofs: np.ndarray, is_singular: Any) -> Floats:
-        return np.array(list(map(self._shrinkage_for, dofs, is_singular)))
 
     def _log_likelihoods(self, X: Floats) -> Floats:
         pairs = zip(self.means_, self._whiteners, strict=True)
@@ -406,11 +394,6 @@ class BetaQDA(GaussianBayes):
 
 def _is_wide(n_rows: int, n_features: int) -> bool:
     return n_features > max(n_rows, _MOST_FEATURES_IN_FULL)
-
-
-def _scatter(moments: Moments, units: Floats) -> Floats:
-    root = moments.root / units
-    return root.T @ root
 
 
 def _shrink(scatter: Floats, variances: Floats, shrinkage: float) -> Floats:

@@ -41,7 +41,7 @@ from skrobust._divergence.levels import (
     has_levels,
 )
 from skrobust._divergence.search import check_beta_parameters, sample_rows
-from skrobust._divergence.tuning import own_row_cutoff, widened_cutoff
+from skrobust._divergence.tuning import normal_cutoff, widened_cutoff
 from skrobust.cluster._em.gaussian import (
     Mixture,
     Settings,
@@ -336,7 +336,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
     def _store_cutoffs(self, n: int) -> None:
         p = count_measured(self.n_features_in_, self._ranges)
         self._cutoffs = np.array(
-            [own_row_cutoff(n * weight, p, self.beta_) for weight in self.weights_]
+            [normal_cutoff(n * w, p, self.beta_, own=True) for w in self.weights_]
         )
 
     def _widen_cutoffs(self, regular: Floats) -> None:

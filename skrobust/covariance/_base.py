@@ -16,8 +16,6 @@ from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_choice,
-    check_compatibility_arguments,
-    check_count,
     check_flag,
     check_non_negative,
     check_positive,
@@ -37,6 +35,7 @@ from skrobust._core.warn import warn
 from skrobust._divergence.automatic import TableFit, fit_table
 from skrobust._divergence.gaussian import (
     Gaussian,
+    Units,
     full_log_det,
     in_original_units,
     measure_units,
@@ -50,9 +49,9 @@ from skrobust._divergence.levels import (
     no_levels,
     scant_columns,
 )
-from skrobust._divergence.likelihood import HeldOutLikelihood
 from skrobust._divergence.moments import joint_gaussian
 from skrobust._divergence.search import (
+    check_iteration_parameters,
     covariance_of,
     fit_gaussian,
     sample_rows,
@@ -60,6 +59,7 @@ from skrobust._divergence.search import (
 )
 from skrobust._divergence.tuning import detector_cutoff, training_cutoff
 from skrobust._divergence.whitening import steady_whitener
+from skrobust.covariance._likelihood import HeldOutLikelihood
 
 # Of more rows, scikit-learn expects a flag, which a given β's cutoff may not give.
 _MOST_WITHOUT_A_FLAG = 200
@@ -101,10 +101,8 @@ class BaseBetaCovariance(
         distances = self._distances(X)
         if not self._ranks_levels:
             return -distances
-        joint = np.maximum(
-            squared_distances(X, self.location_, self._whitener), distances
-        )
-        cutoff = -self.offset_
+        joint = squared_distances(X, self.location_, self._whitener)
+        joint, cutoff = np.maximum(joint, distances), -self.offset_
         inside = cutoff * (1 - cutoff / (cutoff + joint + 1e-300))
         return -np.where(distances > cutoff, joint, inside)
 
@@ -186,10 +184,8 @@ class BaseBetaCovariance(
                 f"contamination must be at most 0.5, got {self.contamination}."
             )
         check_non_negative("score_beta", self.score_beta)
-        check_count("max_iter", self.max_iter)
-        check_positive("tol", self.tol)
         check_flag("assume_centered", self.assume_centered)
-        check_compatibility_arguments(self)
+        check_iteration_parameters(self)
 
     def _validate_training(self, X: ArrayLike) -> Floats:
         X = validate_features(self, X, reset=True)
@@ -201,35 +197,16 @@ class BaseBetaCovariance(
     ) -> TableFit:
         require_rows(self, X, X.shape[1] + 1 if self.covariance_type == "full" else 2)
         init = validate_init(self.init, X.shape[1])
-        if self._is_strict:
-            fit = self._fit_strictly(X, beta, init, counts)
-            return TableFit(fit, no_levels(X.shape[1]), None)
-        return fit_table(
-            X,
-            self.max_iter,
-            self.tol,
-            is_detector=True,
-            beta=beta,
-            covariance_type=self.covariance_type,
-            init=init,
-            counts=counts,
-            is_centered=bool(self.assume_centered),
-        )
+        options = self._options()
+        options.update(beta=beta, init=init, counts=counts)
+        if self._is_strict:  # the paper's fit, in which every column is normal
+            return TableFit(fit_gaussian(X, **options), no_levels(X.shape[1]), None)
+        return fit_table(X, is_detector=True, **options)
 
-    def _fit_strictly(
-        self, X: Floats, beta: float | str, init: Any, counts: Floats | None = None
-    ) -> Fit:
-        """The paper's fit, in which every column is taken to be normal."""
-        return fit_gaussian(
-            X,
-            beta,
-            self.max_iter,
-            self.tol,
-            covariance_type=self.covariance_type,
-            init=init,
-            counts=counts,
-            is_centered=bool(self.assume_centered),
-        )
+    def _options(self) -> dict[str, Any]:
+        options = {"max_iter": self.max_iter, "tol": self.tol}
+        options["is_centered"] = bool(self.assume_centered)
+        return options | {"covariance_type": self.covariance_type}
 
     def _store_flags(self, X: Floats, table: TableFit) -> None:
         fit, ranges, effects, _ = table
@@ -249,7 +226,9 @@ class BaseBetaCovariance(
 
     def _store_moments(self, X: Floats, table: TableFit) -> None:
         fit = table.fit
+        units = Units(*fit.gaussian[:2], fit.floors)
         if has_levels(table.ranges).any():
+            units = measure_units(sample_rows(X))
             is_diagonal = uses_diagonal(fit.total, X.shape[1], self.covariance_type)
             fit = fit._replace(gaussian=joint_gaussian(X, table, is_diagonal))
         self.location_ = fit.gaussian.location.copy()
@@ -258,7 +237,7 @@ class BaseBetaCovariance(
         correlation = self.covariance_ / deviations / deviations[:, None]
         self.correlation_ = correlation.clip(-1, 1)
         self._whitener, self._root = _symmetric_whitener(fit.gaussian, deviations)
-        self._steady = steady_whitener(self._root, measure_units(sample_rows(X)))
+        self._steady = steady_whitener(self._root, units)
         self._log_det = full_log_det(fit.gaussian)
         with np.errstate(over="ignore"):
             if fit.gaussian.is_diagonal:

@@ -16,10 +16,7 @@ from skrobust._core.inputs.arguments import (
     check_non_negative,
 )
 from skrobust._core.inputs.collecting import pairs_rows
-from skrobust._core.inputs.tables import (
-    require_rows,
-    validate_vector,
-)
+from skrobust._core.inputs.tables import require_rows, validate_vector
 from skrobust._core.inputs.weights import Rows
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._divergence.automatic import TableFit, measured_init
@@ -29,14 +26,15 @@ from skrobust._divergence.gaussian import (
     in_original_units,
 )
 from skrobust._divergence.levels import measurements
-from skrobust._divergence.likelihood import HeldOutLikelihood
 from skrobust._divergence.search import (
     MAX_ITER,
     TOL,
+    fit_gaussian,
     warn_of_trouble,
 )
 from skrobust.covariance._base import BaseBetaCovariance, validate_init
 from skrobust.covariance._chunked import CHUNKED_COVARIANCE
+from skrobust.covariance._likelihood import HeldOutLikelihood
 
 
 @takes_dask(CHUNKED_COVARIANCE)
@@ -302,9 +300,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
         """Choose `beta` and fit to `X`; `y` is only passed to the splitter."""
         self._check_parameters()
         X = self._validate_training(X)
-        require_rows(
-            self, X, max(4, X.shape[1] + 1) if self.covariance_type == "full" else 4
-        )
+        require_rows(self, X, max(4, X.shape[1] * (self.covariance_type == "full") + 1))
         betas, points, init = self._candidates(X)
         with single_threaded_blas():
             scores = np.array(
@@ -360,10 +356,10 @@ class BetaCovarianceCV(BaseBetaCovariance):
         self, train: Floats, test: Floats, betas: Floats, init: Any
     ) -> Floats:
         likelihood = HeldOutLikelihood(test, self.score_beta)
-        scores = np.full(betas.size, -np.inf)
+        scores, options = np.full(betas.size, -np.inf), self._options()
         for k, beta in enumerate(betas):
             with suppress(CovarianceOverflow):
-                gaussian = self._fit_strictly(train, beta, init).gaussian
+                gaussian = fit_gaussian(train, beta, init=init, **options).gaussian
                 whitener, log_det = in_original_units(gaussian), full_log_det(gaussian)
                 scores[k] = likelihood.of(gaussian.location, whitener, log_det)
         return scores

@@ -8,8 +8,8 @@ from skrobust._core.dask.chunks import Chunks, Source
 from skrobust._core.dask.routing import Chunked
 from skrobust._core.dask.sample import draw_sample
 from skrobust._divergence.chunked import finish_table
-from skrobust._divergence.likelihood import HeldOutLikelihood
 from skrobust._divergence.search import sample_size
+from skrobust.covariance._likelihood import HeldOutLikelihood
 
 
 def _fit(model: Any, X: Any, y: None, source: Source) -> None:

@@ -4,10 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import (
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
@@ -62,17 +59,9 @@ class LowRankGaussian(BetaDecomposition):
         with np.errstate(over="ignore", invalid="ignore"):
             white = self._center(X) / deviations
             scores = white @ basis.T
-            distances = np.square(white - scores @ basis).sum(axis=1) + np.square(
-                scores
-            ) @ (1 / variances)
-        return (
-            -(
-                np.fmin(distances, np.inf)
-                + log_det
-                + deviations.size * np.log(2 * np.pi)
-            )
-            / 2
-        )
+            distances = np.square(white - scores @ basis).sum(axis=1)
+            distances = np.fmin(distances + np.square(scores) @ (1 / variances), np.inf)
+        return -(distances + log_det + deviations.size * np.log(2 * np.pi)) / 2
 
     @pairs_rows
     def score(

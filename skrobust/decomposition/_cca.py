@@ -130,10 +130,8 @@ class BetaCCA(MultiOutputMixin, RegressorScore, BetaDecomposition):
 
         self.correlations_ = correlations[:k].clip(max=1)
         self.mean_, self.y_mean_ = np.split(moments.location, [p])
-        self.x_rotations_, self.y_rotations_ = (
-            x_whitener @ left / x_units,
-            y_whitener @ right / y_units,
-        )
+        self.x_rotations_ = x_whitener @ left / x_units
+        self.y_rotations_ = y_whitener @ right / y_units
         self.x_loadings_ = blocks[0].T @ x_basis @ left * x_units
         self.y_loadings_ = blocks[1].T @ y_basis @ right * y_units
         self.coef_ = self.y_loadings_ * self.correlations_ @ self.x_rotations_.T

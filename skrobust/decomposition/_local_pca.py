@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
@@ -24,7 +25,8 @@ from skrobust._divergence.search import (
     check_beta_parameters,
     weighted_rows,
 )
-from skrobust.decomposition._structures import find_structures, with_tails
+from skrobust._divergence.tuning import EDGE, widened_cutoff
+from skrobust.decomposition._structures import find_structures
 
 
 @pairs_rows_in("transform")
@@ -149,7 +151,10 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
         self._whiteners = np.array([in_original_units(each) for each in gaussians])
         self._log_dets = np.array([gaussian.log_det for gaussian in gaussians])
         self._cutoffs = np.array([structure.cutoff for structure in found])
-        self._cutoffs = with_tails(found, self._distances(X), self._labels(X))
+        distances, homes = self._distances(X), self._nearest(X)
+        for j, cutoff in enumerate(self._cutoffs):  # a structure keeps its long tail
+            own = distances[homes == j, j]
+            self._cutoffs[j] = widened_cutoff(cutoff, own, -ndtri(EDGE))
         self.n_structures_, self.beta_ = len(found), float(found[0].fit.beta)
         self.n_iter_ = max(structure.fit.n_iter for structure in found)
         self.labels_ = self._labels(X)
@@ -173,13 +178,10 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
     def transform(self, X: ArrayLike) -> Floats:
         """Return each row's scores in its structure, or else in the nearest one."""
         X = self._validate(X)
-        labels = self._labels(X)
-        labels[labels < 0] = self._distances(X[labels < 0]).argmin(axis=1)
+        labels = self._nearest(X)
         scores = np.empty((len(X), self._n_features_out))
-        for k, (mean, axes) in enumerate(
-            zip(self.means_, self.components_, strict=True)
-        ):
-            scores[labels == k] = (X[labels == k] - mean) @ axes.T
+        for k, axes in enumerate(self.components_):
+            scores[labels == k] = (X[labels == k] - self.means_[k]) @ axes.T
         return scores
 
     @property
@@ -197,7 +199,10 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
     def _labels(self, X: Floats) -> Indices:
         distances = self._distances(X)
         is_inside = distances <= self._cutoffs
-        likeliest = np.where(is_inside, distances + self._log_dets, np.inf).argmin(
-            axis=1
-        )
-        return np.where(is_inside.any(axis=1), likeliest, -1)
+        deviances = np.where(is_inside, distances + self._log_dets, np.inf)
+        return np.where(is_inside.any(axis=1), deviances.argmin(axis=1), -1)
+
+    def _nearest(self, X: Floats) -> Indices:
+        labels = self._labels(X)
+        labels[labels < 0] = self._distances(X[labels < 0]).argmin(axis=1)
+        return labels

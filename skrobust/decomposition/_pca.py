@@ -1,6 +1,6 @@
 """Robust principal components. Saved models refer to this module by name."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -15,11 +15,7 @@ from skrobust._core.inputs.tables import validate_features, validate_table
 from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
 from skrobust._divergence.gaussian import measure_units
 from skrobust._divergence.moments import Moments
-from skrobust._divergence.search import (
-    MAX_ITER,
-    TOL,
-    check_beta_parameters,
-)
+from skrobust._divergence.search import MAX_ITER, TOL, check_beta_parameters
 from skrobust._divergence.whitening import steady_spreads
 from skrobust.decomposition._base import LowRankGaussian
 from skrobust.decomposition._chunked import CHUNKED_PCA
@@ -165,14 +161,10 @@ class BetaPCA(LowRankGaussian):
         k = self.n_components_ = self._count_components(ratios)
 
         self.mean_, self.components_ = moments.location, with_fixed_signs(axes[:k])
-        self.explained_variance_, self.explained_variance_ratio_ = (
-            variances[:k],
-            ratios[:k],
-        )
+        self.explained_variance_ = variances[:k]
+        self.explained_variance_ratio_ = ratios[:k]
         self.singular_values_ = spreads[:k] * np.sqrt(n)
-        self.noise_variance_ = (
-            float(variances[k:].mean()) if k < variances.size else 0.0
-        )
+        self.noise_variance_ = float(variances[k:].sum() / max(variances.size - k, 1))
         self._spreads = None
         if self.whiten:
             steady = steady_spreads(np.sqrt(variances), axes, measure_units(X))
@@ -180,18 +172,13 @@ class BetaPCA(LowRankGaussian):
 
     def _count_components(self, ratios: Floats) -> int:
         share = self.n_components
-        if (
-            isinstance(share, Real)
-            and not isinstance(share, Integral)
-            and 0 < share < 1
-        ):
-            return min(
-                int(ratios.cumsum().searchsorted(share, "right")) + 1, ratios.size
-            )
+        if isinstance(share, Real) and 0 < share < 1:
+            n_short = int(ratios.cumsum().searchsorted(share, "right"))
+            return min(n_short + 1, ratios.size)
         return resolve_n_components(self.n_components, ratios.size)
 
     def _least_variance(self) -> float:
-        """Variances below this are rounding error, and must not be divided by."""
+        """The variance below which there is only rounding error to divide by."""
         return self.explained_variance_[0] * 1e-30 or 1.0
 
     def _deviations(self) -> Floats:

@@ -7,7 +7,6 @@ no farther. Its rows are then set aside, and the search goes on among the others
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.numeric.selection import lowest, sample_of
@@ -30,9 +29,8 @@ from skrobust._divergence.tuning import (
     EDGE,
     automatic_beta,
     count_regular,
-    new_row_cutoff,
+    normal_cutoff,
     training_cutoff,
-    widened_cutoff,
 )
 
 _SEEDS = 16
@@ -47,11 +45,10 @@ class Structure(NamedTuple):
     @property
     def cutoff(self) -> float:
         """The squared distance at which it ends."""
-        if self.fit.gaussian.is_diagonal:
-            return 2 * training_cutoff(self.fit)
-        return new_row_cutoff(
-            count_regular(self.fit), self.fit.rank, self.fit.beta, EDGE
-        )
+        fit = self.fit
+        if fit.gaussian.is_diagonal:
+            return 2 * training_cutoff(fit)
+        return normal_cutoff(count_regular(fit), fit.rank, fit.beta, EDGE)
 
     @property
     def members(self) -> Mask:
@@ -85,17 +82,6 @@ def find_structures(
     return found or [Structure(fit_gaussian(X, beta, max_iter, tol), rest)]
 
 
-def with_tails(found: list[Structure], distances: Floats, labels: Indices) -> Floats:
-    """The cutoffs. Where a structure is not normal, its long tail belongs to it."""
-    homes = np.where(labels < 0, distances.argmin(axis=1), labels)
-    return np.array(
-        [
-            widened_cutoff(structure.cutoff, distances[homes == k, k], -ndtri(EDGE))
-            for k, structure in enumerate(found)
-        ]
-    )
-
-
 def _densest_start(
     X: Floats, units: Units, beta: float, least_share: float
 ) -> Gaussian | None:
@@ -106,11 +92,8 @@ def _densest_start(
         near = points[lowest(gaps, max(3 * X.shape[1] + 10, int(least_share * len(X))))]
         mean = np.median(near, axis=0)
         spread = np.median(np.square(near - mean).mean(axis=1))
-        start = from_moments(
-            units.centers + mean * units.scales,
-            units.scales,
-            np.diag(spread + units.floors),
-        )
+        location = units.centers + mean * units.scales
+        start = from_moments(location, units.scales, np.diag(spread + units.floors))
         fit = iterate(X, start, units.floors, beta, TRIAL_STEPS, TRIAL_TOL)
         if count_regular(fit) >= least_share * len(X):
             fits.append(fit)
@@ -120,7 +103,7 @@ def _densest_start(
 def _is_background(
     X: Floats, units: Units, structure: Structure, others: list[Structure]
 ) -> bool:
-    """Scattered rows lie around other structures, and are looser than all together."""
+    """Whether it surrounds another structure, and is looser than all together."""
     if not others:
         return False
     gaussian = structure.fit.gaussian

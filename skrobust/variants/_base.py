@@ -54,7 +54,7 @@ class BaseSelector(
     def select(self, X: ArrayLike, groups: Any = None, *, prior: Any = None) -> Indices:
         """Return the index of each object's best variant; -1 if it has none at all."""
         variants = self._read(X, groups, prior)
-        return variants.spread(variants.places[self._best(variants)[0]], -1)
+        return variants.spread(variants.indices[self._best(variants)[0]], -1)
 
     def transform(self, X: ArrayLike, *, groups: Any = None, prior: Any = None) -> Any:
         """Return each object's best variant, an outlier's too; NaN if it has none.

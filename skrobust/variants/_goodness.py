@@ -50,7 +50,7 @@ def solve_with_best_h(search: SelectionSearch, problem: Problem) -> Selection:
 def _grow(
     problem: Problem, selection: Selection, steps: tuple[Step, ...], stop: Mask
 ) -> Selection:
-    """In strides up to the first failure, and then by bisection."""
+    """The largest selection that fits: by strides to a failure, then by bisection."""
     n = len(problem.objects)
     too_many = n + 1
     while (gap := too_many - selection.rows.size) > 1 and not stop[0]:

@@ -283,11 +283,9 @@ class VariantSelector(BaseSelector):
         self.__dict__.update(
             {k: v for k, v in self._parameters.items() if k[-1] == "_"}
         )
-        places = np.full(len(variants.objects), -1)
-        places[variants.objects.owners(selection.rows)] = variants.places[
-            selection.rows
-        ]
-        self.selection_ = variants.spread(places, -1)
+        indices, rows = np.full(len(variants.objects), -1), selection.rows
+        indices[variants.objects.owners(rows)] = variants.indices[rows]
+        self.selection_ = variants.spread(indices, -1)
         self.support_ = self.selection_ >= 0
         self.h_, self.objective_ = selection.rows.size, float(selection.objective)
         # Lowered a little, since the same row may round differently in another table.

@@ -10,11 +10,7 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.collecting import as_dense
 from skrobust._core.inputs.frames import as_array, is_gap, names_of
 from skrobust._core.inputs.groups import read_groups
-from skrobust._core.inputs.tables import (
-    as_numbers,
-    require_finite,
-    validate_features,
-)
+from skrobust._core.inputs.tables import as_numbers, require_finite, validate_features
 from skrobust._selection.problem import Objects
 
 _MOST_LEVELS = 1000
@@ -22,7 +18,7 @@ _MOST_LEVELS = 1000
 
 class Variants(NamedTuple):
     values: np.ndarray  # one row for each variant, with those of an object together
-    places: Indices  # of each variant, among those given for its object
+    indices: Indices  # of each variant, among those given for its object
     objects: Objects
     has_variant: Mask  # for each object given; only these are among `objects`
     labels: list | None  # the objects' names in `groups`
@@ -53,7 +49,7 @@ def split_variants(
     table: np.ndarray, n_variants: int, groups: Any, prior: Any
 ) -> Variants:
     if groups is None:
-        values, owners, places, is_kept = _split_blocks(table, n_variants)
+        values, owners, indices, is_kept = _split_blocks(table, n_variants)
         labels, order, n_objects = None, np.arange(owners.size), len(table)
     elif n_variants > 1:
         raise ValueError(
@@ -63,20 +59,20 @@ def split_variants(
         labels, codes = read_groups(groups, len(table))
         order, n_objects = codes.argsort(kind="stable"), len(labels)
         values, owners, is_kept = table[order], codes[order], np.ones(len(table), bool)
-        places = np.arange(owners.size) - owners.searchsorted(owners)
+        indices = np.arange(owners.size) - owners.searchsorted(owners)
     if prior is not None:
         chances = _read_prior(prior, len(table), n_variants)[order]
         require_finite(np.where(is_kept, chances, 0), "prior")
         is_kept &= chances > 0
     if not is_kept.all():
-        values, owners, places = values[is_kept], owners[is_kept], places[is_kept]
+        values, owners, indices = values[is_kept], owners[is_kept], indices[is_kept]
     sizes = np.bincount(owners, minlength=n_objects)
     log_priors = None
     if prior is not None:
         totals = np.bincount(owners, chances[is_kept])[owners]
         log_priors = np.log(chances[is_kept]) + np.log(sizes[owners]) - np.log(totals)
     objects = Objects.of_sizes(sizes, log_priors)
-    return Variants(values, places, objects, sizes > 0, labels)
+    return Variants(values, indices, objects, sizes > 0, labels)
 
 
 def find_categories(values: np.ndarray) -> list[np.ndarray]:
@@ -95,36 +91,36 @@ def find_categories(values: np.ndarray) -> list[np.ndarray]:
 
 
 def encode(values: np.ndarray, categories: list[np.ndarray]) -> np.ndarray:
-    """Each cell's place among its column's categories; after them if it is new."""
+    """Each cell's index among its column's categories; after them if it is new."""
     codes = np.empty(values.shape, np.uint16)
     for j, levels in enumerate(categories):
-        place_of = {level: place for place, level in enumerate(levels.tolist())}
-        codes[:, j] = [place_of.get(c, levels.size) for c in values[:, j].tolist()]
+        code_of = {level: code for code, level in enumerate(levels.tolist())}
+        codes[:, j] = [code_of.get(c, levels.size) for c in values[:, j].tolist()]
     return codes
 
 
 def _split_blocks(
     table: np.ndarray, n_variants: int
 ) -> tuple[np.ndarray, Indices, Indices, Mask]:
-    """The blocks as rows, their objects, their places, and which are not missing."""
+    """The blocks as rows, their objects, their indices, and which are not missing."""
     if table.shape[1] % n_variants:
         raise ValueError(
             f"X has {table.shape[1]} columns, which do not split into "
             f"n_variants={n_variants} blocks of equal width."
         )
     values = table.reshape(len(table) * n_variants, -1)
-    owners, places = np.divmod(np.arange(len(values)), n_variants)
+    owners, indices = np.divmod(np.arange(len(values)), n_variants)
     if n_variants == 1:
-        return values, owners, places, np.ones(len(values), dtype=bool)
+        return values, owners, indices, np.ones(len(values), dtype=bool)
     n_gaps = (values != values).sum(axis=1)
     is_partial = (n_gaps > 0) & (n_gaps < values.shape[1])
     if is_partial.any():
         first = is_partial.argmax()
         raise ValueError(
-            f"Variant {places[first]} in row {owners[first]} of X (counted from 0) is "
+            f"Variant {indices[first]} in row {owners[first]} of X (counted from 0) is "
             "partly NaN. Impute it, or make it all NaN to leave it out."
         )
-    return values, owners, places, n_gaps == 0
+    return values, owners, indices, n_gaps == 0
 
 
 def _read_prior(prior: Any, n_rows: int, n_variants: int) -> Floats:

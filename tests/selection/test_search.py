@@ -81,7 +81,7 @@ def test_each_move_of_a_single_point_or_local_step_gains(case, rule):
     problem, X, selection = pose(case, 0)
     criterion, n_moves = naive.CASES[case][1], 0
     for place in np.arange(problem.h):
-        pool = problem.doubts(selection, 1, 8)[1]
+        pool = problem.borderline(selection, 1, 8)[1]
         rows = steps._sweep(problem, selection, place[None], pool, rule, steps._greedy)
         if rows is not None:
             objective = criterion(X[rows]) + problem.objects.log_priors[rows].sum()
@@ -147,7 +147,9 @@ def test_randomisation_escapes_where_steps_stop(temperature, leave_one_out):
         problem, _, start = pose("categorical", seed)
         stuck = descend(problem, start, (steps.single_point_step,), GO_ON)
         rng = np.random.default_rng(seed)
-        freed = steps.wander(problem, stuck, temperature, leave_one_out, rng, GO_ON)
+        freed = steps.random_sweeps(
+            problem, stuck, temperature, leave_one_out, rng, GO_ON
+        )
         gains.append(freed.objective - stuck.objective)
     assert min(gains) >= 0
     assert np.count_nonzero(gains) >= 5

@@ -1,5 +1,6 @@
 """What the Gaussian Bayes classifiers share: classes, priors, costs and decisions."""
 
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -26,11 +27,8 @@ from skrobust._divergence.levels import (
     find_levels,
 )
 from skrobust._divergence.moments import Moments, robust_moments
-from skrobust._divergence.search import (
-    check_beta_parameters,
-    sample_rows,
-)
-from skrobust._divergence.tuning import new_row_cutoff, widened_cutoff
+from skrobust._divergence.search import check_beta_parameters, sample_rows
+from skrobust._divergence.tuning import normal_cutoff, widened_cutoff
 from skrobust.classify._gaussian.held_out import Scorer
 from skrobust.classify._gaussian.tuning import (
     Choice,
@@ -134,21 +132,15 @@ class GaussianBayes(ClassifierScore, Estimator):
         whitener = self._whitener_of(k) if whiteners is None else whiteners[k]
         return distances_of_measurements(X, self.means_[k], whitener, self._ranges)
 
-    def _fit_class(
-        self, tables: list[Floats], k: int, counts: Floats | None, **options: Any
-    ) -> Moments:
-        subject = f"The fit of class {self.classes_.tolist()[k]!r}"
-        return robust_moments(self, tables[k], subject, counts, **options)
-
     def _search(self, training: Training) -> list[Moments]:
         """A fit of each class; then another of each, if that is worth comparing."""
         tables, weights, *_ = training
+        subjects = [f"The fit of class {label!r}" for label in self.classes_.tolist()]
+        fit_class = partial(robust_moments, self, ranges=self._ranges)
         if not isinstance(self.beta, str):
-            return [self._fit_class(tables, k, w) for k, w in enumerate(weights)]
+            return list(map(fit_class, tables, subjects, weights))
         classes = [
-            self._fit_class(
-                tables, k, weights[k], ranges=self._ranges, least_deviations=least
-            )
+            fit_class(tables[k], subjects[k], weights[k], least_deviations=least)
             for k, least in enumerate(least_deviations(tables))
         ]
         return classes + with_subgroups(tables, classes)
@@ -170,9 +162,8 @@ class GaussianBayes(ClassifierScore, Estimator):
             self._store(choice.classes, units, None)
         for k, (rows, moments) in enumerate(zip(tables, choice.classes, strict=True)):
             regular = sample_rows(rows, weights[k], moments.is_regular)
-            self._cutoffs[k] = widened_cutoff(
-                self._cutoffs[k], self._distances(regular, k)
-            )
+            distances = self._distances(regular, k)
+            self._cutoffs[k] = widened_cutoff(self._cutoffs[k], distances)
         return choice.classes
 
     def _store_shrunk(self, choice: Choice, units: Floats) -> None:
@@ -216,24 +207,22 @@ class GaussianBayes(ClassifierScore, Estimator):
     def _log_likelihoods(self, X: Floats) -> Floats:
         raise NotImplementedError
 
-    def _shrinkage_for(self, dof: float, is_singular: bool) -> float:
-        """The diagonal's weight in a covariance with `dof` degrees of freedom."""
+    def _shrinkage_for(self, dofs: ArrayLike, is_singular: ArrayLike) -> Floats:
+        """The diagonal's weight in covariances with these degrees of freedom."""
         if not isinstance(self.shrinkage, str):
-            return float(self.shrinkage or 0)
+            return np.full(np.shape(dofs), float(self.shrinkage or 0))
         p = self.n_features_in_
-        return p / (p + dof) if is_singular or dof < 2 * p else 0.0
+        return p / np.add(p, dofs) * (np.less(dofs, 2 * p) | np.asarray(is_singular))
 
     def _cutoff(
         self, dof: float, shrinkage: float, beta: float, is_diagonal: bool
     ) -> float:
-        """Shrinkage, like a diagonal, steadies a covariance as more rows would."""
+        """The normal cutoff for new rows. Shrinkage counts as more rows."""
         p = count_measured(self.n_features_in_, self._ranges)
         if is_diagonal:
-            return new_row_cutoff((dof + 2) * p, p, 0)
-        n_given = self.n_features_in_ - p
-        return new_row_cutoff(
-            dof + 1 - n_given + 3 * self.n_features_in_ * shrinkage, p, beta
-        )
+            return normal_cutoff((dof + 2) * p, p, 0)
+        size = dof + 1 - (self.n_features_in_ - p) + 3 * self.n_features_in_ * shrinkage
+        return normal_cutoff(size, p, beta)
 
     def _validate_priors(self, counts: np.ndarray) -> Floats:
         if self.priors is None:

@@ -32,8 +32,8 @@ class HeldOut(NamedTuple):
     n_distinct: float  # of all the training rows
 
     @property
-    def pulls(self) -> Floats:
-        """Leaving a row out takes this much of its square from its class's scatter."""
+    def downdates(self) -> Floats:
+        """The multiple of a row's square that leaves its class's scatter with it."""
         return (1 + self.betas[self.codes]) * self.shares / (1 - self.shares)
 
 
@@ -43,7 +43,7 @@ Scorer = Callable[[HeldOut], tuple[Floats, Floats]]
 
 
 def brier_losses(held: HeldOut, scores: Floats) -> Floats:
-    """By candidate and row. Unlike the log-loss, no row can cost more than 2."""
+    """Brier scores by candidate and row. Unlike log-losses, none exceeds 2."""
     with np.errstate(divide="ignore"):
         misses = softmax(scores + np.log(held.priors)[:, None], axis=1)
     misses -= held.codes == np.arange(held.priors.size)[:, None]
@@ -51,7 +51,7 @@ def brier_losses(held: HeldOut, scores: Floats) -> Floats:
 
 
 def errors_of(held: HeldOut, scores: Floats) -> Mask:
-    """Of one candidate, by row."""
+    """The rows that one candidate's `scores` misclassify."""
     with np.errstate(divide="ignore"):
         return (scores.T + np.log(held.priors)).argmax(axis=1) != held.codes
 
@@ -80,10 +80,8 @@ def linear_scores(held: HeldOut) -> tuple[Floats, Floats]:
         pooled, held.points - held.means[codes], held.means
     )
     squares = np.square(residuals)
-    is_own, pulls = (
-        codes == np.arange(len(means))[:, None],
-        held.priors[codes] * held.pulls,
-    )
+    is_own = codes == np.arange(len(means))[:, None]
+    downdates = held.priors[codes] * held.downdates
     candidates, scores = np.append(0, _ODDS / (1 + _ODDS)), []
     if held.n_distinct < sum(held.means.shape):
         candidates = candidates[1:]  # too few rows to span the columns
@@ -97,7 +95,7 @@ def linear_scores(held: HeldOut) -> tuple[Floats, Floats]:
         # Of each row's gap to each mean: its square, and its product with the residual.
         distances = np.where(is_own, near / kept**2, near + 2 * along + between)
         products = np.where(is_own, near / kept, near + along)
-        taken = (1 - shrinkage) * pulls
+        taken = (1 - shrinkage) * downdates
         gain = taken / np.maximum(1 - taken * near, 1e-6)
         scores.append(-(distances + gain * np.square(products)) / 2)
     return np.outer(candidates, np.ones(len(means))), np.array(scores)
@@ -114,7 +112,7 @@ def naive_scores(held: HeldOut) -> tuple[Floats, Floats]:
 def _by_class(
     held: HeldOut, deviances: Callable[[HeldOut, int, Floats], Floats]
 ) -> tuple[Floats, Floats]:
-    """The pooled variances count as equally many rows in each class.
+    """A `Scorer` in which the pooled variances count as equally many rows per class.
 
     A class in which a column is constant gets at least one such row per column: its own
     rows cannot show what a new value there would cost.
@@ -130,7 +128,7 @@ def _by_class(
 
 
 def _full_deviances(held: HeldOut, k: int, shrinkages: Floats) -> Floats:
-    """Under class k, by candidate and row."""
+    """Deviances under class k, by candidate and row."""
     variances, (gaps,) = _on_principal_axes(held.roots[k], held.points - held.means[k])
     shrinkage, squares = shrinkages[:, None], np.square(gaps)
     n_unseen = held.means.shape[1] - variances.size
@@ -145,7 +143,7 @@ def _full_deviances(held: HeldOut, k: int, shrinkages: Floats) -> Floats:
         kept = 1 - held.shares[is_own]
         growth = 1 / kept.mean()  # of the other rows' shares, about the same for all
         near, log_dets = distances_and_log_dets(growth, squares[is_own])
-        taken = (1 - shrinkage) * growth * held.pulls[is_own]
+        taken = (1 - shrinkage) * growth * held.downdates[is_own]
         left = np.maximum(1 - taken * near, 1e-6)
         deviances[:, is_own] = near / kept**2 / left + log_dets + np.log(left)
     return deviances
@@ -156,7 +154,7 @@ def _diagonal_deviances(held: HeldOut, k: int, shrinkages: Floats) -> Floats:
     variances = np.square(held.roots[k]).sum(axis=0)
     is_own = held.codes == k
     kept, own_squares = 1 - held.shares[is_own, None], squares[is_own]
-    without = (variances - held.pulls[is_own, None] * own_squares).clip(0) / kept
+    without = (variances - held.downdates[is_own, None] * own_squares).clip(0) / kept
     deviances = []
     for shrinkage in shrinkages:
         shrunk = (1 - shrinkage) * variances + shrinkage

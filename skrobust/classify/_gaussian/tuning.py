@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.inputs.weights import count_repeats, part_of, times
+from skrobust._core.inputs.weights import count_repeats, times
 from skrobust._core.numeric.selection import column_quantiles
 from skrobust._divergence.moments import Moments, classical_moments
-from skrobust._divergence.search import sample_places, sample_rows
+from skrobust._divergence.search import sample_indices, sample_rows
 from skrobust.classify._gaussian.held_out import (
     HeldOut,
     Scorer,
@@ -32,9 +32,9 @@ class Choice(NamedTuple):
 
 
 def least_deviations(tables: list[Floats]) -> Floats:
-    """By class and column: a small class can look tight by chance.
+    """The least deviations by class and column: a small class can be tight by chance.
 
-    With few rows per column, it is two thirds of the usual deviation within a class.
+    With few rows per column, they are two thirds of the usual deviation in a class.
     """
     samples = [sample_rows(rows) for rows in tables]
     with np.errstate(over="ignore"):
@@ -56,13 +56,12 @@ def choose(
     rows = _rows_to_hold_out(wider or classes, repeats)
     counts = np.array([chosen.size for chosen in rows])
     codes = np.repeat(np.arange(counts.size), counts)
-    points = np.vstack([X[chosen] for X, chosen in zip(tables, rows, strict=True)])
-    masses = np.concatenate(
-        [
-            times(np.ones(r.size), part_of(m.fit.counts, r))
-            for m, r in zip(classes, rows, strict=True)
-        ]
-    )
+
+    def held_out(by_class: list[Floats]) -> Floats:
+        return np.concatenate([a[r] for a, r in zip(by_class, rows, strict=True)])
+
+    points = held_out(tables)
+    masses = held_out([times(np.ones(m.shares.size), m.fit.counts) for m in classes])
     weights = priors[codes] * masses / np.bincount(codes, masses)[codes]
 
     n_distinct = sum(
@@ -73,15 +72,11 @@ def choose(
     def shrunk(classes: list[Moments]) -> Choice:
         means = np.array([moments.location for moments in classes])
         center, deviations = means[0], _pooled_deviations(classes, priors, units)
+        shares = [times(m.shares, n) for m, n in zip(classes, repeats, strict=True)]
         held = HeldOut(
             (points - center) / deviations,
             codes,
-            np.concatenate(
-                [
-                    times(m.shares, n)[r]
-                    for m, n, r in zip(classes, repeats, rows, strict=True)
-                ]
-            ).clip(max=_LARGEST_SHARE),
+            held_out(shares).clip(max=_LARGEST_SHARE),
             (means - center) / deviations,
             [moments.root / deviations for moments in classes],
             np.array([moments.beta for moments in classes]),
@@ -139,9 +134,8 @@ def _ordinary_values(regular: list[Floats]) -> tuple[Floats, Floats]:
     ends = np.array([column_quantiles(X, [0, 0.1, 0.9, 1]) for X in regular])
     (least, low), (high, most) = ends[:, :2].min(axis=0), ends[:, 2:].max(axis=0)
     margin, reach = (most - least) / 4, np.where(high > low, 2 * (high - low), np.inf)
-    return np.maximum(least - margin, low - reach), np.minimum(
-        most + margin, high + reach
-    )
+    lows = np.maximum(least - margin, low - reach)
+    return lows, np.minimum(most + margin, high + reach)
 
 
 def _rows_to_hold_out(classes: list[Moments], repeats: list) -> list[Indices]:
@@ -155,25 +149,25 @@ def _rows_to_hold_out(classes: list[Moments], repeats: list) -> list[Indices]:
         # With very many classes, only some get a row.
         room = int((k + 1) * most_per_class) - int(k * most_per_class)
         count = min(max(int(_MOST_ROWS * moments.fit.total / n), _ROWS_PER_CLASS), room)
-        places = sample_places(shares.size, moments.location.size)
-        if isinstance(places, slice):
+        indices = sample_indices(shares.size, moments.location.size)
+        if isinstance(indices, slice):
             rows = np.flatnonzero(is_fit)
             chosen.append(rng.choice(rows, count, False) if rows.size > count else rows)
         else:  # nearly the same rows, whether the class is in memory or in chunks
-            rows = rng.permutation(places)
+            rows = rng.permutation(indices)
             chosen.append(rows[is_fit[rows]][:count])
     return chosen
 
 
 def _pooled_deviations(classes: list[Moments], priors: Floats, units: Floats) -> Floats:
-    """A column that varies within no class gets a little."""
+    """Deviations within the classes; tiny for a column that varies within none."""
     within = priors @ [np.square(m.root / units).sum(axis=0) for m in classes]
     between = np.var([(m.location - classes[0].location) / units for m in classes], 0)
     return np.sqrt(np.maximum(within, 1e-6 * between + 1e-13)) * units
 
 
 def _first_as_good_as_any(losses: Floats, weights: Floats, tolerance: float) -> int:
-    """Of `losses` by candidate and row, within `tolerance` standard errors."""
+    """The first candidate within `tolerance` standard errors of the least loss."""
     excess = losses - losses[(losses @ weights).argmin()]
     errors = np.sqrt(np.square(excess) @ np.square(weights))
     return int((excess @ weights <= tolerance * errors + 1e-4).argmax())

@@ -10,14 +10,14 @@ from skrobust._core.inputs.weights import times
 from skrobust._core.numeric.linalg import thin_svd
 from skrobust._divergence.gaussian import RIDGE
 from skrobust._divergence.moments import Moments
-from skrobust._divergence.tuning import FLAGGED_SHARE
+from skrobust._divergence.tuning import FLAGGED
 from skrobust.classify._gaussian.tuning import repeats_in
 
 _LEAST_VARIANCE = 0.05  # in robust units, lest one steady column decide all flags
 
 
 class LowRankWhitener(NamedTuple):
-    """Of ``root.T @ root`` plus a diagonal. It multiplies rows as its matrix would."""
+    """The whitener of ``root.T @ root`` plus a diagonal, without forming its matrix."""
 
     deviations: Floats
     axes: Floats
@@ -47,7 +47,7 @@ def flag_variances(root: Floats) -> Floats:
 def held_out_cutoff(
     tables: list[Floats], classes: list[Moments], priors: Floats, deviations: Floats
 ) -> float:
-    """For distances by the diagonal, from those of the rows when each is left out.
+    """The cutoff for distances by the diagonal, from those of rows left out in turn.
 
     Over so many columns, a new row is always farther than every training row.
     """
@@ -64,6 +64,4 @@ def held_out_cutoff(
     if not logs:
         return np.inf
     median, high = np.quantile(logs, [0.5, 0.8])
-    return float(
-        np.exp(median + (high - median) * ndtri(1 - FLAGGED_SHARE) / ndtri(0.8))
-    )
+    return float(np.exp(median + (high - median) * FLAGGED / ndtri(0.8)))

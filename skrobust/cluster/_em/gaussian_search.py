@@ -8,7 +8,7 @@ from scipy.special import logsumexp, xlogy
 from skrobust._core.arrays import Floats, Mask
 from skrobust._divergence.gaussian import measure_units
 from skrobust._divergence.search import sample_rows
-from skrobust._divergence.tuning import EDGE, automatic_beta, own_row_cutoff
+from skrobust._divergence.tuning import EDGE, automatic_beta, normal_cutoff
 from skrobust.cluster._em.gaussian import (
     Mixture,
     Settings,
@@ -129,7 +129,7 @@ def _quality(search: GaussianSearch, mixture: Mixture, plan: Plan) -> float:
         return quality
 
     own = distances[log_joint.argmax(axis=0), np.arange(n)]
-    is_beyond = own > own_row_cutoff(n / weights.size, p, plan.beta, EDGE)
+    is_beyond = own > normal_cutoff(n / weights.size, p, plan.beta, EDGE, own=True)
     # The noise takes its share of the weights, as one more component would.
     explained = 1 - np.mean(is_beyond & (likelihoods < floor))
     chance = count_parameters(search.settings.covariance_type, 1, p) / n

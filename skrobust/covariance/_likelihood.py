@@ -1,4 +1,4 @@
-"""The held-out criterion of section 2.1, in logs."""
+"""The held-out criterion of Mollah and Bhattacharjee (section 2.1), in logs."""
 
 import numpy as np
 from scipy.special import chdtri, logsumexp
@@ -33,7 +33,5 @@ class HeldOutLikelihood:
         normalizer = (log_det + location.size * np.log(2 * np.pi)) / (2 * (1 + beta))
         if beta == 0:
             return float(-np.average(distances, weights=self.counts) / 2 - normalizer)
-        log_mean_weight = logsumexp(-beta / 2 * distances, b=self.counts) - np.log(
-            self.n_rows
-        )
-        return float(log_mean_weight / beta - normalizer)
+        log_total = logsumexp(-beta / 2 * distances, b=self.counts)
+        return float((log_total - np.log(self.n_rows)) / beta - normalizer)
