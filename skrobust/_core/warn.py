@@ -5,7 +5,7 @@ import warnings
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """As `warnings.warn`, from the innermost caller outside this package."""
+    """Issue a warning from the innermost caller outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("skrobust."):
         frame, level = frame.f_back, level + 1

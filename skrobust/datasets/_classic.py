@@ -1,16 +1,39 @@
 """Small published tables. Rows are counted from 0."""
 
 import csv
+from collections.abc import Callable
 from importlib.resources import files
-from inspect import cleandoc
-from typing import Any
+from inspect import getdoc
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from skrobust._core.inputs.arguments import check_flag
 
+Loader = TypeVar("Loader", bound=Callable[..., Any])
 
+_SHARED_SECTIONS = """Parameters
+----------
+return_X_y : bool, default=False
+    Return ``(data, target)`` instead of a Bunch.
+as_frame : bool, default=False
+    Return pandas objects instead of arrays.
+
+Returns
+-------
+dataset : Bunch or tuple
+    With `data`, `target`, `feature_names`, `target_name`, `frame` and `DESCR`.
+
+See Also"""
+
+
+def _with_shared_sections(loader: Loader) -> Loader:
+    loader.__doc__ = (getdoc(loader) or "").replace("See Also", _SHARED_SECTIONS)
+    return loader
+
+
+@_with_shared_sections
 def load_stars(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """The 47 stars of the cluster CYG OB1: log light against log temperature.
 
@@ -19,19 +42,6 @@ def load_stars(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
 
     Source: Rousseeuw and Leroy (1987), Robust Regression and Outlier Detection.
 
-    Parameters
-    ----------
-    return_X_y : bool, default=False
-        Return ``(data, target)`` instead of a Bunch.
-    as_frame : bool, default=False
-        Return pandas objects instead of arrays.
-
-    Returns
-    -------
-    dataset : Bunch or tuple
-        With `data` of shape (47, 1), `target`, `feature_names`, `target_name`,
-        `frame` and `DESCR`.
-
     See Also
     --------
     skrobust.regression.MMRegressor : Leaves out the four giants.
@@ -39,25 +49,13 @@ def load_stars(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("stars", load_stars.__doc__, return_X_y, as_frame)
 
 
+@_with_shared_sections
 def load_telephone(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
-    """International calls from Belgium, in tens of millions, 1950 to 1973.
+    """International calls from Belgium, in tens of millions, by year: 1950 to 1973.
 
     Rows 14 to 19 count minutes instead of calls, and rows 13 and 20 do in part.
 
     Source: Rousseeuw and Leroy (1987), Robust Regression and Outlier Detection.
-
-    Parameters
-    ----------
-    return_X_y : bool, default=False
-        Return ``(data, target)`` instead of a Bunch.
-    as_frame : bool, default=False
-        Return pandas objects instead of arrays.
-
-    Returns
-    -------
-    dataset : Bunch or tuple
-        With `data` of shape (24, 1), `target`, `feature_names`, `target_name`,
-        `frame` and `DESCR`.
 
     See Also
     --------
@@ -66,25 +64,13 @@ def load_telephone(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("telephone", load_telephone.__doc__, return_X_y, as_frame)
 
 
+@_with_shared_sections
 def load_wood(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """Specific gravity of 20 wood samples, against five anatomical factors.
 
     Rows 3, 5, 7 and 18 were replaced by outliers that no single column reveals.
 
     Source: Rousseeuw and Leroy (1987), Robust Regression and Outlier Detection.
-
-    Parameters
-    ----------
-    return_X_y : bool, default=False
-        Return ``(data, target)`` instead of a Bunch.
-    as_frame : bool, default=False
-        Return pandas objects instead of arrays.
-
-    Returns
-    -------
-    dataset : Bunch or tuple
-        With `data` of shape (20, 5), `target`, `feature_names`, `target_name`,
-        `frame` and `DESCR`.
 
     See Also
     --------
@@ -93,26 +79,14 @@ def load_wood(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("wood", load_wood.__doc__, return_X_y, as_frame)
 
 
+@_with_shared_sections
 def load_stackloss(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
-    """Ammonia lost on 21 days by a plant that oxidises it to nitric acid.
+    """Ammonia lost on 21 days by a plant that oxidises it, against three settings.
 
     Most analyses find rows 0, 2, 3 and 20 to be outliers.
 
     Source: Brownlee (1965), Statistical Theory and Methodology in Science and
     Engineering.
-
-    Parameters
-    ----------
-    return_X_y : bool, default=False
-        Return ``(data, target)`` instead of a Bunch.
-    as_frame : bool, default=False
-        Return pandas objects instead of arrays.
-
-    Returns
-    -------
-    dataset : Bunch or tuple
-        With `data` of shape (21, 3), `target`, `feature_names`, `target_name`,
-        `frame` and `DESCR`.
 
     See Also
     --------
@@ -121,25 +95,13 @@ def load_stackloss(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("stackloss", load_stackloss.__doc__, return_X_y, as_frame)
 
 
+@_with_shared_sections
 def load_hbk(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
-    """75 constructed rows whose outliers are missed by classical methods.
+    """75 constructed rows of three features, whose outliers classical methods miss.
 
     Rows 0 to 13 are remote in X. Of these, rows 0 to 9 are off the regression.
 
     Source: Hawkins, Bradu and Kass (1984), Technometrics 26.
-
-    Parameters
-    ----------
-    return_X_y : bool, default=False
-        Return ``(data, target)`` instead of a Bunch.
-    as_frame : bool, default=False
-        Return pandas objects instead of arrays.
-
-    Returns
-    -------
-    dataset : Bunch or tuple
-        With `data` of shape (75, 3), `target`, `feature_names`, `target_name`,
-        `frame` and `DESCR`.
 
     See Also
     --------
@@ -149,25 +111,13 @@ def load_hbk(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("hbk", load_hbk.__doc__, return_X_y, as_frame)
 
 
+@_with_shared_sections
 def load_geyser(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """299 eruptions of Old Faithful: duration against the wait before, in minutes.
 
     There are two regimes, and night-time durations were coded as 2, 3 or 4.
 
     Source: Azzalini and Bowman (1990), Applied Statistics 39.
-
-    Parameters
-    ----------
-    return_X_y : bool, default=False
-        Return ``(data, target)`` instead of a Bunch.
-    as_frame : bool, default=False
-        Return pandas objects instead of arrays.
-
-    Returns
-    -------
-    dataset : Bunch or tuple
-        With `data` of shape (299, 1), `target`, `feature_names`, `target_name`,
-        `frame` and `DESCR`.
 
     See Also
     --------
@@ -199,5 +149,5 @@ def _load(name: str, docstring: str | None, return_X_y: bool, as_frame: bool) ->
         feature_names=header[:-1],
         target_name=header[-1],
         frame=frame,
-        DESCR=cleandoc(docstring or "").partition("\n\nParameters")[0],
+        DESCR=(docstring or "").partition("\n\nParameters")[0],
     )

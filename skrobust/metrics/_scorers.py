@@ -75,7 +75,7 @@ def _scorer(score: Callable[..., float], greater_is_better: bool) -> Any:
 def _neg_trimmed_log_loss(
     estimator: Any, X: Any, y: Any, sample_weight: Any = None
 ) -> float:
-    """Unlike `make_scorer`, this passes the classes: a fold may lack some."""
+    """The score, given the classes, which `make_scorer` omits and a fold may lack."""
     proba, labels = estimator.predict_proba(X), estimator.classes_
     return -trimmed_log_loss(y, proba, labels=labels, sample_weight=sample_weight)
 

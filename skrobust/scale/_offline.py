@@ -15,13 +15,7 @@ from skrobust._core.moving.sn import sn_of_sorted
 from skrobust._core.numeric.pairs import kth_difference, kth_entry
 from skrobust._core.numeric.sorting import sort
 from skrobust._core.parallel.threads import interruptible
-from skrobust._core.stats.consistency import (
-    QN_CONSTANT,
-    SN_CONSTANT,
-    Consistency,
-    qn_factor,
-    sn_factor,
-)
+from skrobust._core.stats.consistency import QN_CONSTANT, SN_CONSTANT, Consistency
 from skrobust.scale._medcouple import medcouple_of_sorted
 
 
@@ -70,7 +64,7 @@ def qn(
     >>> round(qn([1, 2, 4, 7, 11, 16, 9999]), 2)
     9.53
     """
-    consistency = Consistency(qn_factor, constant, finite_correction)
+    consistency = Consistency("qn", constant, finite_correction)
     raw, counts = _reduce(_qn_of_sorted, x, axis, nan_policy)
     return _unwrap(consistency.apply(raw, counts))
 
@@ -119,7 +113,7 @@ def sn(
     >>> round(sn([1, 2, 4, 7, 11, 16, 9999]), 2)
     8.57
     """
-    consistency = Consistency(sn_factor, constant, finite_correction)
+    consistency = Consistency("sn", constant, finite_correction)
     raw, counts = _reduce(sn_of_sorted, x, axis, nan_policy)
     return _unwrap(consistency.apply(raw, counts))
 

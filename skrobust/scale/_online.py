@@ -9,13 +9,7 @@ from skrobust._core.inputs.series import as_value
 from skrobust._core.moving.ordered import Window
 from skrobust._core.moving.qn import QnWindow
 from skrobust._core.moving.sn import SnWindow
-from skrobust._core.stats.consistency import (
-    QN_CONSTANT,
-    SN_CONSTANT,
-    Consistency,
-    qn_factor,
-    sn_factor,
-)
+from skrobust._core.stats.consistency import QN_CONSTANT, SN_CONSTANT, Consistency
 
 
 class _OnlineScale:
@@ -102,7 +96,7 @@ class OnlineQn(_OnlineScale):
     def __init__(
         self, *, constant: float = QN_CONSTANT, finite_correction: bool = True
     ) -> None:
-        super().__init__(Consistency(qn_factor, constant, finite_correction))
+        super().__init__(Consistency("qn", constant, finite_correction))
 
 
 class OnlineSn(_OnlineScale):
@@ -140,4 +134,4 @@ class OnlineSn(_OnlineScale):
     def __init__(
         self, *, constant: float = SN_CONSTANT, finite_correction: bool = True
     ) -> None:
-        super().__init__(Consistency(sn_factor, constant, finite_correction))
+        super().__init__(Consistency("sn", constant, finite_correction))

@@ -13,13 +13,7 @@ from skrobust._core.inputs.windows import WindowLength, Windows, by_series
 from skrobust._core.moving.ordered import Window
 from skrobust._core.moving.qn import QnWindow
 from skrobust._core.moving.sn import SnWindow
-from skrobust._core.stats.consistency import (
-    QN_CONSTANT,
-    SN_CONSTANT,
-    Consistency,
-    qn_factor,
-    sn_factor,
-)
+from skrobust._core.stats.consistency import QN_CONSTANT, SN_CONSTANT, Consistency
 
 
 @pairs_rows
@@ -75,7 +69,7 @@ def rolling_qn(
     >>> rolling_qn([1, 2, 4, 99, 8], 3, constant=1, finite_correction=False)
     array([nan, nan,  1.,  2.,  4.])
     """
-    consistency = Consistency(qn_factor, constant, finite_correction)
+    consistency = Consistency("qn", constant, finite_correction)
     values = as_series(x, "x", missing_values)
     windows = Windows(x, len(values), window, times, center, min_periods)
     return like(x, _roll(QnWindow, consistency, values, windows))
@@ -134,7 +128,7 @@ def rolling_sn(
     >>> rolling_sn([1, 2, 4, 99, 8], 3, constant=1, finite_correction=False)
     array([nan, nan,  1.,  2.,  4.])
     """
-    consistency = Consistency(sn_factor, constant, finite_correction)
+    consistency = Consistency("sn", constant, finite_correction)
     values = as_series(x, "x", missing_values)
     windows = Windows(x, len(values), window, times, center, min_periods)
     return like(x, _roll(SnWindow, consistency, values, windows))

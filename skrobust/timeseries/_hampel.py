@@ -161,7 +161,7 @@ def _slide_median(
 def _median_deviation(
     ordered: Floats, size: int, center: float, start: int
 ) -> tuple[float, int]:
-    """The nearest half of the values are a run, which starts near where it last did."""
+    """The MAD, and where the nearest half of the values start: near `start`."""
     count = (size + 1) // 2
     start = min(start, size - count)
     while (

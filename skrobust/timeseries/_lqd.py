@@ -20,7 +20,7 @@ _BINNED_REACH = 2.0  # of slopes, in levels over the window's span
 def improve_to_lqd(
     steps: Steps, clock: Clock, own: Clock, levels: Floats, slopes: Floats
 ) -> None:
-    """From the slopes given, which are near."""
+    """Replace each window's slope, which is a close start, by that of LQD."""
     for t in range(slopes.size):
         if slopes[t] == slopes[t]:
             x, y = offsets_from_line(steps, clock, own, t, 0.0, np.nan)
@@ -29,7 +29,7 @@ def improve_to_lqd(
 
 @jit
 def _best_slope(x: Floats, y: Floats, pilot: float) -> float:
-    """Less that of the `pilot`, so that a steep trend costs no precision."""
+    """The LQD slope less the `pilot`, so that a steep trend costs no precision."""
     h, n_pairs = n_kept(x.size), x.size * (x.size - 1) // 2
     work, bins = np.empty((4, n_pairs)), np.empty((2, n_pairs), np.int32)
     runs, rises, k, pair = work[0], work[1], h * (h - 1) // 2, 0
@@ -123,7 +123,7 @@ def _sorted_between(slopes: Floats, bins: np.ndarray, first: int, last: int) -> 
 def _meeting_point(
     runs: Floats, rises: Floats, level: float, left: float, right: float
 ) -> float:
-    """Of the two pairs that bound the stretch: optima are such points."""
+    """The slope at which the two pairs that bound the stretch meet, as at optima."""
     if not np.isfinite(left) or not np.isfinite(right):
         return left if np.isfinite(left) else right
     falling = rising = 1e-300

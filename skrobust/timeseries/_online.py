@@ -21,12 +21,7 @@ from skrobust._core.inputs.times import (
 from skrobust._core.inputs.windows import Steps, WindowLength, read_window
 from skrobust.timeseries._lines import Lines, LineWindow, most_rows, require_width
 
-_KINDS = {
-    "": "no time",
-    "M": "a date",
-    "m": "a duration",
-    "f": "a number",
-}
+_KINDS = {"": "no time", "M": "a date", "m": "a duration", "f": "a number"}
 
 
 class OnlineRegression:

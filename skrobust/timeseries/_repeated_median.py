@@ -87,7 +87,7 @@ def slide_repeated_median(
 def _slopes_from(
     y: Floats, clock: Clock, j: int, first: int, last: int, slopes: Floats
 ) -> None:
-    """NaN for points of the same time."""
+    """Fill in the slopes from point j to others; NaN for those of the same time."""
     own = y[j]
     for i in range(last - first):
         run = elapsed(clock, first + i, clock, j)
@@ -129,7 +129,7 @@ def _tally(
 
 @jit
 def _insert(lists: Floats, counts: Indices, point: int, slope: float) -> None:
-    """Through the whole list, in whole vectors: a search would mispredict branches."""
+    """Insert by a vectorised pass over the list: a search would mispredict branches."""
     at, previous = np.uint64(point), -np.inf
     slot, size = np.uint64(counts[_SLOT, at]), counts[_LISTED, at]
     counts[_LISTED, at] = size + 1
@@ -143,7 +143,7 @@ def _insert(lists: Floats, counts: Indices, point: int, slope: float) -> None:
 def _list_all(
     lists: Floats, counts: Indices, point: int, slopes: Floats, size: int
 ) -> None:
-    """Sorted by counting, which vectorises."""
+    """Make these slopes a point's list, sorted by counting, which vectorises."""
     slot, counts[_LISTED, point] = np.uint64(counts[_SLOT, point]), size
     padded = (size + _LANES - 1) // _LANES * _LANES
     for k in range(padded):
@@ -178,7 +178,7 @@ def _look_up(
     medians: Floats,
     bounds: Floats,
 ) -> None:
-    """An inner median that is not listed counts as infinite, and has a bound."""
+    """Read off the inner medians. One not listed counts as infinite, with a bound."""
     least, most = limits[_LOW], limits[_HIGH]
     for i in range(n):
         slot, size = np.uint64(counts[_SLOT, i]), counts[_LISTED, i]
@@ -252,7 +252,7 @@ def _move_range(
     work: Floats,
     scratch: Floats,
 ) -> None:
-    """Around `center`, by the slopes of a few points; farther where it is heading."""
+    """Put the range around `center`, by a few points' slopes; wider where it heads."""
     n, count, rank = last - first, 0, 0
     for probe in range(_PROBES):
         j = first + (2 * probe + 1) * n // (2 * _PROBES)

@@ -76,7 +76,7 @@ def quartile_differences(
 def rounding_errors(
     steps: Steps, clock: Clock, own: Clock, levels: Floats, slopes: Floats, out: Floats
 ) -> None:
-    """Near 0, a long line's values still carry the errors of its larger ones."""
+    """Bounds on rounding, which near 0 still has the size of the line's far end."""
     for t in range(out.size):
         if slopes[t] == slopes[t]:
             span = elapsed(clock, steps.ends[t + 1] - 1, clock, steps.starts[t + 1])

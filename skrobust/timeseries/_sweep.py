@@ -99,7 +99,7 @@ def _sweep(
 ) -> tuple[float, float]:
     """The best level and slope for `y`, the residuals from a line of slope `pilot`."""
     n, h = x.size, n_kept(x.size)
-    order, places = np.empty(n, np.intp), np.empty(n, np.intp)
+    order, ranks = np.empty(n, np.intp), np.empty(n, np.intp)
     sums, best = np.zeros((n + 1, 5)), np.empty(3)
     for i in range(n):  # at a slope of minus infinity, they are in order of time
         k = i
@@ -108,7 +108,7 @@ def _sweep(
         order[k] = i
     xs, ys = np.empty(n), np.empty(n)
     for k in range(n):
-        places[order[k]], xs[k], ys[k] = k, x[order[k]], y[order[k]]
+        ranks[order[k]], xs[k], ys[k] = k, x[order[k]], y[order[k]]
     best[_SQUARES], best[_SLOPE], best[_LEVEL] = np.inf, 0.0, 0.0
     if is_lts:
         _sum_outwards(xs, ys, sums)
@@ -119,8 +119,8 @@ def _sweep(
         i = (swaps.pairs[e] >> _GAP_BITS) - swaps.counters[_N_GONE]
         j = i + (swaps.pairs[e] & (1 << _GAP_BITS) - 1)
         # Points between the two are on their line, up to rounding, and swap as well.
-        low = places[np.uint64(i)]
-        for top in range(low, places[np.uint64(j)]):
+        low = ranks[np.uint64(i)]
+        for top in range(low, ranks[np.uint64(j)]):
             k = top
             while k >= low and order[np.uint64(k)] < order[np.uint64(k + 1)]:
                 a, b = np.uint64(k), np.uint64(k + 1)
@@ -128,7 +128,7 @@ def _sweep(
                     break
                 order[a], order[b] = order[b], order[a]
                 xs[a], xs[b], ys[a], ys[b] = xs[b], xs[a], ys[b], ys[a]
-                places[np.uint64(order[a])], places[np.uint64(order[b])] = k, k + 1
+                ranks[np.uint64(order[a])], ranks[np.uint64(order[b])] = k, k + 1
                 if is_lts:
                     _try_squares(xs, ys, k, h, sums, best)
                 else:
@@ -180,7 +180,7 @@ def _try_squares(
 
 @jit
 def _sum_outwards(x: Floats, y: Floats, sums: Floats) -> None:
-    """From the middle, which every run holds, so that no outlier is ever subtracted."""
+    """Running sums from the middle, which all runs hold: no outlier is subtracted."""
     for k in range(x.size // 2 - 1, -1, -1):
         _extend(sums, k, k + 1, x[k], y[k])
     for k in range(x.size // 2, x.size):

@@ -205,9 +205,9 @@ class MotifDiscovery(SequenceTransformer):
             points = text.sum_windows(table, starts)
             tails = p_values(points.astype(int), table.astype(int), motif.background)
             is_hit = tails <= p_value
-            places = text.locate(starts[is_hit], len(table))
+            located = text.locate(starts[is_hit], len(table))
             labels = np.full(is_hit.sum(), index)
-            parts.append((labels, *places, points[is_hit] / _POINTS, tails[is_hit]))
+            parts.append((labels, *located, points[is_hit] / _POINTS, tails[is_hit]))
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
         order = np.lexsort(columns[2::-1])
         columns[1] = names[columns[1]]

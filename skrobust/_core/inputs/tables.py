@@ -45,7 +45,7 @@ def validate_features(
 def validate_cells(
     estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool = True
 ) -> Floats:
-    """As `validate_features`, but NaN and infinity pass."""
+    """Return the features as C-ordered float64, in which NaN and infinity pass."""
     with np.errstate(over="ignore"):  # extended precision overflows to infinity
         table = as_numbers(X := in_memory(X, "X"), "X", allow_nan=allow_nan)
         if is_frame(X):
@@ -57,7 +57,7 @@ def validate_cells(
 
 
 def validate_table(X: Any, n_columns: int, *, allow_nan: bool = False) -> Floats:
-    """As `validate_features`, for a table that is not of the training features."""
+    """Return finite float64 of `n_columns` that are not the training features."""
     values = check_array(as_numbers(X, "X", allow_nan=allow_nan), **_AS_FLOATS)
     if values.shape[1] != n_columns:
         raise ValueError(

@@ -198,7 +198,7 @@ def _without_objects(times: Any) -> Any:
 
 
 def _period_of(kind: Any) -> int:
-    """In nanoseconds, the unit of a period or their dtype; 0 for weeks and longer."""
+    """The nanoseconds in the unit of a period or its dtype; 0 for weeks and longer."""
     frequency = getattr(kind, "freq", None)
     return 0 if frequency is None else _NANOSECONDS.get(frequency.rule_code, 0)
 

@@ -52,24 +52,14 @@ class Window(ABC):
 def move(values: Floats, size: int, steps: Steps, t: int) -> int:
     """Take step t in the first `size` sorted values. Returns how many they then are."""
     for j in range(steps.starts[t], steps.starts[t + 1]):
-        remove(values, size, steps.values[j])
+        close_gap(values, size, place_of(values, size, steps.values[j]))
         size -= 1
     for j in range(steps.ends[t], steps.ends[t + 1]):
-        insert(values, size, steps.values[j])
+        place = place_of(values, size, steps.values[j])
+        open_gap(values, size, place)
+        values[place] = steps.values[j]
         size += 1
     return size
-
-
-@jit
-def insert(values: Floats, size: int, value: float) -> None:
-    place = place_of(values, size, value)
-    open_gap(values, size, place)
-    values[place] = value
-
-
-@jit
-def remove(values: Floats, size: int, value: float) -> None:
-    close_gap(values, size, place_of(values, size, value))
 
 
 @jit

@@ -20,7 +20,7 @@ _REACH_PER_VALUE = 4  # ranks stored on each side of Qn
 _LONGEST_LIST = 64
 _END = -1
 
-# Places in `counts`. The first four count differences, relative to the range.
+# Indices into `counts`. The first four count differences, relative to the range.
 _BELOW, _AT_LOW, _INSIDE, _AT_HIGH = range(4)
 _CURSOR, _BEFORE_CURSOR, _FREE_NODE, _IS_VALID, _NARROWING = range(4, 9)
 # Columns of `buckets` and `links`.

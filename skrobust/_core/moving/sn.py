@@ -55,7 +55,7 @@ def _slide(
 
 @jit
 def _sn(ordered: Floats, runs: Indices, bounds: Floats, medians: Floats) -> float:
-    """`runs` holds the starts of the runs as they were last time, and is updated."""
+    """Raw Sn of sorted values. `runs` holds the runs' last starts, and is updated."""
     n, k = ordered.size, (ordered.size + 1) // 2
     n_blocks = (n + _BLOCK - 1) // _BLOCK
     lefts, rights = ordered[: n - n // 2], ordered[n // 2 :]
@@ -109,7 +109,7 @@ def _inner_medians(
 
 @jit
 def _move_runs(ordered: Floats, lefts: Floats, rights: Floats, runs: Indices) -> None:
-    """To the first run that reaches as far to its value's right as to its left."""
+    """Move each to the first run that reaches as far right of its value as left."""
     one, last, floor = np.uint64(1), np.uint64(lefts.size - 1), np.uint64(0)
     for b in range(runs.size):
         value = ordered[min(b * _BLOCK, ordered.size - 1)]

@@ -62,7 +62,7 @@ def map_block(matrix: Floats, block: Floats, size: int, out: Floats) -> None:
 
 @inlined
 def sum_squares(block: Floats, height: int, size: int, out: Floats) -> None:
-    """Of each of the first `size` columns, over the first `height` rows."""
+    """Put in `out` the sums of squares of `block[:height, :size]`, by column."""
     for b in range(size):
         out[b] = 0.0
     for j in range(height):

@@ -11,7 +11,7 @@ from numba.core import event
 
 from skrobust._core.numeric.cache import KernelCache
 
-_SECONDS_BEFORE_NOTICE = 2.0  # seconds
+_SECONDS_BEFORE_NOTICE = 2.0
 _NOTICE = (
     "skrobust is compiling its kernels for this machine. That takes some seconds, "
     "once; `python -m skrobust warm-up` does it ahead of time."

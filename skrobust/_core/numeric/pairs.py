@@ -67,7 +67,7 @@ def _select(
     is_ratio: bool,
     guesses: tuple[float, float],
 ) -> float:
-    """As in Johnson and Mizoguchi's algorithm, each row keeps a range of candidates.
+    """The k-th smallest entry, by Johnson and Mizoguchi's ranges of candidates.
 
     Two pivots from a sample bracket the answer, so a few rounds leave few enough
     to list. `guesses`, if not NaN, are the first round's pivots.

@@ -56,7 +56,7 @@ def column_extremes(X: Floats) -> tuple[Floats, Floats]:
 
 
 def column_quantiles(X: Floats, shares: list[float]) -> Floats:
-    """As `np.quantile` along the first axis, which is slower than a whole sort."""
+    """Quantiles of each column, by a whole sort, which is faster than `np.quantile`."""
     ordered, ranks = np.sort(X, axis=0), np.multiply(shares, len(X) - 1)
     below, part = ranks.astype(np.intp), ranks[:, None] % 1
     return ordered[below] * (1 - part) + ordered[below + (part[:, 0] > 0)] * part
@@ -151,7 +151,7 @@ def median(values: Floats, scratch: Floats) -> float:
 
 @inlined
 def _pivot(values: Floats, size: int, k: int) -> float:
-    """Median of three, from places that no ordinary ordering makes extreme."""
+    """Median of three, from positions that no ordinary ordering makes extreme."""
     a = values[k - 1]
     b = values[np.intp(0.382 * size)]
     c = values[np.intp(0.618 * size)]

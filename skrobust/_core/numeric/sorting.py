@@ -37,22 +37,24 @@ def _order_by_leading_bits(keys: np.ndarray, spare: np.ndarray) -> np.ndarray:
         np.uint64(2**_INDEX_BITS - 1),
         np.uint64(2**_DIGIT_BITS - 1),
     )
-    places = np.zeros((_N_DIGITS, 2**_DIGIT_BITS), np.uint32)
+    offsets = np.zeros((_N_DIGITS, 2**_DIGIT_BITS), np.uint32)
     for i in range(keys.size):
         # Flipping negatives, and the sign of the others, orders them as integers.
         flips = np.uint64(np.int64(keys[i]) >> 63) | np.uint64(2**63)
         keys[i] = key = (keys[i] ^ flips) & ~index_mask | np.uint64(i)
         for d in range(_N_DIGITS):
-            places[d, key >> np.uint64(_INDEX_BITS + d * _DIGIT_BITS) & digit_mask] += 1
+            offsets[
+                d, key >> np.uint64(_INDEX_BITS + d * _DIGIT_BITS) & digit_mask
+            ] += 1
     for d in range(_N_DIGITS):
         start, shift = 0, np.uint64(_INDEX_BITS + d * _DIGIT_BITS)
         for digit in range(2**_DIGIT_BITS):
-            places[d, digit], start = start, start + places[d, digit]
+            offsets[d, digit], start = start, start + offsets[d, digit]
         kept_bits = index_mask if d == _N_DIGITS - 1 else ~np.uint64(0)
         for i in range(keys.size):
             bucket = keys[i] >> shift & digit_mask
-            spare[places[d, bucket]] = keys[i] & kept_bits
-            places[d, bucket] += 1
+            spare[offsets[d, bucket]] = keys[i] & kept_bits
+            offsets[d, bucket] += 1
         keys, spare = spare, keys
     return keys
 

@@ -51,7 +51,7 @@ class Restarts:
     def run_each(
         self, searches: Sequence[Run[Result]], *, long_kernels: bool
     ) -> list[Result | None]:
-        """As `run`, for these searches in place of `n_init` alike."""
+        """Call each search once, with a seed of its own, as `run` calls one."""
         seeds = check_random_state(self.random_state).randint(
             2**32, size=len(searches), dtype=np.uint32
         )

@@ -3,7 +3,6 @@
 The small-sample factors are those of R's robustbase 0.95.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -39,11 +38,14 @@ def sn_factor(counts: ArrayLike) -> Floats:
     return np.where(n - 2 < _SN_SMALL.size, _SN_SMALL.take(n - 2, mode="clip"), large)
 
 
+_FACTORS = {"qn": qn_factor, "sn": sn_factor}
+
+
 @dataclass(frozen=True)
 class Consistency:
     """A scale function's `constant` and `finite_correction`, checked."""
 
-    factor: Callable[[ArrayLike], Floats]
+    method: str
     constant: float
     finite_correction: bool
 
@@ -52,16 +54,16 @@ class Consistency:
         check_flag("finite_correction", self.finite_correction)
 
     def apply(self, raw: ArrayLike, counts: ArrayLike) -> Floats:
+        factors = _FACTORS[self.method](counts) if self.finite_correction else 1.0
         with np.errstate(over="ignore"):
-            scaled = np.multiply(raw, float(self.constant))
-            return scaled * self.factor(counts) if self.finite_correction else scaled
+            return np.multiply(raw, float(self.constant)) * factors
 
     def apply_to_one(self, raw: float, count: int) -> float:
-        """As `apply`, without the tens of microseconds that arrays cost."""
-        factor = _one_factor(self.factor, count) if self.finite_correction else 1.0
+        """Correct one raw scale, without the tens of microseconds that arrays cost."""
+        factor = _one_factor(self.method, count) if self.finite_correction else 1.0
         return raw * float(self.constant) * factor
 
 
 @lru_cache
-def _one_factor(factor: Callable[[ArrayLike], Floats], count: int) -> float:
-    return float(factor(count))
+def _one_factor(method: str, count: int) -> float:
+    return float(_FACTORS[method](count))

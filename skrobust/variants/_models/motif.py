@@ -24,7 +24,7 @@ class Windows(Categorical):
         width: int,
         background: Floats,
         n_objects: int,
-        is_integrated: bool,
+        is_integrated: bool = False,
     ) -> None:
         n_levels = np.full(width, background.size)
         super().__init__(text, starts, n_levels, n_objects, is_integrated)

@@ -89,7 +89,7 @@ class Aligner:
         log_priors = self.heads[starts] - self.sums[width:][starts]
         log_priors -= np.log(n_windows).repeat(sizes)
         model = BlockWindows(
-            self.text.letters, self.blocks, starts, width, self.frequencies, sizes.size
+            self.blocks, self.text.letters, starts, width, self.frequencies, sizes.size
         )
         return Problem(model, Objects.of_sizes(sizes, log_priors), sizes.size)
 

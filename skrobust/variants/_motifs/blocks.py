@@ -1,6 +1,6 @@
 """Windows scored several letters at a time, since that is most of a search's work."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -33,17 +33,9 @@ class Blocks(NamedTuple):
 class BlockWindows(Windows):
     """`Windows` that look up whole words, with the same scores up to rounding."""
 
-    def __init__(
-        self,
-        text: np.ndarray,
-        blocks: Blocks,
-        starts: Indices,
-        width: int,
-        background: Floats,
-        n_objects: int,
-    ) -> None:
-        super().__init__(text, starts, width, background, n_objects, False)
-        self.blocks, self.first_words = blocks, blocks.indices[starts]
+    def __init__(self, blocks: Blocks, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.blocks, self.first_words = blocks, blocks.indices[self.data]
 
     def log_densities(self, estimate: Counts, rows: Indices) -> Floats:
         words, _, length = self.blocks
