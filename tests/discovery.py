@@ -28,6 +28,7 @@ ESTIMATORS = [
     for member in PUBLIC.values()
     if isinstance(member, type) and issubclass(member, BaseEstimator)
 ]
+SCORES = sorted(set(skrobust.metrics.__all__) - {"get_scorer", "FragileScoreWarning"})
 
 
 def takes_tables(estimator):

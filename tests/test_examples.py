@@ -22,6 +22,7 @@ FINDINGS = {
     "regimes": "Overlapping: fixed points 1, components 2\nApart: fixed points 2",
     "snp_interactions": "SNP9 = AA and SNP10 = AA) or (SNP6 ≠ AA and SNP7 = AA)",
     "telephone": "1963 1964 1965 1966 1967 1968 1969 1970",
+    "tuning": "0.3 by the robust score\nc: 200 by its own score, 30 by the robust",
     "volatility": "Qn: median error 10%",
     "wide_data": "columns 40 150 260\nFlagged rows: 0 1 2 3 4 5",
 }

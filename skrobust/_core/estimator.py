@@ -1,14 +1,20 @@
 """What all estimators share."""
 
 from inspect import signature
+from itertools import repeat
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import unique_labels
 
+from skrobust._core.arrays import Floats
+from skrobust._core.fragile import outliers_decide, warn_of_score
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import read_labels, validate_targets, validate_weights
+from skrobust._core.inputs.weights import Rows
 
 
 class Estimator(BaseEstimator):
@@ -28,9 +34,19 @@ class Estimator(BaseEstimator):
 class RegressorScore(RegressorMixin):
     @pairs_rows
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The coefficient of determination, R², of the predictions for `X`."""
+        """Return R², with a `FragileScoreWarning` if it is no guide for tuning."""
         y = validate_targets(y, "y_true")
-        return super().score(X, y, validate_weights(sample_weight, len(y)))
+        weights, predicted = validate_weights(sample_weight, len(y)), self.predict(X)
+        score = r2_score(y, predicted := np.asarray(predicted), sample_weight=weights)
+        if len(y) > 2 and (cause := self._fragility(X, y, predicted, weights)):
+            warn_of_score(cause)
+        return score
+
+    def _fragility(self, X: Any, y: Floats, predicted: Floats, weights: Any) -> str:
+        """What decides R² in place of the regular rows' errors, if anything does."""
+        rows = Rows.of(weights, (len(y), 1))
+        ys, fits = (a.reshape(len(y), -1)[rows.indices].T for a in (y, predicted))
+        return "Outliers" * any(map(outliers_decide, ys, fits, repeat(rows.weights)))
 
 
 class ClassifierScore(ClassifierMixin):

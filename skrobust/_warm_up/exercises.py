@@ -14,6 +14,7 @@ from sklearn.utils import get_tags
 
 from skrobust import _HOME_OF
 from skrobust._core.arrays import Floats
+from skrobust._core.numeric.selection import weighted_median
 from skrobust._core.numeric.sorting import sort
 from skrobust.covariance import BetaCovariance
 from skrobust.regression import EvolutionaryLTA, EvolutionaryLTS
@@ -133,11 +134,12 @@ def _online_regression(Online: Any, y: Floats) -> None:
 
 _LINES = ("repeated_median", "lms", "lts", "lqd")
 _CALLS: dict[str, Callable[[Any, Floats], Any]] = {
+    "FragileScoreWarning": lambda category, y: None,
     "OnlineQn": _online_scale,
     "OnlineRegression": _online_regression,
     "OnlineSn": _online_scale,
     "cluster_similarity": lambda function, y: function(y > 0, y > 1),
-    "get_scorer": lambda function, y: None,
+    "get_scorer": lambda function, y: weighted_median(y, None),
     "hampel": _hampel,
     "hodges_lehmann": _of_sample,
     "medcouple": _of_sample,

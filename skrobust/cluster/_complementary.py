@@ -142,6 +142,10 @@ class BetaComplementaryClustering(
         ]
         return X - self._centers - self._means[np.argmin(losses, axis=0)] * self._scales
 
+    def _log_densities(self, X: ArrayLike) -> Floats:
+        rest = np.asarray(self.transform(X)) / self._scales
+        return -np.square(rest).sum(axis=1) / 2 - np.log(self._scales).sum()
+
 
 def _importances(table: Floats, labels: Indices) -> Floats:
     gaps = group_means(table, labels) - table.mean(axis=0)

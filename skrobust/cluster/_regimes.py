@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator, RegressorScore
+from skrobust._core.fragile import LEAST_SHARE
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import (
     column_labels,
@@ -75,7 +76,7 @@ class Regimes(
     def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
         """The log-density of `y` given `X`, under the clusters plus Cauchy noise.
 
-        It is comparable across fits: pass ``get_scorer("log_likelihood")`` to a search.
+        It is comparable across fits: pass ``get_scorer("robust")`` to a search.
 
         Parameters
         ----------
@@ -141,6 +142,14 @@ class Regimes(
         if not (np.isfinite(parameters).all() and np.isfinite(variances).all()):
             raise ValueError("The clusters' fits overflow float64. Rescale X or y.")
         self.intercept_, self.coef_ = parameters[:, 0].copy(), parameters[:, 1:].copy()
+
+    def _fragility(self, X: Any, y: Floats, predicted: Floats, weights: Any) -> str:
+        errors = y.ravel() - self._predict_each(validate_features(self, X, reset=False))
+        least = np.average(np.square(errors).min(axis=0), weights=weights)
+        total = np.average(np.square(y.ravel() - predicted), weights=weights)
+        if least < (1 - LEAST_SHARE) * total:
+            return "Several clusters"
+        return super()._fragility(X, y, predicted, weights)
 
     def _fit_one_plane(self, X: Floats, y: Floats) -> float:
         """Interpolate rows that are too few for a search. Return a unit for `y`."""

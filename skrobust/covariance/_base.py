@@ -124,6 +124,10 @@ class BaseBetaCovariance(
         likelihood = HeldOutLikelihood(X[rows.indices], self.score_beta, rows.weights)
         return likelihood.of(self.location_, self._whitener, self._log_det)
 
+    def _log_densities(self, X: ArrayLike) -> Floats:
+        distances = squared_distances(self._validate(X), self.location_, self._whitener)
+        return -(distances + self._log_det) / 2
+
     def transform(self, X: ArrayLike) -> Floats:
         """Whiten the rows, so that regular ones are uncorrelated with variance 1.
 

@@ -196,6 +196,10 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
         pairs = zip(self.means_, self._whiteners, strict=True)
         return np.column_stack([squared_distances(X, *pair) for pair in pairs])
 
+    def _log_densities(self, X: ArrayLike) -> Floats:
+        deviances = self._distances(self._validate(X)) + self._log_dets
+        return -deviances.min(axis=1) / 2 - np.log(self.n_structures_)
+
     def _labels(self, X: Floats) -> Indices:
         distances = self._distances(X)
         is_inside = distances <= self._cutoffs

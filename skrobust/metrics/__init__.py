@@ -1,5 +1,6 @@
 """Scores that outliers in a validation fold cannot wreck."""
 
+from skrobust._core.fragile import FragileScoreWarning
 from skrobust.metrics._classification import trimmed_log_loss
 from skrobust.metrics._cluster import cluster_similarity
 from skrobust.metrics._regression import (
@@ -10,6 +11,7 @@ from skrobust.metrics._regression import (
 from skrobust.metrics._scorers import get_scorer
 
 __all__ = [
+    "FragileScoreWarning",
     "cluster_similarity",
     "get_scorer",
     "tau_scale_error",

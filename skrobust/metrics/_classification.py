@@ -1,5 +1,7 @@
 """Robust scores for classification."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.multiclass import unique_labels
@@ -54,6 +56,14 @@ def trimmed_log_loss(
     >>> round(trimmed_log_loss([0, 0, 1, 1], [0.1, 0.1, 0.9, 0.0]), 3)
     0.105
     """
+    observed = observed_probabilities(y_true, y_proba, labels)
+    losses = -np.log(observed.clip(np.finfo(np.float64).eps, 1))
+    kept, weights = smallest(losses, h, sample_weight)
+    return float(np.average(kept, weights=weights))
+
+
+def observed_probabilities(y_true: Any, y_proba: Any, labels: Any) -> np.ndarray:
+    """The probability that each row's own label was given."""
     proba = validate_targets(y_proba, "y_proba")
     y_true = read_labels(proba, y_true, "y_true")
     if proba.ndim == 1 or proba.shape[1] == 1:
@@ -69,7 +79,4 @@ def trimmed_log_loss(
             f"y_proba has {proba.shape[1]} classes, but there are {classes.size} "
             "labels. Pass all the classes as labels."
         )
-    observed = (proba * (np.reshape(y_true, (-1, 1)) == classes)).sum(axis=1)
-    losses = -np.log(observed.clip(np.finfo(np.float64).eps, 1))
-    kept, weights = smallest(losses, h, sample_weight)
-    return float(np.average(kept, weights=weights))
+    return (proba * (np.reshape(y_true, (-1, 1)) == classes)).sum(axis=1)

@@ -16,6 +16,7 @@ from skrobust.metrics._regression import (
     trimmed_mean_squared_error,
     trimmed_r2_score,
 )
+from skrobust.metrics._robust import robust_score
 
 
 def get_scorer(scoring: str) -> Callable[..., float]:
@@ -28,10 +29,11 @@ def get_scorer(scoring: str) -> Callable[..., float]:
     Parameters
     ----------
     scoring : str
-        "neg_trimmed_mean_squared_error", "trimmed_r2", "neg_tau_scale_error",
-        "neg_trimmed_log_loss", or "log_likelihood", which is the mean of the
-        estimator's ``score_samples(X, y)``. With metadata routing, that also gets
-        `groups` and `prior` if it takes them; `set_score_request` changes this.
+        "robust" chooses by the kind of estimator, and withstands about 40% of outliers.
+        The others are "neg_trimmed_mean_squared_error", "trimmed_r2",
+        "neg_tau_scale_error", "neg_trimmed_log_loss", and "log_likelihood", the mean of
+        ``score_samples(X, y)``. With metadata routing, the first and the last pass on
+        `groups` and `prior`, and the first also `exposure`, where they are taken.
 
     Returns
     -------
@@ -50,10 +52,11 @@ def get_scorer(scoring: str) -> Callable[..., float]:
     >>> from skrobust.metrics import get_scorer
     >>> X, y = load_telephone(return_X_y=True)
     >>> model = EvolutionaryLTS(random_state=0).fit(X, y)
-    >>> model.score(X, y) < 0, get_scorer("trimmed_r2")(model, X, y) > 0.7
-    (True, True)
+    >>> round(get_scorer("robust")(model, X, y), 1)  # minus the size of an error
+    -0.2
     """
     scorers = {
+        "robust": _Robust(),
         "neg_trimmed_mean_squared_error": _scorer(trimmed_mean_squared_error, False),
         "trimmed_r2": _scorer(trimmed_r2_score, True),
         "neg_tau_scale_error": _scorer(tau_scale_error, False),
@@ -127,8 +130,25 @@ class _LogLikelihood(_Scorer):
         sample_weight: Any = None,
         **metadata: Any,
     ) -> float:
-        # The score_samples of searches and pipelines does not pass y on.
-        estimator, X = unwrap(estimator, X)
-        accepted = signature(estimator.score_samples).parameters
-        given = {k: v for k, v in (metadata | {"y": y}).items() if k in accepted}
-        return mean_score(estimator.score_samples(X, **given), sample_weight)
+        # The methods of searches and pipelines do not pass y on.
+        model, X = unwrap(estimator, X)
+
+        def call(name: str) -> Any:
+            accepted = signature(method := getattr(model, name)).parameters
+            given = metadata | {"y": y}
+            return method(X, **{k: v for k, v in given.items() if k in accepted})
+
+        return self._score(model, X, y, sample_weight, call)
+
+    @staticmethod
+    def _score(model: Any, X: Any, y: Any, sample_weight: Any, call: Any) -> float:
+        return mean_score(call("score_samples"), sample_weight)
+
+
+class _Robust(_LogLikelihood):
+    _name = "robust"
+    _score = staticmethod(robust_score)
+
+    def __init__(self) -> None:
+        self._requests = dict.fromkeys(["groups", "prior", "exposure"], True)
+        self._requests["sample_weight"] = False

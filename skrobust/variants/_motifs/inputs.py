@@ -27,6 +27,12 @@ class SequenceTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Est
             X = list(in_memory(X, "X"))  # it can be read only once
         return self.fit(X).transform(X)
 
+    def _log_odds_of_sites(self, X: Any) -> Floats:
+        """What the motifs gain over the background, less the cost of placing them."""
+        lengths = np.array([len(s) + 1 for s in read_sequences(X)[0]])
+        gains = np.asarray(self.transform(X)) - np.log(lengths)[:, None]
+        return gains.clip(0).sum(axis=1)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.string = tags.input_tags.one_d_array = True

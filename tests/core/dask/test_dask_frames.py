@@ -30,7 +30,7 @@ from skrobust import (
 )
 from skrobust.timeseries import hampel
 from tests.core.dask.test_dask_tables import named
-from tests.discovery import data_for, each, output, quick
+from tests.discovery import SCORES, data_for, each, output, quick
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*collected into memory")
 N, FEATURES = 120, ["u", "v", "w"]
@@ -140,7 +140,7 @@ def test_weights_groups_and_times_stay_paired():
     assert_array_equal(hampel(table["u"], "5D", times=table["day"]).filtered, expected)
 
 
-@pytest.mark.parametrize("name", sorted(set(metrics.__all__) - {"get_scorer"}))
+@pytest.mark.parametrize("name", SCORES)
 def test_metrics_of_a_shuffled_frame(name):
     frame = fitted(SparseLTS)[1]
     frame = frame.assign(u=1.0 * (frame["u"] > 0), y=1.0 * (frame["y"] > 1))

@@ -22,7 +22,7 @@ from skrobust import (
     scale,
     timeseries,
 )
-from tests.discovery import data_for, each, output, quick
+from tests.discovery import SCORES, data_for, each, output, quick
 
 N = 60
 NAMES = ["a", "b", "c"]
@@ -184,7 +184,7 @@ def test_streams_take_what_a_loop_over_a_column_gives(kind):
 
 
 @each_column
-@pytest.mark.parametrize("name", sorted(set(metrics.__all__) - {"get_scorer"}))
+@pytest.mark.parametrize("name", SCORES)
 def test_metrics_refuse_a_gap(name, kind):
     score, whole = getattr(metrics, name), [0.0, 1.0, 1.0] * 4
     spoilt = COLUMNS[kind](with_gap(whole))
