@@ -43,12 +43,14 @@ class Columns(NamedTuple):
     is_running: Mask | bool = False
 
     @classmethod
-    def of(cls, X: Floats, sample: Indices | slice) -> Self:
+    def of(cls, X: Floats, sample: Indices) -> Self:
         p = X.shape[1]
         levels, is_running = np.full((p, _MOST_LEVELS), np.nan), np.zeros(p, dtype=bool)
         columns = cls._make([*np.zeros((6, p)), levels, is_running])
         for j in range(p):
-            columns._measure(j, X[:, j], sample)
+            values = _finite(X[sample, j])
+            is_few = np.unique(values).size <= _MOST_LEVELS  # it can miss a rare one
+            columns.measure(j, X[:, j] if is_few else values)
             if np.isnan(levels[j, 0]) and _is_running(_finite(X[:_FIRST_ROWS, j])):
                 is_running[j], values = True, _finite(X[:, j])
                 columns.lows[j], columns.highs[j] = values.min(), values.max()
@@ -104,6 +106,13 @@ class Columns(NamedTuple):
         """The derivatives of `from_normal` at these rows."""
         return self.scales * np.maximum(np.exp(self.bends * z), _LEAST_ARGUMENT)
 
+    def stray_codes(self, X: Floats) -> Floats:
+        """The robust z-scores of the sentinels among codes, such as -999; else 0."""
+        Z = np.zeros(X.shape)
+        if (coded := self.has_levels & (self.lows < self.highs)).any():
+            Z[:, coded] = (X[:, coded] - self.centers[coded]) / self.scales[coded]
+        return np.where(np.abs(Z) > _LEVEL_RANGE[1], Z, 0)
+
     def groups(self, Z: Floats) -> np.ndarray:
         """For each level of each dummy or code, 1 in its rows."""
         coded = Z.T[self.has_levels & ~self.has_levels.all()]
@@ -115,17 +124,16 @@ class Columns(NamedTuple):
         gaps = np.abs(self.levels[columns] - X[rows, columns, None])
         X[rows, columns] = self.levels[columns, np.fmin(gaps, np.inf).argmin(axis=1)]
 
-    def _measure(self, j: int, column: Floats, sample: Indices | slice) -> None:
-        values = _finite(column[sample])
-        if np.unique(values).size <= _MOST_LEVELS:  # a sample can miss a rare level
-            values = _finite(column)
+    def measure(self, j: int, column: Floats, may_have_levels: bool = True) -> None:
+        values, self.bends[j], self.reaches[j] = _finite(column), 0, 0
         values = np.sort(values) if values.size else np.zeros(1)
         (center,), (scale,) = centers_and_scales(values[None])
         self.centers[j], self.scales[j] = center, MAD_CONSTANT * min(scale, 1e308)
         self.lows[j], self.highs[j] = values[0], values[-1]
         distinct = values[np.append(True, values[1:] != values[:-1])]
         is_dummy = distinct.size == 1 or distinct.tolist() == [0, 1]
-        if is_dummy or distinct.size <= min(_MOST_LEVELS, values.size / 2):
+        is_code = distinct.size <= min(_MOST_LEVELS, values.size / 2)
+        if may_have_levels and (is_dummy or is_code):
             self.levels[j, : distinct.size] = distinct
             return
         ratios = ((values - center) / self.scales[j]).clip(-_LARGEST, _LARGEST)

@@ -159,7 +159,8 @@ def test_dummies_and_codes_predict_and_are_never_replaced():
     model = CellwiseImputer().fit(X)
     repaired, is_seen = model.transform(X)[:, :3], ~np.isnan(X[:, :3])
     assert_array_equal(repaired[is_seen], X[:, :3][is_seen])
-    assert not model.outlier_cells(X)[:, :3].any()
+    assert model.outlier_cells(X)[0, 1]
+    assert model.outlier_cells(X)[1:, :3].mean() < 0.002
     assert np.isin(repaired[1:], [0, 1, 2, 5, 7]).all()
     assert np.mean((repaired == clean[:, :3])[~is_seen]) > 0.9
     assert model.outlier_cells(X)[is_rare, 3].mean() < 0.2

@@ -15,6 +15,7 @@ from sklearn.base import clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from skrobust import CellwiseImputer
+from skrobust.impute._fitted import Fitted
 from skrobust.plot import CellMapDisplay
 from tests.impute.test_cellwise import normal, some_cells
 
@@ -204,7 +205,9 @@ def test_filled_rows_add_up(kind, share, replace_outliers):
     filled = CellwiseImputer(replace_outliers=replace_outliers).fit_transform(X)
     misses = np.abs((filled - true) @ np.transpose(relations)).max(axis=1)
     assert np.mean(misses[gaps[:, :3].any(axis=1)] > 1e-6) < 0.04
-    assert ((filled >= np.nanmin(X, axis=0)) & (filled <= np.nanmax(X, axis=0))).all()
+    is_beyond = filled.clip(np.nanmin(X, axis=0), np.nanmax(X, axis=0)) != filled
+    assert filled[:, :3].min() >= 0
+    assert is_beyond.mean() < 0.01
     if kind == "counts":
         assert_array_equal(filled[:, :3], filled[:, :3].round())
 
@@ -216,9 +219,18 @@ def test_a_total_repairs_a_wrong_part_and_may_be_rounded():
     assert_allclose(CellwiseImputer().fit_transform(X)[:20], true[:20], rtol=0.01)
 
 
+@pytest.mark.parametrize("parts", [[62, 61, 63], [38, 39, 37]])
+def test_a_total_may_be_beyond_those_seen(parts):
+    seen = np.random.default_rng(0).normal(50, 8, (40, 3)).round()
+    model = CellwiseImputer().fit(np.c_[seen.sum(axis=1), seen])
+    assert not seen.sum(axis=1).min() <= sum(parts) <= seen.sum(axis=1).max()
+    assert model.transform([[np.nan, *parts]])[0, 0] == pytest.approx(sum(parts))
+
+
 def test_close_columns_are_no_total():
     X = normal(p=1) + 0.1 * np.random.default_rng(1).normal(size=(1000, 4))
-    assert CellwiseImputer().fit(X)._totals is None
+    [(_, state)] = CellwiseImputer().fit(X)._parts
+    assert Fitted(*state).totals is None
 
 
 @pytest.mark.parametrize("first", [0, 1], ids=["whole", "first dropped"])

@@ -93,6 +93,8 @@ def is_missing(value: Any) -> bool:
 
 
 def is_gap(cell: Any) -> bool:
+    if type(cell) is str:  # the commonest case, far faster
+        return False
     return is_missing(cell) or (isinstance(cell, _CAN_BE_NAN) and bool(cell != cell))
 
 
