@@ -145,17 +145,19 @@ class Columns(NamedTuple):
         gap = first_gap(np.sort(logs), np.log(_NEAREST_GAP), width=0.5, contrast=1.5)
         ratios = ratios[logs <= gap]
         ratios -= ratios[(ratios.size - 1) // 2]
-        rank = int(_SHARE * ratios.size)
-        below, above = -ratios[rank], ratios[-1 - rank]
-        if max(below, above) == 0:
+        ranks = (np.array([_SHARE, _SHARE / 3]) * ratios.size).astype(int)
+        below, above = -ratios[ranks], ratios[-1 - ranks]
+        if (reach := max(below[0], above[0])) == 0:
             return
-        skew = np.log(max(above, 1e-3 * below) / max(below, 1e-3 * above))
+        # The tails must agree: ties at the median can skew the shoulders alone.
+        skews = np.log(np.maximum(above, 1e-3 * below) / np.maximum(below, 1e-3 * above))
+        skew = np.median([*skews, 0])
         if abs(skew) > _FALSE_SKEW + _CHANCE_SKEW / np.sqrt(ratios.size):
             # Half of what would make it symmetric: a full logarithm bends the linear
             # relations between columns too much.
             bend = min(abs(skew) / _SCORE / 2, _MOST_BEND)
             self.bends[j] = np.sign(skew) * bend
-            self.scales[j] *= max(below, above) * bend / np.expm1(bend * _SCORE)
+            self.scales[j] *= reach * bend / np.expm1(bend * _SCORE)
 
 
 def _is_running(values: Floats) -> bool:
