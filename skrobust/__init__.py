@@ -27,7 +27,7 @@ if _TYPE_CHECKING:
         BetaLocalPCA,
         BetaPCA,
     )
-    from skrobust.impute import CellwiseImputer
+    from skrobust.impute import CellwiseDetector, CellwiseImputer
     from skrobust.regression import (
         BetaRegressor,
         EvolutionaryLMS,
@@ -56,6 +56,7 @@ __all__ = [
     "BetaPCA",
     "BetaQDA",
     "BetaRegressor",
+    "CellwiseDetector",
     "CellwiseImputer",
     "DecisionDiagramClassifier",
     "EvolutionaryLMS",
@@ -91,6 +92,7 @@ _HOME_OF = {
     "BetaPCA": "decomposition",
     "BetaQDA": "classify",
     "BetaRegressor": "regression",
+    "CellwiseDetector": "impute",
     "CellwiseImputer": "impute",
     "DecisionDiagramClassifier": "classify",
     "EvolutionaryLMS": "regression",

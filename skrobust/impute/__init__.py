@@ -1,5 +1,6 @@
-"""Filling gaps and replacing wrong cells."""
+"""Missing values and wrong cells."""
 
 from skrobust.impute._cellwise import CellwiseImputer
+from skrobust.impute._detector import CellwiseDetector
 
-__all__ = ["CellwiseImputer"]
+__all__ = ["CellwiseDetector", "CellwiseImputer"]

@@ -32,11 +32,11 @@ from skrobust._core.numeric.selection import sample_of
 from skrobust._core.parallel.threads import map_row_blocks, single_threaded_blas
 from skrobust._core.warn import warn
 from skrobust.impute._fitted import Fitted
+from skrobust.impute._labels.parts import split_columns
 from skrobust.impute._layout import Layout
 from skrobust.impute._model import Model
-from skrobust.impute._parts import split_columns
 
-_MOMENT_ROWS = 20_000
+SAMPLE_ROWS = 20_000
 _MOST_FEATURES = 4000
 
 
@@ -45,6 +45,8 @@ class BaseCellwise(Estimator):
     max_iter: int
     tol: float
     n_jobs: int | None
+    n_features_in_: int
+    _parts: list[tuple[Any, Any]]  # some columns, and the fields of their `Fitted`
     _labels: list | None = None  # a model of 0.2.0 has none
 
     @pairs_rows
@@ -66,7 +68,10 @@ class BaseCellwise(Estimator):
         self._check_parameters()
         layout = Layout.of(X := as_dense(X, "X"))
         self._labels = layout and layout.labels
-        self._fit(*self._read(X, reset=True))
+        cells, is_missing = self._read(X, reset=True)
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            self._fit(cells)
+            self._finish(X, cells, is_missing)
         return self
 
     def cell_residuals(self, X: ArrayLike) -> Any:
@@ -107,9 +112,17 @@ class BaseCellwise(Estimator):
             return cells, np.isnan(cells)
         table = Table(X)
         validate_data(self, table.data, reset=reset, skip_check_array=True)
-        return Layout(self._labels).encode(table)
+        return self._layout.encode(table)
 
-    def _fit(self, X: Floats, is_missing: Mask) -> None:
+    def _finish(self, X: Any, cells: Floats, is_missing: Mask) -> None:
+        """Learn the rest, from the user's `X` and what `_read` made of it."""
+        raise NotImplementedError
+
+    @property
+    def _layout(self) -> Layout:
+        return Layout(self._labels or [None] * self.n_features_in_)
+
+    def _fit(self, X: Floats) -> None:
         n, p = X.shape
         if p > _MOST_FEATURES:
             raise ValueError(
@@ -117,7 +130,7 @@ class BaseCellwise(Estimator):
                 f"{_MOST_FEATURES}. Impute groups of related columns apart, with a "
                 "ColumnTransformer."
             )
-        layout = Layout(self._labels or [None] * p)
+        layout = self._layout
         self._cutoff = float(np.sqrt(chdtri(1, 1 - self.quantile)))
         self._parts, models = [], []
         options = {
@@ -125,22 +138,19 @@ class BaseCellwise(Estimator):
             "tol": self.tol,
             "n_jobs": self.n_jobs,
         }
-        with single_threaded_blas(), np.errstate(all="ignore"):
-            for own in split_columns(X[sample_of(n, _MOMENT_ROWS)], layout.blocks):
-                blocks = [own.searchsorted(b) for b in layout.blocks if b[0] in own]
-                cells = X[:, own] if own.size < p else X
-                fitted, model = Fitted.of(cells, blocks, self._cutoff, **options)
-                self._parts.append(
-                    (own if own.size < p else slice(None), tuple(fitted))
-                )
-                models.append(model)
-            self._store_moments(X, fitted, model)
+        for own in split_columns(X[sample_of(n, SAMPLE_ROWS)], layout.blocks):
+            blocks = [own.searchsorted(b) for b in layout.blocks if b[0] in own]
+            cells = X[:, own] if own.size < p else X
+            fitted, model = Fitted.of(cells, blocks, self._cutoff, **options)
+            self._parts.append((own if own.size < p else slice(None), tuple(fitted)))
+            models.append(model)
+        self._store_moments(X, fitted, model)
         self.n_iter_ = max(model.n_iter for model in models)
-        is_empty = ~np.isfinite(X).any(axis=0)[layout.starts[:-1]]
+        is_empty = np.count_nonzero(np.isfinite(X), axis=0)[layout.starts[:-1]] == 0
         if is_empty.any():
             warn(
                 f"Columns {feature_names(self, is_empty)} have no observed value. "
-                "They keep their places, and are filled with 0."
+                "They keep their places, and count as 0."
             )
         if not all(model.converged for model in models):
             warn(
@@ -153,14 +163,14 @@ class BaseCellwise(Estimator):
         """Those of the model or, where it is not of one piece, of repaired rows."""
         columns, *_, blocks = fitted.judge
         if len(self._parts) > 1 or any(block.stratified.size for block in blocks):
-            rows = self._repair(X[sample_of(len(X), _MOMENT_ROWS)], True)
+            rows = self._repair(X[sample_of(len(X), SAMPLE_ROWS)], True)
             moments = rows.mean(axis=0), np.cov(rows.T, bias=True)
         else:
             slopes = columns.slopes(model.mean) * (columns.lows < columns.highs)
             location = columns.from_normal(model.mean[None])[0]
             moments = location, model.covariance * slopes * slopes[:, None]
         if self._labels:
-            moments = Layout(self._labels).moments(*moments)
+            moments = self._layout.moments(*moments)
         self.location_, self.covariance_ = moments
 
     def _by_rows(self, work: Callable[[Fitted, Floats], Floats], X: Floats) -> Floats:
@@ -184,5 +194,5 @@ class BaseCellwise(Estimator):
         residuals = self._by_rows(Fitted.residuals, X)
         if self._labels is None:
             return residuals
-        own = np.fmax.reduceat(residuals, Layout(self._labels).starts[:-1], axis=1)
+        own = np.fmax.reduceat(residuals, self._layout.starts[:-1], axis=1)
         return np.where(is_missing, np.nan, np.where(np.isnan(own), 0, own))

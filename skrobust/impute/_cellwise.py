@@ -71,7 +71,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, BaseCellwise):
     See Also
     --------
     sklearn.impute.IterativeImputer : Fills gaps, and trusts all observed cells.
-    skrobust.covariance.BetaCovariance : Finds wrong rows instead of wrong cells.
+    CellwiseDetector : Lists the wrong cells, and leaves them as they are.
     skrobust.plot.CellMapDisplay : Draws the flagged cells.
 
     References
@@ -188,6 +188,5 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, BaseCellwise):
         check_flag("replace_outliers", self.replace_outliers)
         check_flag("add_indicator", self.add_indicator)
 
-    def _fit(self, X: Floats, is_missing: Mask) -> None:
-        super()._fit(X, is_missing)
+    def _finish(self, X: Any, cells: Floats, is_missing: Mask) -> None:
         self._has_indicator = is_missing.any(axis=0) & bool(self.add_indicator)

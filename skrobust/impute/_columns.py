@@ -150,7 +150,9 @@ class Columns(NamedTuple):
         if (reach := max(below[0], above[0])) == 0:
             return
         # The tails must agree: ties at the median can skew the shoulders alone.
-        skews = np.log(np.maximum(above, 1e-3 * below) / np.maximum(below, 1e-3 * above))
+        skews = np.log(
+            np.maximum(above, 1e-3 * below) / np.maximum(below, 1e-3 * above)
+        )
         skew = np.median([*skews, 0])
         if abs(skew) > _FALSE_SKEW + _CHANCE_SKEW / np.sqrt(ratios.size):
             # Half of what would make it symmetric: a full logarithm bends the linear

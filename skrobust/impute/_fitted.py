@@ -8,16 +8,18 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.numeric.jit import writable
 from skrobust._core.numeric.selection import sample_of
-from skrobust.impute._blocks import Block, find_blocks
 from skrobust.impute._columns import Columns
 from skrobust.impute._judge import Judge
+from skrobust.impute._labels.blocks import Block, find_blocks
+from skrobust.impute._labels.strata import standardise, stratify
 from skrobust.impute._model import Model, fit_model
 from skrobust.impute._peeling import fill_rows
-from skrobust.impute._strata import standardise, stratify
+from skrobust.impute._spreads import Spreads
 from skrobust.impute._totals import Totals
 
 _SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 20_000, 100
 _MEASURED_ROWS, _SAMPLED_ROWS = 500, 20  # of each level, if it has so many
+_SPREAD_ROWS = 4000  # for a hundred in each tail
 _SURELY_WRONG = 2.5  # cutoffs
 _NO_BOUNDS = np.array([[-np.inf], [np.inf]])
 
@@ -34,6 +36,7 @@ class Fitted(NamedTuple):
     totals: tuple | None = None
     bounds: Any = None  # of the good cells
     total_bounds: Any = None  # for rows that cannot add up within `bounds`
+    spreads: tuple = ()  # of a detector
 
     @classmethod
     def of(
@@ -77,7 +80,17 @@ class Fitted(NamedTuple):
 
     def residuals(self, X: Floats) -> Floats:
         judged = self.judge(X)
-        return np.where(np.isfinite(X), judged.residuals + judged.doubts, X)
+        return judged.residuals + judged.doubts
+
+    def with_spreads(self, X: Floats) -> Self:
+        X, is_judged = X[sample_of(len(X), _SPREAD_ROWS)], ~self.judge.columns.is_given
+        return self._replace(spreads=tuple(Spreads.of(*self._compare(X), is_judged)))
+
+    def scores(self, X: Floats) -> Floats:
+        """The residuals' sizes in their `spreads`; -1 for a gap or a time."""
+        scores = Spreads(*self.spreads).scores(*self._compare(X))
+        scores[:, self.columns["is_running"]] = -1
+        return np.fmax(scores, -1, out=scores)
 
     def repair(self, X: Floats, replace_outliers: bool) -> Floats:
         columns, _, precision, _, _, blocks = judge = self.judge
@@ -109,6 +122,12 @@ class Fitted(NamedTuple):
                 labelled, filled, is_lost, precision
             )
         return repaired if replace_outliers else np.where(is_seen, X, repaired)
+
+    def _compare(self, X: Floats) -> tuple[Floats, Floats]:
+        """Each cell's residual, and its centred prediction."""
+        _, _, residuals, filled, doubts = self.judge(X)
+        slopes = np.eye(X.shape[1]) - self.precision / self.precision.diagonal()
+        return residuals + doubts, filled @ slopes
 
     def _with_rules(self, X: Floats, model: Model) -> Self:
         """What every fill must keep to: totals, and the range of the good cells."""

@@ -1,14 +1,14 @@
 """Which cells of a row are wrong, its labels included."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust.impute._blocks import Block
 from skrobust.impute._columns import Columns
+from skrobust.impute._labels.blocks import Block
+from skrobust.impute._labels.strata import standardise
 from skrobust.impute._peeling import FARTHEST, Peeled, peel
-from skrobust.impute._strata import standardise
 from skrobust.impute._tails import FLAGGED_SHARE
 
 # Costs are minus twice the log-likelihood. A cell is wrong with a small probability: a
@@ -22,7 +22,7 @@ class Judged(NamedTuple):
     Z: Floats  # centred, and with gaps filled
     residuals: Floats  # 0 for a label
     filled: Floats  # `Z` with the expected values of the flagged cells
-    doubts: Floats  # the residuals of the labels that contradict their rows, or stray
+    doubts: Any  # to add for labels that are missing, stray or contradicted
 
 
 class Judge(NamedTuple):
@@ -35,27 +35,23 @@ class Judge(NamedTuple):
 
     def __call__(self, given: Floats) -> Judged:
         """Peel; try other labels where one is missing or fits badly; and peel again."""
-        X, first = given.copy(), self._compare(given)
-        blocks = [block for block in self.blocks if block.log_shares is not None]
+        first = self._compare(given)
+        if not (blocks := [b for b in self.blocks if b.log_shares is not None]):
+            return Judged(given, *first, 0.0)
+        X = given.copy()
         for block in blocks:
             self._fill_label(X, block, first)
         self._compare_again(X, given, first)
-        before, sizes = X.copy(), np.abs(first[1])
-        gains = np.full(len(X), _PRICE)
+        before, gains = X.copy(), np.full(len(X), _PRICE)
         for block in blocks:
             rows, codes, gain = self._doubt_label(before, block, first)
-            rows, codes, gain = (v[gain > gains[rows]] for v in (rows, codes, gain))
-            X[rows], gains[rows] = before[rows], gain  # one wrong label to a row
-            X[np.ix_(rows, block.indices)] = block.options[codes]
+            rows = rows[is_best := gain > gains[rows]]  # one wrong label to a row
+            X[rows], gains[rows] = before[rows], gain[is_best]
+            X[np.ix_(rows, block.indices)] = block.options[codes[is_best]]
         rows = self._compare_again(X, before, first)
-        # A label is as far off as the cells that would be, if it were right.
-        is_cleared = np.abs(first[1][rows]) <= self.cutoff
-        cleared = sizes[rows].max(axis=1, where=is_cleared, initial=0)
-        size = np.fmax(cleared, np.sqrt(gains[rows]))[:, None]
-        doubts = np.zeros(X.shape)
-        doubts[rows] = np.sign(np.nan_to_num(before[rows] - X[rows])) * size
-        if blocks:
-            doubts += self.columns.stray_codes(given)
+        doubts = np.where(np.isfinite(given), self.columns.stray_codes(given), given)
+        signs = np.sign(np.nan_to_num(before[rows] - X[rows]))
+        doubts[rows] += signs * np.sqrt(gains[rows, None])
         return Judged(X, *first, doubts)
 
     def in_units(self, Z: Floats, labelled: Floats) -> Floats:
@@ -138,7 +134,7 @@ class Judge(NamedTuple):
         return trials[costs.argmin(axis=0), np.arange(len(X))], costs.min(axis=0)
 
     def _are_flagged(self, residuals: Floats) -> Mask:
-        return (np.abs(residuals) > self.cutoff).any(axis=1)
+        return np.count_nonzero(np.abs(residuals) > self.cutoff, axis=1) > 0
 
 
 def _every(block: Block) -> Indices:

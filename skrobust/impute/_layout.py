@@ -41,7 +41,7 @@ class Layout(NamedTuple):
         if all(own == [] for own in labels):
             raise ValueError(
                 f"{table.title(0)} holds dates, identifiers or free text, and X has no "
-                "column of numbers or labels to impute."
+                "column of numbers or labels."
             )
         is_plain = (
             own is None or (_are_booleans(own) and not table.is_categorical(j))
@@ -88,10 +88,15 @@ class Layout(NamedTuple):
             if own:
                 _require_same_kind(own, cells, table.title(j))
                 code_of = {label: code for code, label in enumerate(own)}
-                codes = np.array([[code_of.get(cell, -1)] for cell in cells])
+                codes = np.array([code_of.get(cell, -1) for cell in cells])[:, None]
                 dummies = np.where(codes < 0, np.nan, codes == np.arange(len(own)))
                 X[:, starts[j] : starts[j + 1]] = dummies
         return X, is_missing
+
+    def values_of(self, j: int, X: Floats) -> list:
+        """One column of the frame, from numbers without gaps."""
+        own, numbers = self.labels[j], X[:, self.starts[j] : self.starts[j + 1]]
+        return [own[k] for k in numbers.argmax(axis=1)] if own else list(numbers[:, 0])
 
     def decode(self, table: Table, X: Floats, is_missing: Mask) -> list[Filled]:
         """The frame's columns, with the numbers of `X` and a label in each gap."""

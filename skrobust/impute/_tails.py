@@ -8,8 +8,8 @@ from skrobust._core.stats.consistency import MAD_CONSTANT
 
 FLAGGED_SHARE = 0.01  # during the fit, whatever the user's quantile is
 CUTOFF = np.sqrt(chdtri(1, FLAGGED_SHARE))
-_TAIL_SHARE = 0.025  # the most that is flagged of a long tail
-_FEWEST_FOR_A_TAIL = 40
+TAIL_SHARE = 0.025  # the most that is flagged of a long tail
+FEWEST_FOR_A_TAIL = 40
 # Tail probabilities. A normal core ends at _EDGE; no tail ends before _FAR.
 _RIM, _EDGE, _FAR = 0.05, 1e-3, 1e-4
 _GAP = 1.0  # a gap spans at least a factor of e in the squared residual
@@ -29,10 +29,10 @@ def tail_widths(residuals: Floats, is_judged: Mask) -> Floats:
     widths = np.ones(is_judged.size)
     for j in np.flatnonzero(is_judged):
         squares = np.square(residuals[np.abs(residuals[:, j]) < 1e100, j])
-        if squares.size >= _FEWEST_FOR_A_TAIL and not has_normal_core(squares):
+        if squares.size >= FEWEST_FOR_A_TAIL and not has_normal_core(squares):
             regular = squares[squares <= end_of_tail(squares)]
             if regular.size:
-                widths[j] = np.sqrt(np.quantile(regular, 1 - _TAIL_SHARE)) / CUTOFF
+                widths[j] = np.sqrt(np.quantile(regular, 1 - TAIL_SHARE)) / CUTOFF
     return widths.clip(1)
 
 
@@ -57,6 +57,13 @@ def end_of_tail(squares: Floats) -> float:
     gap = first_gap(logs, np.log(chdtri(1, _FAR)))
     end = min(gap, _fence(logs[logs <= gap]))
     return float(np.exp(min(_past_stragglers(logs, end), 700)))
+
+
+def before_gap(residuals: Floats) -> Mask:
+    """The finite residuals, without any group that lies apart from the others."""
+    logs = np.log(np.square(residuals).clip(1e-300))
+    gap = first_gap(np.sort(logs[np.isfinite(logs)]), np.log(chdtri(1, _FAR)))
+    return logs < gap
 
 
 def first_gap(

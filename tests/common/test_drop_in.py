@@ -216,7 +216,7 @@ def test_frame_without_columns_is_named(Estimator):
 @each(lambda model: not takes("categorical_features")(model))
 @pytest.mark.parametrize("cells", [[np.inf] * 120, ["high"] * 120], ids=["inf", "text"])
 def test_errors_name_the_column_of_an_arrow_table(Estimator, cells):
-    cells = ["1.5", "2", "low"] * 40 if Estimator is skrobust.CellwiseImputer else cells
+    cells = ["1.5", "2", "low"] * 40 if "Cellwise" in Estimator.__name__ else cells
     X, y = data_for(Estimator)
     with pytest.raises(ValueError, match="Column 'dose' of X"):
         Estimator().fit(pa.table({"age": X[:, 0], "dose": cells}), y)

@@ -226,5 +226,5 @@ def test_in_front_of_an_estimator(Estimator):
 def test_error_about_a_gap_names_the_imputer():
     X, y = make_data()
     X[0, 0] = np.nan
-    with pytest.raises(ValueError, match=r"NaN.*CellwiseImputer"):
+    with pytest.raises(ValueError, match=r"CellwiseImputer.*replace_outliers=False"):
         MMRegressor().fit(X, y)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skrobust import CellwiseImputer
-from skrobust.impute import _parts
+from skrobust.impute._labels import parts
 
 CODINGS = {
     "text": lambda codes: pd.DataFrame({"kind": np.array(list("abc"))[codes]}),
@@ -86,7 +86,7 @@ def test_one_wrong_label_against_four_right_numbers(coding, distance):
 def test_many_labels_are_modelled_in_parts_that_keep_related_columns_together(
     monkeypatch,
 ):
-    monkeypatch.setattr(_parts, "_MOST_DUMMIES", 24)
+    monkeypatch.setattr(parts, "_MOST_DUMMIES", 24)
     rng = np.random.default_rng(0)
     codes = rng.integers(12, size=(600, 5))
     codes[:, 3], codes[:, 4] = codes[:, 0], codes[:, 1]

@@ -27,7 +27,10 @@ from skrobust._core.inputs.frames import (
     select,
 )
 
-_ADVICE_ON_GAPS = "Drop such rows, or put CellwiseImputer in front, in a Pipeline."
+_ADVICE_ON_GAPS = (
+    "Drop such rows, or put CellwiseImputer in front, in a Pipeline. To look for "
+    "outliers, give it replace_outliers=False, or use CellwiseDetector."
+)
 _TIMES = date, timedelta, np.datetime64, np.timedelta64
 _AS_FLOATS = {"dtype": np.float64, "order": "C", "ensure_all_finite": False}
 

@@ -111,7 +111,10 @@ def test_boolean_columns(Estimator):
     )
 
 
-@each(lambda m: hasattr(m, "summary") and not is_wrapper(m))  # it names no columns
+# The wrappers and the detector have no line for each column.
+@each(
+    lambda m: hasattr(m, "summary") and not is_wrapper(m) and not hasattr(m, "quantile")
+)
 def test_odd_column_names_stay_plain_text(Estimator):
     X, y = make_data()
     y = y > np.median(y) if is_classifier(Estimator()) else y

@@ -83,6 +83,9 @@ def test_unusable_cells_are_named(Estimator, table, message):
     if Estimator is skrobust.CellwiseImputer and "infinity" in message:
         assert np.isfinite(Estimator().fit_transform(table)).all()
         return
+    if Estimator is skrobust.CellwiseDetector and "infinity" in message:
+        assert np.isinf(Estimator().fit(table).outlier_table(table)["value"][0])
+        return
     with pytest.raises((ValueError, TypeError), match=message):
         Estimator().fit(table, data_for(Estimator)[1])
 

@@ -11,7 +11,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.stats.consistency import MAD_CONSTANT
 from skrobust._core.stats.regular import WIDE
-from skrobust.impute._blocks import Block
+from skrobust.impute._labels.blocks import Block
 from skrobust.impute._model import FEWEST_IN_A_LEVEL
 
 _MAD_ERROR = 1.17  # the standard error of a normal sample's log MAD, times √n

@@ -1,0 +1,1 @@
+"""Labels, dummies and codes in the model of a table."""
