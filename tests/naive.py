@@ -109,7 +109,7 @@ def _remote_cells(x):
                 yield group
 
 
-def default_regression(X, y, s_residuals, s_scale):
+def skipped_regression(X, y, s_residuals, s_scale):
     """The regular rows and their coefficients, from the S-estimate. No y may tie."""
     Z, sizes = with_intercept(X), np.abs(s_residuals)
     start = sizes <= max(s_scale, np.sort(sizes)[(sum(Z.shape) + 1) // 2 - 1])
@@ -136,6 +136,53 @@ def default_regression(X, y, s_residuals, s_scale):
             pool &= ~group
     rows = regular_rows(distances, start & pool)
     return rows, _least_squares_on(Z, y, rows)[0]
+
+
+def default_regression(X, y, s_coef, s_scale):
+    """The blend, the weights and the coefficients, from the S-estimate."""
+    Z, n = with_intercept(X), min(len(y), 500)
+    rows, wide = skipped_regression(X, y, y - Z @ s_coef, s_scale)
+
+    def weighted(weights):
+        return np.linalg.solve(Z.T * weights @ Z, Z.T * weights @ y)
+
+    close = s_coef
+    for _ in range(300):
+        u = (y - Z @ close) / s_scale
+        room = np.clip(1 - (u / 4.685065) ** 2, 0, None)
+        close = weighted(room**2 * rows)
+
+    core = rows & (np.abs(u) <= 2.5)
+    f = stats.zscore(Z[core] @ close)
+    z, bend = (v - np.polyval(np.polyfit(f, v, 1), f) for v in (u[core], f**2))
+    z = stats.zscore(z)
+    cubes = z**3 - np.mean(z**4) * z
+    misfit = min(core.sum(), n) * (
+        np.mean(cubes) ** 2 / np.mean(cubes**2)
+        + np.corrcoef(bend, z)[0, 1] ** 2
+        + np.corrcoef(stats.norm.cdf(f), z**2)[0, 1] ** 2
+    )
+    far, psi = (y - Z @ wide) / s_scale, u * room**2
+    slope = np.mean((room * (5 * room - 4))[rows])
+    hausman = min(rows.sum(), n) * np.var((u - far)[rows])
+    hausman /= np.var((far - psi / slope)[rows])
+    blend = np.interp(misfit, chi2.isf([0.05, 1e-4], 3), [0, 1])
+    blend *= max(0, 1 - chi2.isf(0.05, X.shape[1]) / hausman)
+    weights = ((1 - blend) * room**2 + blend) * rows
+    return blend, weights, weighted(weights)
+
+
+def clustered_errors(Z, y, groups):
+    """Bell and McCaffrey's standard errors of least squares, for groups of rows."""
+    inverse, meat = np.linalg.inv(Z.T @ Z), 0
+    residuals = y - Z @ inverse @ Z.T @ y
+    for rows in (groups == group for group in np.unique(groups)):
+        values, vectors = np.linalg.eigh(
+            np.eye(rows.sum()) - Z[rows] @ inverse @ Z[rows].T
+        )
+        score = Z[rows].T @ (vectors / np.sqrt(values) @ vectors.T) @ residuals[rows]
+        meat += np.outer(score, score)
+    return np.sqrt(np.diag(inverse @ meat @ inverse))
 
 
 def bell_mccaffrey(Z, y):

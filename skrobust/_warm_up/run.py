@@ -7,7 +7,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from skrobust._core.inputs.arguments import check_count, check_n_jobs
 from skrobust._core.numeric.cache import can_save
 from skrobust._core.numeric.compiling import WATCHER
-from skrobust._core.parallel.progress import track
+from skrobust._core.parallel.restarts import track
 from skrobust._core.warn import warn
 from skrobust._warm_up.exercises import exercise, known_names
 

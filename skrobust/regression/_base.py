@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skrobust._core.arrays import Floats, Mask
+from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.estimator import Estimator, RegressorScore
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import (
@@ -17,13 +17,17 @@ from skrobust._core.inputs.tables import (
     validate_weights,
 )
 from skrobust._core.inputs.weights import Rows, part_of, times
+from skrobust._core.linear.clustered import read_clusters
 from skrobust._core.linear.design import Design, make_design
 from skrobust._core.numeric.selection import weighted_order_statistic
+from skrobust._core.outlier_table import OutlierTableMixin, Verdict
 from skrobust._core.parallel.threads import map_row_blocks, single_threaded_blas
+from skrobust._core.stats.blame import blame_responses
 from skrobust.regression._inference.describing import (
     describe,
     interpolate,
     warn_of_codes,
+    warn_of_lone_rows,
     warn_of_too_few_rows,
     warn_of_trouble,
 )
@@ -42,13 +46,14 @@ class Training(NamedTuple):
     y: Floats
     rows: Rows
     roots: Floats | None = None
+    groups: Indices | None = None
 
     @property
     def outputs(self) -> Floats:
         return self.y.reshape(len(self.y), -1)
 
 
-class RobustRegressor(RegressorScore, Estimator):
+class RobustRegressor(OutlierTableMixin, RegressorScore, Estimator):
     """A linear model of one or several outputs, with a rule for outliers.
 
     A subclass supplies `_check_parameters`, `_search` and `_store`.
@@ -60,7 +65,9 @@ class RobustRegressor(RegressorScore, Estimator):
     scale_: Any
     inlier_mask_: Mask
     n_jobs: int | None
-    _median_precision: float = 1.0  # also that of older models
+    _median_precision: float = 1.0  # these are also those of older models
+    _n_dropped: int | None = None  # None if they are the flagged rows, or not known
+    _notes: Sequence[str] = ()
 
     @pairs_rows
     def fit(
@@ -110,13 +117,12 @@ class RobustRegressor(RegressorScore, Estimator):
         Returns
         -------
         table : str
-            The final and the raw coefficients by feature name, the number of outliers,
-            `scale_`, and R² on the inliers. All but `SparseLTS` add `coef_table`.
+            The final and the raw coefficients by feature name, the numbers of flagged
+            and dropped rows, `scale_`, R² on the inliers, and what the fit is. All but
+            `SparseLTS` add `coef_table`.
         """
         check_is_fitted(self, "coef_")
-        return regression_summary(
-            self, self._title, self._fitted_lines(), *self._counts
-        )
+        return regression_summary(self, self._fitted_lines())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_inlier_fit" in state and "_lines" not in state:  # format 1
@@ -132,13 +138,25 @@ class RobustRegressor(RegressorScore, Estimator):
         super().__setstate__(state)
 
     def _fit(
-        self, X: Any, y: Any, sample_weight: Any, precision_weight: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        precision_weight: Any = None,
+        groups: Any = None,
     ) -> Self:
         self._check_parameters()
         X, y = self._validate_training(X, y)
         rows, roots = self._weigh(X.shape, sample_weight, precision_weight)
         seen = rows.indices
-        training = Training(X[seen], y[seen], rows, part_of(roots, seen))
+        clusters = None if groups is None else read_clusters(groups, len(X), seen)
+        training = Training(
+            X[seen],
+            y[seen],
+            rows,
+            part_of(roots, seen),
+            clusters,
+        )
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             if rows.size < self._fewest_rows(X.shape[1]):
                 self._interpolate(training)
@@ -234,6 +252,13 @@ class RobustRegressor(RegressorScore, Estimator):
 
         return np.concatenate(map_row_blocks(flag, X.shape, self.n_jobs))
 
+    def _verdict(self, X: Any, y: Any, precision_weight: Any = None) -> Verdict:
+        values, Y = self._validate_rows(X, y)
+        roots = self._roots(precision_weight, len(Y))
+        residuals, cutoff = self._standardise(values, Y, roots)
+        scores = np.abs(residuals)
+        return blame_responses(X, y, scores, scores > cutoff, self._predict(values))
+
     def _store_lines(
         self,
         title: str,
@@ -253,6 +278,7 @@ class RobustRegressor(RegressorScore, Estimator):
         self.intercept_, self.coef_ = number(final[..., 0]), final[..., 1:].copy()
         self.scale_ = number(np.reshape(scale, raw.shape[:-1]))
         self._title, self._flags = title, flags._asdict()
+        self._n_dropped, self._notes = None, []
         self._lines = [line.to_state() for line in lines]
 
     def _store_inliers(self, training: Training, inliers: Mask | None = None) -> None:
@@ -277,9 +303,11 @@ class RobustRegressor(RegressorScore, Estimator):
     ) -> None:
         """Store a fit for each output, with flags that follow its noise."""
         X, Y, first = training.X, training.outputs, fits[0][0]
+        points = first.data[:-1]  # the other designs hold only their responses
+        errors = [fit.error(points, training.groups) for _, fit in fits]
         described = [
-            describe(design, X, y, fit, fit.error(first.data[:-1]))
-            for (design, fit), y in zip(fits, Y.T, strict=True)
+            describe(design, X, y, fit, error, points)
+            for (design, fit), y, error in zip(fits, Y.T, errors, strict=True)
         ]
         lines, masks = zip(*described, strict=True)
         regular = np.arange(len(X))[first.sample()][np.all(masks, axis=0)]
@@ -288,8 +316,11 @@ class RobustRegressor(RegressorScore, Estimator):
         scales = [fit.scale * design.scales[-1] for design, fit in fits]
         self._store_lines(title, lines, flags, raw, scales)
         self._store_inliers(training)
-        for design, fit in fits:
+        is_dropped = training.rows.spread(fits[0][1].weights == 0, False)
+        self._n_dropped = int(np.count_nonzero(is_dropped))
+        for (design, fit), error in zip(fits, errors, strict=True):
             warn_of_trouble(design, fit)
+            warn_of_lone_rows(self, points, design, error)
 
     def _interpolate(self, training: Training) -> None:
         """With fewer rows than coefficients, fit least squares of least norm."""

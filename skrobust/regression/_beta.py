@@ -20,8 +20,9 @@ from skrobust._core.warn import warn
 from skrobust._divergence.search import check_beta_parameters
 from skrobust.regression._base import Training
 from skrobust.regression._chunked import CHUNKED_BETA
+from skrobust.regression._m_estimation.blend import blended_step
 from skrobust.regression._m_estimation.divergence import minimise_divergence
-from skrobust.regression._m_estimation.efficient import Weighted, efficient_step
+from skrobust.regression._m_estimation.efficient import Weighted, skipped_step
 from skrobust.regression._m_estimation.s_estimate import default_h, find_start
 from skrobust.regression._m_estimator import MEstimator
 from skrobust.regression._trimming.evolution.weighted import trimmed_sum
@@ -52,8 +53,8 @@ class BetaRegressor(MEstimator):
     ----------
     beta : float or "auto", default="auto"
         How fast a row's weight falls with its distance. 0 is least squares. "auto"
-        drops the outliers as `MMRegressor` does, and uses so small a β that a row six
-        standard deviations from the fit keeps half its weight.
+        drops far outliers, and has 95% efficiency. Where `MMRegressor` would move
+        towards its skipped fit, β falls in step, to almost 0.
     fit_intercept : bool, default=True
         Whether to fit an intercept.
     max_iter : int, default=500
@@ -181,7 +182,8 @@ class BetaRegressor(MEstimator):
         for output in range(training.outputs.shape[1]):
             design = self._design(training, output)
             raw, start = find_start(design, Restarts.of(self))
-            starts.append(efficient_step(design, training.X, start, EFFICIENCY, limits))
+            step = blended_step if self.beta == "auto" else skipped_step
+            starts.append(step(design, training.X, start, EFFICIENCY, limits))
             raws.append(design.to_original(raw))
             squares = np.square(design.residuals(raw)) * (start.scale > 0)
             h = default_h(design.total, raw.size)

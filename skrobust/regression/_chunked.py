@@ -15,9 +15,8 @@ from skrobust.regression._base import Training
 from skrobust.regression._inference.chunked import r2_of_chunks, tally_inliers
 from skrobust.regression._inference.describing import warn_of_codes
 from skrobust.regression._m_estimation.chunked import (
-    finish_bisquare,
     finish_divergence,
-    finish_efficient,
+    finish_mm,
     finish_trimmed,
 )
 
@@ -26,10 +25,8 @@ Finish = Callable[[Any, Training, Source], None]
 
 def _fit_mm(model: Any, sample: Training, source: Source) -> None:
     design, raw, fit = model._search(sample)
-    if fit.scale > 0 and model.loss == "auto":
-        fit = finish_efficient(source, design, fit)
-    elif fit.scale > 0:
-        raw, fit = finish_bisquare(source, design, raw, fit, model.efficiency)
+    if fit.scale > 0:
+        raw, fit = finish_mm(source, design, raw, fit, model.efficiency)
     model._store(sample, (design, raw, fit))
 
 
@@ -64,7 +61,7 @@ def _fit(finish: Finish, model: Any, X: Any, y: Any, source: Source) -> None:
         warn_of_codes(model, X, model.inlier_mask_)
     lines = model._fitted_lines()
     n_inliers, r2s = tally_inliers(source.chunks, lines, model._flag)
-    model._counts = source.n_rows, n_inliers
+    model._counts, model._n_dropped = (source.n_rows, n_inliers), None
     for state, line, r2 in zip(model._lines, lines, r2s, strict=True):
         state.update(r2=r2, dof=n_inliers - line.rank)
 

@@ -21,9 +21,14 @@ from skrobust.regression._base import RobustRegressor, Training
 from skrobust.regression._inference.describing import describe, warn_of_trouble
 from skrobust.regression._inference.flags import Flags
 from skrobust.regression._intervals import IntervalsMixin
+from skrobust.regression._m_estimation.blend import (
+    REFUTED,
+    blended_step,
+    describe_method,
+    with_misfit,
+)
 from skrobust.regression._m_estimation.efficient import (
     Weighted,
-    efficient_step,
     with_cutoff,
 )
 from skrobust.regression._m_estimation.s_estimate import MScale, default_h
@@ -32,6 +37,11 @@ from skrobust.regression._trimming.evolution.engine import Criterion, Outcome
 from skrobust.regression._trimming.evolution.search import search
 from skrobust.regression._trimming.evolution.weighted import concentrate_with_weights
 from skrobust.regression._trimming.reweighting import CUTOFF, reweight
+
+_ADVICE = (
+    "The inliers show skew, curvature or unequal spread, so this fit may be dropping "
+    "right rows, and predict poorly. reweight='mm' allows for that."
+)
 
 
 class Found(NamedTuple):
@@ -76,7 +86,7 @@ class HighBreakdownRegressor(IntervalsMixin, RobustRegressor):
         if self.reweight == "mm":
             scale = MScale(coef.size, design.counts).scale(design.residuals(coef))
             start, limits = Minimum(coef, scale, 1, True), Limits(n_jobs=n_jobs)
-            fit = efficient_step(design, training.X, start, EFFICIENCY, limits)
+            fit = blended_step(design, training.X, start, EFFICIENCY, limits)
         else:
             fit = with_cutoff(design, refined, CUTOFF, n_jobs)
         return Found(design, raw._replace(coef=coef), h, fit)
@@ -87,12 +97,15 @@ class HighBreakdownRegressor(IntervalsMixin, RobustRegressor):
         if self.reweight == "mm":
             title = f"h = {h:.10g}: the efficient step"
             self._store_weighted(title, training, [(design, fit)], parameters)
+            self._notes = describe_method(fit, EFFICIENCY)
         else:
             final, error = (
                 None if self.reweight else parameters,
                 fit.error(design.data[:-1]),
             )
-            line, _ = describe(design, training.X, training.y, fit, error, final)
+            line, _ = describe(
+                design, training.X, training.y, fit, error, design.data[:-1], final
+            )
             scale = fit.scale * design.scales[-1]
             title, flags = (
                 f"h = {h:.10g}: least squares on the inliers",
@@ -101,6 +114,8 @@ class HighBreakdownRegressor(IntervalsMixin, RobustRegressor):
             self._store_lines(title, [line], flags, parameters, scale, final)
             self._store_inliers(training, fit.weights > 0)
             warn_of_trouble(design, fit)
+            is_refuted = fit.scale > 0 and with_misfit(design, fit).misfit > REFUTED
+            self._notes = [_ADVICE] * is_refuted
         self._store_objective(training, h)
         if raw.exhausted:
             warn(
@@ -116,7 +131,7 @@ class HighBreakdownRegressor(IntervalsMixin, RobustRegressor):
         self._store_objective(training, h)
 
     def _store_objective(self, training: Training, h: float) -> None:
-        X, y, rows, _ = training
+        X, y, rows, *_ = training
         residuals = residuals_of(X, y, self.raw_coef_, self.raw_intercept_, self.n_jobs)
         objective = self._criterion.objective(residuals, h, rows.weights)
         self.objective_ = objective * (rows.unit if self._is_sum else 1)

@@ -12,11 +12,12 @@ from skrobust._core.arrays import Floats
 from skrobust._core.inputs.arguments import check_choice, check_flag, check_open_share
 from skrobust._core.inputs.tables import column_labels
 from skrobust._core.stats.coefficients import stack_tables
+from skrobust._core.stats.wald import WaldMixin
 from skrobust.regression._inference.coefficients import joint_covariance, line_table
 from skrobust.regression._inference.line import Line
 
 
-class IntervalsMixin:
+class IntervalsMixin(WaldMixin):
     """The methods of a `RobustRegressor` whose lines have a sampling error."""
 
     coef_: Floats
@@ -106,6 +107,12 @@ class IntervalsMixin:
             return joint_covariance(
                 lines, self._parameters(), self._output_correlation()
             )
+
+    def _coef_dofs(self) -> Floats:
+        lines = self._fitted_lines()
+        return np.concatenate(
+            [line.parameter_dofs()[1 - line.has_intercept :] for line in lines]
+        )
 
     def _parameters(self) -> Floats:
         return np.column_stack([self.intercept_, np.atleast_2d(self.coef_)])

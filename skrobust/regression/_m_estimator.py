@@ -16,7 +16,10 @@ from skrobust.regression._intervals import IntervalsMixin
 _IN_FIT = """
         precision_weight : array-like of shape (n_samples,), default=None
             One over the variance of each row's error, in any unit, as R's ``weights=``.
-            Zero drops the row. `scale_` is then that of a row of median precision."""
+            Zero drops the row. `scale_` is then that of a row of median precision.
+        groups : array-like of shape (n_samples,), default=None
+            A label for each row. Rows of one label may depend on each other, and the
+            standard errors allow for it. The coefficients do not change."""
 _OF_NEW_ROWS = """
         precision_weight : array-like of shape (n_samples,), default=None
             One over the variance of each row's error, in the same unit as in `fit`.
@@ -43,8 +46,9 @@ class MEstimator(IntervalsMixin, RobustRegressor):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         precision_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
-        return self._fit(X, y, sample_weight, precision_weight)
+        return self._fit(X, y, sample_weight, precision_weight, groups)
 
     @pairs_rows
     @_documented_as(IntervalsMixin.predict, _OF_NEW_ROWS)
@@ -78,6 +82,18 @@ class MEstimator(IntervalsMixin, RobustRegressor):
     ) -> Mask:
         X, Y = self._validate_rows(X, y)
         return self._flag(X, Y, self._roots(precision_weight, len(X)))
+
+    @pairs_rows
+    @_documented_as(RobustRegressor.outlier_table, _OF_NEW_ROWS)
+    def outlier_table(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        n_rows: int | None = None,
+        precision_weight: ArrayLike | None = None,
+    ) -> dict[str, np.ndarray]:
+        return self._verdict(X, y, precision_weight).table(X, n_rows)
 
     def _interpolate(self, training: Training) -> None:
         super()._interpolate(training)

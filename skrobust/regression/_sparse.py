@@ -179,7 +179,7 @@ class SparseLTS(RobustRegressor):
         return 1
 
     def _search(self, training: Training) -> Found:
-        X, y, rows, _ = training
+        X, y, rows, *_ = training
         h = rows.resolve_h(
             _DEFAULT_H if self.h is None else self.h, minimum=min(2, len(X))
         )
@@ -194,7 +194,7 @@ class SparseLTS(RobustRegressor):
         return net, copied, h, count, selection
 
     def _store(self, training: Training, found: Found) -> None:
-        (net, copied, h, count, selection), (X, _, rows, _) = found, training
+        (net, copied, h, count, selection), (X, _, rows, *_) = found, training
         self.h_ = rows.to_given(h)
         raw, screened = selection.raw, screen(copied, selection)
         is_exact = screened.scale == 0 and self.alpha == "auto"

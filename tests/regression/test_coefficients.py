@@ -59,7 +59,7 @@ def test_without_outliers_the_errors_are_those_of_bell_and_mccaffrey(sizes):
     rng = np.random.default_rng(0)
     X = np.eye(len(sizes)).repeat(sizes, axis=0)[:, :-1]
     y = rng.uniform(size=len(X))
-    model = seeded(MMRegressor).fit(X, y)
+    model = seeded(MMRegressor, loss="skipped").fit(X, y)
     errors, dofs = naive.bell_mccaffrey(naive.with_intercept(X), y)
     assert_allclose(model.coef_table()["std_error"], errors)
     assert_allclose(dofs_of(model.coef_table()), dofs, rtol=0.01)
@@ -68,7 +68,7 @@ def test_without_outliers_the_errors_are_those_of_bell_and_mccaffrey(sizes):
 def test_degrees_of_freedom_of_measurements_are_near_theirs():
     X, y = make_data(60)
     dofs = naive.bell_mccaffrey(naive.with_intercept(X), y)[1]
-    ours = dofs_of(seeded(MMRegressor).fit(X, y).coef_table())
+    ours = dofs_of(seeded(MMRegressor, loss="skipped").fit(X, y).coef_table())
     assert_allclose(*stats.t.ppf(0.975, [ours, dofs]), rtol=0.02)
 
 

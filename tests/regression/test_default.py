@@ -1,4 +1,4 @@
-"""The default fit: least squares on the rows that the one rule calls regular."""
+"""The default fit: the bisquare's, the skipped one, or one between them."""
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,8 @@ def table(kind, seed):
     y = X @ [2, -1, 0.3] + noise
     if kind == "near group":
         y[:60] += 6
+    if kind == "curved":
+        y += 4 * np.exp(X[:, 0].clip(max=1.5))
     if kind == "wrong cells":
         X[:20, 2] += 12
     if kind == "true extremes":
@@ -35,32 +37,127 @@ def table(kind, seed):
     return X, y
 
 
-@pytest.mark.parametrize(
+each_kind = pytest.mark.parametrize(
     "kind",
-    ["normal", "skewed", "heavy tails", "near group", "wrong cells", "true extremes"],
+    [
+        "normal",
+        "skewed",
+        "curved",
+        "heavy tails",
+        "near group",
+        "wrong cells",
+        "true extremes",
+    ],
 )
+
+
+def parameters(model):
+    return np.append(model.intercept_, model.coef_)
+
+
+@each_kind
+@pytest.mark.parametrize("seed", range(3))
+def test_the_skipped_fit_equals_the_naive_version(kind, seed):
+    X, y = table(kind, seed)
+    model = seeded(MMRegressor, loss="skipped").fit(X, y)
+    residuals = y - X @ model.raw_coef_ - model.raw_intercept_
+    rows, coef = naive.skipped_regression(X, y, residuals, model.objective_)
+    assert_array_equal(model.weights_, rows)
+    assert_allclose(parameters(model), coef, atol=1e-9)
+    assert model.blend_ == 1
+
+
+@each_kind
 @pytest.mark.parametrize("seed", range(3))
 def test_equals_the_naive_version(kind, seed):
     X, y = table(kind, seed)
     model = seeded(MMRegressor).fit(X, y)
-    residuals = y - X @ model.raw_coef_ - model.raw_intercept_
-    rows, coef = naive.default_regression(X, y, residuals, model.objective_)
-    assert_array_equal(model.weights_, rows)
-    assert_allclose([model.intercept_, *model.coef_], coef, atol=1e-9)
+    start = np.append(model.raw_intercept_, model.raw_coef_)
+    blend, weights, coef = naive.default_regression(X, y, start, model.objective_)
+    assert model.blend_ == pytest.approx(blend, abs=1e-4)
+    assert_allclose(model.weights_, weights, atol=1e-4)
+    assert_allclose(parameters(model), coef, atol=1e-4)
 
 
-def test_clean_normal_rows_get_least_squares():
-    X, y = make_data(500)
-    assert_allclose(
-        seeded(MMRegressor).fit(X, y).coef_, LinearRegression().fit(X, y).coef_
+@pytest.mark.parametrize("name", ["stackloss", "hbk", "wood", "telephone"])
+@many_outliers
+def test_on_classic_tables_it_is_the_textbook_fit(name):
+    X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+    ours, textbook = (
+        seeded(MMRegressor, loss=loss).fit(X, y) for loss in ("auto", "bisquare")
     )
+    assert np.abs(ours.predict(X) - textbook.predict(X)).max() < 0.2 * textbook.scale_
+    assert textbook.blend_ == 0
 
 
-@each_weighted
-def test_skewed_errors_are_fitted_at_their_mean(Estimator):
+def test_summary_says_what_was_fitted_and_tells_flagged_from_dropped():
+    X, y = datasets.load_stackloss(return_X_y=True)
+    text = seeded(MMRegressor, loss="bisquare").fit(X, y).summary()
+    assert "2 of 21 rows (9.5%) flagged, 1 dropped" in text
+    assert "the MM-estimate" in text
+    text = seeded(MMRegressor, loss="skipped").fit(X, y).summary()
+    assert "least squares on the rows within 6 deviations" in text
+    model = seeded(MMRegressor).fit(*table("curved", 0))
+    text = " ".join(model.summary().split())
+    assert 0 < model.blend_ < 1
+    assert f"and {model.blend_:.0%} of those of least squares" in text
+    assert "may miss the mean" in text
+
+
+def test_a_high_breakdown_fit_says_when_its_rows_refute_the_normal_model():
+    assert "reweight='mm'" in seeded(EvolutionaryLTS).fit(*table("curved", 0)).summary()
+    assert "reweight" not in seeded(EvolutionaryLTS).fit(*make_data(300)).summary()
+
+
+def test_the_fit_moves_between_its_ends_without_a_jump():
+    rng = np.random.default_rng(0)
+    X, noise = rng.uniform(-2, 2, (300, 2)), rng.normal(size=300)
+    blends = [
+        seeded(MMRegressor)
+        .fit(X, X.sum(axis=1) + noise + bend * np.exp(X[:, 0]))
+        .blend_
+        for bend in np.linspace(0, 4, 41)
+    ]
+    assert blends[0] == 0
+    assert blends[-1] > 0.7
+    assert np.abs(np.diff(blends)).max() < 0.3
+
+
+@pytest.mark.parametrize(
+    "model",
+    [MMRegressor(), BetaRegressor(), SparseLTS(), EvolutionaryLTS(reweight="mm")],
+    ids=str,
+)
+@pytest.mark.parametrize("n_rows", [300, 6000])
+def test_spikes_without_a_gap_are_withstood(model, n_rows):
+    rng = np.random.default_rng(0)
+    X, noise = rng.normal(size=(n_rows, 3)), rng.normal(size=n_rows)
+    noise[::5] += rng.uniform(0, 15, n_rows // 5)
+    model.set_params(random_state=0).fit(X, X.sum(axis=1) + noise)
+    assert_allclose(parameters(model), [0, 1, 1, 1], atol=0.25)  # not 1.5, the mean
+
+
+def test_weights_count_as_copies_in_the_blend():
+    X, y = table("curved", 0)
+    counts = np.arange(300) % 2 + 1
+    copied = seeded(MMRegressor).fit(X, y, counts)
+    weighted = seeded(MMRegressor).fit(X, y, counts + 1e-7)
+    assert 0 < copied.blend_ < 1
+    assert weighted.blend_ == pytest.approx(copied.blend_, abs=0.01)
+
+
+def test_the_skipped_fit_of_clean_rows_is_least_squares():
+    X, y = make_data(500)
+    model = seeded(MMRegressor, loss="skipped").fit(X, y)
+    assert_allclose(model.coef_, LinearRegression().fit(X, y).coef_)
+
+
+def test_the_skipped_fit_aims_at_the_mean_of_skewed_errors():
     X, _ = make_data(3000, 1)
     y = X[:, 0] + np.random.default_rng(1).exponential(size=3000)
-    assert seeded(Estimator).fit(X, y).intercept_ == pytest.approx(1, abs=0.08)
+    assert seeded(MMRegressor, loss="skipped").fit(X, y).intercept_ == pytest.approx(
+        1, abs=0.08
+    )
 
 
 def finds_the_clean_fit(Estimator, make, p, seed):
@@ -183,4 +280,36 @@ def test_start_from_a_sample_of_a_long_table_is_near_that_of_all_rows(monkeypatc
     whole = seeded(MMRegressor).fit(X, y)
     assert 0 < np.abs(sampled.raw_coef_ - whole.raw_coef_).max() < 0.03
     assert sampled.objective_ == pytest.approx(whole.objective_, rel=1e-3)
-    assert_allclose(sampled.coef_, whole.coef_)
+    assert_allclose(sampled.coef_, whole.coef_, atol=1e-5)
+
+
+@pytest.mark.parametrize("noise", [0.3, 0.45])
+def test_whole_numbers_one_step_from_an_exact_line_are_no_outliers(noise):
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 30, (400, 1)).astype(float)
+    y = np.round(X[:, 0] + rng.normal(0, noise, 400))
+    y[:5] += 20
+    model = seeded(MMRegressor).fit(X, y)
+    assert np.flatnonzero(model.weights_ == 0).tolist() == [0, 1, 2, 3, 4]
+    low, high = model.predict_interval(X[5:]).T
+    assert np.mean((low <= y[5:]) & (y[5:] <= high)) > 0.88
+
+
+@each_weighted
+@pytest.mark.parametrize("drop", [0, 1], ids=["the level", "the baseline"])
+def test_a_far_response_with_a_level_to_itself_is_named(Estimator, drop):
+    X, y = make_data(200, 1)
+    is_lone = np.arange(200) == 7
+    X = pd.DataFrame({"area": X[:, 0], "pool": is_lone ^ bool(drop)})
+    with pytest.warns(UserWarning, match="One row alone .* 'pool'"):
+        seeded(Estimator).fit(X, y + 50 * is_lone)
+    assert seeded(Estimator).fit(X, y).inlier_mask_[7]
+
+
+def test_sparse_fit_finds_levels_of_two_rows_beside_outliers():
+    rng = np.random.default_rng(1)
+    levels = np.eye(200, 2) + np.eye(200, 2, -90)
+    X = np.column_stack([rng.normal(size=(200, 15)), levels])
+    y = 3 * X[:, 0] + levels @ [25, -35] + rng.normal(size=200)
+    y[-10:] += 40
+    assert_allclose(seeded(SparseLTS).fit(X, y).coef_[15:], [25, -35], rtol=0.3)

@@ -85,13 +85,13 @@ def test_fit_is_least_squares_with_its_weights(Estimator):
 
 
 @pytest.mark.parametrize("efficiency", [0.8, 0.95])
-def test_efficiency_is_as_asked_of_the_bisquare_and_the_least_of_the_default(
+def test_efficiency_is_as_asked_of_the_bisquare_and_the_least_of_the_skipped_fit(
     efficiency,
 ):
     """A weighted mean's is E[w r²]² / E[(w r)²] at the normal."""
     X, y = make_data(40_000, 1)
     found = []
-    for loss in ("bisquare", "auto"):
+    for loss in ("bisquare", "skipped"):
         model = seeded(MMRegressor, loss=loss, efficiency=efficiency).fit(X, y)
         residuals = y - model.predict(X)
         found.append(np.corrcoef(model.weights_ * residuals, residuals)[0, 1] ** 2)

@@ -9,7 +9,7 @@ from sklearn.model_selection import GroupKFold
 from sklearn.utils.parallel import Parallel, delayed
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.parallel.progress import track
+from skrobust._core.parallel.restarts import track
 
 Split = tuple[Indices, Indices]
 

@@ -67,8 +67,9 @@ def _with_dask(method: Callable, answer: Callable) -> Callable:
             return method(self, X, *arguments, **options)
         given = signature(method).bind(self, X, *arguments, **options).arguments
         others = {k: v for k, v in given.items() if k not in ("self", "X")}
-        if others.pop("precision_weight", None) is not None:
-            raise ValueError("A Dask table takes no precision_weight.")
+        for name in ("precision_weight", "groups"):
+            if others.pop(name, None) is not None:
+                raise ValueError(f"A Dask table takes no {name}.")
         return answer(self, X, **others)
 
     return either

@@ -13,7 +13,7 @@ from scipy.linalg import null_space
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.weights import copies, count_of, part_of, times, total_of
-from skrobust._core.numeric.linalg import root_of_inverse
+from skrobust._core.numeric.grams import root_of_inverse
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.parallel.threads import interruptible, map_row_blocks
 from skrobust._core.stats.units import centers_and_scales

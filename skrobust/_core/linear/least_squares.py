@@ -7,8 +7,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.weights import times
 from skrobust._core.linear.design import Design
-from skrobust._core.numeric.grams import weighted_gram
-from skrobust._core.numeric.linalg import root_of_inverse
+from skrobust._core.numeric.grams import root_of_inverse, weighted_gram
 from skrobust._core.parallel.threads import interruptible, map_row_blocks
 
 _EPS = np.finfo(np.float64).eps

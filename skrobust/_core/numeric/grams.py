@@ -3,6 +3,7 @@
 from functools import reduce
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from skrobust._core.arrays import Floats
 from skrobust._core.numeric.blocks import BLOCK_ROWS, add_products, mirror
@@ -10,6 +11,7 @@ from skrobust._core.numeric.jit import jit, read_only
 from skrobust._core.parallel.threads import map_row_blocks
 
 MANY_COEFS = 100
+_ILL_CONDITIONED = 1e8
 _STRIDE = 3 * BLOCK_ROWS  # shorter runs of a row of `points` are not prefetched
 _FEW_ROWS = 2000  # BLAS takes twice the time of the kernel, but need not be compiled
 
@@ -28,6 +30,17 @@ def weighted_gram(points: Floats, weights: Floats, n_jobs: int | None) -> Floats
     points = np.ascontiguousarray(points)
     parts = map_row_blocks(gram, points.T.shape, n_jobs)
     return reduce(np.add, parts, np.zeros((len(points),) * 2))
+
+
+def root_of_inverse(gram: Floats) -> Floats | None:
+    """R with R R' the inverse of `gram`; None if that would lose half its digits."""
+    upper, failure = dpotrf(gram)
+    if failure:
+        return None
+    root = np.ascontiguousarray(dtrtri(upper)[0])
+    # The trace of the inverse bounds its largest eigenvalue.
+    is_sound = np.vdot(root, root) * gram.diagonal().max() < _ILL_CONDITIONED
+    return root if is_sound else None
 
 
 def _wide_gram(points: Floats, weights: Floats) -> Floats:

@@ -1,14 +1,12 @@
 """Small dense linear algebra. Singular matrices are no error."""
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from skrobust._core.arrays import Floats
 from skrobust._core.numeric.jit import inlined, jit
 from skrobust._core.parallel.threads import interruptible, single_threaded_blas
 
 _SINGULAR_PIVOT = 1e-12
-_ILL_CONDITIONED = 1e8
 
 
 @jit
@@ -60,17 +58,6 @@ def solve_upper(factor: Floats, vector: Floats) -> None:
         vector[i] = entry
         for k in range(i):
             vector[k] -= factor[i, k] * entry
-
-
-def root_of_inverse(gram: Floats) -> Floats | None:
-    """R with R R' the inverse of `gram`; None if that would lose half its digits."""
-    upper, failure = dpotrf(gram)
-    if failure:
-        return None
-    root = np.ascontiguousarray(dtrtri(upper)[0])
-    # The trace of the inverse bounds its largest eigenvalue.
-    is_sound = np.vdot(root, root) * gram.diagonal().max() < _ILL_CONDITIONED
-    return root if is_sound else None
 
 
 def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Seeded, independent runs of a random search, over joblib."""
+"""Seeded, independent runs of a random search, over joblib, with a progress bar."""
 
 import copy
 import threading
@@ -15,7 +15,6 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 
 from skrobust._core.arrays import Mask
-from skrobust._core.parallel.progress import track
 from skrobust._core.parallel.threads import interruptible, single_threaded_blas
 
 Result = TypeVar("Result")
@@ -80,6 +79,17 @@ class Restarts:
         except ValueError:  # a back end that returns all results at once
             parallel = Parallel(n_jobs, prefer="threads")
         return parallel(starmap(delayed(_run_once), calls))
+
+
+def track(
+    items: Iterable[Result], total: int, label: str, verbose: int
+) -> Iterable[Result]:
+    """Yield `items`, behind a progress bar if `verbose`."""
+    if not verbose:
+        return items
+    from tqdm.auto import tqdm  # probes for notebooks on import
+
+    return tqdm(items, total=total, desc=label)
 
 
 class _Portable:

@@ -16,12 +16,14 @@ from skrobust._core.inputs.weights import part_of, total_of
 from skrobust._core.linear.refit import refit
 from skrobust._core.numeric.selection import weighted_order_statistic
 
+CLOSE = 3.5  # deviations, for errors that are normal (Iglewicz and Hoaglin 1993)
 WIDE = 6.0
 # The most of a law with one peak that lies farther (Vysochanskij and Petunin 1980).
-_TAIL = 4 / (9 * WIDE**2)
+TAIL = 4 / (9 * WIDE**2)
 FAR = 100.0  # deviations, which no tail explains
 STRETCH = 2.0  # the length of a gap, in deviations
 _CONTRAST = 2
+SIGNIFICANT = 3.0  # standard errors
 EFFICIENCY = 0.95
 MAX_ITER = 200
 _BIN = 0.25  # of the tally, in deviations
@@ -104,4 +106,4 @@ def cutoff_of(tallied: Floats, efficiency: float = EFFICIENCY) -> float:
     farthest_first = np.flatnonzero((nearest <= middles) & (middles <= WIDE))[::-1]
     gap = farthest_first[n_rows[farthest_first].argmin()]
     spare = n_rows[gap:].max() - _CONTRAST * n_rows[gap]
-    return float(middles[gap]) if spare > max(1, _TAIL * tallied.sum()) else WIDE
+    return float(middles[gap]) if spare > max(1, TAIL * tallied.sum()) else WIDE

@@ -1,4 +1,4 @@
-"""What counts as equal, and the least scale that rounded values can have.
+"""What counts as equal, and what ties do to a scale and to a fit.
 
 Values that should be tied are often blurred by floating-point error, as 0.1 + 0.2 is
 beside 0.3. No tolerance alone can tell that from data in a small unit or far from 0.
@@ -12,14 +12,17 @@ So values count as equal only if all of these hold:
 """
 
 import numpy as np
+from scipy.special import chdtrc, chdtri
+from scipy.stats import rankdata
 
-from skrobust._core.arrays import Floats
-from skrobust._core.numeric.selection import sample_of
+from skrobust._core.arrays import Floats, Mask
+from skrobust._core.numeric.selection import order_statistic, sample_of
+from skrobust._core.stats.regular import SIGNIFICANT
 
 _ISOLATION = 1000
 _RELATIVE_ERROR, _LAST_BITS = 1e-11, 64 * np.finfo(np.float64).eps
 _CANCELLATION = 2.0**-12  # the last bits of 1e3 in float32, or of 1e12 in float64
-_SCREENED_ROWS = 512
+_SCREENED_ROWS, _ROWS_JUDGED = 512, 50_000
 
 
 def merge_ties(X: Floats) -> Floats:
@@ -66,6 +69,29 @@ def grid_step(values: Floats) -> float:
 def least_scale(values: Floats) -> float:
     """The standard deviation of the error that rounding added (Sheppard, 1898)."""
     return grid_step(values) / 12**0.5
+
+
+def captured_by_ties(X: Floats, y: Floats, half: Mask) -> Mask | None:
+    """The rows of one value of y, if they are most of `half` and y depends on X.
+
+    A flat line through them is the optimum of every high-breakdown objective. But the
+    other rows are then no outliers: they hold all that there is to learn.
+    """
+    values = y[half]
+    is_tied = y == order_statistic(values, (values.size + 1) // 2)
+    if 2 * np.count_nonzero(is_tied[half]) <= values.size or is_tied.all():
+        return None
+    return is_tied if _depends_on_features(X, y) else None
+
+
+def _depends_on_features(X: Floats, y: Floats) -> bool:
+    """Whether any column's rank correlation with y is beyond chance."""
+    rows = sample_of(y.size, _ROWS_JUDGED)
+    ranks = rankdata(np.vstack([X[rows].T, y[rows]]), axis=1)
+    ranks -= ranks.mean(axis=1, keepdims=True)
+    chance = ranks[:-1].var(axis=1) * (ranks[-1] @ ranks[-1])
+    limit = chdtri(1, chdtrc(1, SIGNIFICANT**2) / X.shape[1])  # Bonferroni's
+    return bool(np.any(np.square(ranks[:-1] @ ranks[-1]) > limit * chance))
 
 
 def _merge_sorted(ordered: Floats) -> Floats:

@@ -12,14 +12,15 @@ from skrobust._core.linear.design import Design
 from skrobust._core.numeric.linalg import thin_svd
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.stats.consistency import MAD_CONSTANT
-from skrobust._core.stats.regular import WIDE
+from skrobust._core.stats.regular import CLOSE, WIDE
 from skrobust._core.stats.units import centers_and_scales
 from skrobust._core.warn import warn
 from skrobust.regression._inference.line import Line
 from skrobust.regression._inference.noise import censored_rows, fit_noise, normal_noise
-from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
+from skrobust.regression._m_estimation.blend import CORE
+from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, ONE_STEP, Weighted
 from skrobust.regression._m_estimation.remote import outside
-from skrobust.regression._m_estimation.sandwich import Sandwich
+from skrobust.regression._m_estimation.sandwich import Sandwich, root_of
 
 _MANY_DROPPED = 0.25
 _REMOTE = 2 * WIDE * MAD_CONSTANT  # twice the cutoff, in median deviations
@@ -36,6 +37,7 @@ def describe(
     y: Floats,
     fit: Weighted,
     error: Sandwich,
+    points: Floats,
     final: Floats | None = None,
 ) -> tuple[Line, Mask]:
     """The line with its noise, and which of the rows `design.sample` are regular.
@@ -44,22 +46,48 @@ def describe(
     """
     line = Line.of(design, fit, error, X)
     rows, scale = design.sample(), fit.scale * design.scales[-1]
-    X, y, is_regular = X[rows], y[rows], fit.weights[rows] > NEGLIGIBLE
+    some, y, is_regular = X[rows], y[rows], fit.weights[rows] > NEGLIGIBLE
     if scale == 0:
         return line._replace(noise=normal_noise(0.0)), is_regular
     parameters = line.parameters if final is None else final
-    kept = design.within_reach()[rows] & outside(fit.wrong, X)
-    X, y = X[kept], y[kept]
-    predictions = X @ parameters[1:] + parameters[0]
+    kept = design.within_reach()[rows] & outside(fit.wrong, some)
+    some, y = some[kept], y[kept]
+    predictions = some @ parameters[1:] + parameters[0]
     residuals = times(y - predictions, part_of(part_of(design.roots, rows), kept))
-    is_known = (
-        censored_rows(y, predictions) if fit.is_tied is None else is_regular[kept]
-    )
+    is_known = is_regular[kept]
+    if fit.is_tied is None:
+        is_known &= np.abs(y - predictions) < ONE_STEP * fit.step
+        is_known |= censored_rows(y, predictions)
+    # As far as the errors are normal, rows beyond a normal tail are outliers.
+    reach = CLOSE / (1 - fit.misfit) if fit.misfit < 1 else np.inf
     n_coefs = fit.coef.size * kept.size / design.total
     noise, is_regular[kept] = fit_noise(
-        X, predictions, residuals, scale, n_coefs, is_known
+        some, predictions, residuals, scale, n_coefs, is_known, reach
     )
+    if noise.sizes.max() > CORE * scale:
+        deviations = noise.deviations(X, line.predict(X)) / design.scales[-1]
+        line = Line.of(
+            design, fit, _with_lucky_rows(points, design, fit, error, deviations), X
+        )
     return line._replace(noise=noise), is_regular & kept
+
+
+def _with_lucky_rows(
+    points: Floats, design: Design, fit: Weighted, error: Sandwich, deviations: Floats
+) -> Sandwich:
+    """Rows whose noise far exceeds the scale were kept for their small residuals.
+
+    So those residuals understate their part in the error. The noise takes their place.
+    """
+    rows = np.flatnonzero((deviations > CORE * fit.scale) & (fit.weights > 0))
+    residuals = design.data[-1, rows] - fit.coef @ points[:, rows]
+    missing = deviations[rows] ** 2 - residuals**2
+    masses = times(
+        fit.weights[rows] ** 2 * missing.clip(0), part_of(design.counts, rows)
+    )
+    white = error.axes.T @ points[:, rows]
+    more = error.axes @ (white * masses @ white.T) @ error.axes.T
+    return error._replace(root=root_of(error.root @ error.root.T + more))
 
 
 def interpolate(X: Floats, y: Floats, fit_intercept: bool) -> list[Line]:
@@ -141,6 +169,21 @@ def warn_of_codes(estimator: Any, X: Floats, inliers: Mask) -> None:
                 "rows, far from its other values. The fit leaves them out, but will "
                 "predict such rows wildly. If that is a code for a missing value, "
                 "make it NaN and put CellwiseImputer in front."
+            )
+
+
+def warn_of_lone_rows(
+    estimator: Any, points: Floats, design: Design, error: Sandwich
+) -> None:
+    """Warn of a far response that the fit passes through, for lack of rows like it."""
+    for row in error.lone_rows:
+        if abs(design.responses[row]) > _REMOTE:
+            slopes = design.basis[1:] @ error.axes @ (points[:, row] @ error.axes)
+            column = column_labels(estimator)[np.abs(slopes).argmax()]
+            warn(
+                f"One row alone sets the coefficient of {column!r}, and its y is far "
+                "from all others. No other row can check it, so it is not flagged. "
+                "Look at it, or merge rare levels with OneHotEncoder(min_frequency=5)."
             )
 
 

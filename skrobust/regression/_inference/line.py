@@ -56,7 +56,7 @@ class Line(NamedTuple):
     @classmethod
     def of(cls, design: Design, fit: Weighted, error: Sandwich, X: Floats) -> Self:
         """The line of a fit and its sampling error, both in working coordinates."""
-        coef, (covariance_root, axes, fourths) = fit.coef, error
+        coef, (covariance_root, axes, fourths, _) = fit.coef, error
         n_rows = design.count(fit.weights > NEGLIGIBLE)
         units = design.scales[-1] / np.append(1.0, design.scales[:-1])
         return cls(

@@ -60,13 +60,16 @@ def fit_noise(
     scale: float,
     n_coefs: float,
     is_known: Mask,
+    reach: float,
 ) -> tuple[Noise, Mask]:
     """The noise, and the rows that are regular by their errors' size or known to be.
 
-    `n_coefs` is the degrees of freedom that these rows lost.
+    `n_coefs` is the degrees of freedom that these rows lost. Beyond `reach` scales, a
+    row is regular only if the errors are wider where it lies.
     """
     distances = np.nan_to_num(np.abs(residuals) / scale, nan=np.inf).clip(1e-100, 1e100)
-    regular, values = regular_sizes(distances).rows | is_known, np.zeros(len(X))
+    regular = regular_sizes(distances).rows & (distances <= reach) | is_known
+    values = np.zeros(len(X))
     column = _best_column(X[regular], predictions[regular], distances[regular])
     if column is not None:
         values = predictions if column == _PREDICTION else X[:, column]

@@ -1,6 +1,7 @@
 """The table that a regression's `summary` prints."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,8 @@ from skrobust._core.text import Report
 from skrobust.regression._inference.line import Line
 
 
-def regression_summary(
-    model: Any, title: str, lines: Sequence[Line], n_samples: int, n_inliers: int
-) -> Report:
+def regression_summary(model: Any, lines: Sequence[Line]) -> Report:
+    n_samples, n_inliers = model._counts
     n_outliers, line = n_samples - n_inliers, lines[0]
     raws = np.column_stack([model.raw_intercept_, np.atleast_2d(model.raw_coef_)])
     if line.standard_errors is None:
@@ -22,16 +22,27 @@ def regression_summary(
     else:
         table = model.coef_table() | {"raw": raws[:, 1 - line.has_intercept :].ravel()}
         notes = _collinearity(table, line)
-    text = [f"{type(model).__name__}, {title}"]
+    text = [f"{type(model).__name__}, {model._title}"]
     for k, rows in enumerate(np.split(np.arange(len(table["name"])), len(lines))):
         text += [f"Output {k}"] * (len(lines) > 1)
         text.append(format_coefficients({key: table[key][rows] for key in table}))
+    text.append(count_outliers(n_outliers, n_samples, model._n_dropped))
     text += [
-        f"Outliers: {n_outliers} of {n_samples} rows ({n_outliers / n_samples:.1%})",
         f"Residual scale: {', '.join(f'{s:.5g}' for s in np.ravel(model.scale_))}",
         f"Robust R²: {', '.join(f'{line.r2:.4f}' for line in lines)}",
     ]
-    return Report("\n".join(text + notes))
+    return Report(
+        "\n".join([*text, *(fill(note, 88) for note in [*model._notes, *notes])])
+    )
+
+
+def count_outliers(n_flagged: int, n_samples: int, n_dropped: int | None) -> str:
+    text = f"Outliers: {n_flagged} of {n_samples} rows ({n_flagged / n_samples:.1%})"
+    return (
+        text
+        if n_dropped is None
+        else f"{text} flagged, {n_dropped} dropped from the fit"
+    )
 
 
 def _penalised(model: Any, line: Line, raw: Floats) -> tuple[dict, list[str]]:

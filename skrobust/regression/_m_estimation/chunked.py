@@ -11,6 +11,8 @@ from skrobust._core.dask.chunks import Source, warn_if_unsettled
 from skrobust._core.linear.design import Design
 from skrobust._core.linear.newton import Minimum, newton_step, sums_of
 from skrobust._core.numeric.grams import weighted_gram
+from skrobust._core.stats.regular import EFFICIENCY
+from skrobust.regression._m_estimation.blend import between
 from skrobust.regression._m_estimation.divergence import whitener_of
 from skrobust.regression._m_estimation.efficient import Weighted
 from skrobust.regression._m_estimation.losses import Bisquare, Trimming, bisquare_for
@@ -36,6 +38,7 @@ class Equations(NamedTuple):
     scale: float
     wrong: Sequence[Group] = ()
     tie: float | None = None  # a response that says nothing of the scale
+    within: "Equations | None" = None  # a skipped fit, whose rows alone are admitted
     gram: Floats | None = None  # weighted, as last summed
     capped_squares: float = 0.0  # of the residuals, up to `capped_at` times c
     capped_at: float = 0.0
@@ -45,6 +48,9 @@ class Equations(NamedTuple):
         points, u = design.data[:-1], design.residuals(self.coef) / self.scale
         is_informative = outside(self.wrong, X)
         is_admitted = design.within_reach() & is_informative
+        if (fence := self.within) is not None:
+            is_near = np.abs(design.residuals(fence.coef)) <= fence.loss.c * fence.scale
+            is_admitted &= is_near & outside(fence.wrong, X)
         weights, curvatures = np.multiply(
             self.loss.weights_and_curvatures(u), is_admitted
         )
@@ -132,35 +138,31 @@ class Divergence(NamedTuple):
         return whitener_of(self.covariance[np.ix_(self.is_noisy, self.is_noisy)], False)
 
 
-def finish_efficient(source: Source, design: Design, fit: Weighted) -> Weighted:
-    """The fit that `efficient_step` found on the sample, for all rows."""
-    return _solve(source, _efficient_equations(design, fit))[0].improve(fit)
-
-
-def finish_bisquare(
+def finish_mm(
     source: Source, design: Design, raw: Minimum, fit: Weighted, efficiency: float
 ) -> tuple[Minimum, Weighted]:
-    """The S-estimate of all rows, and then the M-step at its scale."""
-    empty = design.without_rows()
-    start = Equations(empty, S_LOSS, _loss_excess, raw.coef, raw.scale)
-    (first,), _ = source.chunks.settle([start], spare=4)
-    (second,) = _solve(
-        source, Equations(empty, bisquare_for(efficiency), None, fit.coef, first.scale)
-    )
-    return raw._replace(coef=first.coef, scale=first.scale), second.improve(fit)
+    """The S-estimate of all rows, if the M-step needs its scale; and then that step."""
+    equations = _equations(design, fit, efficiency)
+    if fit.blend < 1:
+        empty = design.without_rows()
+        start = Equations(empty, S_LOSS, _loss_excess, raw.coef, raw.scale)
+        (first,), _ = source.chunks.settle([start], spare=4)
+        raw = raw._replace(coef=first.coef, scale=first.scale)
+        equations[0] = equations[0]._replace(scale=first.scale)
+    return raw, _improved(fit, _solve(source, *equations))
 
 
 def finish_trimmed(
     source: Source, design: Design, raw_coef: Floats, h: float, fit: Weighted
 ) -> tuple[Floats, float, Weighted]:
     """Least trimmed squares of all rows, its objective, and the fit that follows it."""
-    following = _efficient_equations if fit.cutoff else _inlier_equations
+    following = _equations(design, fit, EFFICIENCY)
     trimmed = _trimmed_equations(design, raw_coef, h, source.n_rows)
     if trimmed.scale <= design.resolution()[-1]:  # it is exact, through tied responses
-        return raw_coef, 0.0, _solve(source, following(design, fit))[0].improve(fit)
-    final, raw = _solve(source, following(design, fit), trimmed)
+        return raw_coef, 0.0, _improved(fit, _solve(source, *following))
+    *final, raw = _solve(source, *following, trimmed)
     objective = raw.capped_squares - (source.n_rows - h) * raw.capped_at**2
-    return raw.coef, objective * design.scales[-1] ** 2, final.improve(fit)
+    return raw.coef, objective * design.scales[-1] ** 2, _improved(fit, final)
 
 
 def finish_divergence(
@@ -191,7 +193,30 @@ def finish_divergence(
     ], solved.covariance
 
 
-def _efficient_equations(design: Design, fit: Weighted) -> Equations:
+def _equations(design: Design, fit: Weighted, efficiency: float) -> list[Equations]:
+    """Those that the sample's `fit` solves; of a blend, those of both its ends."""
+    if fit.blend == 1:
+        return [(_skipped_equations if fit.cutoff else _inlier_equations)(design, fit)]
+    close, loss = (*fit.ends, fit)[0], bisquare_for(efficiency)
+    first = Equations(design.without_rows(), loss, None, close.coef, close.scale)
+    if not fit.ends:
+        return [first]
+    second = _skipped_equations(design, fit.ends[1])
+    return [first._replace(within=second), second][: 1 + (fit.blend > 0)]
+
+
+def _improved(fit: Weighted, solved: Sequence[Equations]) -> Weighted:
+    """The sample's `fit`, for all rows. Blended weights blend the Gram matrices."""
+    if len(solved) == 1:
+        return solved[0].improve(fit)
+    close, wide = (e.improve(end) for e, end in zip(solved, fit.ends, strict=True))
+    near, far = (cast(Floats, e.gram) for e in solved)
+    inverse = _power((1 - fit.blend) * near + fit.blend * far, -1)
+    coef = close.coef + fit.blend * inverse @ far @ (wide.coef - close.coef)
+    return between(close, wide, fit.blend)._replace(coef=coef)
+
+
+def _skipped_equations(design: Design, fit: Weighted) -> Equations:
     """Least squares on the rows within the cutoff that the sample gave."""
     assert fit.cutoff is not None
     loss = Trimming(fit.cutoff, _RAMP)
@@ -232,7 +257,7 @@ def _solve(source: Source, *equations: Equations) -> list[Equations]:
     return solved
 
 
-def _sharpened(fit: Weighted, gram: Any, points: Floats) -> Sandwich:
+def _sharpened(fit: Weighted, gram: Any, points: Floats, _: None = None) -> Sandwich:
     """The sample's sampling error, shrunk by how many more rows each direction has."""
     own, error = weighted_gram(points, fit.weights, None), fit.error(points)
     return error._replace(root=_power(gram, -0.5) @ _power(own, 0.5) @ error.root)

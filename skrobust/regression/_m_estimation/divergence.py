@@ -13,7 +13,7 @@ from skrobust._core.linear.design import Design
 from skrobust._core.linear.least_squares import weighted_root
 from skrobust._core.linear.newton import Limits
 from skrobust._core.numeric.grams import MANY_COEFS
-from skrobust._core.stats.regular import WIDE
+from skrobust._core.stats.regular import EFFICIENCY, WIDE
 from skrobust._divergence.automatic import fit_table
 from skrobust._divergence.levels import no_levels
 from skrobust._divergence.search import RETREAT
@@ -65,7 +65,7 @@ def minimise_divergence(
     Only the first design need hold the features.
     """
     is_automatic = isinstance(beta, str)
-    beta = _automatic_beta(len(starts)) if isinstance(beta, str) else beta
+    beta = _automatic_beta(starts) if isinstance(beta, str) else beta
     is_admitted = np.all([design.within_reach() for design in designs], axis=0)
     is_regular, is_informative = is_admitted.copy(), np.ones_like(is_admitted)
     noisy = []
@@ -143,9 +143,16 @@ def _solve(problem: Problem, coefs: Floats, beta: float, limits: Limits) -> Solu
     return solution
 
 
-def _automatic_beta(n_outputs: int) -> float:
-    """A row at the cutoff in every output keeps half its weight."""
-    return 2 * np.log(2) / (WIDE**2 * n_outputs)
+def _automatic_beta(starts: Sequence[Weighted]) -> float:
+    """As far between two values as the starts are between their ends.
+
+    At the first, the efficiency (1 + β²/(1 + 2β))^(-1 - q/2) for q outputs is the usual
+    one. At the second, a row at the cutoff in every output keeps half its weight.
+    """
+    excess = EFFICIENCY ** (-2 / (len(starts) + 2)) - 1
+    close = excess + np.sqrt(excess * (1 + excess))
+    wide = 2 * np.log(2) / (WIDE**2 * len(starts))
+    return float(close + np.mean([start.blend for start in starts]) * (wide - close))
 
 
 def _jointly_regular(

@@ -14,10 +14,15 @@ from skrobust._core.inputs.weights import part_of, total_of
 from skrobust._core.linear.design import Design
 from skrobust._core.linear.least_squares import RowsFit, least_squares_on, leverages
 from skrobust._core.numeric.selection import column_extremes, sample_of
-from skrobust._core.stats.regular import FAR, STRETCH, WIDE, regular_sizes
+from skrobust._core.stats.regular import (
+    FAR,
+    SIGNIFICANT,
+    STRETCH,
+    TAIL,
+    WIDE,
+    regular_sizes,
+)
 from skrobust._core.stats.units import centers_and_scales
-
-SIGNIFICANT = 3.0  # standard errors
 
 
 class Group(NamedTuple):
@@ -52,8 +57,11 @@ def _may_be_remote(X: Floats, sample: Floats, centers: Floats, scales: Floats) -
     lows, highs = column_extremes(X)
     reaches = np.maximum(highs - centers, centers - lows) / scales
     sizes = np.abs(sample - centers) / scales
+    is_far = sizes > WIDE
+    sizes[is_far] = 0
     deviations = np.sqrt(np.einsum("ij,ij->j", sizes, sizes) / len(sizes))
-    return (sizes > WIDE).any(axis=0) | (reaches > WIDE * np.maximum(deviations, 1))
+    is_long = is_far.sum(axis=0) > TAIL / 2 * len(sizes)
+    return is_long | (reaches > WIDE * np.maximum(deviations, 1))
 
 
 def outside(groups: Sequence[Group], X: Floats) -> Mask:

@@ -21,7 +21,7 @@ from skrobust.regression._trimming.starts import rough_trimmed_squares
 S_LOSS = Bisquare(1.54764)  # half its maximum, on average over normal residuals
 _LEAST_SQUARES = 1  # its index among the starts
 _TRIAL = Limits(max_iter=30, tol=1e-3)
-_SAMPLE_ROWS = 20_000  # of a long table: a start need only be near
+_SAMPLE_ROWS = 8000  # of a long table: a start need only be near
 _TOL = 1e-4  # Newton's method leaves an error of its last step's square
 
 
@@ -116,9 +116,10 @@ def find_start(design: Design, restarts: Restarts) -> tuple[Floats, Minimum]:
     criterion, limits = MScale(n_coefs, design.counts), Limits(tol=_TOL, n_jobs=n_jobs)
     size = max(_SAMPLE_ROWS, 100 * n_coefs)
     if design.remoteness.size <= 2 * size:
-        return fit.coef, criterion.descend(design.data, fit.coef, limits)
-    rows = sample_of(design.remoteness.size, size, design.counts)
-    near = MScale(n_coefs).descend(design.data[:, rows].copy(), fit.coef, limits)
+        near = criterion.descend(design.data, fit.coef, limits)
+    else:
+        rows = sample_of(design.remoteness.size, size, design.counts)
+        near = MScale(n_coefs).descend(design.data.take(rows, axis=1), fit.coef, limits)
     scale = criterion.scale(design.residuals(near.coef), near.scale)
     return fit.coef, near._replace(scale=scale)
 

@@ -6,14 +6,16 @@ each combination of coefficients has its own degrees of freedom, by how few rows
 rests on (Bell and McCaffrey 2002).
 """
 
+from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from skrobust._core.arrays import Floats
+from skrobust._core.arrays import Floats, Indices
 from skrobust._core.inputs.weights import part_of, times
+from skrobust._core.linear.clustered import group_moments, group_scores
 from skrobust._core.linear.least_squares import weighted_root
 from skrobust._core.linear.newton import LEAST_CURVATURE, floored_root
 from skrobust._core.numeric.grams import weighted_gram
@@ -38,11 +40,12 @@ class Weighing(NamedTuple):
 
 
 class Sandwich(NamedTuple):
-    """The covariance is ``root @ root.T``. The rest is as in `Line`."""
+    """The covariance is ``root @ root.T``; `axes` and `fourths` are as in `Line`."""
 
     root: Floats
     axes: Floats
     fourths: Floats
+    lone_rows: Sequence[int] = ()  # each decides its own fitted value entirely
 
 
 def slopes_at_cutoff(u: Floats, cutoff: float) -> Floats:
@@ -57,6 +60,7 @@ def sandwich(
     counts: Floats | None,
     n_jobs: int | None,
     points: Floats,
+    groups: Indices | None = None,
 ) -> Sandwich:
     u, values, slopes, _ = weights
     psi, curvatures, masses = values * u, values + slopes * u, times(values, counts)
@@ -64,6 +68,14 @@ def sandwich(
     # How the coefficients follow the scale, which matters where errors are skewed.
     drift = points @ times(curvatures * u, counts) @ root
     scale_influence = _scale_influence(points, weights, root, drift, counts)
+    if groups is not None:
+        white = root.T @ points
+        scores = times(white * psi - np.outer(drift, scale_influence), counts)
+        scores = group_scores(white, scores, times(curvatures, counts), groups)
+        rotation, fourths = group_moments(white, masses, groups)
+        return Sandwich(
+            scale * root @ root_of(scores @ scores.T), root @ rotation, fourths
+        )
     pooled = times(psi, counts) @ psi / max(masses.sum() - root.shape[1], 1)
     # A part of a row has a part of its leverage.
     own = values if counts is None else values * counts.clip(max=1)
@@ -81,7 +93,7 @@ def sandwich(
         return times(white, part_of(counts, rows)) @ white.T
 
     meat = reduce(np.add, map_row_blocks(spread, points.T.shape, n_jobs))
-    covariance_root = scale * root @ _root_of(meat)
+    covariance_root = scale * root @ root_of(meat)
     if (most := leverages.max()) < 1 / _MANY_DOF:  # no degrees of freedom are fewer
         return Sandwich(covariance_root, root, np.full_like(meat, most))
     # The sizes of ψ only break ties, as between groups of equal size.
@@ -89,7 +101,27 @@ def sandwich(
     axes = root @ np.linalg.eigh(root.T @ rarity @ root)[1]
     room = np.where(leverages > _MOST_LEVERAGE, np.inf, 1 - leverages)
     moments = _moments(points, axes, masses, masses * values / room, n_jobs)
-    return Sandwich(covariance_root, *moments)
+    return Sandwich(
+        covariance_root, *moments, np.flatnonzero(leverages > 1 - 1e-6).tolist()
+    )
+
+
+def averaged(
+    first: Callable[..., Sandwich],
+    second: Callable[..., Sandwich],
+    difference: Floats,
+    share: float,
+    *rows: Any,
+) -> Sandwich:
+    """The error of a fit between two others (Buckland, Burnham and Augustin 1997).
+
+    It has the `share` of the second, and the doubt about which of them is right.
+    """
+    one, other = first(*rows), second(*rows)
+    root = np.column_stack([one.root, other.root, difference])
+    sizes = one.root.shape[1], other.root.shape[1], 1
+    shares = np.repeat([1 - share, share, share * (1 - share)], sizes)
+    return other._replace(root=root_of(root * shares @ root.T))
 
 
 def _scale_influence(
@@ -146,7 +178,7 @@ def _root_of_inverse_hessian(
     return floored_root(root, np.eye(len(lost)) - lost)
 
 
-def _root_of(matrix: Floats) -> Floats:
+def root_of(matrix: Floats) -> Floats:
     upper, is_singular = dpotrf(matrix)
     if not is_singular:
         return upper.T

@@ -4,7 +4,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.linear.refit import nearest, refit
-from skrobust._core.stats.regular import cutoff_of, tally
+from skrobust._core.stats.regular import CLOSE, cutoff_of, tally
 from skrobust.regression._sparse_lts.held_out import Choice, choose
 from skrobust.regression._sparse_lts.net import Net, Subnet
 
@@ -19,6 +19,7 @@ def grow(
     is_near: Mask,
     is_tied: Mask | None,
     alpha: float | None,
+    is_close: bool,
 ) -> Choice:
     """Take in the nearest rows of `pool`, until the next are beyond the cutoff.
 
@@ -34,6 +35,7 @@ def grow(
         informative = distances[untied if untied.any() else choice.rows]
         deviation = np.sqrt(np.mean(informative**2))
         reach = deviation and deviation * cutoff_of(tally(distances[pool] / deviation))
+        reach = min(reach, CLOSE * deviation) if is_close else reach
         rows = pool & (distances <= reach)
         if pool.all():
             rows |= _rare_levels(net, rows, choice.residuals, reach)
@@ -56,10 +58,12 @@ def _rare_levels(net: Net, rows: Mask, residuals: Floats, reach: float) -> Mask:
     """The rows of a level that `rows` lack, if they agree, and that is not chance."""
     found, others = np.zeros_like(rows), np.flatnonzero(~rows)
     differs = net.columns != net.columns[:, [rows.argmax()]]
-    for j in np.flatnonzero(~differs.any(axis=1, where=rows) & differs.any(axis=1)):
+    sizes = differs.sum(axis=1)
+    for j in np.flatnonzero(~differs.any(axis=1, where=rows) & (sizes > 0)):
         level = np.flatnonzero(differs[j])
         level = level[np.abs(residuals[level] - np.median(residuals[level])) <= reach]
-        chance = len(differs) * (others.size / rows.size) ** level.size
+        n_as_rare = np.count_nonzero((sizes > 1) & (sizes <= sizes[j]))
+        chance = n_as_rare * (others.size / rows.size) ** level.size
         found[level] |= (
             level.size > 1 and chance < 0.05 and np.ptp(net.columns[j, level]) == 0
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.numeric.selection import lowest
-from skrobust.regression._m_estimation.remote import SIGNIFICANT
+from skrobust._core.stats.regular import SIGNIFICANT
 from skrobust.regression._sparse_lts.net import Fit, Net, Subnet
 
 MIN_GAIN = 1e-3

@@ -10,9 +10,11 @@ from skrobust._core.linear.refit import nearest
 from skrobust._core.numeric.selection import lowest, order_statistic, sample_of
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.stats.regular import regular_sizes
+from skrobust._core.stats.ties import captured_by_ties
 from skrobust._core.stats.units import centers_and_scales
+from skrobust.regression._m_estimation.blend import discord, misfit
 from skrobust.regression._m_estimation.remote import outside, remote_groups
-from skrobust.regression._m_estimation.ties import captured_by_ties
+from skrobust.regression._m_estimation.s_estimate import MScale
 from skrobust.regression._sparse_lts.growth import grow
 from skrobust.regression._sparse_lts.held_out import MIN_GAIN, Choice, choose
 from skrobust.regression._sparse_lts.net import TALL, Fit, Net, Subnet
@@ -41,15 +43,32 @@ def select(net: Net, h: int, alpha: float | None, restarts: Restarts) -> Selecti
     # Remote rows come last: one of them can pin a slope that is not yet found at zero.
     if is_tied is not None:  # the core would hold little else
         core = choose(net, first, first, int(first.sum()), alpha, None)
-    regular = grow(net, core, is_near, is_near, is_tied, alpha)
-    regular = grow(net, regular, np.ones_like(is_near), is_near, is_tied, alpha)
-    rows = regular.rows
+    ends = [core]
+    for is_close in (is_tied is None, False):
+        near = grow(net, ends[-1], is_near, is_near, is_tied, alpha, is_close)
+        ends.append(
+            grow(net, near, np.ones_like(is_near), is_near, is_tied, alpha, is_close)
+        )
+    regular, rows = ends[-1], _blended_rows(ends[1], ends[2], net.y)
     net.measure_columns(rows)
     regular = choose(net, rows, rows, int(rows.sum()), alpha, regular.fit, 1)
     starts = nearest(net.residuals(raw), h), core.rows
     fits = [net.fit(rows, regular.fit.alpha, regular.fit) for rows in starts]
     best = min((concentrate(net, h, fit) for fit in fits), key=lambda t: t.objective)
     return Selection(regular, best, is_tied)
+
+
+def _blended_rows(close: Choice, wide: Choice, y: Floats) -> Mask:
+    """The close fit's rows, and the share of the others that `blended_step` would."""
+    rows, n_close = wide.rows, np.count_nonzero(close.rows & wide.rows)
+    scale = MScale(0).scale(close.residuals)
+    if scale == 0 or n_close == rows.sum():
+        return rows
+    u, n_slopes = close.residuals / scale, int(np.count_nonzero(wide.fit.coef))
+    blend = misfit(y - close.residuals, u, None)
+    blend *= discord(u[rows], wide.residuals[rows] / scale, n_slopes, None)
+    count = round(n_close + blend * (rows.sum() - n_close))
+    return nearest(np.where(rows, u * ~close.rows, np.inf), count)
 
 
 def _find_core(

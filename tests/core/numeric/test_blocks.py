@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skrobust._core.numeric.blocks import add_products, map_block
-from skrobust._core.numeric.linalg import root_of_inverse
+from skrobust._core.numeric.grams import root_of_inverse
 
 WIDTHS = pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 7, 12, 33])
 

@@ -7,7 +7,7 @@ cannot tell a regular row from an outlier there. Their median can.
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.numeric.linalg import root_of_inverse
+from skrobust._core.numeric.grams import root_of_inverse
 from skrobust.regression._trimming.descent.absolute import descend_absolute
 
 _NULL = 1e-10
