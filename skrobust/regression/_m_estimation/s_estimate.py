@@ -119,7 +119,7 @@ def find_start(design: Design, restarts: Restarts) -> tuple[Floats, Minimum]:
         near = criterion.descend(design.data, fit.coef, limits)
     else:
         rows = sample_of(design.remoteness.size, size, design.counts)
-        near = MScale(n_coefs).descend(design.data.take(rows, axis=1), fit.coef, limits)
+        near = MScale(n_coefs).descend(design.data[:, rows].copy(), fit.coef, limits)
     scale = criterion.scale(design.residuals(near.coef), near.scale)
     return fit.coef, near._replace(scale=scale)
 
