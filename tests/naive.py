@@ -414,3 +414,21 @@ def automatic_beta_fit(X, dummies, start, half_weight_at):
     own, shares = distances[rows], weights[rows] / weights.sum()
     new = own / (1 - shares) / (1 - shares - shares * (1 + beta) * own)
     return beta, weights, distances, distance_at(NormalDist().inv_cdf(0.975), new)
+
+
+def close_rows(X, h, rows):
+    """The rows that the close fit keeps, from a first set; it tests no symmetry."""
+    n, p = X.shape
+
+    def distances(rows, share):
+        factor = share / chi2.cdf(chi2.ppf(share, p), p + 2)
+        covariance = factor * np.cov(X[rows].T, ddof=0)
+        return squared_distances(X - X[rows].mean(axis=0), covariance)
+
+    for _ in range(50):
+        rows = distances(rows, h / n).argsort()[:h]
+    rows = distances(rows, h / n) <= chi2.ppf(0.975, p)
+    k = rows.sum()
+    chances = stats.f.sf(distances(rows, 0.975) * (k - p) / (p * (k + 1)), p, k - p)
+    n_outliers = np.sum(stats.false_discovery_control(chances) <= 0.1)
+    return chances >= min(0.1 * n_outliers / n, 0.025)

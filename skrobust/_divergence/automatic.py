@@ -69,6 +69,7 @@ def fit_table(
     ranges: Floats | None = None,
     least_deviations: Floats | None = None,
     is_detector: bool = False,
+    closely: bool = True,
     beta: float | str = "auto",
     covariance_type: str = "auto",
     init: Any = "auto",
@@ -78,7 +79,8 @@ def fit_table(
     """The β-fit of the regular rows: with their tails, or for a detector without.
 
     `ranges` and `least_deviations` are for a part of a table, which knows less than the
-    whole. A number as `beta` is for the fit of the regular rows.
+    whole. A number as `beta` is for the fit of the regular rows. Unless `closely`, only
+    the rows that stand apart are dropped.
     """
     if is_centered:  # a dummy then varies about zero, like any column
         ranges = no_levels(X.shape[1])
@@ -107,7 +109,7 @@ def fit_table(
         init = measured_init(init, ranges)
         core = fit_rows(measured, "auto", TRIAL_STEPS, TRIAL_TOL, init=init)
         levels = levels[:, :0] if is_diagonal else levels  # too few rows for effects
-        region, found = find_region(measured, levels, units, core)
+        region, found = find_region(measured, levels, units, core, closely)
         effects = found if found.size else None
         points = measurements(X, ranges, effects)
         is_regular &= region.holds(points)

@@ -17,47 +17,57 @@ from skrobust._divergence.gaussian import (
     standardize,
 )
 from skrobust._divergence.iteration import Fit
+from skrobust._divergence.mcd import close_fit
 from skrobust._divergence.tuning import WilsonHilferty, training_cutoff
 
 _FARTHEST_EFFECT = 100  # in deviations; beyond, a level holds a code for "missing"
 
 
 class Region(NamedTuple):
-    """The classical fit of the regular rows, and the distance at which they end."""
+    """A normal fit of the regular rows, and the distance at which they end."""
 
     gaussian: Gaussian
     cutoff: float
     law: WilsonHilferty  # of their distances
-    inner: Gaussian  # the classical fit of the rows from which they grew
+    inner: Gaussian  # the fit of the rows from which they grew
 
     def holds(self, points: Floats) -> Mask:
         return self.gaussian.distances(points) <= self.cutoff
 
 
 def find_region(
-    measured: Floats, levels: Floats, units: Units, core: Fit
+    measured: Floats, levels: Floats, units: Units, core: Fit, closely: bool
 ) -> tuple[Region, Floats]:
-    """The region that grows from a high-breakdown fit; the effects of the `levels`."""
+    """The region that grows from a high-breakdown fit; the effects of the `levels`.
+
+    With `closely`, it is then narrowed to the MCD's region where the rows allow that.
+    """
     is_pinned = core.gaussian.is_pinned
     origin = core.gaussian.location if is_pinned else units.centers
     points = standardize(measured, origin, units.scales)
-    normal_of = partial(_normal, units.floors, _rounding(points), core.gaussian)
+    rounding = _rounding(points)
+    normal_of = partial(_normal, units.floors, rounding, core.gaussian)
     start = _start_rows(measured, levels, core)
     fit_rows = partial(_least_squares, normal_of, is_pinned, points, levels)
     rows, (whole, effects, law), cutoff, *_ = regular_rows(fit_rows, start)
     if effects.size:
         points -= levels @ effects
-    own = WilsonHilferty.of(
-        squared_distances(points, whole.location, whole.whitener)[rows]
-    )
-    first = points.compress(start & rows, axis=0)
-    center = first.mean(axis=0) * (not is_pinned)
-    inner = normal_of(center, first - center)
+    h, regular = (sum(points.shape) + 1) // 2, points.compress(rows, axis=0)
+    close = close_fit(regular, measured[rows], whole, h, rounding) if closely else None
+    whole, cutoff = close or (whole, law.distance_at(cutoff))
+    distances = squared_distances(regular, whole.location, whole.whitener)
+    if close:
+        inner, distances = whole, distances[distances <= cutoff]
+    else:
+        first = points.compress(start & rows, axis=0)
+        center = first.mean(axis=0) * (not is_pinned)
+        inner = normal_of(center, first - center)
     whole, inner = (
         fit._replace(location=origin + fit.location * fit.scales, is_pinned=is_pinned)
         for fit in (whole, inner)
     )
-    return Region(whole, law.distance_at(cutoff), own, inner), effects * units.scales
+    region = Region(whole, cutoff, WilsonHilferty.of(distances), inner)
+    return region, effects * units.scales
 
 
 def _start_rows(measured: Floats, levels: Floats, core: Fit) -> Mask:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
-from skrobust._core.numeric.selection import order_statistic, shortest_interval
+from skrobust._core.numeric.selection import lowest, order_statistic, shortest_interval
 from skrobust._core.numeric.sorting import sort
 from skrobust._core.stats.kurtosis import lower_kurtosis
 from skrobust._divergence.gaussian import (
@@ -14,7 +14,7 @@ from skrobust._divergence.gaussian import (
     standardize,
 )
 
-_SKEWNESS_STEPS = 5
+_SKEWNESS_STEPS, _REMOTE_POINTS = 5, 15
 
 
 def median_start(units: Units, is_diagonal: bool) -> Gaussian:
@@ -38,12 +38,11 @@ def half_sample_starts(X: Floats, units: Units) -> list[Gaussian]:
     white = np.ascontiguousarray(
         (centered @ factorize(covariance + 1e-12 * np.eye(p))[1]).T
     )
-    remoteness = np.einsum("ji,ji->i", white, white)
+    remoteness, *others = outlyingness(white, h)
     principal = centered @ np.linalg.eigh(covariance)[1][:, -1]
-    projections = [principal, *_skewness_and_kurtosis_projections(white, remoteness)]
 
     starts = []
-    for score in [remoteness, *(_gaps_to_tightest_half(t, h) for t in projections)]:
+    for score in [remoteness, _gaps_to_tightest_half(principal, h), *others]:
         rows = points[is_near & (score <= order_statistic(score, h))]
         if len(rows) > 1:
             mean = rows.mean(axis=0)
@@ -54,17 +53,25 @@ def half_sample_starts(X: Floats, units: Units) -> list[Gaussian]:
     return starts
 
 
-def _skewness_and_kurtosis_projections(white: Floats, remoteness: Floats) -> Floats:
-    """Affine invariant projections: of most skewness, and of least kurtosis.
+def outlyingness(white: Floats, h: int) -> list[Floats]:
+    """Affine invariant scores of the points in the columns of `white`.
 
-    A small cluster of outliers makes the first large, and a large one the second small.
+    The first is the distance from the mean. The others are distances from the tightest
+    `h` along the directions of most skewness and of least kurtosis, which point to a
+    small and to a large cluster of outliers.
     """
-    skew = direction = _unit(white @ remoteness)
+    remoteness = np.einsum("ji,ji->i", white, white)
+    skew = _unit(white @ remoteness)
+    directions = np.vstack([skew, white.T[lowest(-remoteness, _REMOTE_POINTS)]])
     for _ in range(_SKEWNESS_STEPS):
-        direction = _unit(white @ (direction @ white) ** 2)
+        directions = np.square(directions @ white) @ white.T
+        directions /= np.hypot.reduce(directions, axis=1, initial=1e-300)[:, None]
+    along = directions @ white
+    most_skewed = along[np.einsum("ki,ki,ki->k", along, along, along).argmax()]
     flattest = np.linalg.eigh((white * remoteness) @ white.T)[1][:, 0]
     splits = lower_kurtosis(white, np.array([_unit(skew + 1e-6 * flattest), flattest]))
-    return np.vstack([direction @ white, splits])
+    projections = most_skewed, *splits
+    return [remoteness, *(_gaps_to_tightest_half(t, h) for t in projections)]
 
 
 def _unit(vector: Floats) -> Floats:

@@ -9,6 +9,12 @@ from scipy.linalg import lapack
 from scipy.special import betainc, fdtrc
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.numeric.scatter import (
+    RIDGE,
+    distances_from,
+    rank_one_update,
+    weighted_moments,
+)
 from skrobust._core.numeric.selection import lowest
 from skrobust._divergence.gaussian import (
     factorize,
@@ -20,12 +26,6 @@ from skrobust._divergence.gaussian import (
 from skrobust._divergence.search import sample_rows
 from skrobust._divergence.starts import half_sample_starts, median_start
 from skrobust._selection.model import Model, Parameters, neighborhood
-from skrobust._selection.scatter import (
-    RIDGE,
-    distances_from,
-    rank_one_update,
-    weighted_moments,
-)
 from skrobust._selection.units import in_users_units, tightest_units
 
 _LOG_TWO_PI = math.log(2 * math.pi)

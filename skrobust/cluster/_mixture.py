@@ -309,7 +309,7 @@ class BetaGaussianMixture(DensityMixin, Estimator):
 
     def _screen(self, X: Floats) -> tuple[Floats, Mask]:
         """The levels, and the rows that are no outliers for the table as a whole."""
-        fit, ranges = fit_table(X)[:2]
+        fit, ranges = fit_table(X, closely=False)[:2]  # a near group is a component
         is_regular = weighty_rows(fit.shares())
         return ranges, is_regular | (is_regular.sum() < max(2, self.n_components))
 

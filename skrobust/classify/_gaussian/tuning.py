@@ -86,7 +86,7 @@ def choose(
         )
         candidates, scores = scorer(held)
         losses = brier_losses(held, scores)
-        best = _first_as_good_as_any(losses, weights, tolerance=0.5)
+        best = _first_as_good_as_any(losses, weights)
         # With few rows per column, the noise in the means passes for evidence.
         is_wide = n_distinct <= 2 * units.size
         confidence = best_confidence(held, scores[best], weights) if is_wide else 1.0
@@ -96,7 +96,7 @@ def choose(
     choices = [shrunk(classes), *([shrunk(wider)] if wider else [])]
     # By errors, since the Brier score would reward a model of the wrong labels.
     errors = np.array([choice.errors for choice in choices], dtype=float)
-    return choices[_first_as_good_as_any(errors, weights, tolerance=1)]
+    return choices[_first_as_good_as_any(errors, weights)]
 
 
 def repeats_in(X: Floats, moments: Moments) -> Floats | None:
@@ -166,8 +166,8 @@ def _pooled_deviations(classes: list[Moments], priors: Floats, units: Floats) ->
     return np.sqrt(np.maximum(within, 1e-6 * between + 1e-13)) * units
 
 
-def _first_as_good_as_any(losses: Floats, weights: Floats, tolerance: float) -> int:
-    """The first candidate within `tolerance` standard errors of the least loss."""
+def _first_as_good_as_any(losses: Floats, weights: Floats) -> int:
+    """The first candidate within half a standard error of the least loss."""
     excess = losses - losses[(losses @ weights).argmin()]
     errors = np.sqrt(np.square(excess) @ np.square(weights))
-    return int((excess @ weights <= tolerance * errors + 1e-4).argmax())
+    return int((excess @ weights <= errors / 2 + 1e-4).argmax())
