@@ -219,8 +219,13 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
         return shares / shares.sum(axis=1, keepdims=True)
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Return 1 where a row meets a monomial of `rules_`, one column for each."""
+        """Return 1 where a row meets a monomial of `rules_`, one column for each.
+
+        If there are none, one column of zeros, "never", lets a Pipeline go on.
+        """
         truth = np.hstack(self._evaluate(X))
+        if not truth.shape[1]:
+            return np.zeros((len(truth), 1))
         return truth[:, list(self._monomials().values())].astype(np.float64)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -233,7 +238,8 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
         renamed = [
             [(name_of[f], op, value) for f, op, value in m] for m in self._monomials()
         ]
-        return np.array([str(Rule([monomial])) for monomial in renamed], dtype=object)
+        rules = [Rule([monomial]) for monomial in renamed] or [Rule([])]
+        return np.array(list(map(str, rules)), dtype=object)
 
     @property
     def pareto_front_(self) -> list[dict[str, Any]]:

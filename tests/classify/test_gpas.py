@@ -221,7 +221,8 @@ def test_rare_class_needs_its_weight():
         plain = fit(X, y)
     assert str(plain.rules_[0]) == "never"
     assert not plain.feature_importances_.any()
-    assert plain.transform(X).shape == (3000, 0)
+    assert_array_equal(plain.transform(X), np.zeros((3000, 1)))
+    assert plain.get_feature_names_out().tolist() == ["never"]
     assert str(fit(X, y, class_weight="balanced").rules_[0]) == "x1 = 0 and x4 = 2"
     assert fit(X, y, class_weight={False: 0}).predict(X).all()
 
