@@ -25,7 +25,7 @@ from skrobust.cluster._fixed_point_search.regions import (
     log_region_densities,
 )
 from skrobust.cluster._fixed_point_search.tuning import variance_share
-from skrobust.cluster._regimes import EXACT_FIT_SCALE, Regimes, log_normal
+from skrobust.cluster._regimes import EXACT_FIT_SCALE, Regimes, distances_in, log_normal
 
 
 class FixedPointClusterRegression(Regimes):
@@ -160,7 +160,8 @@ class FixedPointClusterRegression(Regimes):
             The fitted estimator.
         """
         check_arguments(self)
-        given = X, y = validate_regression(self, X, y)
+        frame, given = X, validate_regression(self, X, y)
+        X, y = given
         rows = Rows.of(sample_weight, X.shape).rounded()
         X, y = X[rows.indices], y[rows.indices]
         require_rows(self, X, 2)
@@ -173,6 +174,7 @@ class FixedPointClusterRegression(Regimes):
             inside = self._are_inside(*given)
             self.labels_ = rows.spread(self.labels_, self._assign(*given, inside))
             self.memberships_ = rows.spread(self.memberships_.T, inside.T).T
+        self._store_worst(frame, *given)
         return self
 
     def _find(self, X: Floats, y: Floats, rows: Rows) -> None:
@@ -246,6 +248,14 @@ class FixedPointClusterRegression(Regimes):
 
     def _label(self, X: Floats, y: Floats) -> Indices:
         return self._assign(X, y, self._are_inside(X, y))
+
+    def _suspicion(self, X: Floats, y: Floats) -> Floats:
+        """The distance from the nearest cluster, in half-widths of its strip."""
+        widths = self._half_widths[:, None].clip(min=1e-300)
+        return distances_in(widths, self._residuals(X, y))[~self.is_overall_].min(0)
+
+    def _distances(self, X: Floats, y: Floats) -> Floats:
+        return np.where(self.is_overall_[:, None], np.inf, super()._distances(X, y))
 
     def _are_inside(self, X: Floats, y: Floats) -> Mask:
         return np.abs(self._residuals(X, y)) <= self._half_widths[:, None]

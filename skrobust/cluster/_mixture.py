@@ -28,8 +28,10 @@ from skrobust._core.inputs.tables import (
     validate_targets,
 )
 from skrobust._core.inputs.weights import mean_score
+from skrobust._core.outlier_table import OutlierTableMixin, Verdict
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.stats.blame import blame_cells
 from skrobust._core.stats.mixtures import warn_if_unfinished
 from skrobust._core.warn import warn
 from skrobust._divergence.automatic import fit_table
@@ -60,7 +62,7 @@ from skrobust.cluster._em.gaussian_search import (
 from skrobust.cluster._em.loop import Run, best_candidate, log_noise_density
 
 
-class BetaGaussianMixture(DensityMixin, Estimator):
+class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
     """A Gaussian mixture whose components ignore the rows far from them.
 
     Parameters
@@ -375,6 +377,16 @@ class BetaGaussianMixture(DensityMixin, Estimator):
     def _is_outlier(self, X: Floats) -> Mask:
         alive = np.flatnonzero(self.weights_).tolist()
         return np.all([self._distances(X, k) > self._cutoffs[k] for k in alive], axis=0)
+
+    def _verdict(self, X: Any, y: Any) -> Verdict:
+        """The score is the least squared distance, as a multiple of its cutoff."""
+        rows, alive = self._validate(X), np.flatnonzero(self.weights_).tolist()
+        cutoffs = self._cutoffs.clip(min=1e-300)
+        with np.errstate(over="ignore"):
+            ratios = np.array([self._distances(rows, k) / cutoffs[k] for k in alive])
+        normals = self.means_, self._whiteners, np.take(alive, ratios.argmin(axis=0))
+        flags = self._is_outlier(rows)
+        return blame_cells(X, ratios.min(axis=0), flags, *normals, self._ranges)
 
     def _deviance(self, X: ArrayLike) -> tuple[float, int]:
         scores = self.score_samples(X)

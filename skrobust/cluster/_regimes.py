@@ -20,7 +20,9 @@ from skrobust._core.inputs.tables import (
     validate_regression,
 )
 from skrobust._core.linear.design import Design
-from skrobust._core.stats.mixtures import log_normalise
+from skrobust._core.outlier_table import OutlierTableMixin, Verdict
+from skrobust._core.stats.blame import blame_responses
+from skrobust._core.stats.mixtures import log_normalise, worst_rows
 from skrobust._core.text import Report, format_table
 from skrobust._core.warn import warn
 
@@ -30,7 +32,11 @@ FARTHEST = 1e150  # its square is finite
 
 @pairs_rows_in("transform")
 class Regimes(
-    ClassNamePrefixFeaturesOutMixin, RegressorScore, TransformerMixin, Estimator
+    OutlierTableMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    RegressorScore,
+    TransformerMixin,
+    Estimator,
 ):
     """Planes with normal errors, each with its chance at x, and noise."""
 
@@ -40,6 +46,7 @@ class Regimes(
     labels_: Indices
     _scales: Floats  # positive for exact fits too
     _noise: tuple[float, float, float]  # its share, centre and scale
+    _worst = ""
 
     def predict(self, X: ArrayLike) -> Floats:
         """Predict `y` from the clusters and their probabilities at each row of `X`."""
@@ -111,10 +118,11 @@ class Regimes(
         names = "scale", "intercept", *column_labels(self)
         fits = zip(names, [self.scale_, self.intercept_, *self.coef_.T], strict=True)
         table += [[name, *(f"{v:.5g}" for v in values)] for name, values in fits]
+        n_noise = np.count_nonzero(self.labels_ < 0)
         lines = [
             f"{type(self).__name__}, {settings}",
             format_table(table),
-            f"Noise: {np.sum(self.labels_ < 0)} of {self.labels_.size} rows",
+            f"Noise: {n_noise} of {self.labels_.size} rows{self._worst}",
         ]
         return Report("\n".join(lines + notes))
 
@@ -126,6 +134,10 @@ class Regimes(
     def _label(self, X: Floats, y: Floats) -> Indices: ...
 
     @abstractmethod
+    def _suspicion(self, X: Floats, y: Floats) -> Floats:
+        """A score that is higher for every row of noise than for any other."""
+
+    @abstractmethod
     def _combine(self, predictions: Floats, log_chances: Floats) -> Floats: ...
 
     @abstractmethod
@@ -135,6 +147,20 @@ class Regimes(
     @abstractmethod
     def _describe(self) -> tuple[str, list[Sequence[str]], list[str]]:
         """The summary's settings, its table's first rows, and what follows them."""
+
+    def _verdict(self, X: Any, y: Any) -> Verdict:
+        rows = validate_regression(self, X, y, reset=False)
+        nearest = self._distances(*rows).argmin(axis=0)
+        predictions = self._predict_each(rows[0])[nearest, np.arange(nearest.size)]
+        is_noise = self._label(*rows) < 0
+        return blame_responses(X, y, self._suspicion(*rows), is_noise, predictions)
+
+    def _distances(self, X: Floats, y: Floats) -> Floats:
+        """Each row's distance from each cluster, in that cluster's scale."""
+        return distances_in(self._scales[:, None], self._residuals(X, y))
+
+    def _store_worst(self, frame: Any, X: Floats, y: Floats) -> None:
+        self._worst = worst_rows(frame, self._suspicion(X, y), self.labels_ < 0)
 
     def _store_planes(self, design: Design, planes: Floats, variances: Any = 0) -> None:
         with np.errstate(over="ignore", invalid="ignore"):

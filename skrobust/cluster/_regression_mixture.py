@@ -39,7 +39,13 @@ from skrobust._divergence.gaussian import standardize
 from skrobust.cluster._em.gates import gate_features, log_shares_of
 from skrobust.cluster._em.information import covariance_roots
 from skrobust.cluster._em.noise import first_shares, zones_of
-from skrobust.cluster._em.regression import Mixture, Posterior, expect, is_exact
+from skrobust.cluster._em.regression import (
+    LEAST_EXPONENT,
+    Mixture,
+    Posterior,
+    expect,
+    is_exact,
+)
 from skrobust.cluster._em.regression_search import RegressionSearch, find_mixture
 from skrobust.cluster._em.table import Grouping, Table, sample_table
 from skrobust.cluster._regimes import EXACT_FIT_SCALE, Regimes, distances_in
@@ -176,7 +182,7 @@ class RegressionMixture(Regimes):
             The fitted estimator.
         """
         self._check_parameters()
-        X, y = validate_regression(self, X, y)
+        frame, (X, y) = X, validate_regression(self, X, y)
         rows = Rows.of(sample_weight, X.shape)
         codes = None if groups is None else read_groups(groups, len(X)).codes
         seen = X[rows.indices], y[rows.indices]
@@ -192,6 +198,7 @@ class RegressionMixture(Regimes):
         self.gating_ = "features" if self._gates.shape[1] > 1 else "constant"
         counts = np.bincount(np.arange(len(X))[rows.indices], rows.weights, len(X))
         self.labels_ = self._label(X, y, Grouping.of(len(X), codes, counts))
+        self._store_worst(frame, X, y)
         return self
 
     @pairs_rows
@@ -282,7 +289,7 @@ class RegressionMixture(Regimes):
         widths = {"constant": {1}, "features": {full}, "auto": {1, full}}[self.gating]
         search = RegressionSearch(
             table,
-            sample_table(design.data, resolution, codes, counts),
+            sample_table(X, table, codes, counts),
             sorted(widths),
             bool(self.noise),
             int(self.max_iter),
@@ -389,6 +396,14 @@ class RegressionMixture(Regimes):
         chances = found.responsibilities[:, grouping.codes]
         is_regular = np.sum(chances * found.regular, axis=0) > 0.5
         return np.where(is_regular, chances.argmax(axis=0), -1)
+
+    def _suspicion(self, X: Floats, y: Floats) -> Floats:
+        """Minus the logarithm of the chance that a row is no noise."""
+        found = self._expect(X, y, Grouping.of(len(X), None))
+        chances = np.sum(found.responsibilities * found.regular, axis=0)
+        # The E-step cuts off the densities of far rows, whose order matters here.
+        beyond = self._distances(X, y).min(axis=0) ** 2 / 2 + LEAST_EXPONENT
+        return beyond.clip(min=0) * (chances <= 0.5) - np.log(chances)
 
     def _tables(self, coverage: float) -> list[dict[str, np.ndarray]]:
         names = ["intercept", *column_labels(self)]

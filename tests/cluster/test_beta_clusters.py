@@ -183,3 +183,21 @@ def test_mixture_gives_the_probabilities_of_sparse_rows(Sparse):
     X = np.random.default_rng(0).normal(size=(200, 2)) + 6 * (np.c_[:200] % 2)
     model = BetaGaussianMixture(2, random_state=0).fit(X)
     assert np.array_equal(model.predict_proba(Sparse(X)), model.predict_proba(X))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_spare_component_goes_to_a_wide_cluster(seed):
+    rng = np.random.default_rng(seed)
+    x = np.append(rng.normal(0, 1, 1900), rng.normal(80, 20, 100))
+    model = BetaGaussianMixture(2, random_state=0).fit(x[:, None])
+    assert_allclose(np.sort(model.means_.ravel()), [0, 80], atol=6)
+
+
+@pytest.mark.parametrize("angle", [0.5, 0.8, 2.0])
+def test_long_parallel_clusters_are_found_at_any_angle(angle):
+    rng, labels = np.random.default_rng(0), np.arange(400) % 2
+    points = rng.normal(0, 20, 400) + 1j * rng.normal(8 * labels)
+    points *= np.exp(1j * angle)
+    model = BetaGaussianMixture(2, random_state=0)
+    found = model.fit_predict(np.c_[points.real, points.imag])
+    assert adjusted_rand_score(labels, found) > 0.95

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
@@ -242,3 +243,34 @@ def test_what_cannot_be_fitted_is_refused():
     y[3] = 1e300
     with pytest.raises(ValueError, match=r"Row 3 .* noise=False"):
         fit(X, y, noise=False)
+
+
+@pytest.mark.parametrize(("k", "n_scattered"), [(2, 0), (2, 100), ("auto", 0)])
+def test_small_clear_regime_gets_a_component(k, n_scattered):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 2))
+    y = np.where(np.arange(2000) < 1900, 2 * X[:, 0], 1 - X[:, 0])
+    y += rng.normal(0, 0.1, 2000)
+    y[:n_scattered] = rng.uniform(-15, 15, n_scattered)
+    assert_allclose(fit(X, y, k).coef_, [[2, 0], [-1, 0]], atol=0.05)
+
+
+def test_rare_dummy_of_a_long_table_gets_its_effect():
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.normal(size=20_000), rng.permutation(20_000) < 15]
+    y = X @ [2, 30] + rng.normal(size=20_000)
+    assert_allclose(fit(X, y, 1).coef_, [[2, 30]], atol=1)
+
+
+def test_auto_warns_at_its_limit(monkeypatch):
+    monkeypatch.setattr("skrobust._core.stats.mixtures._MOST_COMPONENTS", 2)
+    with pytest.warns(ConvergenceWarning, match="limit of 2"):
+        assert fit(*crossing()[:2]).n_components_ == 2
+
+
+@pytest.mark.parametrize("Model", [RegressionMixture, FixedPointClusterRegression])
+def test_summary_names_the_worst_rows(Model):
+    X, y = make_data()
+    y[[4, 9]] = 50, 500
+    model = Model(random_state=0).fit(pd.DataFrame(X, np.arange(120) + 700), y)
+    assert "the worst: 709, 704" in model.summary()

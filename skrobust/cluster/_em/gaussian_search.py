@@ -19,7 +19,7 @@ from skrobust.cluster._em.gaussian import (
     whiteners_of,
 )
 from skrobust.cluster._em.k_means import nearest_centers, trimmed_k_means
-from skrobust.cluster._em.loop import best_candidate, log_noise_density
+from skrobust.cluster._em.loop import best_candidate, caic_price, log_noise_density
 
 _SMALL_BETA = 0.03  # over the number of columns
 _TRIMMINGS = (0.7, 0.8), (0.8, 0.9), (0.9, 1.0)
@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     beta: float
     kept_shares: tuple[float, float] | None = None  # k-means keeps a share in between
     drops_outliers: bool = False  # those of the table as a whole
+    is_sphered: bool = False  # k-means then follows no axes
     favor: int = 0  # in units of what one more component gains by chance
 
 
@@ -82,6 +83,8 @@ def automatic_search(
     else:
         large = automatic_beta(n / k, p)
         plans += [Plan(large, kept) for kept in _TRIMMINGS]
+        if p > 1 and settings.covariance_type in ("full", "tied"):
+            plans.append(Plan(small, drops_outliers=bool(n_outliers), is_sphered=True))
 
     regular, spreads = sample_rows(X[is_regular]), np.ones(p)
     settings = settings._replace(prior_rows=1)
@@ -105,6 +108,7 @@ def seeded_run(
         X = search.regular_sample if plan.drops_outliers else search.sample
         points = X / search.spreads
         if search.centers is None:
+            points = _sphered(points) if plan.is_sphered else points
             labels = trimmed_k_means(points, settings.n_components, share, rng)
         else:
             labels = nearest_centers(points, search.centers / search.spreads, share)[0]
@@ -114,6 +118,13 @@ def seeded_run(
             Candidate(run.mixture, plan, _quality(search, run.mixture, plan))
         )
     return best_candidate(candidates)
+
+
+def _sphered(X: Floats) -> Floats:
+    """Uncorrelated columns of one length. Else k-means cuts long clusters across."""
+    centered = X - X.mean(axis=0)
+    _, sizes, axes = np.linalg.svd(centered, full_matrices=False)
+    return centered @ axes.T / np.where(sizes > 1e-8 * sizes[0], sizes, np.inf)
 
 
 def _quality(search: GaussianSearch, mixture: Mixture, plan: Plan) -> float:
@@ -132,5 +143,9 @@ def _quality(search: GaussianSearch, mixture: Mixture, plan: Plan) -> float:
     is_beyond = own > normal_cutoff(n / weights.size, p, plan.beta, EDGE, own=True)
     # The noise takes its share of the weights, as one more component would.
     explained = 1 - np.mean(is_beyond & (likelihoods < floor))
-    chance = count_parameters(search.settings.covariance_type, 1, p) / n
-    return quality + xlogy(explained, explained) + plan.favor * chance
+    size = count_parameters(search.settings.covariance_type, 1, p)
+    # A component below the floor adds no likelihood, so it is not charged either.
+    is_faint = log_joint.max(axis=1) + (distances.min(axis=1) - p) / 2 < floor
+    n_free = np.count_nonzero(is_faint & (n * weights > 2 * size))
+    credit = plan.favor * size + n_free * caic_price(size + 1, n)
+    return quality + xlogy(explained, explained) + credit / n

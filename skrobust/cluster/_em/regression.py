@@ -24,7 +24,7 @@ from skrobust.cluster._em.table import Grouping, Table
 NO_ROWS, ONE_ROW, ENDLESS_ROWS = 0.0, 1.0, 1e30
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
-_LEAST_EXPONENT = -300.0  # products of smaller numbers are slow
+LEAST_EXPONENT = -300.0  # products of smaller numbers are slow
 
 
 class Posterior(NamedTuple):
@@ -154,7 +154,7 @@ def _expect(
             regular[k, i] = 1.0
             if has_noise:
                 near = noise[zones[i] >> 1]
-                fit = (1 - near[0] - near[1]) * math.exp(max(log_fit, _LEAST_EXPONENT))
+                fit = (1 - near[0] - near[1]) * math.exp(max(log_fit, LEAST_EXPONENT))
                 density = fit + near[zones[i] & 1] * NOISE_DENSITY
                 log_fit, regular[k, i] = math.log(density), fit / density
             joint[k, codes[i]] += counts[i] * log_fit
@@ -165,7 +165,7 @@ def _expect(
         for k in range(n_components):
             peak = max(peak, joint[k, g])
         for k in range(n_components):
-            joint[k, g] = math.exp(max(joint[k, g] - peak, _LEAST_EXPONENT))
+            joint[k, g] = math.exp(max(joint[k, g] - peak, LEAST_EXPONENT))
             total += joint[k, g]
         for k in range(n_components):
             joint[k, g] /= total

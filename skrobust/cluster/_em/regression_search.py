@@ -19,7 +19,11 @@ from skrobust.cluster._em.regression import (
     mixture_of,
     run_em,
 )
-from skrobust.cluster._em.regression_starts import first_members, first_mixture
+from skrobust.cluster._em.regression_starts import (
+    first_members,
+    first_mixture,
+    swapped_members,
+)
 from skrobust.cluster._em.table import Table
 
 _START_TOL, _CHOICE_TOL = 1e-3, 1e-5
@@ -76,10 +80,28 @@ def _best_of(search: RegressionSearch, k: int) -> Candidate:
     fallback = best_candidate(starts)
     while starts and not (start := best_candidate(starts)).n_dead:
         if not (settled := _settle(search, start.mixture, NO_ROWS)).n_dead:
-            return settled
+            return _swap_components(search, settled)
         starts = [s for s in starts if abs(s.quality - start.quality) > _START_TOL]
     ends = [_settle(search, fallback.mixture, rows) for rows in (ENDLESS_ROWS, NO_ROWS)]
     return min(ends, key=lambda end: end.n_dead)
+
+
+def _swap_components(search: RegressionSearch, best: Candidate) -> Candidate:
+    """Move components into the noise, one at a time, while that fits better."""
+    table, rng, tol = (
+        search.table,
+        np.random.default_rng(0),
+        max(search.tol, _START_TOL),
+    )
+    while (members := swapped_members(table, best.mixture, rng)) is not None:
+        start = first_mixture(table, members, best.mixture.gates.shape[1], True)
+        rough = run_em(table, start, search.max_iter, tol, ONE_ROW).mixture
+        if _candidate(table, rough).quality <= best.quality + _START_TOL:
+            break
+        if not _is_better(swapped := _settle(search, rough, NO_ROWS), best):
+            break
+        best = swapped
+    return best
 
 
 def _seeded_run(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from skrobust._core.arrays import Floats
+from skrobust._core.linear.least_squares import fit_sets
 from skrobust._core.numeric.selection import order_statistic
 from skrobust.cluster._em.gates import improve_gates, log_shares_of
 from skrobust.cluster._em.k_means import trimmed_k_means
@@ -12,6 +13,7 @@ from skrobust.cluster._em.table import Table
 
 _LEAST_KEPT = 0.7  # by k-means
 _GATE_STEPS = 2
+_ELEMENTAL_SETS, _MOST_NOISE = 100, 1000
 
 
 def first_members(table: Table, k: int, index: int, rng: np.random.Generator) -> Floats:
@@ -33,6 +35,35 @@ def first_members(table: Table, k: int, index: int, rng: np.random.Generator) ->
         share = rng.uniform(least_kept, 1)
         labels[rows] = trimmed_k_means(points, k, share, rng, n_seedings=1)
     return (labels == np.arange(k)[:, None]) * 1.0
+
+
+def swapped_members(
+    table: Table, mixture: Mixture, rng: np.random.Generator
+) -> Floats | None:
+    """A partition with the least useful component moved to a plane within the noise.
+
+    Random starts seldom reach a small regime. None if too few rows are noise.
+    """
+    (k, n_coefs), weights = mixture.planes.shape, table.grouping.row_weights
+    noise = np.flatnonzero(mixture.posterior.fit_weights.sum(axis=0) < weights / 2)
+    if k == 1 or noise.size < 2 * len(table.data):
+        return None
+    planes, scales, gates, noise_shares = mixture[:4]
+    rests = (
+        mixture_of(table, planes[others], scales[others], gates[others], noise_shares)
+        for others in ~np.eye(k, dtype=bool)
+    )
+    rest = max(rests, key=lambda rest: rest.objective).posterior
+
+    rows = table.data.T[noise := rng.permutation(noise)[:_MOST_NOISE]]
+    sets = rng.integers(noise.size, size=(_ELEMENTAL_SETS, n_coefs))
+    planes = fit_sets(rows, sets, mixture.planes[0])
+    gaps = np.abs(rows[:, -1] - planes @ rows[:, :-1].T)
+    n_near = max(noise.size // 4, 2 * n_coefs)
+    best = np.partition(gaps, n_near - 1)[:, n_near - 1].argmin()
+    members = np.vstack([rest.fit_weights / weights, np.zeros(weights.size)])
+    members[-1, noise[gaps[best].argsort()[:n_near]]] = 1
+    return members
 
 
 def first_mixture(

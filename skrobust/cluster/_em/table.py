@@ -6,10 +6,11 @@ import numpy as np
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.inputs.weights import copies
+from skrobust._core.stats.mixtures import sample_groups, with_rare_levels
 from skrobust.cluster._em.gates import gate_features
 from skrobust.cluster._em.noise import zones_of
 
-_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN, _SAMPLE_GROUPS = 1000, 60, 200
+_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 1000, 60
 
 
 class Grouping(NamedTuple):
@@ -58,15 +59,12 @@ class Table(NamedTuple):
 
 
 def sample_table(
-    data: Floats, resolution: Floats, codes: Indices | None, counts: Floats | None
+    X: Floats, table: Table, codes: Indices | None, counts: Floats | None
 ) -> Table:
     """Enough rows and groups for starts, with copies in place of weights."""
-    rows = np.arange(data.shape[1])[copies(counts)]
+    rows, data = np.arange(len(X))[copies(counts)], table.data
     if rows.size > (size := max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * len(data))):
         owners = np.arange(rows.size) if codes is None else codes[rows]
-        rng = np.random.default_rng(0)
-        turns = rng.permutation(owners.max() + 1)[owners]
-        rows = rows[turns <= max(np.partition(turns, size)[size], _SAMPLE_GROUPS)]
-        rows = np.sort(rng.permutation(rows)[: 2 * size])  # of large groups, a part
+        rows = with_rare_levels(X, rows[sample_groups(owners, size)])
     grouping = Grouping.of(rows.size, None if codes is None else codes[rows])
-    return Table.of(data.take(rows, axis=1), resolution, grouping)
+    return Table.of(data.take(rows, axis=1), table.resolution, grouping)
