@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
         DecisionDiagramClassifier,
         GPASClassifier,
         MultinomialMixtureLogit,
+        RobustLogisticRegression,
         TrimmedClassifier,
     )
     from skrobust.cluster import (
@@ -71,6 +72,7 @@ __all__ = [
     "MultinomialMixtureLogit",
     "QnScaler",
     "RegressionMixture",
+    "RobustLogisticRegression",
     "SparseLTS",
     "TrimmedClassifier",
     "TrimmedRegressor",
@@ -107,6 +109,7 @@ _HOME_OF = {
     "MultinomialMixtureLogit": "classify",
     "QnScaler": "scale",
     "RegressionMixture": "cluster",
+    "RobustLogisticRegression": "classify",
     "SparseLTS": "regression",
     "TrimmedClassifier": "classify",
     "TrimmedRegressor": "regression",

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logit
 from sklearn.exceptions import ConvergenceWarning
 
-from skrobust._core.arrays import Indices
+from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_choice,
@@ -22,17 +22,17 @@ from skrobust._core.inputs.arguments import (
     resolve_n_components,
 )
 from skrobust._core.inputs.collecting import pairs_rows
-from skrobust._core.inputs.frames import as_array
 from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import (
+    read_labels,
     require_target,
     validate_labels,
     validate_weights,
 )
-from skrobust._core.inputs.weights import Rows, copies, part_of, times
+from skrobust._core.inputs.weights import Rows, part_of, times
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.parallel.threads import single_threaded_blas
-from skrobust._core.stats.mixtures import warn_if_unfinished
+from skrobust._core.stats.mixtures import warn_if_unfinished, worst_rows
 from skrobust._core.warn import warn
 from skrobust.classify._class_weights import class_weights
 from skrobust.classify._label_noise import flips
@@ -40,16 +40,17 @@ from skrobust.classify._logit.descent import Run, descend
 from skrobust.classify._logit.design import Design, Table, find_units
 from skrobust.classify._logit.errors import standard_errors
 from skrobust.classify._logit.fitted import FittedMixture
+from skrobust.classify._logit.leverage import screen
 from skrobust.classify._logit.objective import Mixture, Objective
-from skrobust.classify._logit.search import LogitSearch, first_best
+from skrobust.classify._logit.search import LogitSearch, first_best, flips_if_needed
 from skrobust.classify._logit.suspects import (
     Suspects,
     find_suspects,
     trimmed_or_shifted,
 )
-from skrobust.classify._logit.tables import encode, validate_rows
+from skrobust.classify._logit.tables import fingerprint, validate_rows
 
-_CORRUPTIONS = "flip", "confusion", "output", "parameter"
+_CORRUPTIONS = "flip", "auto", "confusion", "output", "parameter"
 _DEFAULT_H = 0.9
 _MOST_CELLS = 2 * 10**8
 _DEAD_ROWS = 0.1
@@ -68,13 +69,15 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     Parameters
     ----------
     n_components : int or "auto", default=2
-        The number of hidden kinds. 1 gives a robust logistic regression. "auto" adds
-        components, up to 10, for as long as that lowers the BIC.
-    corruption : {"flip", "confusion", "output", "parameter"} or None, default="flip"
-        "flip" has labels moved to another class at a rate that it estimates.
+        The number of hidden kinds. "auto" adds components, up to 10, for as long as
+        that lowers the BIC.
+    corruption : str or None, default="flip"
+        "flip" has labels moved to another class at a rate that it estimates. "auto"
+        judges labels as "flip" does, but fits without flips unless a test finds some.
         "confusion" then fits again under `transition_matrix_`, in which each class may
         have rates of its own. "output" fits only the best `h` rows. "parameter" lets
-        each row buy a shift of its own class's logit. None trusts every label.
+        each row buy a shift of its own class's logit. None trusts every label. The
+        first three also leave out remote rows whose features seem to be wrong.
     alpha : float or "auto", default="auto"
         The ℓ₁ penalty. "auto" is ``log(1 + p) / n_samples`` for p non-constant
         features, which is mild: choose it by cross-validation to select features.
@@ -82,7 +85,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         The ridge, which keeps separable fits finite. "auto" is ``0.1 / n_samples``.
     h : int, float, "auto" or None, default=None
         The rows that "output" keeps: a count, or a share. None is 0.9, and "auto"
-        chooses by held-out log-loss.
+        chooses by held-out log-loss. The other models warn that they ignore it.
     shift_alpha : float, default=0.9
         What a unit shift adds to its row's loss under "parameter". With one component,
         labels less probable than ``1 - shift_alpha`` are shifted.
@@ -102,7 +105,8 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     verbose : int, default=0
         1 shows a progress bar.
     class_weight : dict, "balanced" or None, default=None
-        The weight of each class's rows, which multiplies `sample_weight`.
+        The weight of each class in the loss. Unlike `sample_weight` it makes no copies:
+        labels are judged without it, and it narrows no interval.
     solver : str, default="auto"
         As in scikit-learn, but without effect: there is one solver.
 
@@ -126,13 +130,13 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     shifts_ : ndarray of shape (n_samples, n_components), or None
         Under "parameter", what is added to the logit of each training row's class.
     h_ : int
-        The number of rows that were kept: all, unless under "output".
+        The number of rows that were fitted.
     outlier_scores_ : ndarray of shape (n_samples,)
         Minus the log-probability of each training label. Higher is more suspect. Under
         "flip" and "confusion" it is held out, and allows for `transition_matrix_`;
         a class of fewer than five rows is not judged, and has 0.
     inlier_mask_ : ndarray of shape (n_samples,)
-        False for rows that are probably mislabelled, trimmed, or shifted.
+        False for rows that are probably mislabelled, left out, trimmed, or shifted.
     feature_importances_ : ndarray of shape (n_features,)
         Each feature's share of the ℓ₁ norm of `b`, weighted over the components. Give
         `RFE` and `SelectFromModel` ``importance_getter="feature_importances_"``.
@@ -152,7 +156,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     See Also
     --------
     TrimmedClassifier : The same model of wrong labels, around any classifier.
-    sklearn.linear_model.LogisticRegression : One component that trusts every label.
+    RobustLogisticRegression : One component, in the shapes of scikit-learn.
 
     References
     ----------
@@ -174,6 +178,8 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
 
     # Unless they are asked for, routed groups are the splitter's alone.
     __metadata_request__fit: ClassVar = {"groups": False}
+    # `RobustLogisticRegression` penalises the summed loss, and needs the `_root` too.
+    _is_wrapped = False
 
     def __init__(
         self,
@@ -242,13 +248,14 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         self._check_parameters()
         require_target(self, y)
         given = validate_rows(self, X, reset=True)
-        rows, owners = _by_group(self._weigh_rows(given, y, sample_weight), groups)
+        counts, emphases = self._weigh_rows(given, y, sample_weight)
+        # Only the cells that it stores cost memory, and a penalty needs no more rows.
+        n_rows, n_columns = given.shape
+        rows = Rows.of(counts, (n_rows, min(given.size // n_rows + 1, n_columns)))
+        rows, owners = _by_group(rows, groups)
         classes, codes = validate_labels(given, y, rows.indices)
         table = given if rows.are_given else given[rows.indices]
-        units = find_units(
-            table if rows.weights is None else table[copies(rows.weights)]
-        )
-        order = _order_of_classes(table, codes)
+        order, units = _order_of_classes(table, codes), find_units(table, rows.weights)
         design = Design(
             table, order.argsort()[codes], order.size, units, rows.weights, owners
         )
@@ -257,16 +264,21 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
             self._most_components(design), is_robust, Restarts.of(self)
         )
         with single_threaded_blas():
+            design, rows = self._screen(design, rows, search)
             objective, run = self._search(design, search, classes, order, rows)
             objective, run, suspects = self._judge(objective, run, search)
-            self.classes_ = classes
-            self._store(run, objective, order)
-            self._store_suspects(suspects, objective, order)
-        self._warn(codes, design)
+            self.classes_, self.h_ = classes, rows.to_given(objective.n_kept)
+            self._store_rates(run, objective, order)
+            if emphases is not None:
+                objective, offsets = self._emphasise(objective, emphases, order, rows)
+                run = descend(objective, run.mixture, self.max_iter, self.tol)
+            self._store(run, objective, design, order)
+            self.intercept_ += 0 if emphases is None else offsets - offsets.mean()
+            self._store_suspects(suspects or trimmed_or_shifted(objective, run), order)
+        self._warn(order[design.codes], design)
         warn_if_unfinished(run)
-        self.h_ = rows.to_given(objective.n_kept)
-        if not rows.are_given:
-            self._spread(rows, given, y)
+        self._spread(rows, given, y)
+        self._worst = worst_rows(X, self.outlier_scores_, ~self.inlier_mask_)
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -294,16 +306,17 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         check_search_parameters(self)
         check_compatibility_arguments(self)
 
-    def _weigh_rows(self, X: Table, y: ArrayLike, sample_weight: Any) -> Rows:
-        weights = validate_weights(sample_weight, X.shape[0])
-        if self.class_weight is not None:
-            classes, codes = validate_labels(X, y)
-            totals = np.bincount(codes, weights)
-            weights = times(
-                class_weights(self.class_weight, classes, totals)[codes], weights
-            )
-        # Only the cells that it stores cost memory, and a penalty needs no more rows.
-        return Rows.of(weights, (X.shape[0], min(X.size // X.shape[0] + 1, X.shape[1])))
+    def _weigh_rows(
+        self, X: Table, y: ArrayLike, sample_weight: Any
+    ) -> tuple[Floats | None, Floats | None]:
+        """How often each row counts, and the weight of each class that has any."""
+        counts = validate_weights(sample_weight, X.shape[0])
+        if self.class_weight is None:
+            return counts, None
+        classes, codes = validate_labels(X, y)
+        totals = np.bincount(codes, counts)
+        emphases = class_weights(self.class_weight, classes, totals) * (totals > 0)
+        return times(np.sign(emphases)[codes], counts), emphases[emphases > 0]
 
     def _most_components(self, design: Design) -> int:
         """The number that was asked for, or as many as "auto" may try."""
@@ -327,6 +340,19 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     @property
     def _resumes(self) -> bool:
         return self.warm_start and hasattr(self, "coef_")
+
+    def _screen(
+        self, design: Design, rows: Rows, search: LogitSearch
+    ) -> tuple[Design, Rows]:
+        """Leave out the rows with wrong features, and note how far out the rest lie."""
+        self._reach = None
+        if not (objective := self._objective(design, rows)).flips:
+            return design, rows
+        screened, kept = screen(objective, search)
+        distances = design.log_distances()
+        limit = np.inf if kept is None else np.delete(distances, kept).min()
+        self._reach = tuple(design.units), float(distances[distances < limit].max())
+        return screened, rows if kept is None else _part_of(rows, kept)
 
     def _search(
         self,
@@ -355,13 +381,18 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
 
     def _judge(
         self, objective: Objective, run: Run, search: LogitSearch
-    ) -> tuple[Objective, Run, Suspects]:
+    ) -> tuple[Objective, Run, Suspects | None]:
         """Judge the labels, and under "confusion" fit again with the rates found."""
         if not objective.flips:
-            return objective, run, trimmed_or_shifted(objective, run)
+            return objective, run, None
         judge = partial(find_suspects, search=search.with_as_many_as(run))
-        if self.corruption == "flip":
-            return objective, run, judge(objective, run.mixture, by_class=False)
+        if self.corruption != "confusion":
+            suspects = judge(objective, run.mixture, by_class=False)
+            if self.corruption == "auto":
+                objective, run = flips_if_needed(
+                    objective, run, self.max_iter, self.tol
+                )
+            return objective, run, suspects
         # Twice, since the first fit bends towards labels that go one way.
         for _ in range(2):
             suspects = judge(objective, run.mixture, by_class=True)
@@ -371,14 +402,39 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
             run = descend(objective, run.mixture, self.max_iter, self.tol)
         return objective, run, suspects
 
+    def _emphasise(
+        self, objective: Objective, emphases: Floats, order: Indices, rows: Rows
+    ) -> tuple[Objective, Floats]:
+        """The objective with class weights, and what its intercepts will lack.
+
+        The weights multiply wrong labels too. That changes the rates, and gives each
+        true class the mean weight of its labels in place of its own.
+        """
+        design, rates = objective.design, self._confusion
+        rates = flips(self._flip_rate, order.size) if rates is None else rates
+        means = rates @ emphases
+        rates = (rates * emphases / means[:, None])[np.ix_(order, order)]
+        counts = times(emphases[order][design.codes], design.counts)
+        return replace(
+            self._objective(replace(design, counts=counts), rows),
+            flips=False,
+            transitions=rates
+            if self._flip_rate or self._confusion is not None
+            else None,
+            n_trimmed=objective.n_trimmed * counts.sum() / design.total,
+        ), np.log(emphases / means)
+
     def _objective(self, design: Design, rows: Rows) -> Objective:
         n, p = design.total, design.n_features
         objective = Objective(
             design,
             alpha=float(np.log1p(p) / n if self.alpha == "auto" else self.alpha),
             l2=0.1 / n if self.l2 == "auto" else float(self.l2),
-            flips=self.corruption in ("flip", "confusion"),
+            flips=self.corruption in ("flip", "auto", "confusion"),
         )
+        if self._is_wrapped:
+            l2 = objective.l2 * (2 if design.n_classes == 2 else 1)
+            objective = replace(objective, alpha=objective.alpha / n, l2=l2 / n)
         is_auto = isinstance(self.h, str) and self.h == "auto"
         h = _DEFAULT_H if self.h is None or is_auto else self.h
         n_trimmed = n - rows.resolve_h(h, minimum=2)
@@ -414,7 +470,9 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
             shifts = self.shifts_[rows.indices].T
         return descend(objective, start, self.max_iter, self.tol, shifts=shifts)
 
-    def _store(self, run: Run, objective: Objective, order: Indices) -> None:
+    def _store(
+        self, run: Run, objective: Objective, copies: Design, order: Indices
+    ) -> None:
         mixture, design = run.mixture, objective.design
         ranking = np.argsort(-mixture.weights, kind="stable")
         coef, intercept = design.units.to_raw(mixture.by_class())
@@ -422,10 +480,10 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         indices = np.ix_(ranking, order.argsort())
         self.coef_, self.intercept_ = coef[indices], intercept[indices]
         self.weights_, self.n_components_ = mixture.weights[ranking], ranking.size
-        errors = standard_errors(objective, mixture)
+        errors = standard_errors(objective, mixture, copies)
         self._errors = errors and (errors.values[indices], errors.n_units)
-        noise = mixture.noise if objective.flips else 0.0
-        self._flip_rate = noise * (1 - 1 / order.size)
+        if errors and self._is_wrapped:
+            self._root = errors.root[indices][0]
         self.shifts_ = None if run.shifts is None else run.shifts[ranking].T.copy()
         self._shift_price = objective.shift_price
         self._kept_share, self.alpha_ = objective.n_kept / design.total, objective.alpha
@@ -434,29 +492,34 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         self.objective_ = run.value
         self.converged_, self.n_iter_ = run.converged, run.n_iter
 
-    def _store_suspects(
-        self, suspects: Suspects, objective: Objective, order: Indices
-    ) -> None:
+    def _store_rates(self, run: Run, objective: Objective, order: Indices) -> None:
+        self._flip_rate = run.mixture.flip_rate(order.size) if objective.flips else 0.0
+        rates, pairs = objective.transitions, np.ix_(order.argsort(), order.argsort())
+        self._confusion = None if rates is None else rates[pairs]
+
+    def _store_suspects(self, suspects: Suspects, order: Indices) -> None:
         self.outlier_scores_, self.inlier_mask_, self.noise_rate_, rates = suspects
         self.transition_matrix_ = rates[np.ix_(order.argsort(), order.argsort())]
-        is_confused = objective.transitions is not None
-        self._confusion = self.transition_matrix_ if is_confused else None
 
     def _spread(self, rows: Rows, X: Table, y: ArrayLike) -> None:
-        """Extend the flags to unfitted rows: each is an inlier if one as suspect is."""
-        labels, scores = as_array(y).ravel(), np.full(rows.n_given, np.inf)
-        is_known = np.isin(labels, self.classes_)
-        is_known[rows.indices] = False
-        if (indices := np.flatnonzero(is_known)).size:
-            codes = encode(labels[indices], self.classes_)
-            scores[indices] = self._clean_losses(X[indices], codes)
-        cutoff = self.outlier_scores_[self.inlier_mask_].max(initial=-np.inf)
-        self.outlier_scores_ = rows.spread(self.outlier_scores_, scores)
+        """Extend the verdict to the rows that the fit has not seen."""
+        labels, cutoff = read_labels(X, y), self._cutoff
+        self._fingerprint = fingerprint(X, labels)
+        scores, is_unseen = np.zeros(rows.n_given), np.ones(rows.n_given, bool)
+        is_unseen[rows.indices] = False
+        if (unseen := np.flatnonzero(is_unseen)).size:
+            scores[unseen] = self._outlier_scores(X[unseen], labels[unseen])
         self.inlier_mask_ = rows.spread(self.inlier_mask_, scores <= cutoff)
+        self.outlier_scores_ = rows.spread(self.outlier_scores_, scores)
         if self.shifts_ is not None:
             self.shifts_ = rows.spread(self.shifts_, 0)
 
     def _warn(self, codes: Indices, design: Design) -> None:
+        if self.h is not None and self.corruption != "output":
+            warn(
+                f"h={self.h!r} has no effect with corruption={self.corruption!r}. "
+                "Pass corruption='output' to keep only the best h rows."
+            )
         if (dead := np.flatnonzero(self.weights_ * design.total < _DEAD_ROWS)).size:
             warn(
                 f"Components {dead.tolist()} lost all their rows. Lower n_components.",
@@ -477,9 +540,12 @@ def _by_group(rows: Rows, groups: Any) -> tuple[Rows, Indices | None]:
         return rows, None
     owners = read_groups(groups, rows.n_given).codes[rows.indices]
     order = owners.argsort(kind="stable")
-    indices = np.arange(rows.n_given)[rows.indices][order]
-    rows = rows._replace(indices=indices, weights=part_of(rows.weights, order))
-    return rows, np.unique(owners[order], return_inverse=True)[1]
+    return _part_of(rows, order), np.unique(owners[order], return_inverse=True)[1]
+
+
+def _part_of(rows: Rows, part: Indices) -> Rows:
+    indices = np.arange(rows.n_given)[rows.indices][part]
+    return rows._replace(indices=indices, weights=part_of(rows.weights, part))
 
 
 def _order_of_classes(X: Table, codes: Indices) -> Indices:

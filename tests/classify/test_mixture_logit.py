@@ -216,6 +216,11 @@ def test_trimmed_fit_keeps_the_likeliest_rows():
     assert scores[model.inlier_mask_].max() < scores[~model.inlier_mask_].min()
 
 
+def test_h_without_trimming_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="corruption='output'"):
+        mixture(1, h=0.7).fit(*small())
+
+
 def test_auto_h_trims_only_where_it_helps():
     model = mixture(corruption="output", h="auto", n_init=1)
     assert model.fit(*small(n=2000, contamination=0)).h_ == 2000

@@ -190,7 +190,7 @@ def test_errors_are_the_larger_of_the_information_and_the_sandwich():
 
     free = np.r_[table["coef"].reshape(2, 3, 2)[:, :2].ravel(), model.weights_[0]]
     inverse = np.linalg.inv(-approx_fprime(free, lambda at: scores(at).sum(1), 1e-5))
-    sandwich = inverse @ scores(free) @ scores(free).T @ inverse
+    sandwich = inverse @ scores(free) @ scores(free).T @ inverse * (80 / 79) ** 2
     moves = np.array([coefficients(unit).ravel() for unit in np.eye(9)])
     variances = [np.diag(moves.T @ matrix @ moves) for matrix in (inverse, sandwich)]
     assert_allclose(table["std_error"], np.sqrt(np.maximum(*variances)), rtol=0.01)
@@ -273,3 +273,12 @@ def test_generator_draws_brands_from_its_coefficients():
 def test_generator_names_bad_arguments(name, value):
     with pytest.raises(ValueError, match=name):
         make_choice_panel(**{name: value})
+
+
+def test_segments_are_found_in_a_few_long_groups():
+    rng, groups = np.random.default_rng(0), np.arange(4).repeat(4000)
+    X = rng.normal(size=(16_000, 3))
+    utilities = X * np.where(groups % 2, 2, 0.5)[:, None] + rng.gumbel(size=X.shape)
+    model = mixture(2, n_init=2)
+    model.fit(X, utilities.argmax(axis=1), groups=groups)
+    assert_allclose(np.sort(np.ptp(model.coef_[..., 0], axis=1)), [0.5, 2], atol=0.15)

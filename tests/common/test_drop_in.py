@@ -49,6 +49,7 @@ NAMESAKES = {
     "BetaLDA": [discriminant.LinearDiscriminantAnalysis],
     "BetaQDA": [discriminant.QuadraticDiscriminantAnalysis],
     "MultinomialMixtureLogit": [linear_model.LogisticRegression],
+    "RobustLogisticRegression": [linear_model.LogisticRegression],
     "BetaPCA": [decomposition.PCA],
     "BetaFactorAnalysis": [decomposition.FactorAnalysis],
     "BetaCCA": [lambda: cross_decomposition.CCA(1)],
@@ -195,7 +196,7 @@ def peak_of(work):
         tracemalloc.stop()
 
 
-@each(lambda model: not isinstance(model, skrobust.MultinomialMixtureLogit))
+@each(lambda model: "Logi" not in type(model).__name__)  # these keep it sparse
 def test_huge_sparse_matrix_is_refused_before_it_is_converted(Estimator):
     X, y = sparse.eye(100_000, format="csr"), np.arange(100_000) % 2
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.inputs.weights import part_of, total_of
+from skrobust._core.inputs.weights import copies, part_of, total_of
 from skrobust._core.numeric.jit import jit
 from skrobust._core.numeric.selection import kth_smallest
 from skrobust.classify._logit.panel import Panel
@@ -27,6 +27,7 @@ class Units(NamedTuple):
     varies: Mask
     centers: Floats
     scales: Floats
+    spreads: Floats  # the medians of the non-zero absolute deviations
 
     def to_raw(self, coef: Floats) -> tuple[Floats, Floats]:
         slopes = np.zeros((*coef.shape[:-1], self.varies.size))
@@ -108,32 +109,37 @@ class Design:
             [(block.columns**2 * factors[:, None]).sum(axis=0) for block in self.blocks]
         )
 
+    def log_distances(self) -> Floats:
+        """ln(1 + d²) for the rows' distances d from the centre, in `spreads`."""
+        factors = (self.units.scales / self.units.spreads).clip(max=_FARTHEST) ** 2
+        return np.log(self.squared_distances(np.append(1, factors)))
+
 
 def one_hot(codes: Indices, n_classes: int) -> Floats:
     return (codes == np.arange(n_classes)[:, None]).astype(np.float64)
 
 
-def find_units(X: Table) -> Units:
+def find_units(X: Table, counts: Floats | None = None) -> Units:
     """Medians, which are 0 for mostly empty columns, and standard deviations."""
+    X = X if counts is None else X[copies(counts)]
     n_rows, n_features = X.shape
     if sparse.issparse(X):
         by_column = X.tocsc()
         cells, ends = by_column.data, by_column.indptr.astype(np.intp)
     else:
         cells, ends = X.T.flatten(), np.arange(n_features + 1) * n_rows
-    centers, scales = np.zeros((2, n_features))
+    centers, scales, spreads = found = np.zeros((3, n_features))
     buffers = np.empty((2, n_rows))
     step = max(1, 10**7 * n_features // max(cells.size, 1))  # Ctrl-C is heard between
     for first in range(0, n_features, step):
-        part = slice(first, first + step)
-        _measure(cells, ends[first:], centers[part], scales[part], *buffers)
+        _measure(cells, ends[first:], *found[:, first : first + step], *buffers)
     varies = scales != 0
     if (unusable := varies & ~((scales > 1e-300) & (scales < 1e300))).any():
         raise ValueError(
             f"Column {unusable.argmax()} of X has a spread that is not between 1e-300 "
             "and 1e300. Rescale it."
         )
-    return Units(varies, centers[varies], scales[varies])
+    return Units(varies, centers[varies], scales[varies], spreads[varies])
 
 
 @jit
@@ -142,6 +148,7 @@ def _measure(
     ends: Indices,
     centers: Floats,
     scales: Floats,
+    spreads: Floats,
     values: Floats,
     scratch: Floats,
 ) -> None:
@@ -160,6 +167,9 @@ def _measure(
             n_apart += values[n_apart] != 0
         if n_apart:
             scales[j] = _tame_spread(values[:n_apart], n_rows, scratch)
+            for i in range(n_apart):
+                values[i] = abs(values[i])
+            spreads[j] = kth_smallest(values[:n_apart], (n_apart + 1) // 2, scratch)
 
 
 @jit

@@ -19,18 +19,23 @@ _FLAT = 1e-12  # a curvature, as a share of the largest
 class Errors(NamedTuple):
     values: Floats  # (n_components, n_classes, 1 + n_features), NaN where undetermined
     n_units: float
+    root: Floats  # of the correlations, for the features that vary
 
 
-def standard_errors(objective: Objective, mixture: Mixture) -> Errors | None:
+def standard_errors(
+    objective: Objective, mixture: Mixture, copies: Design
+) -> Errors | None:
     """Standard errors: the root of the variance plus the squared bias of penalties.
 
     The variance is the larger of two: the inverse of the information, which takes the
     model as true, and the sandwich, which does not but is too small on few groups.
     Trimming and shifts steepen the logits, which neither would show.
+
+    `copies` are the same rows without their class weights, which add no information.
     """
     design, free = objective.design, _identified(objective, mixture)
     is_steepened = objective.n_trimmed or objective.shift_price
-    if is_steepened or free.size > min(MOST_PARAMETERS, design.total):
+    if is_steepened or free.size > min(MOST_PARAMETERS, copies.total):
         return None
     point = objective.evaluate(mixture)
     gradient, parts = objective.gradient(point)
@@ -38,9 +43,11 @@ def standard_errors(objective: Objective, mixture: Mixture) -> Errors | None:
     sizes, axes = eigh(design.total * Stored(terms).matrix)
     if sizes[0] <= _FLAT * sizes[-1]:
         return None
-    score, spread = _moments_of_gradients(design, parts, terms)
+    score, spread = _moments_of_gradients(copies, parts, terms)
     if objective.flips:
         score[-1] = 0
+    if design.groups is not None:  # Mancl and DeRouen (2001), for groups of one size
+        spread /= max(1 - 1 / design.n_units, 0.5) ** 2
 
     contrasts = _contrasts(mixture, design.units, free)
     responses = contrasts @ (axes / sizes @ axes.T)
@@ -48,12 +55,15 @@ def standard_errors(objective: Objective, mixture: Mixture) -> Errors | None:
         (responses * contrasts).sum(axis=-1),
         (responses @ spread * responses).sum(axis=-1),
     )
-    errors = np.sqrt(variances + (responses @ score) ** 2)
-    values = np.full((*errors.shape[:2], 1 + design.units.varies.size), np.nan)
-    values[..., np.r_[True, design.units.varies]] = (
-        errors / np.r_[1, design.units.scales]
+    varies = np.r_[True, design.units.varies]
+    values = np.full((*variances.shape[:2], varies.size), np.nan)
+    values[..., varies] = np.sqrt(variances + (responses @ score) ** 2)
+    values[..., varies] /= np.r_[1, design.units.scales]
+    # The correlations are those of the mean of the two covariances.
+    root = responses @ np.linalg.cholesky(axes * sizes @ axes.T + spread)
+    return Errors(
+        values, copies.n_units, root / np.linalg.norm(root, axis=-1)[..., None]
     )
-    return Errors(values, design.n_units)
 
 
 def _identified(objective: Objective, mixture: Mixture) -> Indices:

@@ -12,27 +12,30 @@ from skrobust._core.estimator import ClassifierScore
 from skrobust._core.inputs.arguments import check_open_share, resolve_h
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.groups import read_groups
+from skrobust._core.inputs.tables import read_labels, require_target
 from skrobust._core.numeric.selection import lowest
+from skrobust._core.outlier_table import OutlierTableMixin, Verdict
+from skrobust._core.stats.blame import blame_labels
 from skrobust._core.text import Report
-from skrobust.classify._logit.design import Table, one_hot
+from skrobust.classify._logit.design import Design, Table, Units, one_hot
 from skrobust.classify._logit.expectation import (
     best_shifts,
     confused_margins,
     label_margins,
-    posterior,
 )
 from skrobust.classify._logit.panel import Panel, shifts_in_groups
 from skrobust.classify._logit.report import coefficient_table, summarise
 from skrobust.classify._logit.search import count_parameters
 from skrobust.classify._logit.tables import (
     encode,
+    fingerprint,
     finite_products,
     read_shares,
     validate_rows,
 )
 
 
-class FittedMixture(ClassifierScore):
+class FittedMixture(OutlierTableMixin, ClassifierScore):
     classes_: np.ndarray
     weights_: Floats
     coef_: Floats
@@ -40,6 +43,7 @@ class FittedMixture(ClassifierScore):
     noise_rate_: float
     h_: float
     shifts_: Floats | None
+    outlier_scores_: Floats
     inlier_mask_: Mask
     _shift_price: float | None
     _flip_rate: float  # the fit's own, which its likelihood allows for
@@ -48,6 +52,9 @@ class FittedMixture(ClassifierScore):
     _errors: tuple[Floats, float] | None = None
     _kept_share: float | None = None
     _deviations: Floats | None = None
+    _worst = ""
+    _fingerprint: int | None = None
+    _reach: tuple[tuple, float] | None = None  # `Units`, and the farthest inlier
 
     @property
     def feature_importances_(self) -> Floats:
@@ -92,8 +99,7 @@ class FittedMixture(ClassifierScore):
 
     def predict_log_proba(self, X: ArrayLike) -> Floats:
         """Return the logarithms of `predict_proba`, without underflow."""
-        by_component = log_softmax(self._logits(self._validate(X)), axis=1)
-        return logsumexp(by_component + self._log_weights[:, None], axis=0).T
+        return self._log_proba(self._validate(X))
 
     @pairs_rows
     def responsibilities(
@@ -173,6 +179,10 @@ class FittedMixture(ClassifierScore):
         return self._flip_rate / (1 - 1 / self.classes_.size)
 
     @property
+    def _cutoff(self) -> float:
+        return float(self.outlier_scores_[self.inlier_mask_].max(initial=0))
+
+    @property
     def _log_weights(self) -> Floats:
         return np.log(self.weights_.clip(min=1e-300))[:, None]
 
@@ -184,9 +194,35 @@ class FittedMixture(ClassifierScore):
         products = finite_products(X, self.coef_.reshape(-1, self.coef_.shape[2]))
         return products.reshape(*self.intercept_.shape, -1) + self.intercept_[..., None]
 
-    def _clean_losses(self, X: Table, codes: Indices) -> Floats:
-        margins, _ = label_margins(self._logits(X), one_hot(codes, self.classes_.size))
-        return posterior(margins, self.weights_, 0).losses
+    def _verdict(self, X: Any, y: Any) -> Verdict:
+        require_target(self, y)
+        return blame_labels(X, y, *self._judge_rows(self._validate(X), y))
+
+    def _judge_rows(self, X: Table, y: Any) -> tuple[Floats, Mask, np.ndarray]:
+        """Scores, flags and likeliest labels. The training table keeps its own."""
+        labels = read_labels(X, y)
+        suggested = self.classes_[self._log_proba(X).argmax(axis=1)]
+        if fingerprint(X, labels) == self._fingerprint:
+            return self.outlier_scores_, ~self.inlier_mask_, suggested
+        encode(labels, self.classes_)
+        scores = self._outlier_scores(X, labels)
+        return scores, scores > self._cutoff, suggested
+
+    def _outlier_scores(self, X: Table, labels: np.ndarray) -> Floats:
+        """For rows that were not fitted: at most `_cutoff` if one as suspect was."""
+        is_own = labels[:, None] == self.classes_
+        scores = -self._log_proba(X).max(axis=1, where=is_own, initial=-np.inf)
+        if self._reach is not None:
+            units, reach = Units(*self._reach[0]), self._reach[1]
+            distances = Design(
+                X, np.zeros(len(labels), np.intp), 1, units
+            ).log_distances()
+            scores += np.where(distances > reach, self._cutoff + distances - reach, 0)
+        return scores
+
+    def _log_proba(self, X: Table) -> Floats:
+        by_component = log_softmax(self._logits(X), axis=1)
+        return logsumexp(by_component + self._log_weights[:, None], axis=0).T
 
     def _read(self, X: Any, y: Any, groups: Any) -> tuple[Floats, Panel, Indices]:
         """The labels' margins in order of group, and each row's index in that order."""

@@ -43,6 +43,10 @@ class Mixture(NamedTuple):
     def noise(self) -> float:
         return float(expit(self.noise_logit))
 
+    def flip_rate(self, n_classes: int) -> float:
+        """The chance that a label is wrong."""
+        return self.noise * (1 - 1 / n_classes)
+
     def by_class(self) -> Floats:
         """`coef`, with each of two classes given half of their logit."""
         coef = self.coef

@@ -42,10 +42,14 @@ def summarise(model: Any) -> Report:
             f"class {one_line(str(model.classes_[c]))}",
             format_coefficients({key: table[key][rows] for key in table}),
         ]
-    n_flagged, n_rows = np.count_nonzero(~model.inlier_mask_), model.inlier_mask_.size
-    text.append(f"\nOutliers: {n_flagged} of {n_rows} rows ({n_flagged / n_rows:.1%})")
-    if model.noise_rate_:
-        text.append(f"Estimated share of wrong labels: {model.noise_rate_:.1%}")
+    text += describe_outliers(model)
     if model._errors is None:
         text.append(_NO_ERRORS)
     return Report("\n".join(text))
+
+
+def describe_outliers(model: Any) -> list[str]:
+    n_flagged, n_rows = np.count_nonzero(~model.inlier_mask_), model.inlier_mask_.size
+    share, rate = n_flagged / n_rows, model.noise_rate_
+    lines = [f"\nOutliers: {n_flagged} of {n_rows} rows ({share:.1%}){model._worst}"]
+    return lines + [f"Estimated share of wrong labels: {rate:.1%}"] * bool(rate)

@@ -5,20 +5,26 @@ from functools import partial
 from typing import Self
 
 import numpy as np
+from scipy.special import chdtri
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.parallel.restarts import Restarts
-from skrobust._core.stats.mixtures import add_components
+from skrobust._core.stats.mixtures import (
+    add_components,
+    sample_groups,
+    with_rare_levels,
+)
 from skrobust.classify._logit.descent import Run, descend
 from skrobust.classify._logit.design import Design
 from skrobust.classify._logit.objective import Mixture, Objective
 
 _START_ITER, _START_TOL = 100, 1e-4
 _START_ROWS, _START_ROWS_PER_COEFFICIENT = 10_000, 20
-_REMOTE = 3.0  # times the median squared distance from the centre
+REMOTE = 3.0  # times the median squared distance from the centre
 _MOST_PERTURBED = 30
 _TIE = 1e-6
 _FOLDS = 4
+_LEVEL = 0.05
 _TRIMMED_SHARES = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3])
 
 
@@ -40,13 +46,15 @@ class LogitSearch:
         design = objective.design
         sample = design.take(self.typical_rows(design))
         rough = Objective(sample, objective.alpha, objective.l2, flips=self.is_robust)
-        single = descend(rough, _no_slopes(rough), _START_ITER, _START_TOL).mixture
-        restarts = self.restarts
+        single, restarts = self.one_component(rough).mixture, self.restarts
         if self.n_components == 1:
             restarts = replace(restarts, n_init=1)
         task = partial(_fit_split, rough, single, self.n_components)
         runs = restarts.run(task, long_kernels=False)
         return first_best([run for run in runs if run is not None]).mixture
+
+    def one_component(self, objective: Objective) -> Run:
+        return descend(objective, _no_slopes(objective), _START_ITER, _START_TOL)
 
     def refits(
         self, objective: Objective, mixture: Mixture, parts: list[Indices]
@@ -89,29 +97,49 @@ class LogitSearch:
         return int(_TRIMMED_SHARES[losses.argmin()] * design.total)
 
     def typical_rows(self, design: Design) -> Indices:
-        """Rows of every class, evenly thinned if there are many; by group, if any."""
-        n_rows, n_features = design.codes.size, design.n_features
-        n_coefficients = self.n_components * design.n_classes * n_features
-        share = max(_START_ROWS, _START_ROWS_PER_COEFFICIENT * n_coefficients) / n_rows
-        distances = design.squared_distances(np.ones(1 + n_features))
-        chosen = []
-        for code in np.flatnonzero(np.bincount(design.codes)):
-            rows = np.flatnonzero(design.codes == code)
-            if self.is_robust:
-                rows = rows[distances[rows] <= _REMOTE * np.median(distances[rows])]
-            if share < 1 and design.groups is None:
-                rows = rows[np.arange(0, rows.size - 0.5, 1 / share).astype(np.intp)]
-            elif share < 1 and design.groups is not None:
-                is_chosen = design.groups[rows] * share % 1 < share
-                rows = rows[is_chosen] if is_chosen.any() else rows
-            chosen.append(rows)
-        return np.sort(np.concatenate(chosen))
+        """A `sample`; for a robust model, without the outer rows of each class."""
+        rows = self.sample(design)
+        if not self.is_robust:
+            return rows
+        distances = design.squared_distances(np.ones(1 + design.n_features))[rows]
+        codes, limits = design.codes[rows], np.zeros(design.n_classes)
+        for code in np.unique(codes):
+            limits[code] = REMOTE * np.median(distances[codes == code])
+        return rows[distances <= limits[codes]]
+
+    def sample(self, design: Design) -> Indices:
+        """All rows or, of many, some of every class and rare level; by group."""
+        codes, n_rows = design.codes, design.codes.size
+        n_coefficients = self.n_components * design.n_classes * design.n_features
+        size = max(_START_ROWS, _START_ROWS_PER_COEFFICIENT * n_coefficients)
+        if n_rows <= size:
+            return np.arange(n_rows)
+        if design.groups is None:
+            rows = codes.argsort(kind="stable")[np.arange(size) * n_rows // size]
+        else:
+            rows = sample_groups(design.groups, size)
+        rows = np.union1d(rows, np.unique(codes, return_index=True)[1])
+        return with_rare_levels(design.X, rows)
 
 
 def first_best(runs: list[Run]) -> Run:
     """The first run that reached the least value, up to rounding."""
     least = min(run.value for run in runs)
     return next(run for run in runs if run.value <= least + _TIE)
+
+
+def flips_if_needed(
+    objective: Objective, run: Run, max_iter: int, tol: float
+) -> tuple[Objective, Run]:
+    """The fit without flips, unless a likelihood-ratio test rejects it.
+
+    Where the classes overlap, flips can hardly be told from flatter logits.
+    """
+    plain = replace(objective, flips=False)
+    other = descend(plain, run.mixture, max_iter, tol)
+    gain = plain.n_kept * (other.value - run.value) + objective.prior_loss(run.mixture)
+    # A rate of 0 is on the boundary, which halves the p-value (Self and Liang 1987).
+    return (objective, run) if 2 * gain > chdtri(1, 2 * _LEVEL) else (plain, other)
 
 
 def count_parameters(slopes: Floats) -> int:

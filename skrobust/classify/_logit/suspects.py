@@ -1,6 +1,5 @@
 """Which labels are wrong, judged by fits that have not seen them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +30,7 @@ def find_suspects(
     With `by_class`, rates for each pair of classes need pass no test.
     """
     design = objective.design
-    codes, sample = design.codes, replace(search, is_robust=False).typical_rows(design)
+    codes, sample = design.codes, search.sample(design)
     counts = np.zeros(codes.size)
     counts[sample] = 1 if design.counts is None else design.counts[sample]
     proba = _held_out_proba(objective, mixture, search, sample)
@@ -83,7 +82,7 @@ def _held_out_proba(
     for fold, fit in zip(tested, search.refits(objective, mixture, parts), strict=True):
         rates = objective.transitions
         if rates is None:
-            rates = flips(fit.noise * (1 - 1 / design.n_classes), design.n_classes)
+            rates = flips(fit.flip_rate(design.n_classes), design.n_classes)
         for block in design.blocks:
             is_held = folds[block.rows] == fold
             seen = times(1.0 * ~is_held, part_of(design.counts, block.rows))

@@ -1,6 +1,7 @@
 """Validation of the input of the logits, which may be sparse."""
 
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from scipy import sparse
@@ -57,6 +58,14 @@ def encode(y: Any, classes: np.ndarray) -> Indices:
         raise ValueError(
             f"y contains the label {error}, which was not seen in fit."
         ) from None
+
+
+def fingerprint(X: Table, labels: np.ndarray) -> int:
+    """A checksum by which a model knows its training table again, dense or sparse."""
+    cells = X.data if sparse.issparse(X) else X
+    codes = np.unique(labels, return_inverse=True)[1]
+    indices = np.concatenate([X.nonzero()[1], codes], dtype=np.int32)
+    return crc32(cells[cells != 0].data, crc32(indices.data))
 
 
 def read_shares(shares: Any, shape: tuple[int, int]) -> Floats:
