@@ -11,6 +11,7 @@ from skrobust.plot._outlier_maps import (
     PCAOutlierMapDisplay,
     RegressionOutlierMapDisplay,
 )
+from skrobust.plot._residuals import ResidualDisplay
 
 __all__ = [
     "CellMapDisplay",
@@ -22,5 +23,6 @@ __all__ = [
     "PCAOutlierMapDisplay",
     "ParetoFrontDisplay",
     "RegressionOutlierMapDisplay",
+    "ResidualDisplay",
     "ToleranceEllipseDisplay",
 ]

@@ -2,10 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skrobust._core.arrays import Floats, Indices
 from skrobust._core.text import one_line
 from skrobust._core.wrappers import unwrap
+
+FARTHEST = 1e100  # matplotlib's transforms overflow before float64 does
 
 
 def axes_or_new(ax: Any, **figure_options: Any) -> Any:
@@ -23,6 +27,21 @@ def axes_or_new(ax: Any, **figure_options: Any) -> Any:
 def plain(name: object) -> str:
     """A user's name or value, which matplotlib must not read as mathematics."""
     return one_line(str(name)).replace("$", r"\$")
+
+
+def label_rows(ax: Any, points: Floats, rows: Indices, labels: Any) -> None:
+    """Write the labels or positions of some rows by their points, never overlapping."""
+    ax.margins(0.08)
+    ax.autoscale_view()
+    taken = np.empty((0, 2))
+    for row in rows:
+        text = plain(row if labels is None else np.asarray(labels)[row])
+        position = ax.transData.transform(points[row]) * 72 / ax.figure.dpi
+        if not (np.abs(taken - position) < (6 * len(text), 9)).all(axis=1).any():
+            taken = np.vstack([taken, position])
+            ax.annotate(
+                text, points[row], (5, 2), textcoords="offset points", size="small"
+            )
 
 
 def fitted_model(estimator: Any, X: Any, *kinds: type) -> tuple[Any, Any]:

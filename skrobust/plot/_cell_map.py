@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
 
+from skrobust._core.inputs.frames import row_labels
 from skrobust._core.inputs.tables import column_labels
-from skrobust.impute import CellwiseImputer
+from skrobust.impute import CellwiseDetector, CellwiseImputer
 from skrobust.plot._axes import axes_or_new, fitted_model, plain
 
 _MOST_BANDS, _MOST_NAMES = 100, 50
+_KINDS = CellwiseImputer, CellwiseDetector
 _DARKEST = 4  # cutoffs
 
 
@@ -27,6 +29,8 @@ class CellMapDisplay:
         The size beyond which they are flagged.
     feature_names : list of str
         The columns' names.
+    row_labels : array-like of shape (n_samples,), default=None
+        What to call the rows. None counts them from 0.
 
     Attributes
     ----------
@@ -43,25 +47,34 @@ class CellMapDisplay:
     """
 
     def __init__(
-        self, *, residuals: ArrayLike, cutoff: float, feature_names: list[str]
+        self,
+        *,
+        residuals: ArrayLike,
+        cutoff: float,
+        feature_names: list[str],
+        row_labels: ArrayLike | None = None,
     ) -> None:
         self.residuals = np.asarray(residuals, dtype=float)
         self.cutoff, self.feature_names = cutoff, feature_names
+        self.row_labels = row_labels
 
     @classmethod
     def from_estimator(cls, estimator: Any, X: ArrayLike, *, ax: Any = None) -> Self:
-        """Draw the cells of `X` under a fitted `CellwiseImputer`.
+        """Draw the cells of `X` under a `CellwiseImputer` or `CellwiseDetector`.
 
         It may be any step of a pipeline, also in a search. `ax` goes to `plot`.
         """
         estimator = getattr(estimator, "best_estimator_", estimator)
         if isinstance(estimator, Pipeline):
-            is_imputer = [isinstance(s, CellwiseImputer) for _, s in estimator.steps]
+            is_imputer = [isinstance(s, _KINDS) for _, s in estimator.steps]
             estimator = estimator[: int(np.argmax(is_imputer)) + 1]
-        model, X = fitted_model(estimator, X, CellwiseImputer)
-        residuals, names = model.cell_residuals(X), column_labels(model)
-        display = cls(residuals=residuals, cutoff=model._cutoff, feature_names=names)
-        return display.plot(ax)
+        given, (model, X) = X, fitted_model(estimator, X, *_KINDS)
+        return cls(
+            residuals=(residuals := model.cell_residuals(X)),
+            cutoff=model._cutoff,
+            feature_names=column_labels(model),
+            row_labels=row_labels(given, np.arange(len(residuals))),
+        ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure, and return this display."""
@@ -89,6 +102,12 @@ class CellMapDisplay:
             range(0, p, step), names, rotation=45, ha="right", rotation_mode="anchor"
         )
         ax.yaxis.get_major_locator().set_params(integer=True)
+        labels = (
+            np.arange(n) if self.row_labels is None else np.asarray(self.row_labels)
+        )
+        ax.yaxis.set_major_formatter(
+            lambda y, _: plain(labels[round(np.clip(y, 0, n - 1))])
+        )
         ax.set_ylabel(
             "Row" if n <= _MOST_BANDS else "Row (the worst cell of each band)"
         )

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri, ndtri
 
 from skrobust import regression
-from skrobust._core.arrays import Floats
 from skrobust._core.inputs.collecting import pairs_rows
+from skrobust._core.inputs.frames import row_labels
 from skrobust._divergence.tuning import FLAGGED_SHARE
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
 from skrobust.decomposition import BetaPCA
-from skrobust.plot._axes import axes_or_new, fitted_model
+from skrobust.plot._axes import FARTHEST, axes_or_new, fitted_model, label_rows
 from skrobust.scale import qn
 
 _LINEAR_REGRESSORS = [
@@ -21,7 +21,6 @@ _LINEAR_REGRESSORS = [
     for name in regression.__all__
     if hasattr(Regressor := getattr(regression, name), "_standardise")
 ]
-_FARTHEST = 1e100  # matplotlib's transforms overflow before float64 does
 _MARKS = [("0.45", "."), ("C0", "^"), ("C1", "s"), ("C3", "x")]
 
 
@@ -31,19 +30,24 @@ class _OutlierMap:
     _kinds: ClassVar[tuple[str, str, str, str]]
 
     def __init__(
-        self, *, x: ArrayLike, y: ArrayLike, cutoffs: tuple[float, float]
+        self,
+        *,
+        x: ArrayLike,
+        y: ArrayLike,
+        cutoffs: tuple[float, float],
+        row_labels: ArrayLike | None = None,
     ) -> None:
         self.x, self.y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-        self.cutoffs = cutoffs
+        self.cutoffs, self.row_labels = cutoffs, row_labels
 
     def plot(self, ax: Any = None, *, n_labels: int = 5) -> Self:
         """Draw on `ax`, or on a new figure, and return this display.
 
-        At most `n_labels` of the farthest outliers show their row numbers, from 0.
+        At most `n_labels` of the farthest outliers are labelled.
         """
         ax = self.ax_ = axes_or_new(ax)
         self.figure_ = ax.figure
-        points = np.column_stack([self.x, self.y]).clip(-_FARTHEST, _FARTHEST)
+        points = np.column_stack([self.x, self.y]).clip(-FARTHEST, FARTHEST)
         kinds = (np.abs(points) > self.cutoffs) @ [1, 2]
         for kind in np.unique(kinds):
             color, marker = _MARKS[kind]
@@ -59,25 +63,18 @@ class _OutlierMap:
         ):
             if np.abs(values).max() > 50 * cutoff > 0:  # else the rest is one dot
                 set_scale("symlog", linthresh=cutoff)
-        ax.margins(0.08)  # room for the numbers
         ax.set(xlabel=self._axis_labels[0], ylabel=self._axis_labels[1])
         ax.legend()
-        remoteness = np.hypot(*(points / np.maximum(self.cutoffs, 1 / _FARTHEST)).T)
+        remoteness = np.hypot(*(points / np.maximum(self.cutoffs, 1 / FARTHEST)).T)
         farthest = np.argsort(-remoteness)[:n_labels]
-        _number_rows(ax, points, farthest[kinds[farthest] > 0])
+        label_rows(ax, points, farthest[kinds[farthest] > 0], self.row_labels)
         return self
 
-
-def _number_rows(ax: Any, points: Floats, rows: np.ndarray) -> None:
-    """Write the rows' numbers beside their points, but none over another."""
-    taken = np.empty((0, 2))
-    for row in rows:
-        position = ax.transData.transform(points[row]) * 72 / ax.figure.dpi
-        if not (np.abs(taken - position) < (18, 9)).all(axis=1).any():
-            taken = np.vstack([taken, position])
-            ax.annotate(
-                str(row), points[row], (5, 2), textcoords="offset points", size="small"
-            )
+    @classmethod
+    def _of(cls, X: Any, x: Any, y: Any, cutoffs: Any) -> Self:
+        return cls(
+            x=x, y=y, cutoffs=cutoffs, row_labels=row_labels(X, np.arange(len(x)))
+        )
 
 
 class RegressionOutlierMapDisplay(_OutlierMap):
@@ -94,6 +91,8 @@ class RegressionOutlierMapDisplay(_OutlierMap):
         The residuals over their deviation; of several outputs, their joint distance.
     cutoffs : tuple of two floats
         The limits of regular `x`, and of regular absolute `y`.
+    row_labels : array-like of shape (n_samples,), default=None
+        What to call the rows. None counts them from 0.
 
     Attributes
     ----------
@@ -126,13 +125,13 @@ class RegressionOutlierMapDisplay(_OutlierMap):
 
         It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
         """
-        model, X = fitted_model(estimator, X, *_LINEAR_REGRESSORS)
+        given, (model, X) = X, fitted_model(estimator, X, *_LINEAR_REGRESSORS)
         X, Y = model._validate_rows(X, y)
         residuals, cutoff = model._standardise(X, Y)
         with warnings.catch_warnings(action="ignore"):  # collinear columns are no fault
             features = BetaCovariance().fit(X)
         cutoffs = np.sqrt(-features.offset_), cutoff
-        return cls(x=np.sqrt(features.dist_), y=residuals, cutoffs=cutoffs).plot(
+        return cls._of(given, np.sqrt(features.dist_), residuals, cutoffs).plot(
             ax, n_labels=n_labels
         )
 
@@ -151,6 +150,8 @@ class DistanceDistanceDisplay(_OutlierMap):
         The robust distances.
     cutoffs : tuple of two floats
         The limits of regular `x` and `y`.
+    row_labels : array-like of shape (n_samples,), default=None
+        What to call the rows. None counts them from 0.
 
     Attributes
     ----------
@@ -176,12 +177,15 @@ class DistanceDistanceDisplay(_OutlierMap):
 
         It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
         """
-        model, X = fitted_model(estimator, X, BetaCovariance, BetaCovarianceCV)
+        given, (model, X) = (
+            X,
+            fitted_model(estimator, X, BetaCovariance, BetaCovarianceCV),
+        )
         with warnings.catch_warnings(action="ignore"):  # the robust fit has warned
             classical = BetaCovariance(beta=0).fit(X)
         cutoffs = np.sqrt(-classical.offset_), np.sqrt(-model.offset_)
         distances = np.sqrt([classical.dist_, model.mahalanobis(X)])
-        return cls(x=distances[0], y=distances[1], cutoffs=cutoffs).plot(
+        return cls._of(given, distances[0], distances[1], cutoffs).plot(
             ax, n_labels=n_labels
         )
 
@@ -197,6 +201,8 @@ class PCAOutlierMapDisplay(_OutlierMap):
         The orthogonal distances.
     cutoffs : tuple of two floats
         The limits of regular `x` and `y`.
+    row_labels : array-like of shape (n_samples,), default=None
+        What to call the rows. None counts them from 0.
 
     Attributes
     ----------
@@ -221,7 +227,7 @@ class PCAOutlierMapDisplay(_OutlierMap):
 
         It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
         """
-        model, X = fitted_model(estimator, X, BetaPCA)
+        given, (model, X) = X, fitted_model(estimator, X, BetaPCA)
         within, across = model.score_distances(X), model.orthogonal_distances(X)
         if model.n_components_ == model.n_features_in_:
             across = np.zeros_like(across)  # only rounding is left
@@ -229,4 +235,4 @@ class PCAOutlierMapDisplay(_OutlierMap):
         roots = across ** (2 / 3)
         limit = np.median(roots) + ndtri(1 - FLAGGED_SHARE) * float(qn(roots))
         cutoffs = np.sqrt(chdtri(model.n_components_, FLAGGED_SHARE)), limit**1.5
-        return cls(x=within, y=across, cutoffs=cutoffs).plot(ax, n_labels=n_labels)
+        return cls._of(given, within, across, cutoffs).plot(ax, n_labels=n_labels)

@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from skrobust import (
     BetaCovariance,
     BetaPCA,
+    CellwiseDetector,
     CellwiseImputer,
     EvolutionaryLTS,
     FixedPointClusterRegression,
@@ -165,6 +166,26 @@ def test_wrong_estimators_are_named(Display, Estimator, n_arguments):
         Display.from_estimator(LinearRegression(), *data)
     with pytest.raises(NotFittedError):
         Display.from_estimator(Estimator(), *data)
+
+
+@pytest.mark.parametrize(
+    ("Display", "Estimator", "n_arguments"),
+    [
+        (RegressionOutlierMapDisplay, EvolutionaryLTS, 2),
+        (DistanceDistanceDisplay, BetaCovariance, 1),
+        (PCAOutlierMapDisplay, BetaPCA, 1),
+        (CellMapDisplay, CellwiseDetector, 1),
+    ],
+)
+def test_rows_are_named_by_their_index(Display, Estimator, n_arguments):
+    X, y = make_data()
+    X[0, 0] = 50
+    X = pd.DataFrame(X, ["$\\a$", *(f"r{k}" for k in range(119))])
+    model = make_pipeline(QnScaler(), seeded(Estimator)).fit(X, y)
+    display = Display.from_estimator(model, *(X, y)[:n_arguments])
+    display.figure_.canvas.draw()
+    texts = display.ax_.texts or display.ax_.get_yticklabels()
+    assert r"\$\a\$" in [text.get_text() for text in texts]
 
 
 def test_missing_matplotlib_is_named(monkeypatch):
