@@ -1,4 +1,4 @@
-"""CellwiseImputer on real tables, and beside RobPy and IterativeImputer."""
+"""The imputer and the detector on real tables, and beside RobPy and IterativeImputer."""
 
 import os
 import subprocess
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from harness import duration, main, peak_bytes, print_table, timed
 from real_tables import as_published, held_out, load, wrong_cells
+from sklearn.ensemble import IsolationForest
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
 from sklearn.linear_model import LinearRegression
@@ -18,7 +19,7 @@ from sklearn.metrics import average_precision_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import robust_scale, scale
 
-from skrobust import BetaLDA, CellwiseImputer, MMRegressor
+from skrobust import BetaLDA, CellwiseDetector, CellwiseImputer, MMRegressor
 
 HERE = Path(__file__).parent
 
@@ -66,6 +67,29 @@ def real() -> None:
     imputers = IterativeImputer(), KNNImputer(), CellwiseImputer()
     rows = (row(f"`{type(m).__name__}`", filling, m) for m in imputers)
     print_table("Filling gaps", ["", "Gaps", "Gaps beside gross cells"], rows)
+
+
+def detector() -> None:
+    def figures(model: Any, X: np.ndarray) -> list[float]:
+        rng, Z = np.random.default_rng(0), X.copy()
+        wrong = rng.choice(len(X), max(len(X) // 50, 2), replace=False)
+        measured = [j for j, x in enumerate(X.T) if np.unique(x).size > 10]
+        cells = wrong, rng.choice(measured, wrong.size)
+        low, middle, high = np.quantile(X[:, cells[1]], [0.05, 0.5, 0.95], axis=0)
+        opposite = np.where(X[cells] > middle, low, high)
+        Z[cells] = np.where(np.arange(wrong.size) % 2, 10 * X[cells], opposite)
+        scores, is_wrong = -model.fit(Z).score_samples(Z), np.isin(range(len(X)), wrong)
+        precision = average_precision_score(is_wrong, scores)
+        return [precision, np.mean(model.fit_predict(X) < 0)]
+
+    def row(model: Any) -> list[str]:
+        means = np.mean([figures(model, X) for X in tables], axis=0)
+        return [f"`{type(model).__name__}`", *(f"{mean:.3f}" for mean in means)]
+
+    tables = [np.c_[X, y][:1500] for X, y in load("regression")]
+    header = [f"{len(tables)} tables", "Precision", "Clean rows flagged"]
+    models = IsolationForest(random_state=0), CellwiseDetector()
+    print_table("Finding rows with a wrong cell", header, map(row, models))
 
 
 def in_front() -> None:
@@ -171,4 +195,4 @@ def speed() -> None:
 if __name__ == "__main__":
     with warnings.catch_warnings(action="ignore"):  # IterativeImputer stops early
         CellwiseImputer().fit_transform(table(100, 3, 0))
-        main(real, in_front, robpy, speed)
+        main(real, detector, in_front, robpy, speed)

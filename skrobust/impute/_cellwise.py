@@ -30,8 +30,8 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, BaseCellwise):
     One step at the front of a pipeline guards any estimator against missing values,
     typos, codes such as -9999, and wrong units. Use it in place of `IterativeImputer`.
     Columns may be skewed, dummies or codes, in any units. A frame may also hold text,
-    categories and dates. New values stay within the observed range. They respect
-    columns that add up to a total, and groups of one-hot columns.
+    categories and dates. New values respect columns that add up to a total and groups
+    of one-hot columns, and otherwise stay within the observed range.
 
     Parameters
     ----------

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skrobust import CellwiseImputer
 from skrobust.impute._labels import parts
+from tests import naive
+from tests.impute.test_cellwise import normal, some_cells
 
 CODINGS = {
     "text": lambda codes: pd.DataFrame({"kind": np.array(list("abc"))[codes]}),
@@ -81,6 +83,36 @@ def test_one_wrong_label_against_four_right_numbers(coding, distance):
     assert flags[0, 0]
     assert not flags[0, -4:].any()
     assert flags[1:, :-4].mean() < 0.005
+
+
+def test_a_label_is_filled_by_its_share_times_the_density_of_the_good_cells():
+    rng = np.random.default_rng(0)
+    level = rng.choice(3, 300, p=[0.6, 0.3, 0.1])
+    X = np.c_[
+        np.eye(3)[level, 1:], normal(300, 4) + np.outer(level, [1, 0, -1, 0.5]) / 3
+    ]
+    model = CellwiseImputer(quantile=1 - 1e-9).fit(X)
+    X[:, :2] = X[some_cells(X, 0.4)] = np.nan
+    for x, filled in zip(X, model.transform(X), strict=True):
+        is_seen, densities = ~np.isnan(x), []
+        for option, count in zip(np.eye(3)[:, 1:], np.bincount(level), strict=True):
+            z = np.append(option, x[2:]) - model.location_
+            mean, V = naive.conditional_normal(
+                z, model.covariance_, is_seen, np.arange(6) < 2
+            )
+            errors = z[is_seen] - mean
+            densities.append(
+                (count + 0.5) * np.exp(-errors @ np.linalg.solve(V, errors) / 2)
+            )
+        assert_array_equal(filled[:2], np.eye(3)[np.argmax(densities), 1:])
+
+
+def test_ties_at_the_median_do_not_make_a_long_side_wrong():
+    """Years of school: most have 12, many have more, and some have far fewer."""
+    rng = np.random.default_rng(0)
+    shares = np.r_[[0.01] * 11, 0.04, 0.4, [0.075] * 6]
+    X = np.c_[rng.choice(19, 1500, p=shares), rng.normal(size=1500)]
+    assert CellwiseImputer().fit(X).transform([[7, 0]])[0, 0] < 8
 
 
 def test_many_labels_are_modelled_in_parts_that_keep_related_columns_together(
