@@ -19,7 +19,7 @@ FINDINGS = {
     "outlier_detection": "BetaCovariance flags 100 of 100",
     "outlier_maps": "Off the plane: 0 1 2 3 4 5 6 7 8 9\n",
     "quickstart": "star 33: log temperature 3.49, log light 6.29, a giant",
-    "recording_errors": "1969: calls is 21.2, expected 2.3",
+    "recording_errors": "1969: Calls is 21.2, expected 2.4",
     "regimes": "Overlapping: fixed points 1, components 2\nApart: fixed points 2",
     "snp_interactions": "SNP9 = AA and SNP10 = AA) or (SNP6 ≠ AA and SNP7 = AA)",
     "telephone": "1963 1964 1965 1966 1967 1968 1969 1970",

@@ -182,7 +182,7 @@ class CellwiseDetector(OutlierTableMixin, OutlierMixin, BaseCellwise):
             table.keep(rows)
             columns = layout.starts.searchsorted(own.argmax(axis=1), "right") - 1
             values = {j: table.cells(int(j)).tolist() for j in np.unique(columns)}
-            guesses = {j: layout.values_of(j, expected) for j in values}
+            guesses = {j: layout.values_of(j, expected, table) for j in values}
             return [
                 (names[j], values[j][i], guesses[j][i]) for i, j in enumerate(columns)
             ]

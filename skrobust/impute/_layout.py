@@ -93,10 +93,12 @@ class Layout(NamedTuple):
                 X[:, starts[j] : starts[j + 1]] = dummies
         return X, is_missing
 
-    def values_of(self, j: int, X: Floats) -> list:
-        """One column of the frame, from numbers without gaps."""
+    def values_of(self, j: int, X: Floats, table: Table) -> list:
+        """One column of the `table`, from numbers without gaps."""
         own, numbers = self.labels[j], X[:, self.starts[j] : self.starts[j + 1]]
-        return [own[k] for k in numbers.argmax(axis=1)] if own else list(numbers[:, 0])
+        if own:
+            return [own[k] for k in numbers.argmax(axis=1)]
+        return numbers[:, 0].astype(bool if table.is_boolean(j) else float).tolist()
 
     def decode(self, table: Table, X: Floats, is_missing: Mask) -> list[Filled]:
         """The frame's columns, with the numbers of `X` and a label in each gap."""
@@ -123,7 +125,11 @@ def _labels_of(table: Table, j: int) -> list | None:
         return None
     cells = [cell for cell in as_list(_column(table, j)) if not is_gap(cell)]
     if is_categorical or _are_booleans(cells):
-        return _commonest(Counter(cells)) or None
+        counts = Counter(cells)
+        is_names = (
+            len(counts) > _MOST_LABELS and max(counts.values()) < FEWEST_IN_A_LEVEL
+        )
+        return [] if is_names else _commonest(counts) or None
     if all(isinstance(cell, _NUMBERS) for cell in cells):
         return None
     if not any(isinstance(cell, str | bytes) for cell in cells):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skrobust import CellwiseDetector, CellwiseImputer
 from tests.impute.test_cellwise import normal, some_cells
-from tests.impute.test_ordinary_tables import GAPS, READERS, TRUE
+from tests.impute.test_ordinary_tables import GAPS, READERS, TRUE, N
 
 
 @pytest.mark.parametrize("reader", READERS)
@@ -96,6 +96,16 @@ def test_a_label_that_contradicts_another():
     table = CellwiseDetector().fit(frame).outlier_table(frame)
     assert list(table["row"]) == [5]
     assert table["value"][0] != table["expected"][0]
+
+
+def test_booleans_stay_booleans_and_categorical_names_are_skipped():
+    frame = pd.DataFrame(normal(N, 2) + [[9], [0]] * (N // 2), columns=["a", "b"])
+    row, frame["is_large"] = 0, (frame.index % 2 == 0) & (frame.index > 0)
+    table = pd.DataFrame(CellwiseDetector().fit(frame).outlier_table(frame, n_rows=N))
+    assert table.set_index("row").loc[row, "column"] == "is_large"
+    assert table.set_index("row").loc[row, "expected"] is True
+    model = CellwiseDetector().fit(frame.assign(crate=TRUE["crate"].astype("category")))
+    assert model.skipped_columns_ == ["crate"]
 
 
 def test_a_given_contamination_holds_of_all_rows_of_a_long_table():
