@@ -1,4 +1,4 @@
-"""The imputer and the detector on real tables, and beside RobPy and IterativeImputer."""
+"""The imputer and the detector on real tables, and beside their peers."""
 
 import os
 import subprocess

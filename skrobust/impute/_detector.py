@@ -167,7 +167,8 @@ class CellwiseDetector(OutlierTableMixin, OutlierMixin, BaseCellwise):
         return Table(X).names or column_labels(self)
 
     def _row_scores(self, cells: Floats) -> Floats:
-        return self._by_rows(Fitted.scores, cells).max(axis=1).clip(0, 1e100)
+        scores = self._by_rows(Fitted.scores, cells)
+        return np.fmax.reduce(scores, axis=1, initial=0).clip(max=1e100)
 
     def _verdict(self, X: Any, y: Any) -> Verdict:
         cells, _ = self._read(X)
@@ -175,8 +176,9 @@ class CellwiseDetector(OutlierTableMixin, OutlierMixin, BaseCellwise):
 
     def _blame(self, X: Any, cells: Floats, scores: Floats) -> Verdict:
         def blame(rows: Indices) -> list[Cell]:
-            own = self._by_rows(Fitted.scores, cells[rows])
-            is_worst = own == own.max(axis=1, keepdims=True)  # a label has two dummies
+            own = np.fmax(self._by_rows(Fitted.scores, cells[rows]), -1)
+            # The worst, or a label's two worst dummies; and all others that are flagged
+            is_worst = own >= own.max(axis=1, keepdims=True).clip(max=-self.offset_)
             expected = self._repair(np.where(is_worst, np.nan, cells[rows]), False)
             table, layout, names = Table(X), self._layout, self._names(X)
             table.keep(rows)

@@ -44,9 +44,8 @@ class Fitted(NamedTuple):
     ) -> tuple[Self, Model]:
         """The `options` are those of `fit_model`."""
         n, p = X.shape
-        sample = np.arange(n)[
-            sample_of(n, max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * p))
-        ]
+        size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * p)
+        sample = np.arange(n)[sample_of(n, size)]
         columns = Columns.of(X, sample)
         blocks, members = [], []
         for block in find_blocks(X, columns, one_hot):
@@ -56,21 +55,17 @@ class Fitted(NamedTuple):
             blocks.append(block._replace(log_shares=np.log(counts / counts.sum())))
             members.append([r[sample_of(r.size, _MEASURED_ROWS)] for r in levels])
         blocks = stratify(X, blocks, members, ~columns.is_given)
-        is_sampled = np.isin(np.arange(n), sample)
-        for rows in (rows for levels in members for rows in levels):
-            is_sampled[rows[:_SAMPLED_ROWS]] |= (
-                rows.size * sample.size < _SAMPLED_ROWS * n
-            )
-        X = X[is_sampled]
+        # A sample of a long table can miss a rare level, so its rows are added.
+        rare = (r for own in members for r in own if r.size * size < _SAMPLED_ROWS * n)
+        X = X[np.unique(np.concatenate([sample, *(r[:_SAMPLED_ROWS] for r in rare)]))]
         within = standardise(X, blocks)
         for j in (j for block in blocks for j in block.stratified):
             columns.measure(j, within[:, j], may_have_levels=False)
         model = fit_model(columns.to_normal(within), columns, **options)
         states = tuple(tuple(block.modelled(columns, model)) for block in blocks)
-        self = cls(
-            columns._asdict(), model.mean, model.precision, model.widths, cutoff, states
-        )
-        return self._with_rules(X, model), model
+        normal = model.mean, model.precision, model.widths
+        fitted = cls(columns._asdict(), *normal, cutoff, states)
+        return fitted._with_rules(X, model), model
 
     @property
     def judge(self) -> Judge:
@@ -87,14 +82,15 @@ class Fitted(NamedTuple):
         return self._replace(spreads=tuple(Spreads.of(*self._compare(X), is_judged)))
 
     def scores(self, X: Floats) -> Floats:
-        """The residuals' sizes in their `spreads`; -1 for a gap or a time."""
+        """The residuals' sizes in their `spreads`; NaN for a gap or a time."""
         scores = Spreads(*self.spreads).scores(*self._compare(X))
-        scores[:, self.columns["is_running"]] = -1
-        return np.fmax(scores, -1, out=scores)
+        scores[:, self.columns["is_running"]] = np.nan
+        return scores
 
     def repair(self, X: Floats, replace_outliers: bool) -> Floats:
         columns, _, precision, _, _, blocks = judge = self.judge
         labelled, Z, residuals, filled, _ = judge(X)
+        Z = np.where(np.isnan(Z), filled, Z)
         excess = np.abs(residuals) / self.cutoff - 1
         trust = (1 - excess / (_SURELY_WRONG - 1)).clip(0, 1)
         is_lost = ~(trust > 0)
@@ -123,11 +119,11 @@ class Fitted(NamedTuple):
             )
         return repaired if replace_outliers else np.where(is_seen, X, repaired)
 
-    def _compare(self, X: Floats) -> tuple[Floats, Floats]:
-        """Each cell's residual, and its centred prediction."""
+    def _compare(self, X: Floats) -> tuple[Floats, Floats, Floats]:
+        """The residuals, the centred cells if good, and their predictions."""
         _, _, residuals, filled, doubts = self.judge(X)
         slopes = np.eye(X.shape[1]) - self.precision / self.precision.diagonal()
-        return residuals + doubts, filled @ slopes
+        return residuals + doubts, filled, filled @ slopes
 
     def _with_rules(self, X: Floats, model: Model) -> Self:
         """What every fill must keep to: totals, and the range of the good cells."""

@@ -19,9 +19,9 @@ _EVEN_ODDS = 3.9  # the residual at which a number is as likely wrong as right
 
 class Judged(NamedTuple):
     labelled: Floats  # the rows with their likeliest labels
-    Z: Floats  # centred, and with gaps filled
+    Z: Floats  # centred
     residuals: Floats  # 0 for a label
-    filled: Floats  # `Z` with the expected values of the flagged cells
+    filled: Floats  # `Z` with the expected values of the gaps and the flagged cells
     doubts: Any  # to add for labels that are missing, stray or contradicted
 
 
@@ -72,7 +72,7 @@ class Judge(NamedTuple):
         Z, (filled, residuals, _) = self._peel(X, self.cutoff * self.widths)
         residuals /= self.widths
         residuals[self.columns.is_given & np.isfinite(X)] = 0
-        return np.where(np.isnan(Z), filled, Z), residuals, filled
+        return Z, residuals, filled
 
     def _compare_again(self, X: Floats, before: Floats, results: tuple) -> Indices:
         rows = np.flatnonzero((np.isfinite(X) & (before != X)).any(axis=1))
@@ -104,7 +104,10 @@ class Judge(NamedTuple):
         """Some rows, a likelier option for each, and how much less that costs."""
         (Z, residuals, filled), own = compared, block.codes(X)
         if block.stratified.size:
-            is_tried = self._are_flagged(residuals[:, block.stratified])
+            # Correlated cells that are all off explain each other, so `Z` counts too.
+            is_tried = self._are_flagged(
+                np.c_[residuals[:, block.stratified], Z[:, block.stratified]]
+            )
             trials = _every(block).repeat(len(X), axis=1)
         else:
             scores = block.scores(_near(Z, filled), self.precision)

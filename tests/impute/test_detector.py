@@ -89,6 +89,15 @@ def test_a_sentinel_among_codes_and_a_total_that_tells_the_part():
     assert_allclose(table["expected"], [3, true])
 
 
+def test_a_wrong_number_that_another_column_was_derived_from():
+    X = normal(p=3)
+    true, X[0, 0] = X[0, 0], 15
+    X = np.c_[X[:, 0], 2.54 * X[:, 0], normal(p=2, seed=1)]
+    table = CellwiseDetector().fit(X).outlier_table(X)
+    assert table["row"][0] == 0
+    assert abs(table["expected"][0] - true) < 3
+
+
 def test_a_label_that_contradicts_another():
     city = np.random.default_rng(0).choice(["Bern", "Graz", "Linz", "Sion"], 400)
     frame = pd.DataFrame({"city": city, "swiss": np.isin(city, ["Bern", "Sion"])})
