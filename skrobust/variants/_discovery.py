@@ -22,7 +22,7 @@ from skrobust._core.warn import warn
 from skrobust._selection.multistart import restarts_of
 from skrobust.variants._found_motif import Motif
 from skrobust.variants._motifs.alignment import Aligner, Alignment
-from skrobust.variants._motifs.background import choose_order
+from skrobust.variants._motifs.background import Chain, choose_chain
 from skrobust.variants._motifs.chance import p_values
 from skrobust.variants._motifs.inputs import SequenceTransformer, read_sequences
 from skrobust.variants._motifs.reports import format_exp, meme_text
@@ -161,10 +161,9 @@ class MotifDiscovery(SequenceTransformer):
         self.alphabet_, self.both_strands_ = alphabet, both_strands
         self.sequence_names_ = names
         self.background_ = read_background("auto", text, alphabet)
-        self.background_order_ = min(
-            choose_order(text, len(alphabet)), int(self.min_width)
-        )
-        self.motifs_ = self._keep(self._one_after_another(text))
+        chain = choose_chain(text, len(alphabet), self._widths(text))
+        self.background_order_ = chain.order
+        self.motifs_ = self._keep(self._one_after_another(text, chain))
         return self
 
     def transform(self, X: Any) -> Floats:
@@ -261,15 +260,16 @@ class MotifDiscovery(SequenceTransformer):
         check_positive("max_e_value", self.max_e_value)
         check_search_parameters(self)
 
-    def _one_after_another(self, text: Text) -> Iterator[Motif]:
+    def _widths(self, text: Text) -> range:
+        return range(int(self.min_width), min(int(self.max_width), text.widest()) + 1)
+
+    def _one_after_another(self, text: Text, chain: Chain) -> Iterator[Motif]:
         """Each motif in what the earlier ones have left, under a new background."""
-        restarts, order = restarts_of(self), self.background_order_
-        least, most = int(self.min_width), int(self.max_width)
-        while widths := range(least, min(most, text.widest()) + 1):
-            aligner = Aligner.of(text, text, order, self.background_, widths)
-            alignment = aligner.search(restarts)
+        restarts = restarts_of(self)
+        while widths := self._widths(text):
+            aligner = Aligner.of(text, text, chain, self.background_, widths)
+            alignment, text = aligner.search(restarts, self.max_e_value)
             yield self._describe(alignment, text)
-            text = text.erase(aligner.occurrences(alignment), alignment.width)
 
     def _keep(self, motifs: Iterator[Motif]) -> list[Motif]:
         if self.n_motifs != "auto":

@@ -147,6 +147,6 @@ def tilted_chances(sequences, width, weight):
     overall = Counter("".join(sequences) + "ACGT")
     for sequence in sequences:
         for t, letter in enumerate(sequence):
-            afar = sequence[: max(t + 1 - width, 0)] + sequence[t + width :]
+            afar = sequence[:t] + sequence[t + width :]
             prior = weight * overall[letter] / overall.total()
             yield (afar.count(letter) + prior) / (len(afar) + weight)

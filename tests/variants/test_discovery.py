@@ -16,7 +16,11 @@ from sklearn.pipeline import make_pipeline
 from skrobust import MotifDiscovery, MotifFinder
 from skrobust.datasets import make_planted_motif
 from skrobust.variants import _discovery
-from skrobust.variants._motifs.background import _overdispersion, log_probabilities
+from skrobust.variants._motifs.background import (
+    Chain,
+    _overdispersion,
+    log_probabilities,
+)
 from skrobust.variants._motifs.chance import log_column_sums
 from skrobust.variants._motifs.text import Text
 from tests.variants import naive
@@ -95,6 +99,36 @@ def test_random_sequences_have_no_motif_unless_one_is_asked_for():
     assert lenient.motifs_[0] == motif
 
 
+@pytest.mark.parametrize("is_mixed", [False, True], ids=["one way", "either way"])
+def test_strands_that_differ_in_their_letters_hold_no_motif(is_mixed):
+    sequences = random_sequences(80, 60, shares=[0.42, 0.08, 0.42, 0.08])
+    if is_mixed:
+        sequences[::2] = map(naive.reverse_complement, sequences[::2])
+    assert discovery(max_width=30, n_init=1).fit(sequences).motifs_ == []
+
+
+def test_short_motif_that_the_background_would_learn():
+    sequences, _ = planted(800, 20, motif="GATC", mutation_rate=0, contamination=0.35)
+    model = discovery(max_width=8).fit(sequences)
+    assert model.background_order_ == 2
+    assert ["GATC" in motif.consensus for motif in model.motifs_] == [True]
+
+
+def test_palindrome_gains_no_flanks():
+    sequences, _ = planted(400, 24, motif="GGATCC", mutation_rate=0)
+    assert discovery(1).fit(sequences).motifs_[0].consensus == "GGATCC"
+
+
+def test_two_motifs_with_a_common_core_are_told_apart():
+    words = "CAGTTGACAGC", "TTGACAGCTAGG"
+    first, second = (
+        planted(45, motif=word, mutation_rate=0.08, random_state=seed)[0]
+        for seed, word in enumerate(words)
+    )
+    found = discovery(max_width=20).fit(first + second).motifs_
+    assert {motif.consensus for motif in found} == set(words)
+
+
 @pytest.mark.simulation
 @pytest.mark.parametrize("kind", ["sticky", "mixed"])
 def test_dependent_letters_are_no_motif(kind):
@@ -137,7 +171,7 @@ def test_column_sums_equal_enumeration(h, n_letters):
 
 @pytest.mark.parametrize("order", range(3))
 def test_e_value_equals_its_formula(order, monkeypatch):
-    monkeypatch.setattr(_discovery, "choose_order", lambda *_: order)
+    monkeypatch.setattr(_discovery, "choose_chain", lambda *_: Chain(order))
     rng, letters = np.random.default_rng(0), list("ACGT" * 8)
     sequences = ["".join(rng.permutation(letters * (1 + i % 2))) for i in range(6)]
     sequences[:4] = [s[:9] + "TTGACAGCTAGC" + s[9:] for s in sequences[:4]]
@@ -154,7 +188,7 @@ def test_background_follows_the_composition_of_each_sequence():
     weight = 1 / _overdispersion(counts)
     assert weight == pytest.approx(20, rel=0.25)
     text = Text.of(sequences, "ACGT", False)
-    chances = np.exp(log_probabilities(text, text, 4, 0, 5))[0, text.letters < 4]
+    chances = np.exp(log_probabilities(text, text, 4, Chain(0), 5))[0, text.letters < 4]
     assert_allclose(chances, list(naive.tilted_chances(sequences, 5, weight)))
 
 
@@ -212,6 +246,10 @@ def test_rna_and_protein_have_one_strand(letters, motif):
     assert [m.consensus for m in model.motifs_] == [motif]
     assert (model.alphabet_, model.both_strands_) == (letters, False)
     assert f"ALPHABET= {letters}\n" in model.to_meme()
+    if letters != PROTEIN:
+        assert (
+            motifs.parse(io.StringIO(model.to_meme()), "minimal")[0].consensus == motif
+        )
 
 
 def test_untidy_fasta_file():
@@ -249,7 +287,7 @@ def test_scores_feed_a_classifier():
 
 def test_copies_and_too_few_letters_give_warnings():
     with pytest.warns(UserWarning, match="1 of the sequences repeat"):
-        discovery(1).fit(["ACGTACGGT", "acgtacggt", "A", "A"])
+        discovery(1).fit(["ACGTAC", "acgtac", "N", "N"])
     with pytest.warns(UserWarning, match="n_motifs=3, but after 1"):
         assert len(discovery(3).fit(["ACGTACGGT", "ACGTACGGA"]).motifs_) == 1
 

@@ -18,9 +18,10 @@ from skrobust._core.parallel.restarts import Restarts
 from skrobust._selection.multistart import STEPS, SelectionSearch, descend
 from skrobust._selection.problem import Objects, Problem
 from skrobust.variants._models.counts import Counts, worth
-from skrobust.variants._motifs.background import log_probabilities
+from skrobust.variants._motifs.background import Chain, choose_chain, log_probabilities
 from skrobust.variants._motifs.blocks import Blocks, BlockWindows
 from skrobust.variants._motifs.chance import log_column_sums, log_e_values
+from skrobust.variants._motifs.kinds import second_kind
 from skrobust.variants._motifs.text import Text
 
 # These set the effort of the search, and play no part in the E-value.
@@ -47,9 +48,10 @@ class Aligner:
     """A text with its background, and the widths that a motif may have in it."""
 
     def __init__(
-        self, text: Text, logs: Floats, frequencies: Floats, widths: range
+        self, text: Text, chain: Chain, logs: Floats, frequencies: Floats, widths: range
     ) -> None:
-        self.text, self.logs, self.frequencies = text, logs, frequencies
+        self.text, self.chain = text, chain
+        self.logs, self.frequencies = logs, frequencies
         self.blocks = Blocks.of(text.letters, frequencies.size)
         # A window's log-probability is `sums` at its end less `heads` at its start.
         self.sums, order = np.append(0, logs[-1].cumsum()), len(logs) - 1
@@ -63,14 +65,49 @@ class Aligner:
 
     @classmethod
     def of(
-        cls, text: Text, source: Text, order: int, frequencies: Floats, widths: range
+        cls, text: Text, source: Text, chain: Chain, frequencies: Floats, widths: range
     ) -> Self:
         """An aligner of `text`, whose background chain is fitted to `source`."""
-        logs = log_probabilities(text, source, frequencies.size, order, widths[-1])
-        return cls(text, logs, frequencies, widths)
+        logs = log_probabilities(text, source, frequencies.size, chain, widths[-1])
+        return cls(text, chain, logs, frequencies, widths)
 
-    def search(self, restarts: Restarts) -> Alignment:
-        """Explore a sample of the sequences, and finish the best find on all."""
+    def search(self, restarts: Restarts, max_e_value: float) -> tuple[Alignment, Text]:
+        """The best motif, and the text in which its occurrences are erased."""
+        aligner, best = self, self._finish(self._rough(restarts))
+        letters = self.text.letters[best.starts[:, None] + np.arange(best.width)]
+        if best.log_e_value > (most := np.log(max_e_value)):
+            if self.chain.order > 0:
+                best = _best_of([best, self._learnt_by_chain(restarts)])
+        elif (is_other := second_kind(letters, self.frequencies.size)).any():
+            text = self.text.erase(best.starts[is_other], best.width)
+            apart = self.of(text, text, self.chain, self.frequencies, self.widths)
+            problem = apart.pose(best.width)
+            own = problem.model.fit(_rows_at(problem, best.starts[~is_other]))
+            if (part := apart._finish(apart._align(problem, own))).log_e_value <= most:
+                aligner, best = apart, part
+        return best, self.text.erase(aligner._occurrences(best), best.width)
+
+    def _learnt_by_chain(self, restarts: Restarts) -> Alignment:
+        """A motif so short and frequent that the chain has taken it for background.
+
+        It is judged under a chain without its sites, and pays what that chain loses.
+        """
+        chain, widths = self.chain._replace(order=0), self.widths[:1]
+        plain = self.of(self.text, self.text, chain, self.frequencies, widths)
+        rough = plain._rough(restarts)
+        other = self._without(rough)
+        best = other._align(other.pose(rough.width), rough.estimate)
+        loss = (self.sums[-1] - other.sums[-1]) / self.text.n_strands
+        return best._replace(log_e_value=best.log_e_value + max(loss, 0))
+
+    def _without(self, sites: Alignment) -> Self:
+        """This aligner, under a chain that has not seen these sites."""
+        rest = self.text.erase(sites.starts, sites.width)
+        chain = choose_chain(rest, self.frequencies.size, self.widths)
+        return self.of(self.text, rest, chain, self.frequencies, self.widths)
+
+    def _rough(self, restarts: Restarts) -> Alignment:
+        """The best find in a sample of the sequences, aligned on all."""
         sample = self._sample(restarts.random_state)
         n = int(np.count_nonzero(sample.n_windows))
         widths = _geometric_grid(sample.widths[0], sample.widths[-1], _WIDTH_RATIO)
@@ -80,7 +117,7 @@ class Aligner:
         ]
         if sample is not self:  # which may have missed a rare motif
             tasks += [partial(self._from_words, width) for width in widths]
-        return self._finish(_best_of(restarts.run_each(tasks, long_kernels=False)))
+        return _best_of(restarts.run_each(tasks, long_kernels=False))
 
     def pose(self, width: int) -> Problem:
         """The choice among windows of one width, by the objective of `log_e_values`."""
@@ -93,7 +130,7 @@ class Aligner:
         )
         return Problem(model, Objects.of_sizes(sizes, log_priors), sizes.size)
 
-    def occurrences(self, sites: Alignment) -> Indices:
+    def _occurrences(self, sites: Alignment) -> Indices:
         """The starts of all windows that score as well as the weakest site."""
         problem = self.pose(sites.width)
         scores = problem.scores(sites.estimate)
@@ -106,7 +143,8 @@ class Aligner:
         if usable.size <= _SAMPLE_SIZE:
             return self
         text, indices = self.text.take(rng.choice(usable, _SAMPLE_SIZE, replace=False))
-        return Aligner(text, self.logs[:, indices], self.frequencies, self.widths)
+        logs = self.logs[:, indices]
+        return Aligner(text, self.chain, logs, self.frequencies, self.widths)
 
     def _explore(
         self,
@@ -148,9 +186,7 @@ class Aligner:
         One that has learnt a frequent motif fits its flanks so badly that they would
         join it. The E-value is under the whole text's chain, which favours no site.
         """
-        rest, order = self.text.erase(rough.starts, rough.width), len(self.logs) - 1
-        other = self.of(self.text, rest, order, self.frequencies, self.widths)
-        never = np.zeros(1, dtype=bool)
+        other, never = self._without(rough), np.zeros(1, dtype=bool)
         start = other._align(other.pose(rough.width), rough.estimate)
         best = other._move_edges(start, never, is_thorough=True)
         return self._converge(self.pose(best.width), best.estimate, never)
@@ -184,12 +220,14 @@ class Aligner:
         gains = xlogy(counts, counts).sum(axis=1) - xlogy(totals, totals)
         gains -= self.logs[-1, indices].sum(axis=0)
         gains -= log_column_sums(sites.starts.size, n_letters)
-        sums = np.append(0, gains.cumsum())
-        runs = [(sums[w:] - sums[:-w], w) for w in self.widths]
-        totals, width = max(runs, key=lambda run: run[0].max())
-        first = int(offsets[totals.argmax()])
-        if (first, width) != (0, sites.width):
-            yield first, first + width
+        # Turning each site of a palindrome can give a flank up to log 2 for each.
+        for cost in np.log([1, 2])[: self.text.n_strands if is_thorough else 1]:
+            sums = np.append(0, (gains - cost * sites.starts.size).cumsum())
+            runs = [(sums[w:] - sums[:-w], w) for w in self.widths]
+            totals, width = max(runs, key=lambda run: run[0].max())
+            first = int(offsets[totals.argmax()])
+            if (first, width) != (0, sites.width):
+                yield first, first + width
         for left, right in [(1, 0), (0, -1), (-1, 0), (0, 1)] * is_thorough:
             if sites.width + right - left in self.widths:
                 yield left, sites.width + right
@@ -221,6 +259,9 @@ class Aligner:
         )
         for code in range(n_letters):
             objectives += worths[(letters == code).cumsum(axis=0)].sum(axis=1)
+        if self.text.n_strands == 2:  # a site may be read either way
+            mirrors = model.data.searchsorted(self.text.mirror(model.data[rows], width))
+            objectives += np.logaddexp(scores[mirrors] - scores[rows], 0).cumsum()
         logs = log_e_values(objectives, sizes, n, width, n_letters)
         h = 2 + int(logs[1:].argmin())
         rows = np.sort(rows[:h])

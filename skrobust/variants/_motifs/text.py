@@ -98,13 +98,16 @@ class Text(NamedTuple):
 
     def erase(self, starts: Indices, width: int) -> Self:
         """The text with these windows' letters unknown, on either strand."""
-        indices, positions, _ = self.locate(starts, width)
-        offsets = positions[:, None] + np.arange(width)
-        letters = self.letters.copy()
-        letters[self.bounds[self.n_strands * indices, None] + offsets] = _UNKNOWN
         if self.n_strands == 2:
-            letters[self.bounds[2 * indices + 2, None] - 2 - offsets] = _UNKNOWN
+            starts = np.append(starts, self.mirror(starts, width))
+        letters = self.letters.copy()
+        letters[starts[:, None] + np.arange(width)] = _UNKNOWN
         return self._replace(letters=letters)
+
+    def mirror(self, starts: Indices, width: int) -> Indices:
+        """Where these windows' reverse complements start, on the other strand."""
+        strands = self.bounds.searchsorted(starts, side="right") - 1
+        return 2 * self.bounds[strands | 1] - 1 - width - starts
 
     def take(self, indices: Indices) -> tuple[Self, Indices]:
         """The text of these sequences alone, and its letters' indices in this one."""
