@@ -10,7 +10,12 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.collecting import as_dense
 from skrobust._core.inputs.frames import as_array, is_gap, names_of
 from skrobust._core.inputs.groups import read_groups
-from skrobust._core.inputs.tables import as_numbers, require_finite, validate_features
+from skrobust._core.inputs.tables import (
+    as_numbers,
+    require_finite,
+    validate_cells,
+    validate_features,
+)
 from skrobust._selection.problem import Objects
 
 _MOST_LEVELS = 1000
@@ -36,8 +41,12 @@ def read_table(
 ) -> np.ndarray:
     """`X` as float64, or as objects if it holds text."""
     X = as_dense(X, "X")
-    if not allow_text or (given := as_array(X)).dtype.kind in "biufc":
+    if not allow_text:
         return validate_features(estimator, X, reset=reset, allow_nan=allow_nan)
+    if (given := as_array(X)).dtype.kind in "biufc":  # codes, also of categoricals
+        codes = validate_cells(estimator, X, reset=reset, allow_nan=allow_nan)
+        require_finite(codes, "X", names_of(X), allow_nan=allow_nan)
+        return codes
     cells = check_array(given, dtype=object, ensure_all_finite=False)
     validate_data(estimator, X, reset=reset, skip_check_array=True)
     are_gaps = _gaps(cells) | np.ma.getmask(given)

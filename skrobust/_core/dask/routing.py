@@ -13,7 +13,11 @@ from skrobust._core.dask.chunks import Chunks, Source
 from skrobust._core.dask.lazy import by_chunk, example_row
 from skrobust._core.dask.sample import draw_sample
 from skrobust._core.inputs.frames import is_dask
-from skrobust._core.inputs.tables import require_target, validate_features
+from skrobust._core.inputs.tables import (
+    require_target,
+    validate_features,
+    warn_of_categories,
+)
 
 Class = TypeVar("Class", bound=type)
 
@@ -81,6 +85,8 @@ def _fit(
     model._check_parameters()  # before the table is read
     if sample_weight is not None:
         raise ValueError("A fit to a Dask table takes no sample_weight.")
+    if hasattr(X, "dtypes"):
+        warn_of_categories(X)
     X, y, source = draw_sample(
         X, _target(model, y), chunked.n_judged, has_labels=is_classifier(model)
     )

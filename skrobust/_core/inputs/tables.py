@@ -26,6 +26,7 @@ from skrobust._core.inputs.frames import (
     names_of,
     select,
 )
+from skrobust._core.warn import warn
 
 _ADVICE_ON_GAPS = (
     "Drop such rows, or put CellwiseImputer in front, in a Pipeline. To look for "
@@ -42,7 +43,19 @@ def validate_features(
     X = in_memory(X, "X")
     values = validate_cells(estimator, X, reset=reset, allow_nan=allow_nan)
     require_finite(values, "X", names_of(X), allow_nan=allow_nan)
+    if reset and library_of(X) == "pandas":
+        warn_of_categories(X)
     return values
+
+
+def warn_of_categories(frame: Any) -> None:
+    """Name the categorical columns that pass as numbers. Two levels are a dummy."""
+    kinds = frame.dtypes.items()
+    if names := [k for k, t in kinds if t == "category" and t.categories.size != 2]:
+        warn(
+            f"Columns {names} are categorical, but are fitted as numbers. Encode them, "
+            "as with OneHotEncoder, or say that this is meant by astype(float)."
+        )
 
 
 def validate_cells(

@@ -3,6 +3,7 @@
 from decimal import Decimal
 from functools import cache
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -15,6 +16,7 @@ from sklearn.utils import get_tags
 from skrobust import (
     DecisionDiagramClassifier,
     GPASClassifier,
+    MMRegressor,
     MotifFinder,
     MultinomialMixtureLogit,
     VariantSelector,
@@ -22,7 +24,7 @@ from skrobust import (
     scale,
     timeseries,
 )
-from tests.discovery import SCORES, data_for, each, output, quick
+from tests.discovery import SCORES, data_for, each, make_data, output, quick
 
 N = 60
 NAMES = ["a", "b", "c"]
@@ -219,3 +221,16 @@ def test_sparse_columns_whatever_they_leave_out(Estimator):
         if Estimator is MultinomialMixtureLogit:
             fits = [quick(Estimator, n_components=1).fit(t, y) for t in (frame, dense)]
             assert_allclose(*(output(fit, dense) for fit in fits), atol=0.02)
+
+
+def test_categories_with_numbers_for_names_are_numbers_only_with_a_warning():
+    X, y = make_data()
+    codes = np.arange(len(y))
+    frame = pd.DataFrame({"x": X[:, 0], "region": codes % 4, "sex": codes % 3 // 2})
+    frame = frame.astype({"region": "category", "sex": "category"})
+    with pytest.warns(UserWarning, match=r"\['region'\] are categorical"):
+        model = MMRegressor(random_state=0).fit(frame, y)
+    assert_array_equal(model.predict(frame), model.predict(frame.astype(float)))
+    with pytest.warns(UserWarning, match="region"):
+        model.fit(*(dd.from_pandas(t, 1) for t in (frame, pd.Series(y))))
+    VariantSelector(model="categorical").fit(frame[["region", "sex"]])  # no warning
