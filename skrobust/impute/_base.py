@@ -1,7 +1,6 @@
 """What the imputer and the detector share: the fit, and the residuals of cells."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -20,11 +19,7 @@ from skrobust._core.inputs.arguments import (
     check_open_share,
     check_positive,
 )
-from skrobust._core.inputs.collecting import (
-    as_dense,
-    in_memory,
-    pairs_rows,
-)
+from skrobust._core.inputs.collecting import as_dense, in_memory, pairs_rows
 from skrobust._core.inputs.columns import Table
 from skrobust._core.inputs.frames import like
 from skrobust._core.inputs.tables import feature_names, validate_cells
@@ -51,19 +46,9 @@ class BaseCellwise(Estimator):
 
     @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Learn how the columns go together.
+        """Learn how the columns go together, and return the estimator.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Numbers, which may be missing or infinite; in a frame, labels too.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
+        `X` holds numbers, which may be missing or infinite; in a frame, labels too.
         """
         self._check_parameters()
         layout = Layout.of(X := as_dense(X, "X"))
@@ -133,15 +118,11 @@ class BaseCellwise(Estimator):
         layout = self._layout
         self._cutoff = float(np.sqrt(chdtri(1, 1 - self.quantile)))
         self._parts, models = [], []
-        options = {
-            "max_iter": int(self.max_iter),
-            "tol": self.tol,
-            "n_jobs": self.n_jobs,
-        }
+        options = int(self.max_iter), self.tol, self.n_jobs
         for own in split_columns(X[sample_of(n, SAMPLE_ROWS)], layout.blocks):
             blocks = [own.searchsorted(b) for b in layout.blocks if b[0] in own]
             cells = X[:, own] if own.size < p else X
-            fitted, model = Fitted.of(cells, blocks, self._cutoff, **options)
+            fitted, model = Fitted.of(cells, blocks, self._cutoff, *options)
             self._parts.append((own if own.size < p else slice(None), tuple(fitted)))
             models.append(model)
         self._store_moments(X, fitted, model)
@@ -186,9 +167,7 @@ class BaseCellwise(Estimator):
         return result
 
     def _repair(self, X: Floats, replace_outliers: bool) -> Floats:
-        return self._by_rows(
-            partial(Fitted.repair, replace_outliers=replace_outliers), X
-        )
+        return self._by_rows(lambda fit, x: fit.repair(x, replace_outliers), X)
 
     def _residuals(self, X: Floats, is_missing: Mask) -> Floats:
         residuals = self._by_rows(Fitted.residuals, X)

@@ -8,13 +8,8 @@ from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.inputs.arguments import (
-    check_flag,
-)
-from skrobust._core.inputs.collecting import (
-    in_memory,
-    pairs_rows_in,
-)
+from skrobust._core.inputs.arguments import check_flag
+from skrobust._core.inputs.collecting import in_memory, pairs_rows_in
 from skrobust._core.inputs.columns import Table
 from skrobust._core.inputs.frames import is_frame, library_of, like, names_of
 from skrobust.impute._base import BaseCellwise
@@ -147,18 +142,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, BaseCellwise):
         return as_table(columns, names, X, library)
 
     def outlier_cells(self, X: ArrayLike) -> Any:
-        """Flag the cells whose residuals are beyond the cutoff that `quantile` sets.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Numbers, which may be missing or infinite; in a frame, labels too.
-
-        Returns
-        -------
-        is_outlier : ndarray or DataFrame of shape (n_samples, n_features)
-            True for the flagged cells, and False for gaps.
-        """
+        """Return True where `cell_residuals` are beyond the cutoff of `quantile`."""
         residuals = self._residuals(*self._read(X := in_memory(X, "X")))
         return like(X, np.abs(residuals) > self._cutoff)
 

@@ -40,7 +40,7 @@ class Fitted(NamedTuple):
 
     @classmethod
     def of(
-        cls, X: Floats, one_hot: list[Indices], cutoff: float, **options: Any
+        cls, X: Floats, one_hot: list[Indices], cutoff: float, *options: Any
     ) -> tuple[Self, Model]:
         """The `options` are those of `fit_model`."""
         n, p = X.shape
@@ -61,7 +61,7 @@ class Fitted(NamedTuple):
         within = standardise(X, blocks)
         for j in (j for block in blocks for j in block.stratified):
             columns.measure(j, within[:, j], may_have_levels=False)
-        model = fit_model(columns.to_normal(within), columns, **options)
+        model = fit_model(columns.to_normal(within), columns, *options)
         states = tuple(tuple(block.modelled(columns, model)) for block in blocks)
         normal = model.mean, model.precision, model.widths
         fitted = cls(columns._asdict(), *normal, cutoff, states)

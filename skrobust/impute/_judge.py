@@ -90,9 +90,8 @@ class Judge(NamedTuple):
             trials = np.where(is_allowed.T, _every(block), is_allowed.argmax(axis=1))
         else:
             is_tried = self._are_flagged(residuals)
-            scores = [
-                block.scores(z, self.precision) for z in (filled, _near(Z, filled))
-            ]
+            views = filled, _near(Z, filled)  # without and with the flagged cells
+            scores = [block.scores(z, self.precision) for z in views]
             trials = np.where(is_allowed, scores, -np.inf).argmax(axis=2)[:, is_tried]
             rows = rows[is_tried]
         codes, _ = self._likeliest(X[rows], block, trials)
@@ -105,9 +104,8 @@ class Judge(NamedTuple):
         (Z, residuals, filled), own = compared, block.codes(X)
         if block.stratified.size:
             # Correlated cells that are all off explain each other, so `Z` counts too.
-            is_tried = self._are_flagged(
-                np.c_[residuals[:, block.stratified], Z[:, block.stratified]]
-            )
+            sizes = np.fmax(np.abs(residuals), np.abs(Z))
+            is_tried = self._are_flagged(sizes[:, block.stratified])
             trials = _every(block).repeat(len(X), axis=1)
         else:
             scores = block.scores(_near(Z, filled), self.precision)

@@ -1,5 +1,6 @@
 """What every display needs from matplotlib, which is imported only to draw."""
 
+from inspect import cleandoc
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,32 @@ from skrobust._core.text import one_line
 from skrobust._core.wrappers import unwrap
 
 FARTHEST = 1e100  # matplotlib's transforms overflow before float64 does
+_NO_MATPLOTLIB = "skrobust.plot needs matplotlib: install it, or the extra 'plot'."
+_ATTRIBUTES = """ax_ : matplotlib Axes
+    The axes drawn on.
+figure_ : matplotlib Figure
+    Their figure.
+"""
 
 
-def axes_or_new(ax: Any, **figure_options: Any) -> Any:
-    if ax is not None:
+class Display:
+    """Holds the axes and the figure, and adds them to each display's docstring."""
+
+    def __init_subclass__(cls) -> None:
+        text, header = cleandoc(cls.__doc__ or ""), "Attributes\n----------\n"
+        text += "" if header in text else f"\n\n{header}"
+        cls.__doc__ = text.replace(header, header + _ATTRIBUTES)
+
+    def _use(self, ax: Any, **figure_options: Any) -> Any:
+        """Keep and return `ax` or, for None, the axes of a new figure."""
+        if ax is None:
+            try:
+                import matplotlib.pyplot as plt
+            except ImportError as error:
+                raise ImportError(_NO_MATPLOTLIB) from error
+            ax = plt.subplots(layout="constrained", **figure_options)[1]
+        self.ax_, self.figure_ = ax, ax.figure
         return ax
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError as error:
-        raise ImportError(
-            "skrobust.plot needs matplotlib: install it, or skrobust's extra 'plot'."
-        ) from error
-    return plt.subplots(layout="constrained", **figure_options)[1]
 
 
 def plain(name: object) -> str:

@@ -9,14 +9,14 @@ from sklearn.pipeline import Pipeline
 from skrobust._core.inputs.frames import row_labels
 from skrobust._core.inputs.tables import column_labels
 from skrobust.impute import CellwiseDetector, CellwiseImputer
-from skrobust.plot._axes import axes_or_new, fitted_model, plain
+from skrobust.plot._axes import Display, fitted_model, plain
 
 _MOST_BANDS, _MOST_NAMES = 100, 50
 _KINDS = CellwiseImputer, CellwiseDetector
 _DARKEST = 4  # cutoffs
 
 
-class CellMapDisplay:
+class CellMapDisplay(Display):
     """The table, with its flagged cells in red if too high and in blue if too low.
 
     Gaps are grey. Beyond 100 rows or columns, each band shows the worst of its cells.
@@ -36,10 +36,6 @@ class CellMapDisplay:
     ----------
     im_ : matplotlib AxesImage
         The coloured cells.
-    ax_ : matplotlib Axes
-        The axes drawn on.
-    figure_ : matplotlib Figure
-        Their figure.
 
     See Also
     --------
@@ -78,8 +74,7 @@ class CellMapDisplay:
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure, and return this display."""
-        ax = self.ax_ = axes_or_new(ax)
-        self.figure_ = ax.figure
+        ax = self._use(ax)
         (n, p), darkest = self.residuals.shape, _DARKEST * self.cutoff
         flagged = np.where(np.abs(self.residuals) > self.cutoff, self.residuals, 0)
         high, low = (_by_band(np.maximum, sign * flagged) for sign in (1, -1))

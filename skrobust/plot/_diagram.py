@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from skrobust.classify import DecisionDiagramClassifier, Diagram
-from skrobust.plot._axes import axes_or_new, fitted_model, plain
+from skrobust.plot._axes import Display, fitted_model, plain
 
 _MOST_NODES = 100
 
 Point = tuple[float, float]
 
 
-class DecisionDiagramDisplay:
+class DecisionDiagramDisplay(Display):
     """A decision diagram from its root down to the classes.
 
     Missing and unknown values follow the thick edges.
@@ -26,10 +26,6 @@ class DecisionDiagramDisplay:
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The axes that were drawn on.
-    figure_ : matplotlib Figure
-        Their figure.
     texts_ : list of matplotlib Text
         The nodes.
     """
@@ -59,7 +55,7 @@ class DecisionDiagramDisplay:
         routes: dict[tuple[int, int], list] = {pair: [] for pair in joined}
         positions = _lay_out(list(names), routes)
         width, height = np.ptp(list(positions.values()), axis=0) + 1
-        ax = axes_or_new(ax, figsize=(max(0.9 * width, 4), 0.9 * height))
+        ax = self._use(ax, figsize=(max(0.9 * width, 4), 0.9 * height))
         for pair, route in routes.items():
             texts, defaults = zip(*joined[pair], strict=True)
             points = np.array([positions[stop] for stop in route])
@@ -79,7 +75,6 @@ class DecisionDiagramDisplay:
         ]
         ax.set(xlim=(-width / 2, width / 2), ylim=(height - 0.6, -0.4))
         ax.set_axis_off()
-        self.ax_, self.figure_ = ax, ax.figure
         return self
 
 

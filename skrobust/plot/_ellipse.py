@@ -9,10 +9,10 @@ from scipy.special import chdtri
 from skrobust._core.inputs.tables import column_labels, validate_features
 from skrobust._divergence.tuning import FLAGGED_SHARE
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
-from skrobust.plot._axes import axes_or_new, fitted_model, plain
+from skrobust.plot._axes import Display, fitted_model, plain
 
 
-class ToleranceEllipseDisplay:
+class ToleranceEllipseDisplay(Display):
     """Two features with their robust and classical 97.5% tolerance ellipses.
 
     Parameters
@@ -27,13 +27,6 @@ class ToleranceEllipseDisplay:
         The robust covariance.
     names : tuple of two str, default=("x0", "x1")
         The features' names.
-
-    Attributes
-    ----------
-    ax_ : matplotlib Axes
-        The axes drawn on.
-    figure_ : matplotlib Figure
-        Their figure.
 
     See Also
     --------
@@ -86,8 +79,7 @@ class ToleranceEllipseDisplay:
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure, and return this display."""
-        ax = self.ax_ = axes_or_new(ax)
-        self.figure_ = ax.figure
+        ax = self._use(ax)
         points, flagged = self.points, self.flagged
         ax.scatter(*points[~flagged].T, 24, "0.45", marker=".", label="Regular")
         ax.scatter(*points[flagged].T, 24, "C3", marker="x", label="Flagged")

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import column_labels, validate_regression
 from skrobust.cluster import FixedPointClusterRegression, RegressionMixture
-from skrobust.plot._axes import axes_or_new, fitted_model, plain
+from skrobust.plot._axes import Display, fitted_model, plain
 
 _MARKERS = "o^sDvP*"
 _MIXTURE_STRIP = 2.576  # in scales, for 99% of normal errors
 
 
-class FixedPointClusterDisplay:
+class FixedPointClusterDisplay(Display):
     """The rows by cluster, and each cluster's strip over the range of its rows.
 
     Parameters
@@ -27,13 +27,6 @@ class FixedPointClusterDisplay:
         By cluster, the intercept, slope and half-width of its strip in this plane.
     names : tuple of two str, default=("x", "y")
         The axes' labels.
-
-    Attributes
-    ----------
-    ax_ : matplotlib Axes
-        The axes drawn on.
-    figure_ : matplotlib Figure
-        Their figure.
     """
 
     def __init__(
@@ -101,8 +94,7 @@ class FixedPointClusterDisplay:
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on `ax`, or on a new figure, and return this display."""
-        ax = self.ax_ = axes_or_new(ax)
-        self.figure_ = ax.figure
+        ax = self._use(ax)
         for k, (intercept, slope, half_width) in self.strips.items():
             own = self.x[self.labels == k] if k in self.labels else self.x
             ends, color = np.array([own.min(), own.max()]), f"C{k % 10}"

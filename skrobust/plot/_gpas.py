@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from skrobust._core.inputs.arguments import check_count
 from skrobust._core.inputs.tables import validate_vector
 from skrobust.classify import GPASClassifier, Rule
-from skrobust.plot._axes import axes_or_new, fitted_model, plain
+from skrobust.plot._axes import Display, fitted_model, plain
 
 _MOST_LEAVES = 200
 
 
-class ParetoFrontDisplay:
+class ParetoFrontDisplay(Display):
     """The training error of rules against their length, with the lower convex hull.
 
     The hull turns flat where further literals only fit noise.
@@ -29,10 +29,6 @@ class ParetoFrontDisplay:
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The axes that were drawn on.
-    figure_ : matplotlib Figure
-        Their figure.
     line_ : matplotlib Line2D
         The hull.
     scatter_ : matplotlib PathCollection
@@ -72,7 +68,7 @@ class ParetoFrontDisplay:
         check_count("selected", self.selected, minimum=0, also=(None,))
         if (self.selected or 0) >= lengths.size:
             raise ValueError(f"selected={self.selected}, of {lengths.size} rules.")
-        ax = axes_or_new(ax)
+        ax = self._use(ax)
         self.scatter_ = ax.scatter(lengths, errors, s=10, color="0.7", label="Rules")
         (self.line_,) = ax.plot(
             *_lower_hull(lengths, errors), "o-", markersize=4, label="Convex hull"
@@ -83,11 +79,10 @@ class ParetoFrontDisplay:
         ax.set(xlabel="Literals", ylabel="Training error")
         ax.locator_params(axis="x", integer=True)
         ax.legend(loc="upper right")
-        self.ax_, self.figure_ = ax, ax.figure
         return self
 
 
-class InteractionTreeDisplay:
+class InteractionTreeDisplay(Display):
     """An interaction tree from left to right, with the cases and controls of each path.
 
     A node is red if its path holds a larger share of the cases than of the controls,
@@ -100,10 +95,6 @@ class InteractionTreeDisplay:
 
     Attributes
     ----------
-    ax_ : matplotlib Axes
-        The axes that were drawn on.
-    figure_ : matplotlib Figure
-        Their figure.
     texts_ : list of matplotlib Text
         The nodes, each after its children.
     """
@@ -141,8 +132,7 @@ class InteractionTreeDisplay:
                 f"The tree has {n_leaves} leaves, and {_MOST_LEAVES} can be drawn. "
                 "Lower max_depth or max_children."
             )
-        ax = axes_or_new(ax, figsize=(1.9 * n_levels, 0.5 * n_leaves + 0.3))
-        self.ax_, self.figure_ = ax, ax.figure
+        ax = self._use(ax, figsize=(1.9 * n_levels, 0.5 * n_leaves + 0.3))
         self.texts_: list[Any] = []
         self._draw(self.tree, 0, 0)
         ax.set(xlim=(-0.5, n_levels - 0.5), ylim=(n_leaves - 0.5, -0.5))

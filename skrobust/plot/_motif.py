@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import rel_entr
 
 from skrobust._core.inputs.arguments import check_count
-from skrobust.plot._axes import axes_or_new, fitted_model, plain
+from skrobust.plot._axes import Display, fitted_model, plain
 from skrobust.variants import Motif, MotifDiscovery, MotifFinder
 
 _GREEN, _BLUE, _ORANGE = "#009E73", "#0072B2", "#E69F00"
@@ -17,7 +17,7 @@ _NUCLEOTIDE_COLORS = {"A": _GREEN, "C": _BLUE, "G": _ORANGE, "TU": _RED}
 _RESIDUE_COLORS = {"CGSTY": _GREEN, "NQ": _PINK, "HKR": _BLUE, "DE": _RED}
 
 
-class MotifLogoDisplay:
+class MotifLogoDisplay(Display):
     """A sequence logo: at each position, letters stacked as high as its information.
 
     The information is the relative entropy to the background, in bits. Each letter
@@ -36,10 +36,6 @@ class MotifLogoDisplay:
     ----------
     letters_ : list of matplotlib PathPatch
         The letters drawn, position by position and from the bottom up.
-    ax_ : matplotlib Axes
-        The axes with the logo.
-    figure_ : matplotlib Figure
-        The figure that holds them.
 
     See Also
     --------
@@ -101,7 +97,7 @@ class MotifLogoDisplay:
         """Draw the logo, on `ax` or in a new figure."""
         heights = self._heights()
         width = len(heights)
-        ax = axes_or_new(ax, figsize=(np.clip(1 + 0.4 * width, 4, 16), 2.6))
+        ax = self._use(ax, figsize=(np.clip(1 + 0.4 * width, 4, 16), 2.6))
         from matplotlib.ticker import MaxNLocator
 
         self.letters_ = []
@@ -117,7 +113,6 @@ class MotifLogoDisplay:
         ax.set(xlabel="Place in the motif", ylabel="Information (bits)")
         ax.xaxis.set_major_locator(MaxNLocator(20, integer=True, min_n_ticks=1))
         ax.spines[["top", "right"]].set_visible(False)
-        self.ax_, self.figure_ = ax, ax.figure
         return self
 
     def _heights(self) -> np.ndarray:

@@ -13,7 +13,7 @@ from skrobust._core.inputs.frames import row_labels
 from skrobust._divergence.tuning import FLAGGED_SHARE
 from skrobust.covariance import BetaCovariance, BetaCovarianceCV
 from skrobust.decomposition import BetaPCA
-from skrobust.plot._axes import FARTHEST, axes_or_new, fitted_model, label_rows
+from skrobust.plot._axes import FARTHEST, Display, fitted_model, label_rows
 from skrobust.scale import qn
 
 _LINEAR_REGRESSORS = [
@@ -24,7 +24,7 @@ _LINEAR_REGRESSORS = [
 _MARKS = [("0.45", "."), ("C0", "^"), ("C1", "s"), ("C3", "x")]
 
 
-class _OutlierMap:
+class _OutlierMap(Display):
     _axis_labels: ClassVar[tuple[str, str]]
     # Within both cutoffs, beyond the horizontal one, the vertical one, and both.
     _kinds: ClassVar[tuple[str, str, str, str]]
@@ -45,8 +45,7 @@ class _OutlierMap:
 
         At most `n_labels` of the farthest outliers are labelled.
         """
-        ax = self.ax_ = axes_or_new(ax)
-        self.figure_ = ax.figure
+        ax = self._use(ax)
         points = np.column_stack([self.x, self.y]).clip(-FARTHEST, FARTHEST)
         kinds = (np.abs(points) > self.cutoffs) @ [1, 2]
         for kind in np.unique(kinds):
@@ -93,13 +92,6 @@ class RegressionOutlierMapDisplay(_OutlierMap):
         The limits of regular `x`, and of regular absolute `y`.
     row_labels : array-like of shape (n_samples,), default=None
         What to call the rows. None counts them from 0.
-
-    Attributes
-    ----------
-    ax_ : matplotlib Axes
-        The axes drawn on.
-    figure_ : matplotlib Figure
-        Their figure.
 
     See Also
     --------
@@ -153,13 +145,6 @@ class DistanceDistanceDisplay(_OutlierMap):
     row_labels : array-like of shape (n_samples,), default=None
         What to call the rows. None counts them from 0.
 
-    Attributes
-    ----------
-    ax_ : matplotlib Axes
-        The axes drawn on.
-    figure_ : matplotlib Figure
-        Their figure.
-
     See Also
     --------
     skrobust.covariance.BetaCovariance : Gives the robust distances.
@@ -203,13 +188,6 @@ class PCAOutlierMapDisplay(_OutlierMap):
         The limits of regular `x` and `y`.
     row_labels : array-like of shape (n_samples,), default=None
         What to call the rows. None counts them from 0.
-
-    Attributes
-    ----------
-    ax_ : matplotlib Axes
-        The axes drawn on.
-    figure_ : matplotlib Figure
-        Their figure.
 
     See Also
     --------

@@ -12,12 +12,12 @@ from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.frames import row_labels
 from skrobust._core.inputs.tables import validate_vector
 from skrobust._core.wrappers import unwrap
-from skrobust.plot._axes import FARTHEST, axes_or_new, label_rows
+from skrobust.plot._axes import FARTHEST, Display, label_rows
 
 _WIDEST_LINEAR = 50  # deviations
 
 
-class ResidualDisplay:
+class ResidualDisplay(Display):
     """Standardised residuals against the predictions, and against normal quantiles.
 
     A curve or a funnel in the first shows what the model misses. In the second, normal
@@ -35,11 +35,7 @@ class ResidualDisplay:
     Attributes
     ----------
     axes_ : ndarray of two matplotlib Axes
-        The two plots.
-    ax_ : matplotlib Axes
-        The axes whose place they share.
-    figure_ : matplotlib Figure
-        Their figure.
+        The two plots, which take the place of `ax_`.
 
     See Also
     --------
@@ -94,8 +90,8 @@ class ResidualDisplay:
 
         At most `n_labels` of the farthest outliers are labelled.
         """
-        ax = self.ax_ = axes_or_new(ax, figsize=(9, 4))
-        self.figure_, y = ax.figure, self.residuals.clip(-FARTHEST, FARTHEST)
+        ax = self._use(ax, figsize=(9, 4))
+        y = self.residuals.clip(-FARTHEST, FARTHEST)
         ax.set_axis_off()
         self.axes_ = ax.get_subplotspec().subgridspec(1, 2).subplots(sharey=True)
         if np.abs(y).max() > _WIDEST_LINEAR:  # else the regular rows are one line
