@@ -67,9 +67,9 @@ def agreement() -> None:
                 )
                 for t in tables
             ]
-            yield [f"`{type(model).__name__}`", *(f"{g:.2f}" for g in gaps)]
+            yield [f"`{type(model).__name__}`", f"{max(gaps):.2f}"]
 
-    header = ["", "Outliers spread out", "All in the last chunks"]
+    header = ["", "Difference"]
     print_table("Chunks beside memory", header, rows())
 
 
@@ -90,9 +90,8 @@ def large() -> None:
             seconds = timed(fit, model, table).seconds
             n_reads = len(log.read_text()) / table.npartitions
             per_row = seconds * len(workers) / (N_FILES * ROWS_PER_FILE)
-            n_killed = len(workers - set(client.nthreads()))
-            cells = [f"{n_reads:g}", duration(seconds), duration(per_row), n_killed]
-            yield [f"`{type(model).__name__}`", *cells]
+            assert workers == set(client.nthreads()), "A worker ran out of memory"
+            yield [f"`{type(model).__name__}`", f"{n_reads:g}", duration(per_row)]
 
     with (
         tempfile.TemporaryDirectory() as name,
@@ -110,7 +109,7 @@ def large() -> None:
         for k in range(N_FILES):
             part = make_part(k, ROWS_PER_FILE, share_wrong=k >= 0.8 * N_FILES)
             part.to_parquet(Path(name) / "table" / f"{k:02}.parquet")
-        header = ["", "Reads", "Time", "Per row and core", "Workers killed"]
+        header = ["", "Reads", "Time per row and core"]
         print_table("Larger than memory", header, rows(Path(name), client))
 
 

@@ -10,7 +10,7 @@ from itertools import pairwise, product
 import numpy as np
 from Bio import SeqIO
 from Bio.Seq import reverse_complement
-from harness import duration, external, main, peak_bytes, print_table, timed
+from harness import duration, external, main, print_table
 
 from skrobust import MotifDiscovery, MotifFinder
 from skrobust.datasets import make_planted_motif
@@ -132,10 +132,11 @@ def no_motif() -> None:
 
     def rows() -> Iterator[list]:
         yield row("Klf1's own shuffled control, three seeds", [read(CONTROL)] * 3)
+        sets = []
         for name in FILES[:5]:
             rng, sequences = np.random.default_rng(0), read(name)
-            sets = [[shuffled(s, rng) for s in sequences] for _ in range(20)]
-            yield row(f"{name}, shuffled", sets)
+            sets += [[shuffled(s, rng) for s in sequences] for _ in range(20)]
+        yield row("The first five files, shuffled", sets)
         for spread in (0, 0.15):
             sets = [mixed_composition(60, 200, spread, seed) for seed in range(20)]
             yield row(f"60 × 200 random letters, G + C 45% ± {spread:.0%}", sets)
@@ -173,20 +174,19 @@ def weak_motifs() -> None:
 
 
 def speed() -> None:
-    def cells(sequences: list[str]) -> list[str]:
+    def row(label: str, sequences: list[str]) -> list[str]:
         ours = cpu_seconds(MotifDiscovery(2, random_state=0), sequences) / 2
         fits = [MotifFinder(random_state=seed) for seed in range(3)]
         finder = np.median([cpu_seconds(fit, sequences) for fit in fits])
-        return [duration(ours), duration(finder), f"{ours / finder:.1f}×"]
+        return [label, duration(ours), duration(finder)]
 
     def rows() -> Iterator[list]:
-        for name in FILES:
-            yield [name, *cells(read(name))]
+        yield row(FILES[0], read(FILES[0]))
         for n in (10, 100, 1000, 10_000):
             sequences, _ = make_planted_motif(n, 200, contamination=0.2, random_state=0)
-            yield [f"{n:,} × 200", *cells(sequences)]
+            yield row(f"{n:,} × 200", sequences)
 
-    header = ["Data", "MotifDiscovery", "MotifFinder", "Ratio"]
+    header = ["Data", "MotifDiscovery", "MotifFinder"]
     print_table("Time for each motif sought", header, rows())
 
 
@@ -216,22 +216,8 @@ def promoters() -> None:
     print_table("The CRP sites", ["Seeds", "Log-likelihood"], [row])
 
 
-def finder_speed() -> None:
-    def row(n: int, length: int) -> list:
-        sequences, _ = make_planted_motif(n, length, contamination=0.2, random_state=0)
-        model, size = MotifFinder(16, h=0.8, random_state=0), n * length
-        seconds = np.median([timed(model.fit, sequences).seconds for _ in range(3)])
-        memory = f"{peak_bytes(model.fit, sequences) / size:.0f}"
-        times = map(duration, [seconds, seconds / size])
-        return [f"{n:,} × {length:,}", *times, memory]
-
-    sizes = [(250, 500), (1000, 500), (4000, 500), (16_000, 500), (1000, 2000)]
-    header = ["Sequences", "Time", "Per letter", "Bytes per letter"]
-    print_table("MotifFinder(16, h=0.8)", header, (row(*size) for size in sizes))
-
-
 if __name__ == "__main__":
     for Estimator in (MotifDiscovery, MotifFinder):
         Estimator(random_state=0).fit(make_planted_motif(10, 50, random_state=0)[0])
     sections = real_files, known_sites, no_motif, weak_motifs, speed
-    main(*sections, finder, promoters, finder_speed)
+    main(*sections, finder, promoters)

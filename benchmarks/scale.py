@@ -26,11 +26,11 @@ def offline() -> None:
         for function, call in peers.items():
             (ours, seconds), peer = fastest(function, x), fastest(r.time, call)[0]
             np.testing.assert_allclose(ours, peer.value, rtol=1e-5, atol=1e-8)
-            times = [duration(seconds), duration(peer.seconds)]
-            yield [f"`{function.__name__}`", *times, f"{peer.seconds / seconds:.1f}×"]
+            gain = f"{peer.seconds / seconds:.1f}×"
+            yield [f"`{function.__name__}`", duration(seconds), gain]
 
     with R("robustbase") as r:
-        print_table("A million values", ["", "Ours", "R", "Speed-up"], rows(r))
+        print_table("A million values", ["", "Time", "Speed-up"], rows(r))
 
 
 def series() -> Iterator[tuple[str, np.ndarray]]:
@@ -52,8 +52,7 @@ def rolling() -> None:
         window = f"x[i:(i + {WINDOW - 1})]"
         peer = r.time(f"vapply(1:{n_windows}, function(i) {peer_name}({window}), 0)")
         np.testing.assert_allclose(ours[WINDOW - 1 :], peer.value, rtol=1e-5)
-        times = (duration(total / n_windows) for total in (seconds, peer.seconds))
-        return [" / ".join(times), f"{peer.seconds / seconds:.0f}×"]
+        return [duration(seconds / n_windows), f"{peer.seconds / seconds:.0f}×"]
 
     def rows(r: R) -> Iterator[list]:
         for name, x in series():
@@ -64,7 +63,7 @@ def rolling() -> None:
                 *compare(r, scale.rolling_sn, "Sn", x),
             ]
 
-    header = ["Series", "Qn, ours / R", "Speed-up", "Sn, ours / R", "Speed-up"]
+    header = ["Series", "Qn", "Speed-up", "Sn", "Speed-up"]
     with R("robustbase") as r:
         print_table("Per window of 1,000", header, rows(r))
 
@@ -72,7 +71,7 @@ def rolling() -> None:
 def windows() -> None:
     def rows() -> Iterator[list]:
         x = np.random.default_rng(0).normal(size=200_000)
-        for window in (100, 1000, 10_000, 100_000):
+        for window in (100, 10_000, 100_000):
             cells = []
             for function in (scale.rolling_qn, scale.rolling_sn):
                 seconds = timed(function, x[: window + 50_000], window).seconds
@@ -80,13 +79,7 @@ def windows() -> None:
                 cells += [duration(seconds / 50_000), f"{memory:.0f}"]
             yield [f"{window:,}", *cells]
 
-    header = [
-        "Window",
-        "Qn per step",
-        "Bytes / window",
-        "Sn per step",
-        "Bytes / window",
-    ]
+    header = ["Window", "Qn", "Bytes", "Sn", "Bytes"]
     print_table("Longer windows", header, rows())
 
 

@@ -7,8 +7,13 @@ import tempfile
 
 from harness import duration, main, print_table
 
-import skrobust
-
+# One of each group that shares its kernels.
+NAMES = """
+BetaCovariance BetaGaussianMixture BetaLDA CellwiseImputer DecisionDiagramClassifier
+EvolutionaryLTS FixedPointClusterRegression GPASClassifier LQDRegressor MMRegressor
+MotifDiscovery MultinomialMixtureLogit QnScaler RegressionMixture SparseLTS
+VariantSelector
+"""
 FIRST_FIT = """
 import sys, time
 import numpy as np
@@ -39,8 +44,8 @@ def startup() -> None:
         with tempfile.TemporaryDirectory() as cache:
             return [name, *(duration(first_fit(name, cache)) for _ in range(2))]
 
-    names = [name for name in skrobust.__all__ if name[0].isupper()]
-    print_table("First fit", ["", "Empty cache", "Later process"], map(row, names))
+    rows = map(row, NAMES.split())
+    print_table("First fit", ["", "Empty cache", "Later process"], rows)
 
 
 if __name__ == "__main__":

@@ -34,12 +34,12 @@ def lines() -> None:
             ours *= n_rows / (n_rows - width + 1)
             some = sliding_window_view(y, width)[:: n_rows // 100]
             theirs = per_row(lambda windows: [peer(w) for w in windows], some)
-            cells += [f"{duration(ours)} / {duration(theirs)}", f"{theirs / ours:.3g}×"]
+            cells += [duration(ours), f"{theirs / ours:.3g}×"]
         return [f'`"{method}"`', width, *cells]
 
     cases = [("repeated_median", width, 50_000) for width in (31, 101, 501)]
     cases += [(method, 101, 3000) for method in ("lqd", "lts", "lms")]
-    header = ["Method", "Window", "Noise with 5% spikes, ours / peer", "Speed-up"]
+    header = ["Method", "Window", "Noise with 5% spikes", "Speed-up"]
     header += ["Random walk", "Speed-up"]
     print_table("Lines in moving windows", header, (row(*case) for case in cases))
 
@@ -55,10 +55,8 @@ def spikes() -> None:
         ),
         "The `hampel` package": per_row(packaged_hampel, y[: 10**5], 101),
     }
-    rows = (
-        [name, duration(t), f"{t / times['`hampel`']:.3g}"] for name, t in times.items()
-    )
-    print_table("Hampel's filter", ["", "Time per row", "Relative"], rows)
+    rows = ([name, duration(seconds)] for name, seconds in times.items())
+    print_table("Hampel's filter", ["", "Time per row"], rows)
 
 
 def length() -> None:
@@ -71,14 +69,8 @@ def length() -> None:
             cells += [duration(seconds), f"{memory / 1e6:.1f} MB"]
         return [f"{n_rows:,}", *cells]
 
-    header = [
-        "Rows",
-        "`hampel` per row",
-        "Memory beyond the output",
-        "By duration",
-        "Memory",
-    ]
-    print_table("Filters, many rows", header, map(row, [10**5, 10**6, 10**7]))
+    header = ["Rows", "By count", "Memory", "By duration", "Memory"]
+    print_table("Filters, many rows", header, map(row, [10**5, 10**7]))
 
 
 def heartbeats() -> None:
