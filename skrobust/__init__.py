@@ -21,7 +21,7 @@ if _TYPE_CHECKING:
         FixedPointClusterRegression,
         RegressionMixture,
     )
-    from skrobust.covariance import BetaCovariance, BetaCovarianceCV
+    from skrobust.covariance import BetaCovariance, BetaCovarianceCV, MCDCovariance
     from skrobust.decomposition import (
         BetaCCA,
         BetaFactorAnalysis,
@@ -66,6 +66,7 @@ __all__ = [
     "FixedPointClusterRegression",
     "GPASClassifier",
     "LQDRegressor",
+    "MCDCovariance",
     "MMRegressor",
     "MotifDiscovery",
     "MotifFinder",
@@ -86,6 +87,7 @@ _HOME_OF = {
     "BetaComplementaryClustering": "cluster",
     "BetaCovariance": "covariance",
     "BetaCovarianceCV": "covariance",
+    "MCDCovariance": "covariance",
     "BetaFactorAnalysis": "decomposition",
     "BetaFeatureAgglomeration": "cluster",
     "BetaGaussianMixture": "cluster",

@@ -172,9 +172,8 @@ def _also_weigh_by_components(
     unit = gaussian.scales * gaussian.root
     rows = weighted_rows(X, shares, gaussian.location, 0) / unit
     n_components = min(_MOST_COMPONENTS, len(X) // 10, X.shape[1])
-    components = thin_svd(rows)[2][:n_components]
-    if is_automatic:  # else the order of the rows could decide between tied halves
-        components = with_fixed_signs(components)
+    # With free signs, the order of the rows could decide between tied halves.
+    components = with_fixed_signs(thin_svd(rows)[2][:n_components])
     alive = shares > 1e-6 * shares.max()
     # Unlike BLAS, this rounds a row's copies alike, so that they stay ties.
     scores = np.einsum("ij,kj->ik", (X[alive] - gaussian.location) / unit, components)

@@ -74,7 +74,7 @@ class Elliptical(Model):
         return super().draw(h, rng)
 
     def degeneracy(self, estimate: Ellipsoid) -> str | None:
-        rank = self._rank(estimate)
+        rank = self.rank(estimate)
         return None if rank == self.d else on_hyperplane(rank)
 
     def parameters(self, estimate: Ellipsoid) -> Parameters:
@@ -93,7 +93,7 @@ class Elliptical(Model):
         _, whitener, log_det = factorize(scatter)
         return np.ascontiguousarray(whitener), float(log_det) + self.log_unit
 
-    def _rank(self, estimate: Ellipsoid) -> int:
+    def rank(self, estimate: Ellipsoid) -> int:
         """The number of directions in which there is more variance than the ridge."""
         precisions = np.linalg.svd(estimate.whitener, compute_uv=False) ** 2
         return int(np.count_nonzero(precisions < 0.5 / RIDGE))
@@ -134,7 +134,7 @@ class Gaussian(Elliptical):
         return normal_objective(size, self.d, log_det) - size / 2 * changes
 
     def tail_probabilities(self, estimate: Ellipsoid, rows: Indices) -> Floats:
-        rank = self._rank(estimate)
+        rank = self.rank(estimate)
         spare = estimate.size - 1 - rank
         if not rank or not spare:  # all distances are equal
             return np.full(rows.size, 0.5)
@@ -187,7 +187,7 @@ class Student(Elliptical):
         return _student_log_density(distances, self.d, estimate.log_det, self.df)
 
     def tail_probabilities(self, estimate: Ellipsoid, rows: Indices) -> Floats:
-        rank = max(self._rank(estimate), 1)
+        rank = max(self.rank(estimate), 1)
         return fdtrc(rank, self.df, self._distances(estimate, rows) / rank)
 
     def parameters(self, estimate: Ellipsoid) -> Parameters:

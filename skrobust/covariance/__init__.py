@@ -1,5 +1,6 @@
-"""Location and covariance by minimum β-divergence, with outlier detection."""
+"""Robust location and covariance, with outlier detection."""
 
 from skrobust.covariance._beta import BetaCovariance, BetaCovarianceCV
+from skrobust.covariance._mcd import MCDCovariance
 
-__all__ = ["BetaCovariance", "BetaCovarianceCV"]
+__all__ = ["BetaCovariance", "BetaCovarianceCV", "MCDCovariance"]

@@ -1,4 +1,4 @@
-"""What both covariance estimators do with a fit."""
+"""What the covariance estimators do with a fit."""
 
 from typing import Any
 
@@ -31,6 +31,8 @@ from skrobust._core.inputs.tables import (
 from skrobust._core.inputs.weights import Rows, copies
 from skrobust._core.numeric.linalg import thin_svd
 from skrobust._core.numeric.selection import order_statistic
+from skrobust._core.outlier_table import OutlierTableMixin, Verdict
+from skrobust._core.stats.blame import blame_cells
 from skrobust._core.warn import warn
 from skrobust._divergence.automatic import TableFit, fit_table
 from skrobust._divergence.gaussian import (
@@ -66,16 +68,16 @@ _MOST_WITHOUT_A_FLAG = 200
 
 
 @pairs_rows_in("transform")
-class BaseBetaCovariance(
-    OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
+class BaseCovariance(
+    OutlierTableMixin,
+    OutlierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    Estimator,
 ):
-    init: Any
     assume_centered: bool
-    covariance_type: str
     contamination: float | str
-    score_beta: float
-    max_iter: int
-    tol: float
+    score_beta: float | str
     # With dummy or code columns: what `distances_given_levels` takes after the rows.
     _judge: tuple | None = None
     # With nearly constant or collinear columns: the maps of `transform` and back.
@@ -118,7 +120,7 @@ class BaseBetaCovariance(
     def score(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> float:
-        """Return the β-likelihood at `score_beta`, on a log scale; higher is better."""
+        """Return the β-likelihood of the rows that are no outliers, on a log scale."""
         X = self._validate(X)
         rows = Rows.of(sample_weight, X.shape)
         likelihood = HeldOutLikelihood(X[rows.indices], self.score_beta, rows.weights)
@@ -175,6 +177,57 @@ class BaseBetaCovariance(
             return squared_distances(X, self.location_, self._whitener)
         return distances_given_levels(X, *self._judge)
 
+    def _verdict(self, X: Any, y: Any) -> Verdict:
+        scores, ranges = -self.score_samples(X), self._judge and self._judge[0]
+        normal = [self.location_], [self._whitener]
+        return blame_cells(X, scores, scores > -self.offset_, *normal, None, ranges)
+
+    def _check_parameters(self) -> None:
+        check_positive("contamination", self.contamination, also=("auto",))
+        if not isinstance(self.contamination, str) and self.contamination > 0.5:
+            raise ValueError(
+                f"contamination must be at most 0.5, got {self.contamination}."
+            )
+        check_flag("assume_centered", self.assume_centered)
+
+    def _validate_training(self, X: ArrayLike) -> Floats:
+        X = validate_features(self, X, reset=True)
+        require_room(self, X.shape[1])
+        return X
+
+    def _store_normal(self, normal: Gaussian, covariance: Floats, units: Units) -> None:
+        self.location_, self.covariance_ = normal.location.copy(), covariance
+        deviations = np.sqrt(covariance.diagonal())
+        self.correlation_ = (covariance / deviations / deviations[:, None]).clip(-1, 1)
+        self._whitener, self._root = _symmetric_whitener(normal, deviations)
+        self._steady = steady_whitener(self._root, units)
+        self._log_det = full_log_det(normal)
+        with np.errstate(over="ignore"):
+            if normal.is_diagonal:
+                self.precision_ = np.diag(self._whitener**2)
+            else:
+                self.precision_ = self._whitener @ self._whitener.T
+
+    def _store_offset(self, cutoff: float, distances: Floats) -> None:
+        """A number as `contamination` replaces the `cutoff` by a quantile."""
+        if not isinstance(self.contamination, str):
+            cutoff = np.quantile(np.minimum(distances, 1e300), 1 - self.contamination)
+        self.offset_ = -float(cutoff) * (1 + 1e-9)  # predict rounds differently
+
+    def _warn_of_rank(self, rank: int) -> None:
+        if rank < self.location_.size:
+            warn(
+                f"Most rows lie on a hyperplane of dimension {rank}: columns are "
+                "constant or collinear, or rows repeated. Rows off it are outliers."
+            )
+
+
+class BaseBetaCovariance(BaseCovariance):
+    init: Any
+    covariance_type: str
+    max_iter: int
+    tol: float
+
     @property
     def _is_strict(self) -> bool:
         """Whether β is the user's, which takes every column to be normal."""
@@ -182,19 +235,9 @@ class BaseBetaCovariance(
 
     def _check_parameters(self) -> None:
         check_choice("covariance_type", self.covariance_type, ("auto", "full", "diag"))
-        check_positive("contamination", self.contamination, also=("auto",))
-        if not isinstance(self.contamination, str) and self.contamination > 0.5:
-            raise ValueError(
-                f"contamination must be at most 0.5, got {self.contamination}."
-            )
-        check_non_negative("score_beta", self.score_beta)
-        check_flag("assume_centered", self.assume_centered)
+        check_non_negative("score_beta", self.score_beta, also=("auto",))
         check_iteration_parameters(self)
-
-    def _validate_training(self, X: ArrayLike) -> Floats:
-        X = validate_features(self, X, reset=True)
-        require_room(self, X.shape[1])
-        return X
+        super()._check_parameters()
 
     def _fit(
         self, X: Floats, beta: float | str, counts: Floats | None = None
@@ -223,8 +266,7 @@ class BaseBetaCovariance(
         self.dist_[unknown] = self._distances(X[unknown])
         self.beta_, self.n_iter_ = float(fit.beta), fit.n_iter
         self.weights_ = beta_weights(fit.distances, fit.beta)
-        cutoff = self._cutoff(fit)
-        self.offset_ = -cutoff * (1 + 1e-9)  # predict rounds differently
+        self._store_offset(self._cutoff(fit.copied()), self.dist_[copies(fit.counts)])
         self.support_ = self.dist_ <= -self.offset_
         self._warn_of_degeneracy(X, table)
 
@@ -235,30 +277,14 @@ class BaseBetaCovariance(
             units = measure_units(sample_rows(X))
             is_diagonal = uses_diagonal(fit.total, X.shape[1], self.covariance_type)
             fit = fit._replace(gaussian=joint_gaussian(X, table, is_diagonal))
-        self.location_ = fit.gaussian.location.copy()
-        self.covariance_ = covariance_of(X, fit)
-        deviations = np.sqrt(self.covariance_.diagonal())
-        correlation = self.covariance_ / deviations / deviations[:, None]
-        self.correlation_ = correlation.clip(-1, 1)
-        self._whitener, self._root = _symmetric_whitener(fit.gaussian, deviations)
-        self._steady = steady_whitener(self._root, units)
-        self._log_det = full_log_det(fit.gaussian)
-        with np.errstate(over="ignore"):
-            if fit.gaussian.is_diagonal:
-                self.precision_ = np.diag(self._whitener**2)
-            else:
-                self.precision_ = self._whitener @ self._whitener.T
+        self._store_normal(fit.gaussian, covariance_of(X, fit), units)
 
     def _cutoff(self, fit: Fit) -> float:
-        if not self._is_strict and isinstance(self.contamination, str):
-            return detector_cutoff(fit.copied())
-        distances = np.minimum(self.dist_[copies(fit.counts)], 1e300)
-        if not isinstance(self.contamination, str):
-            return float(np.quantile(distances, 1 - self.contamination))
-        cutoff = training_cutoff(fit.copied())
-        if distances.size <= _MOST_WITHOUT_A_FLAG:
-            return cutoff
-        return min(cutoff, order_statistic(distances, distances.size - 1))
+        if not self._is_strict:
+            return detector_cutoff(fit)
+        if (n := fit.distances.size) <= _MOST_WITHOUT_A_FLAG:
+            return training_cutoff(fit)
+        return min(training_cutoff(fit), order_statistic(fit.distances, n - 1))
 
     def _warn_of_degeneracy(self, X: Floats, table: TableFit) -> None:
         fit, is_given = table.fit, has_levels(table.ranges)
@@ -273,11 +299,7 @@ class BaseBetaCovariance(
                 f"Columns {feature_names(self, is_scant)} are mostly tied: their "
                 "variances and correlations rest on a handful of rows."
             )
-        if (rank := fit.rank + is_given.sum()) < is_given.size:
-            warn(
-                f"Most rows lie on a hyperplane of dimension {rank}: columns are "
-                "constant or collinear, or rows repeated. Rows off it are outliers."
-            )
+        self._warn_of_rank(fit.rank + is_given.sum())
 
 
 def _symmetric_whitener(

@@ -50,10 +50,10 @@ class BetaCovariance(BaseBetaCovariance):
     ----------
     beta : float or "auto", default="auto"
         How fast the weights fall. 0 gives the sample covariance; larger values reject
-        nearer outliers, at a cost in precision. "auto" drops only the rows that stand
-        apart, and does not take skew, long tails or rare categories for outliers. With
-        a number, every column is assumed to be normal. If that β makes the fit shrink
-        onto a few rows, it is lowered, with a warning.
+        nearer outliers, at a cost in precision. "auto" drops the rows that stand apart,
+        and near outliers too if the other rows are symmetric. With a number, every
+        column is assumed to be normal. If that β makes the fit shrink onto a few rows,
+        it is lowered, with a warning.
     init : "auto", "median" or (location, covariance), default="auto"
         Where the iteration starts. "auto" tries several starts, and keeps the most
         compact fit that covers most rows. "median" starts from the median and a robust
@@ -65,8 +65,9 @@ class BetaCovariance(BaseBetaCovariance):
         The share of training rows to flag, up to 0.5. "auto" flags by distance: about
         2.5% of clean normal rows, more if the columns have long tails, and any group
         that lies apart.
-    score_beta : float, default=0.1
-        The fixed β of the held-out likelihood that `score` returns.
+    score_beta : float or "auto", default="auto"
+        The fixed β of the held-out likelihood that `score` returns. "auto" goes by the
+        number of columns, and leaves out near outliers as well as far ones.
     max_iter : int, default=500
         The maximum number of iterations.
     tol : float, default=1e-6
@@ -110,7 +111,7 @@ class BetaCovariance(BaseBetaCovariance):
 
     See Also
     --------
-    sklearn.covariance.MinCovDet : The covariance of the most compact half of the rows.
+    MCDCovariance : The covariance of the most compact half of the rows.
     sklearn.covariance.EllipticEnvelope : An outlier detector based on that.
     BetaCovarianceCV : Chooses `beta` by cross-validation.
     skrobust.impute.CellwiseImputer : Finds wrong cells instead of wrong rows.
@@ -135,7 +136,7 @@ class BetaCovariance(BaseBetaCovariance):
         init: Any = "auto",
         covariance_type: str = "auto",
         contamination: float | str = "auto",
-        score_beta: float = 0.1,
+        score_beta: float | str = "auto",
         max_iter: int = MAX_ITER,
         tol: float = TOL,
         assume_centered: bool = False,
@@ -211,7 +212,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
         The share of training rows to flag, up to 0.5. "auto" flags by distance: about
         2.5% of clean normal rows, more if the columns have long tails, and any group
         that lies apart.
-    score_beta : float, default=0.1
+    score_beta : float or "auto", default=0.1
         The fixed β of the held-out likelihood by which the candidates are compared, and
         which `score` returns.
     max_iter : int, default=500
@@ -276,7 +277,7 @@ class BetaCovarianceCV(BaseBetaCovariance):
         init: Any = "auto",
         covariance_type: str = "auto",
         contamination: float | str = "auto",
-        score_beta: float = 0.1,
+        score_beta: float | str = 0.1,
         max_iter: int = MAX_ITER,
         tol: float = TOL,
         assume_centered: bool = False,

@@ -1,13 +1,17 @@
 """The held-out criterion of Mollah and Bhattacharjee (section 2.1), in logs."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import chdtri, logsumexp
 
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.arguments import check_non_negative
 from skrobust._core.inputs.weights import part_of, total_of
+from skrobust._divergence.automatic import fit_table
 from skrobust._divergence.gaussian import squared_distances
 from skrobust._divergence.search import fit_gaussian
+from skrobust._divergence.tuning import automatic_beta
 
 _FEWEST_TO_SCREEN = 10
 
@@ -17,16 +21,21 @@ class HeldOutLikelihood:
 
     At a small β it would reward a fit that stretches to cover a far cluster. So plain
     outliers among these rows get weight 0, as any fit that rejects them gives anyway.
+    With "auto", so do all that the automatic fit of these rows drops.
     """
 
-    def __init__(self, X: Floats, beta: float, counts: Floats | None = None) -> None:
-        check_non_negative("score_beta", beta)
-        self.X, self.beta, self.counts = X, beta, counts
-        self.n_rows = total_of(len(X), counts)
-        if beta > 0 and len(X) >= _FEWEST_TO_SCREEN:
+    def __init__(self, X: Floats, beta: Any, counts: Floats | None = None) -> None:
+        check_non_negative("score_beta", beta, also=("auto",))
+        self.X, self.counts, self.n_rows = X, counts, total_of(len(X), counts)
+        self.beta = automatic_beta(np.inf, X.shape[1]) if beta == "auto" else beta
+        if beta == 0 or len(X) < _FEWEST_TO_SCREEN:
+            return
+        if beta == "auto":
+            is_near = np.isfinite(fit_table(X, counts=counts).fit.distances)
+        else:
             own = fit_gaussian(X, counts=counts)
             is_near = own.distances <= 3 * chdtri(max(own.rank, 1), 1e-4)
-            self.X, self.counts = X[is_near], part_of(counts, is_near)
+        self.X, self.counts = X[is_near], part_of(counts, is_near)
 
     def of(self, location: Floats, whitener: Floats, log_det: float) -> float:
         distances, beta = squared_distances(self.X, location, whitener), self.beta

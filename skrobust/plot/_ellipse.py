@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from skrobust._core.inputs.tables import column_labels, validate_features
 from skrobust._divergence.tuning import FLAGGED_SHARE
-from skrobust.covariance import BetaCovariance, BetaCovarianceCV
+from skrobust.covariance import BetaCovariance, BetaCovarianceCV, MCDCovariance
 from skrobust.plot._axes import Display, fitted_model, plain
 
 
@@ -56,11 +56,13 @@ class ToleranceEllipseDisplay(Display):
         features: tuple[int | str, int | str] = (0, 1),
         ax: Any = None,
     ) -> Self:
-        """Draw two `features` of `X`, by number or name, under a `BetaCovariance`.
+        """Draw two `features` of `X`, by number or name, under a robust covariance.
 
         The estimator may be in a pipeline or a search. `ax` goes to `plot`.
         """
-        model, X = fitted_model(estimator, X, BetaCovariance, BetaCovarianceCV)
+        model, X = fitted_model(
+            estimator, X, BetaCovariance, BetaCovarianceCV, MCDCovariance
+        )
         names = column_labels(model)
         numbers = {key: j for j, name in enumerate(names) for key in (j, name)}
         if len(features) != 2 or not set(features) <= set(numbers):

@@ -11,7 +11,7 @@ from skrobust import regression
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.frames import row_labels
 from skrobust._divergence.tuning import FLAGGED_SHARE
-from skrobust.covariance import BetaCovariance, BetaCovarianceCV
+from skrobust.covariance import BetaCovariance, BetaCovarianceCV, MCDCovariance
 from skrobust.decomposition import BetaPCA
 from skrobust.plot._axes import FARTHEST, Display, fitted_model, label_rows
 from skrobust.scale import qn
@@ -158,13 +158,13 @@ class DistanceDistanceDisplay(_OutlierMap):
     def from_estimator(
         cls, estimator: Any, X: ArrayLike, *, ax: Any = None, n_labels: int = 5
     ) -> Self:
-        """Draw the rows of `X` under a fitted `BetaCovariance` or `BetaCovarianceCV`.
+        """Draw the rows of `X` under a fitted estimator of `skrobust.covariance`.
 
         It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
         """
         given, (model, X) = (
             X,
-            fitted_model(estimator, X, BetaCovariance, BetaCovarianceCV),
+            fitted_model(estimator, X, BetaCovariance, BetaCovarianceCV, MCDCovariance),
         )
         with warnings.catch_warnings(action="ignore"):  # the robust fit has warned
             classical = BetaCovariance(beta=0).fit(X)

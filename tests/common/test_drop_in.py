@@ -46,6 +46,7 @@ NAMESAKES = {
         linear_model.RidgeCV,
     ],
     "BetaCovariance": [covariance.MinCovDet, covariance.EllipticEnvelope],
+    "MCDCovariance": [covariance.MinCovDet],
     "BetaLDA": [discriminant.LinearDiscriminantAnalysis],
     "BetaQDA": [discriminant.QuadraticDiscriminantAnalysis],
     "MultinomialMixtureLogit": [linear_model.LogisticRegression],
