@@ -8,6 +8,7 @@ unit of a step beyond them. The range of a measurement has no ends.
 import numpy as np
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.stats.ties import merge_ties
 from skrobust._divergence.gaussian import (
     measure_units,
     run_lengths,
@@ -32,7 +33,7 @@ def find_levels(X: Floats, *, is_detector: bool = False) -> Floats:
     ranges, n_levels = _ranges_and_counts(sample)
     if len(sample) < len(X):  # it can miss a rare level
         for j in np.flatnonzero(n_levels):
-            ranges[:, [j]], n_levels[[j]] = _ranges_and_counts(X[:, [j]])
+            ranges[:, [j]], n_levels[[j]] = _ranges_and_counts(merge_ties(X[:, [j]]))
     is_given, n_measured = n_levels >= 2, np.count_nonzero(n_levels == 0)
     if is_detector and np.count_nonzero(n_levels > 2) > n_measured:
         is_given = n_levels == 2
@@ -85,15 +86,16 @@ def distances_given_levels(
     return distances + excess_over_levels(X, ranges)
 
 
-def scant_columns(X: Floats) -> Mask:
-    """The columns that are constant but for a handful of rows."""
+def scant_columns(X: Floats, least: int = 1) -> Mask:
+    """The columns that are constant but for a handful of rows, and `least` or more."""
     first = np.sort(X[: 2 * _HANDFUL + 1], axis=0)
     is_scant = np.zeros(X.shape[1], dtype=bool)
     if len(X) > 2 * _HANDFUL:
         common = first[_HANDFUL]
         suspects = np.count_nonzero(first != common, axis=0) <= _HANDFUL
         n_others = np.count_nonzero(X[:, suspects] != common[suspects], axis=0)
-        is_scant[suspects] = (n_others > 0) & (n_others <= min(_HANDFUL, len(X) // 20))
+        most = min(_HANDFUL, len(X) // 20)
+        is_scant[suspects] = (least <= n_others) & (n_others <= most)
     return is_scant
 
 

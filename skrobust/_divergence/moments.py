@@ -26,6 +26,7 @@ from skrobust._divergence.search import (
 )
 
 _MOST_COMPONENTS = 20
+_MOST_HIDDEN = 0.25  # the share of outliers that Hubert et al. (2005) allow in PCA
 
 
 class Moments(NamedTuple):
@@ -65,6 +66,7 @@ def robust_moments(
         points = measurements(X, table.ranges, table.effects)
         fit = fit._replace(distances=fit.gaussian.distances(points))
     warn_of_fit(X, fit, estimator.beta, subject)
+    warn_of_relation(table, subject)
     return moments_of(X, table, is_automatic)
 
 
@@ -149,6 +151,17 @@ def warn_of_fit(X: Floats, fit: Fit, beta: float | str, subject: str) -> None:
         )
 
 
+def warn_of_relation(table: TableFit, subject: str = "The fit") -> None:
+    """Rounding hides a hyperplane from the rank, though it drops rows just the same."""
+    share = np.isinf(table.fit.copied().distances).mean()
+    if table.region and table.region.has_relation and share > 0.1:
+        warn(
+            f"{subject} drops {share:.0%} of the rows. The others obey a linear "
+            "relation exactly but for rounding: columns are mostly equal or constant. "
+            "If rows may differ from it, remove one of those columns."
+        )
+
+
 def _degenerate_rank(X: Floats, fit: Fit) -> int | None:
     """The fit's rank, if rows are lost or repeated. Mere collinearity is harmless."""
     p = X.shape[1]
@@ -178,9 +191,12 @@ def _also_weigh_by_components(
     # Unlike BLAS, this rounds a row's copies alike, so that they stay ties.
     scores = np.einsum("ij,kj->ik", (X[alive] - gaussian.location) / unit, components)
     scores, ranges = np.ascontiguousarray(scores), no_levels(len(components))
-    second = (
-        fit_table(scores, ranges=ranges).fit if is_automatic else fit_gaussian(scores)
-    )
+    if not is_automatic:
+        second = fit_gaussian(scores)
+    else:
+        second = fit_table(scores, ranges=ranges, closely=False).fit
+        if np.isinf(second.distances).mean() > _MOST_HIDDEN:  # a group of the table's
+            return shares, fit.beta
     combined = np.zeros_like(shares)
     combined[alive] = shares[alive] * second.shares()
     return combined / combined.sum(), second.beta

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.stats.regular import regular_rows
@@ -30,6 +31,7 @@ class Region(NamedTuple):
     cutoff: float
     law: WilsonHilferty  # of their distances
     inner: Gaussian  # the fit of the rows from which they grew
+    has_relation: bool  # whether rounding is half their deviation in some direction
 
     def holds(self, points: Floats) -> Mask:
         return self.gaussian.distances(points) <= self.cutoff
@@ -62,11 +64,13 @@ def find_region(
         first = points.compress(start & rows, axis=0)
         center = first.mean(axis=0) * (not is_pinned)
         inner = normal_of(center, first - center)
+    errors = inner.whitener.T * np.sqrt(rounding)  # those of rounding, whitened
+    has_relation = bool(errors.ndim == 2 and errors.any() and norm(errors, 2) > 0.5)
     whole, inner = (
         fit._replace(location=origin + fit.location * fit.scales, is_pinned=is_pinned)
         for fit in (whole, inner)
     )
-    region = Region(whole, cutoff, WilsonHilferty.of(distances), inner)
+    region = Region(whole, cutoff, WilsonHilferty.of(distances), inner, has_relation)
     return region, effects * units.scales
 
 

@@ -16,6 +16,7 @@ from skrobust._core.inputs.arguments import (
 from skrobust._core.inputs.weights import copies, part_of, total_of
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.parallel.threads import interruptible, single_threaded_blas
+from skrobust._core.stats.ties import merge_ties
 from skrobust._core.warn import warn
 from skrobust._divergence.gaussian import (
     CovarianceOverflow,
@@ -110,9 +111,10 @@ def sample_indices(n_rows: int, n_features: int) -> Indices | slice:
 def sample_rows(
     X: Floats, counts: Floats | None = None, among: Mask | None = None
 ) -> Floats:
+    """Copies of the rows to measure and search on, in which blurred ties are exact."""
     indices = np.arange(len(X)) if among is None else np.flatnonzero(among)
     indices = indices[copies(part_of(counts, indices))]
-    return X.take(indices[sample_indices(indices.size, X.shape[1])], axis=0)
+    return merge_ties(X.take(indices[sample_indices(indices.size, X.shape[1])], axis=0))
 
 
 def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> None:

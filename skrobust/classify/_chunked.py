@@ -15,7 +15,7 @@ from skrobust._divergence.search import sample_size
 
 
 def _fit(model: Any, X: Any, y: Any, source: Source) -> None:
-    training = model._validate_training(X, y, None)
+    training = model._validate_training(X, y, None, is_sample=len(X) < source.n_rows)
     model.priors_ = model._validate_priors(source.counts)
     with single_threaded_blas():
         fits, labels = model._search(training), model.classes_.tolist()

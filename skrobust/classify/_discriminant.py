@@ -126,6 +126,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     """
 
     _low_rank: tuple[Floats, Floats] | None = None  # a root, and a diagonal to add
+    _is_pooled = True
 
     def __init__(
         self,

@@ -51,7 +51,7 @@ from skrobust._divergence.levels import (
     no_levels,
     scant_columns,
 )
-from skrobust._divergence.moments import joint_gaussian
+from skrobust._divergence.moments import joint_gaussian, warn_of_relation
 from skrobust._divergence.search import (
     check_iteration_parameters,
     covariance_of,
@@ -178,7 +178,7 @@ class BaseCovariance(
         return distances_given_levels(X, *self._judge)
 
     def _verdict(self, X: Any, y: Any) -> Verdict:
-        scores, ranges = -self.score_samples(X), self._judge and self._judge[0]
+        scores, ranges = -self.score_samples(X), (self._judge or [None])[0]
         normal = [self.location_], [self._whitener]
         return blame_cells(X, scores, scores > -self.offset_, *normal, None, ranges)
 
@@ -300,6 +300,7 @@ class BaseBetaCovariance(BaseCovariance):
                 "variances and correlations rest on a handful of rows."
             )
         self._warn_of_rank(fit.rank + is_given.sum())
+        warn_of_relation(table)
 
 
 def _symmetric_whitener(

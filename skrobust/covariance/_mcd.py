@@ -54,14 +54,22 @@ class MCDCovariance(BaseCovariance):
 
     Attributes
     ----------
-    location_, raw_location_ : ndarray of shape (n_features,)
-        The means of the rows in `support_` and in `raw_support_`.
-    covariance_, raw_covariance_ : ndarray of shape (n_features, n_features)
-        Their covariances. Only the first is scaled to be right for normal data.
-    support_, raw_support_ : ndarray of shape (n_samples,)
-        True for the rows of the final fit, and for the `h` rows of the raw one.
-    precision_, correlation_ : ndarray of shape (n_features, n_features)
-        The inverse of `covariance_`, and its correlations.
+    location_ : ndarray of shape (n_features,)
+        The mean of the rows in `support_`.
+    covariance_ : ndarray of shape (n_features, n_features)
+        Their covariance, scaled to be right for normal data.
+    precision_ : ndarray of shape (n_features, n_features)
+        Its inverse.
+    correlation_ : ndarray of shape (n_features, n_features)
+        Its correlations.
+    support_ : ndarray of shape (n_samples,)
+        True for the rows of the final fit.
+    raw_support_ : ndarray of shape (n_samples,)
+        True for the `h` rows of the raw fit.
+    raw_location_ : ndarray of shape (n_features,)
+        Their mean.
+    raw_covariance_ : ndarray of shape (n_features, n_features)
+        Their covariance, not scaled.
     dist_ : ndarray of shape (n_samples,)
         The training rows' squared Mahalanobis distances.
     h_ : int

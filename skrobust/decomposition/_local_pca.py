@@ -15,7 +15,9 @@ from skrobust._core.inputs.arguments import check_count, resolve_n_components
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import require_rows, validate_features
 from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
+from skrobust._core.outlier_table import OutlierTableMixin, Verdict
 from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.stats.blame import blame_cells
 from skrobust._core.warn import warn
 from skrobust._divergence.gaussian import in_original_units, squared_distances
 from skrobust._divergence.moments import warn_of_fit
@@ -30,7 +32,9 @@ from skrobust.decomposition._structures import find_structures
 
 
 @pairs_rows_in("transform")
-class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+class BetaLocalPCA(
+    OutlierTableMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
+):
     """Find several separate clouds of rows, and the principal components of each.
 
     Each cloud is called a structure. Their number is found automatically, and scattered
@@ -191,6 +195,11 @@ class BetaLocalPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator)
     def _validate(self, X: ArrayLike) -> Floats:
         check_is_fitted(self, "means_")
         return validate_features(self, X, reset=False)
+
+    def _verdict(self, X: Any, y: Any) -> Verdict:
+        ratios = self._distances(self._validate(X)) / self._cutoffs
+        scores, normals = ratios.min(axis=1), (self.means_, self._whiteners)
+        return blame_cells(X, scores, scores > 1, *normals, ratios.argmin(axis=1))
 
     def _distances(self, X: Floats) -> Floats:
         pairs = zip(self.means_, self._whiteners, strict=True)

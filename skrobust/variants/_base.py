@@ -16,7 +16,10 @@ from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import resolve_h
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
+from skrobust._core.inputs.tables import column_labels
 from skrobust._core.numeric.selection import lowest
+from skrobust._core.outlier_table import Cell, OutlierTableMixin, Verdict
+from skrobust._core.stats.blame import Normal
 from skrobust._selection.elliptical import Gaussian, Student
 from skrobust._selection.model import Model, Parameters
 from skrobust.variants._models.categorical import Categorical
@@ -36,7 +39,11 @@ MODELS: dict[str, type[Model]] = {
 
 @pairs_rows_in("transform", "fit_transform")
 class BaseSelector(
-    OutlierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
+    OutlierTableMixin,
+    OutlierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    Estimator,
 ):
     """Every method takes `groups` and `prior` as `fit` does, and answers per object."""
 
@@ -143,14 +150,53 @@ class BaseSelector(
         )
         return split_variants(table, self._n_variants, groups, prior)
 
+    def _verdict(self, X: Any, y: Any) -> Verdict:
+        """Blame the cell of the best variant that costs it the most density."""
+        variants = self._read(X, None, None)
+        if not variants.has_variant.all():
+            raise ValueError("outlier_table needs a variant in every row of X.")
+        best, scores = self._best(variants)
+        names, d = column_labels(self), variants.values.shape[1]
+
+        def blame(rows: Indices) -> list[Cell]:
+            values = variants.values[best[rows]]
+            expected = self._expected(values, variants.values[best])
+            gains = [
+                self._log_likelihoods(np.where(np.arange(d) == j, expected, values))
+                for j in range(d)
+            ]
+            firsts, worst = d * variants.indices[best[rows]], np.argmax(gains, axis=0)
+            return [
+                (names[firsts[i] + j], values[i, j], expected[i, j])
+                for i, j in enumerate(worst)
+            ]
+
+        return Verdict(-scores, scores < self.offset_, blame)
+
+    def _expected(self, values: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """Each cell given the rest of its row; for a user's model, `table`'s median."""
+        fitted = self._parameters
+        if np.ndim(fitted.get("whitener", 0)) == 2:
+            return Normal(fitted["location_"], fitted["whitener"]).compare(values)[1]
+        if self._model_name == "categorical":
+            pairs = zip(fitted["categories_"], fitted["probabilities_"], strict=True)
+            usual = np.array([c[shares.argmax()] for c, shares in pairs], values.dtype)
+        else:
+            usual = fitted.get("location_", np.median(table, axis=0))
+        usual = usual.round() if self._model_name == "poisson" else usual
+        return np.broadcast_to(usual, values.shape)
+
+    def _log_likelihoods(self, values: np.ndarray) -> Floats:
+        if self._model_name == "categorical":
+            values = encode(values, self._parameters["categories_"])
+        model = Custom if self._model_name is None else MODELS[self._model_name]
+        return model.score(values, self._parameters)
+
     def _best(self, variants: Variants) -> tuple[Indices, Floats]:
         """The row and the score of each object's best variant."""
         values, objects = variants.values, variants.objects
         if not len(objects):
             return np.empty(0, np.intp), np.empty(0)
-        if self._model_name == "categorical":
-            values = encode(values, self._parameters["categories_"])
-        model = Custom if self._model_name is None else MODELS[self._model_name]
-        scores = objects.weigh(model.score(values, self._parameters))
+        scores = objects.weigh(self._log_likelihoods(values))
         rows = objects.best_rows(scores, len(objects))
         return rows, scores[rows]

@@ -120,3 +120,30 @@ def test_small_or_singular_classes_are_regularised(Classifier, size):
     model = Classifier().fit(X, y)
     assert np.isfinite(model.predict_log_proba(fresh)).all()
     assert_array_equal(model.predict(fresh), y)
+
+
+@pytest.mark.parametrize("Classifier", [BetaLDA, BetaQDA])
+@pytest.mark.parametrize("n_seen", [0, 1, 3])
+def test_a_level_of_a_handful_of_rows_changes_no_prediction(Classifier, n_seen):
+    y = np.arange(300) % 3 == 0
+    X = np.random.default_rng(0).normal(size=(300, 4)) + 1.5 * y[:, None]
+    X[:, 3] = np.arange(300) < n_seen
+    model, new = Classifier().fit(X, y), X.copy()
+    new[:, 3] = 1
+    assert_allclose(model.predict_proba(new), model.predict_proba(X))
+    assert model.score(new, y) > 0.85
+
+
+def test_a_level_that_marks_a_tiny_class_counts():
+    y = np.repeat([0, 1, 2], [100, 100, 4])
+    X = np.column_stack([np.random.default_rng(0).normal(size=204) + (y == 1), y == 2])
+    assert (BetaLDA().fit(X, y).predict(X[200:]) == 2).all()
+
+
+@pytest.mark.parametrize(("n", "p"), [(150, 50), (300, 40)])
+def test_new_rows_of_uneven_noise_are_seldom_outliers(n, p):
+    rng, y = np.random.default_rng(0), np.arange(n + 600) % 3
+    Z = rng.normal(size=(y.size, p)) * rng.lognormal(0, 0.3, (y.size, 1))
+    Z += rng.normal(0, 0.5, (3, p))[y]
+    X = Z * np.logspace(0, -4, p) @ np.linalg.qr(rng.normal(size=(p, p)))[0]
+    assert BetaLDA().fit(X[:n], y[:n]).is_outlier(X[n:]).mean() < 0.12

@@ -11,7 +11,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
-from skrobust import BetaCovariance, BetaCovarianceCV
+from skrobust import BetaCovariance, BetaCovarianceCV, BetaPCA
 from skrobust._divergence import iteration
 from skrobust.datasets import load_hbk
 
@@ -224,3 +224,35 @@ def test_threads_share_a_long_table_and_change_nothing(monkeypatch):
     shared = BetaCovariance(n_jobs=2).fit(X)
     assert len(threads) > 1
     assert_equal(vars(shared) | {"n_jobs": None}, vars(serial))
+
+
+@pytest.mark.parametrize("shift", [[3.5] * 5, [0, 0, 0, 0, 8]])
+def test_a_bare_search_picks_a_beta_that_rejects_a_near_cluster(shift):
+    X, is_bad = normal(300, 5), np.arange(300) % 5 == 0
+    X[is_bad] += shift
+    search = GridSearchCV(BetaCovariance(), {"beta": [0.05, 0.1, 0.2, 0.3]}, cv=3)
+    assert np.mean(search.fit(X).predict(X[is_bad]) < 0) > 0.95
+
+
+@pytest.mark.parametrize("n", [400, 5000])
+def test_levels_blurred_by_float_error_are_levels(n):
+    rng = np.random.default_rng(0)
+    starts = rng.uniform(0, 1000, n).round(1)
+    lengths = rng.choice([0.1, 0.3, 0.6], n, p=[0.7, 0.2, 0.1])
+    blurred, exact = (
+        BetaCovariance().fit(np.column_stack([column, normal(n, 1)]))
+        for column in ((starts + lengths).round(1) - starts, lengths)
+    )
+    assert_array_equal(blurred.support_, exact.support_)
+
+
+def test_rows_dropped_for_a_relation_between_whole_numbers_are_warned_of():
+    rng = np.random.default_rng(0)
+    built = rng.integers(1900, 2000, 600)
+    delay = np.where(rng.random(600) < 0.7, rng.random(600) < 0.4, 2010 - built)
+    X = np.column_stack([built, built + delay, normal(600, 1)])
+    for model in (BetaCovariance(), BetaPCA()):
+        with pytest.warns(UserWarning, match="drops .* exactly but for rounding"):
+            model.fit(X)
+    X[:, 1] = built + rng.integers(0, 2, 600)  # a relation of all rows is harmless
+    assert BetaCovariance().fit(X).support_.mean() > 0.95

@@ -128,3 +128,12 @@ def test_outliers_ruin_cca_but_not_its_twin():
 
     assert agreement(CCA(1)) < 0.85
     assert agreement(BetaCCA(1)) > 0.99
+
+
+@pytest.mark.parametrize(("n_first", "n"), [(6, 12), (8, 20), (14, 40)])
+def test_pca_keeps_both_conditions_of_a_wide_table(n_first, n):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, 1000)) * rng.uniform(0.1, 0.4, 1000)
+    X[:n_first, :100] += rng.normal(0, 0.5, 100)
+    X[-1] += rng.normal(0, 0.8, 1000)
+    assert np.flatnonzero(BetaPCA(2).fit(X).weights_ < 0.1).tolist() == [n - 1]

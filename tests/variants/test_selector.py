@@ -431,3 +431,18 @@ def test_generator_follows_the_paper():
         j = np.arange(len(given)) + (2 if truth[i] >= 0 else 1)
         expected = 3 * np.sin((i + 1) * j[:, None] * np.arange(1, 6))
         assert_allclose(np.sort(given, axis=0), np.sort(expected, axis=0))
+
+
+@pytest.mark.parametrize("model", ["gaussian", "spherical", "poisson", "categorical"])
+def test_the_outlier_table_blames_a_cell_of_the_best_variant(model):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.integers(99, 9999, (80, 2)), rng.integers(2, 5, (80, 2))])
+    X[5, 2:] = [3, 40]
+    selector = VariantSelector(model=model, n_variants=2, h=79, random_state=0).fit(X)
+    table = selector.outlier_table(X)
+    assert [table[key].tolist() for key in ("row", "column", "value")] == [
+        [5],
+        ["x3"],
+        [40],
+    ]
+    assert table["expected"][0] == pytest.approx(3, abs=1)

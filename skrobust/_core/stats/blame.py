@@ -44,7 +44,7 @@ def blame_cells(
         own = np.zeros(rows.size, np.intp) if components is None else components[rows]
         sizes, expected = np.empty((2, *values.shape))
         for k in np.unique(own):
-            normal = _Normal(locations[k], whiteners[k])
+            normal = Normal(locations[k], whiteners[k])
             sizes[own == k], expected[own == k] = normal.compare(values[own == k])
         if ranges is not None:
             is_level = np.isfinite(ranges[0]) & (values.clip(*ranges[:2]) == values)
@@ -75,7 +75,7 @@ def blame_responses(
         if names and regular.size >= _FEWEST_ROWS:
             known, values = np.split(values, [regular.size])
             is_remote = _are_remote(known, values)
-            joint = _Normal.of(np.hstack([known, Y[regular]]))
+            joint = Normal.of(np.hstack([known, Y[regular]]))
             sizes, expected = joint.compare(np.hstack([values, Y[rows]]))
             sizes[:, : len(names)] *= is_remote
             for i, j in enumerate(sizes.argmax(axis=1)):
@@ -111,7 +111,7 @@ def blame_labels(
                 for given in (labels, suggested)
             )
             is_remote = _are_remote(known, values, means[codes], [own, other])
-            sizes, expected = _Normal.of(known - means[codes]).compare(values - own)
+            sizes, expected = Normal.of(known - means[codes]).compare(values - own)
             for i, j in enumerate(np.where(is_remote, sizes, 0).argmax(axis=1)):
                 if is_remote[i, j]:
                     cells[i] = names[j], values[i, j], expected[i, j] + own[i, j]
@@ -120,7 +120,7 @@ def blame_labels(
     return Verdict(scores, is_flagged, blame)
 
 
-class _Normal(NamedTuple):
+class Normal(NamedTuple):
     location: Floats
     whitener: Floats
 
@@ -162,7 +162,7 @@ def _are_remote(
     The limit is the normal one or, for a long tail, that of the known cells. The two
     values of a dummy are never remote.
     """
-    normal = _Normal.of(known - known_means)
+    normal = Normal.of(known - known_means)
     limits = np.quantile(normal.compare(known - known_means)[0], 1 - _REMOTE_SHARE, 0)
     limits = np.maximum(limits, np.sqrt(chdtri(1, _REMOTE_SHARE / X.shape[1])))
     low, high = np.fmin.reduce(known), np.fmax.reduce(known)

@@ -18,8 +18,10 @@ from skrobust._core.inputs.tables import (
     validate_labels,
     validate_vector,
 )
-from skrobust._core.inputs.weights import Rows, as_counts
+from skrobust._core.inputs.weights import Rows, as_counts, copies
+from skrobust._core.outlier_table import OutlierTableMixin, Verdict
 from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._core.stats.blame import blame_cells
 from skrobust._divergence.gaussian import measure_units
 from skrobust._divergence.levels import (
     count_measured,
@@ -28,14 +30,17 @@ from skrobust._divergence.levels import (
 )
 from skrobust._divergence.moments import Moments, robust_moments
 from skrobust._divergence.search import check_beta_parameters, sample_rows
-from skrobust._divergence.tuning import normal_cutoff, widened_cutoff
+from skrobust._divergence.tuning import count_regular, normal_cutoff, widened_cutoff
 from skrobust.classify._gaussian.held_out import Scorer
 from skrobust.classify._gaussian.tuning import (
     Choice,
     choose,
+    common_values,
     least_deviations,
     with_subgroups,
 )
+
+_LEAST_LEFT = 0.05  # of a variance, once a row is left out
 
 
 class Training(NamedTuple):
@@ -47,7 +52,7 @@ class Training(NamedTuple):
     scorer: Scorer
 
 
-class GaussianBayes(ClassifierScore, Estimator):
+class GaussianBayes(OutlierTableMixin, ClassifierScore, Estimator):
     priors: ArrayLike | None
     costs: ArrayLike | None
     shrinkage: float | str | None
@@ -56,6 +61,8 @@ class GaussianBayes(ClassifierScore, Estimator):
     _ranges: Floats | None = None  # of the levels; None with a given β
     _flag_whiteners: list[Floats] | None = None  # if not those that predict
     _confidence = 1.0  # the factor of the log-likelihoods
+    _common: Floats | None = None  # the usual values of scant columns; else NaN
+    _is_pooled = False
 
     @pairs_rows
     def fit(
@@ -102,7 +109,9 @@ class GaussianBayes(ClassifierScore, Estimator):
         check_beta_parameters(self)
         check_share("shrinkage", self.shrinkage, also=("auto", None))
 
-    def _validate_training(self, X: Any, y: Any, sample_weight: Any) -> Training:
+    def _validate_training(
+        self, X: Any, y: Any, sample_weight: Any, *, is_sample: bool = False
+    ) -> Training:
         require_target(self, y)
         X = validate_features(self, X, reset=True)
         rows = Rows.of(sample_weight, X.shape)
@@ -112,6 +121,11 @@ class GaussianBayes(ClassifierScore, Estimator):
         self._costs = self._validate_costs(counts.size)
         scorer = self._check_model(X.shape, counts.size)
         self._ranges = find_levels(X) if isinstance(self.beta, str) else None
+        self._common = None
+        if self._ranges is not None and not is_sample:
+            whole = copies(rows.weights)
+            self._common = common_values(X[whole], codes[whole])
+            X = self._without_scant(X)
         weights = [
             None if rows.weights is None else as_counts(rows.weights[codes == k], 0)[0]
             for k in range(counts.size)
@@ -122,15 +136,31 @@ class GaussianBayes(ClassifierScore, Estimator):
 
     def _scores(self, X: ArrayLike) -> Floats:
         check_is_fitted(self, "means_")
+        X = self._without_scant(validate_features(self, X, reset=False))
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            likelihoods = self._log_likelihoods(validate_features(self, X, reset=False))
-            likelihoods *= self._confidence
+            likelihoods = self._log_likelihoods(X) * self._confidence
             return np.fmax(likelihoods, -1e300).clip(max=1e300) + np.log(self.priors_)
 
     def _distances(self, X: Floats, k: int) -> Floats:
-        whiteners = self._flag_whiteners
-        whitener = self._whitener_of(k) if whiteners is None else whiteners[k]
+        whitener = self._flag_whitener(k)
         return distances_of_measurements(X, self.means_[k], whitener, self._ranges)
+
+    def _flag_whitener(self, k: int) -> Floats:
+        return self._flag_whiteners[k] if self._flag_whiteners else self._whitener_of(k)
+
+    def _verdict(self, X: Any, y: Any) -> Verdict:
+        rows, classes = validate_features(self, X, reset=False), range(len(self.means_))
+        ratios = np.array(
+            [self._distances(rows, k) / self._cutoffs[k] for k in classes]
+        )
+        scores, whiteners = ratios.min(axis=0), list(map(self._flag_whitener, classes))
+        normals = self.means_, whiteners, ratios.argmin(axis=0)
+        return blame_cells(X, scores, scores > 1, *normals, self._ranges)
+
+    def _without_scant(self, X: Floats) -> Floats:
+        if self._common is None or np.isnan(self._common).all():
+            return X
+        return np.where(np.isnan(self._common), X, self._common)
 
     def _search(self, training: Training) -> list[Moments]:
         """A fit of each class; then another of each, if that is worth comparing."""
@@ -157,17 +187,22 @@ class GaussianBayes(ClassifierScore, Estimator):
         tables, weights, units, scorer = training
         choice = choose(tables, fits, self.priors_, units, scorer)
         if self.shrinkage == "auto":
-            self._store_shrunk(choice, units)
+            shrinkages = self._store_shrunk(choice, units)
         else:
             self._store(choice.classes, units, None)
+            shrinkages = np.full(len(tables), self.shrinkage or 0)
         for k, (rows, moments) in enumerate(zip(tables, choice.classes, strict=True)):
             regular = sample_rows(rows, weights[k], moments.is_regular)
             distances = self._distances(regular, k)
+            if self._flag_whitener(k).ndim == 2:  # as if each row had been left out
+                share = self.priors_[k] if self._is_pooled else 1
+                share *= (1 - shrinkages[k]) / count_regular(moments.fit)
+                distances /= np.maximum(1 - share * distances, _LEAST_LEFT)
             self._cutoffs[k] = widened_cutoff(self._cutoffs[k], distances)
         return choice.classes
 
-    def _store_shrunk(self, choice: Choice, units: Floats) -> None:
-        """Flags need the correlations, even where predictions do better without."""
+    def _store_shrunk(self, choice: Choice, units: Floats) -> Floats:
+        """Return the flags' shrinkages: they need the correlations more."""
         p, sizes = units.size, np.array([m.fit.total for m in choice.classes])
         for_flags = p / (p + sizes - 1)
         if sizes.sum() >= 2 * p:  # else any less would make every new row look far
@@ -178,6 +213,7 @@ class GaussianBayes(ClassifierScore, Estimator):
             cutoffs = self._cutoffs
             self._store(choice.classes, units, choice)
             self._cutoffs = cutoffs
+        return for_flags
 
     def _store(
         self, classes: list[Moments], units: Floats, choice: Choice | None

@@ -7,6 +7,7 @@ import numpy as np
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.inputs.weights import count_repeats, times
 from skrobust._core.numeric.selection import column_quantiles
+from skrobust._divergence.levels import scant_columns
 from skrobust._divergence.moments import Moments, classical_moments
 from skrobust._divergence.search import sample_indices, sample_rows
 from skrobust.classify._gaussian.held_out import (
@@ -41,6 +42,19 @@ def least_deviations(tables: list[Floats]) -> Floats:
         gaps = np.vstack([rows - column_quantiles(rows, [0.5]) for rows in samples])
     scarcity = np.array([min(5 * rows.shape[1] / len(rows), 1) for rows in tables])
     return np.outer(np.sqrt(scarcity), column_quantiles(np.abs(gaps), [0.5]))
+
+
+def common_values(X: Floats, codes: Indices) -> Floats:
+    """The usual value of each constant or scant column; NaN for the other columns.
+
+    A handful of rows cannot show what another value means, unless they make up a class.
+    """
+    common, is_idle = column_quantiles(X[:9], [0.5])[0], scant_columns(X, least=0)
+    for k in np.unique(codes) if is_idle.any() else ():
+        is_idle[is_idle] = (
+            np.mean(X[:, is_idle][codes == k] == common[is_idle], 0) > 0.5
+        )
+    return np.where(is_idle, common, np.nan)
 
 
 def choose(
