@@ -1,7 +1,6 @@
 """Any regressor, fitted to the rows whose held-out residuals are regular."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,17 +8,19 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.cross_fit.inner import Task, standardised
+from skrobust._core.cross_fit.inner import TargetScale, standardised
+from skrobust._core.cross_fit.responses import Spread, cut_responses
 from skrobust._core.cross_fit.trimming import CrossFit, TrimmedEstimator
 from skrobust._core.estimator import RegressorScore
 from skrobust._core.inputs.arguments import check_open_share
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import validate_targets
-from skrobust._core.numeric.selection import weighted_order_statistic
-from skrobust._core.stats.regular import regular_sizes
+from skrobust._core.stats.regular import WIDE
+from skrobust._core.warn import warn
 from skrobust.regression._inference.describing import warn_of_a_group
 
-_ROUNDING = 1e-12  # of a prediction, beside the largest response
+_SKEWED = 1.0  # the skewness that Bulmer (1979) calls high
+_MUCH = 0.1  # of the mean
 _LEVELS = np.linspace(0, 1, 1001)  # at which the errors are stored
 
 
@@ -28,8 +29,9 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
 
     A flexible model fits its own outliers, so each row is judged by a fit that has not
     seen it. Rows whose held-out error exceeds six standard deviations, or that a clear
-    gap separates from the rest, are left out of the last fit. With five folds that
-    takes 6 fits on a clean table, and otherwise 11.
+    gap separates from the rest, are left out of the last fit. So are those beyond 2.5
+    robust deviations, if the others are then predicted better. With five folds that
+    takes 6 fits on a table with normal errors, and at most 16.
 
     Parameters
     ----------
@@ -75,6 +77,8 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
     Hennig (2000). Regression fixed point clusters: motivation, consistency and
     simulations.
 
+    Rousseeuw and Leroy (1987). Robust regression and outlier detection.
+
     Examples
     --------
     >>> from sklearn.datasets import make_friedman1
@@ -87,12 +91,14 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
     [3, 40]
     """
 
+    _transformer = None
+
     def predict_interval(self, X: Any, *, coverage: float = 0.95) -> Floats:
         """Give prediction intervals, from the quantiles of the held-out errors.
 
-        All intervals have the same width, so their coverage is right on average over
-        rows. They reach no farther than the largest errors of the regular training
-        rows.
+        All intervals have the same width, on the scale that the estimator fits. So
+        their coverage is right on average over rows. They leave out the errors beyond
+        six standard deviations or a gap.
 
         Parameters
         ----------
@@ -107,13 +113,15 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
             The lower and the upper bound.
         """
         check_open_share("coverage", coverage)
-        predictions = np.reshape(self.predict(X), (-1, 1))
+        scale = TargetScale(self._transformer)
+        centers = scale.forward(np.reshape(self.predict(X), (-1, 1)))
         levels = (1 - coverage) / 2, (1 + coverage) / 2
-        return predictions + np.interp(levels, _LEVELS, self._quantiles)
+        bounds = centers + np.interp(levels, _LEVELS, self._quantiles)
+        return np.sort(scale.backward(bounds))
 
     @pairs_rows
     def is_outlier(self, X: Any, y: ArrayLike) -> Mask:
-        """Flag new rows whose errors are beyond the cutoff of ``h="auto"``.
+        """Flag new rows whose errors are beyond the cutoff of the fit.
 
         Parameters
         ----------
@@ -128,8 +136,9 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
             True for an outlier.
         """
         predictions = np.ravel(self.predict(X))
-        y, spread = self._read_y(predictions, y), _Spread(*self._spread)
-        return ~(spread.scores(y, predictions) <= spread.cutoff)
+        scale, spread = TargetScale(self._transformer), Spread(*self._spread)
+        errors = scale.errors(scale.forward(self._read_y(predictions, y)), predictions)
+        return spread.scores(errors) > spread.cutoff
 
     def _default(self) -> Any:
         return standardised(LinearRegression())
@@ -145,21 +154,19 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         return column_or_1d(y, warn=True)
 
     def _trim(self, problem: CrossFit) -> None:
-        y, counts = problem.task.y, problem.counts
-        used = counts > 0
-        start, predictions = _first_round(problem)
-        if (start != used).any() or predictions is None:
-            predictions = _held_out(problem, y, start)
-        spread = _spread_of(y, predictions, counts, start)
-        scores = np.where(used, spread.scores(y, predictions), 0)
-
-        self.inlier_mask_ = _kept(problem, scores, spread.cutoff)
-        self.outlier_scores_, self._spread = scores, tuple(spread)
-        regular = used & (scores <= spread.cutoff)
-        self._quantiles = _quantiles(y[regular] - predictions[regular], counts[regular])
-        self.estimator_ = problem.task.fit(np.flatnonzero(self.inlier_mask_))
+        cut, counts = cut_responses(problem), problem.counts
+        self.inlier_mask_, self._spread = cut.rows, tuple(cut.spread)
+        self._transformer = cut.scale.transformer
+        scores = cut.spread.scores(cut.errors)
+        self.outlier_scores_ = np.where(counts > 0, scores, 0)
+        covered = (counts > 0) & (
+            scores <= (WIDE if cut.is_close else cut.spread.cutoff)
+        )
+        self._quantiles = _quantiles(cut.errors[covered], counts[covered])
+        self.estimator_ = problem.task.fit(np.flatnonzero(cut.rows))
         if problem.h is None:
-            warn_of_a_group(np.average(~self.inlier_mask_, weights=counts))
+            warn_of_a_group(np.average(~cut.rows, weights=counts))
+            _warn_of_a_lost_tail(problem.task.y, counts, cut.rows)
 
     def _details(self, rows: Indices) -> tuple[str, dict[str, list[str]]]:
         _, deviation, cutoff = self._spread
@@ -167,84 +174,22 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         return noise, {}
 
 
-class _Spread(NamedTuple):
-    """The median and the standard deviation of the regular errors, and their cutoff."""
-
-    center: float
-    deviation: float
-    cutoff: float
-
-    def scores(self, y: Floats, predictions: Floats | float) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.abs(y - predictions - self.center) / self.deviation
-
-
-def _first_round(problem: CrossFit) -> tuple[Mask, Floats | None]:
-    """The rows to learn from, and the held-out predictions if they are of `y` itself.
-
-    One gross response would spoil the predictions of its neighbours, so the responses
-    that are extreme among all are softly winsorised. Such a row stays only if
-    the other rows predict most of its distance, as they do for a real group or tail.
-    """
-    y, counts = problem.task.y, problem.counts
-    used, median = counts > 0, _median(y, counts)
-    regular = regular_sizes(np.abs(y - median)[used], counts[used])
-    bound, sizes = regular.cutoff * regular.fit, np.abs(y - median)
-    is_extreme = used & (sizes > bound)
-    winsorised = y.copy()
-    if is_extreme.any():
-        beyond = bound * (1 + np.log(sizes[is_extreme]) - np.log(bound))
-        winsorised[is_extreme] = median + np.copysign(beyond, y[is_extreme] - median)
-
-    predictions = _held_out(problem, winsorised, used)
-    spread = _spread_of(winsorised, predictions, counts, used)
-    is_regular = _kept(problem, spread.scores(winsorised, predictions), spread.cutoff)
-    is_predicted = np.abs(winsorised - predictions) < np.abs(predictions - median)
-    start = np.where(is_extreme, is_predicted, is_regular)
-    return start, None if is_extreme.any() else predictions
-
-
-def _held_out(problem: CrossFit, y: Floats, trusted: Mask) -> Floats:
-    task = problem.task._replace(y=y)
-    return problem.folds.held_out(partial(_predict_fold, task, trusted))
-
-
-def _predict_fold(task: Task, trusted: Mask, train: Indices, test: Indices) -> Floats:
-    train = train[trusted[train]] if trusted[train].any() else train
-    predictions = np.ravel(task.fit(train).predict(task.part(test, train)))
-    if np.isnan(predictions := predictions.astype(np.float64)).any():
-        raise ValueError("The estimator predicts NaN, so rows cannot be judged by it.")
-    return predictions
-
-
-def _spread_of(
-    y: Floats, predictions: Floats, counts: Floats, trusted: Mask
-) -> _Spread:
-    """The spread of the errors about their median, by the rule for regular rows."""
-    # Where most responses are one value, their small errors say nothing of the others'.
-    is_tied = y == _median(y, counts)
-    is_inflated = _median(1.0 * is_tied, counts) == 1 and counts @ ~is_tied > 0
-    rows = (counts > 0) & ~(is_tied & is_inflated)
-    rounding = _ROUNDING * np.abs(y[trusted]).max(initial=0) + np.finfo(float).tiny
-    with np.errstate(over="ignore"):
-        errors = y[rows] - predictions[rows]
-        center = 0.0 if is_inflated else _median(errors, counts[rows])
-        regular = regular_sizes(np.abs(errors - center).clip(rounding), counts[rows])
-    return _Spread(center, regular.fit, regular.cutoff)
-
-
-def _kept(problem: CrossFit, scores: Floats, cutoff: float) -> Mask:
-    if problem.h is None:
-        return (problem.counts > 0) & (scores <= cutoff)
-    return problem.least_suspect(scores)
-
-
-def _median(values: Floats, counts: Floats) -> float:
-    half = counts.sum() / 2
-    low, high = (
-        s * weighted_order_statistic(s * values, half, counts) for s in (1, -1)
-    )
-    return low / 2 + high / 2
+def _warn_of_a_lost_tail(y: Floats, counts: Floats, kept: Mask) -> None:
+    """Of amounts, such as costs, a few real rows can hold much of the total."""
+    y = y * np.sign(y[kept].sum())
+    with np.errstate(all="ignore"):
+        mean = np.average(y[kept], weights=counts[kept])
+        second, third = (
+            np.average((y[kept] / mean - 1) ** k, weights=counts[kept]) for k in (2, 3)
+        )
+        lost = 1 - mean / np.average(y[y >= 0], weights=counts[y >= 0])
+    if y[kept].min() >= 0 and third > _SKEWED * second**1.5 and lost > _MUCH:
+        warn(
+            f"y is skewed, and dropping {np.average(~kept, weights=counts):.1%} of the "
+            f"rows shrinks its mean by {lost:.0%}. If they are a real tail, predicted "
+            "totals are that much too small. Look at outlier_table(), and if the rows "
+            "are right, keep them with h=1.0."
+        )
 
 
 def _quantiles(errors: Floats, counts: Floats) -> Floats:

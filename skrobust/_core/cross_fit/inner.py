@@ -1,16 +1,21 @@
 """The estimator inside: its default, its seeds, and the rows that it is given."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import clone
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.validation import has_fit_parameter
 
-from skrobust._core.arrays import Indices
+from skrobust._core.arrays import Floats, Indices
+from skrobust._core.numeric.selection import weighted_median
+from skrobust._core.stats.regular import regular_sizes
+from skrobust._core.wrappers import unwrap
 
 LARGEST = 1e152  # whose squares still add up
 
@@ -40,6 +45,37 @@ class Task(NamedTuple):
         if isinstance(value, list):
             return len(value) == self.y.size
         return getattr(value, "shape", ())[:1] == self.y.shape
+
+
+class TargetScale(NamedTuple):
+    """The scale on which a regressor fits y: that of a transformer, or else y's own."""
+
+    transformer: Any = None
+
+    @classmethod
+    def of(cls, estimator: Any, y: Floats, counts: Floats) -> Self:
+        inner = unwrap(estimator, None)[0]
+        inner = getattr(inner, "estimator", inner)  # that of a search
+        if not isinstance(inner, TransformedTargetRegressor):
+            return cls()
+        y = y[regular_sizes(np.abs(y - weighted_median(y, counts)), counts).rows]
+        bare = clone(inner).set_params(regressor=DummyRegressor(), check_inverse=False)
+        with np.errstate(all="ignore"):
+            return cls(bare.fit(y[:, None], y).transformer_)
+
+    def forward(self, y: Floats, method: str = "transform") -> Floats:
+        if self.transformer is None:
+            return y
+        with np.errstate(all="ignore"):
+            column = getattr(self.transformer, method)(y.reshape(-1, 1).copy())
+        return np.asarray(column, np.float64).reshape(y.shape)
+
+    def backward(self, y: Floats) -> Floats:
+        return self.forward(y, "inverse_transform")
+
+    def errors(self, transformed: Floats, predictions: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return transformed - self.forward(predictions)
 
 
 def columns_for(estimator: Any, X: Any, fitted: np.ndarray) -> Any:

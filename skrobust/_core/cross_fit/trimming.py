@@ -48,6 +48,21 @@ class CrossFit(NamedTuple):
     counts: Floats
     h: float | None
 
+    def evidence(self, strata: Indices | None = None) -> Floats:
+        """How many observations each row is, in a likelihood or a test.
+
+        Whole weights are copies. Any others are scaled to Kish's effective number of
+        rows. A weight that all rows of a stratum share says nothing of their number.
+        """
+        counts, used = self.counts, self.counts > 0
+        strata = np.zeros(used.size, np.intp) if strata is None else strata
+        means = np.bincount(strata, counts) / np.bincount(strata, used).clip(1)
+        relative = counts / np.where(used, means[strata], 1)
+        if np.allclose(relative, used):
+            return 1.0 * used
+        is_whole = np.allclose(counts, np.rint(counts), rtol=1e-12, atol=0)
+        return counts if is_whole else relative * relative.sum() / (relative @ relative)
+
     def least_suspect(self, scores: Floats) -> Mask:
         """The first rows, by their scores, to make up a weight of `h`."""
         assert self.h is not None
