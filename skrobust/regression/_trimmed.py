@@ -137,8 +137,8 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         """
         predictions = np.ravel(self.predict(X))
         scale, spread = TargetScale(self._transformer), Spread(*self._spread)
-        errors = scale.errors(scale.forward(self._read_y(predictions, y)), predictions)
-        return spread.scores(errors) > spread.cutoff
+        y = scale.forward(self._read_y(predictions, y))
+        return spread.scores(y, scale.forward(predictions)) > spread.cutoff
 
     def _default(self) -> Any:
         return standardised(LinearRegression())
@@ -154,22 +154,21 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         return column_or_1d(y, warn=True)
 
     def _trim(self, problem: CrossFit) -> None:
-        cut, counts = cut_responses(problem), problem.counts
-        self.inlier_mask_, self._spread = cut.rows, tuple(cut.spread)
-        self._transformer = cut.scale.transformer
-        scores = cut.spread.scores(cut.errors)
-        self.outlier_scores_ = np.where(counts > 0, scores, 0)
-        covered = (counts > 0) & (
-            scores <= (WIDE if cut.is_close else cut.spread.cutoff)
+        (cut, scale), counts = cut_responses(problem), problem.counts
+        self.inlier_mask_, self.outlier_scores_ = cut.rows, cut.scores
+        self._spread, self._transformer = tuple(cut.spread), scale.transformer
+        rows = (counts > 0) & (
+            cut.scores <= (WIDE if cut.is_close else cut.spread.cutoff)
         )
-        self._quantiles = _quantiles(cut.errors[covered], counts[covered])
+        errors = scale.forward(problem.task.y[rows]) - cut.predictions[rows]
+        self._quantiles = _quantiles(errors, counts[rows])
         self.estimator_ = problem.task.fit(np.flatnonzero(cut.rows))
         if problem.h is None:
             warn_of_a_group(np.average(~cut.rows, weights=counts))
             _warn_of_a_lost_tail(problem.task.y, counts, cut.rows)
 
     def _details(self, rows: Indices) -> tuple[str, dict[str, list[str]]]:
-        _, deviation, cutoff = self._spread
+        deviation, cutoff = self._spread[1:3]
         noise = f"Held-out deviation: {deviation:.5g}; regular up to {cutoff:g} of them"
         return noise, {}
 

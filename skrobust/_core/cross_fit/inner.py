@@ -73,10 +73,6 @@ class TargetScale(NamedTuple):
     def backward(self, y: Floats) -> Floats:
         return self.forward(y, "inverse_transform")
 
-    def errors(self, transformed: Floats, predictions: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return transformed - self.forward(predictions)
-
 
 def columns_for(estimator: Any, X: Any, fitted: np.ndarray) -> Any:
     """`X`, or of a precomputed kernel the columns of the rows that were `fitted`."""

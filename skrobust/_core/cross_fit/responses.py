@@ -5,7 +5,7 @@ Rousseeuw and Leroy (1987), and is taken if the held-out errors speak for it.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betainc, chdtri, ndtr, ndtri
@@ -13,9 +13,10 @@ from scipy.special import betainc, chdtri, ndtr, ndtri
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.cross_fit.inner import TargetScale, Task
 from skrobust._core.cross_fit.trimming import CrossFit
+from skrobust._core.inputs.weights import copies
 from skrobust._core.numeric.selection import weighted_median, weighted_order_statistic
 from skrobust._core.stats.consistency import MAD_CONSTANT
-from skrobust._core.stats.regular import regular_sizes
+from skrobust._core.stats.regular import WIDE, regular_sizes
 from skrobust._core.stats.ties import grid_step
 from skrobust._core.warn import warn
 
@@ -25,25 +26,30 @@ _OF_RANGE, _OF_SIZE = 1e-12, 16 * np.finfo(np.float64).eps
 
 
 class Spread(NamedTuple):
-    """The median and the standard deviation of the regular errors, and their cutoff."""
+    """The median and the standard deviation of the regular errors, and their cutoff.
+
+    The deviation is at least the `local` one, which is given at some predictions.
+    """
 
     center: float
     deviation: float
     cutoff: float
+    knots: Any = (0,)
+    local: Any = (0,)
 
-    def scores(self, errors: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            scores = np.abs(errors - self.center) / self.deviation
+    def scores(self, y: Floats, predictions: Floats) -> Floats:
+        local = np.interp(predictions, self.knots, self.local).clip(self.deviation)
+        with np.errstate(over="ignore", invalid="ignore"):
+            scores = np.abs(y - predictions - self.center) / local
         return np.where(np.isnan(scores), np.inf, scores)
 
 
 class Cut(NamedTuple):
-    """Held-out predictions, their errors on a `scale`, and the `rows` to keep."""
+    """Held-out predictions on the estimator's scale, and the `rows` to keep by them."""
 
     predictions: Floats
-    scale: TargetScale
-    errors: Floats
     spread: Spread
+    scores: Floats
     rows: Mask
 
     @property
@@ -51,22 +57,22 @@ class Cut(NamedTuple):
         return self.spread.cutoff == _CLOSE
 
 
-def cut_responses(problem: CrossFit) -> Cut:
-    """The wide or the close cut. Responses that the estimator refuses err by NaN."""
+def cut_responses(problem: CrossFit) -> tuple[Cut, TargetScale]:
+    """The wide or the close cut. A response that the estimator refuses is dropped."""
     y, used = problem.task.y, problem.counts > 0
     try:
-        return _Judge(problem).cut()
+        return (judge := _Judge(problem)).cut(), judge.scale
     except ValueError:  # no tag tells the domain of a loss, a link or a logarithm
         refused = used & (y < 0 if y[used].min() < 0 else y == 0)
         if not 0 < refused.sum() < used.sum() / 2:
             raise
-    cut = cut_responses(problem._replace(counts=problem.counts * ~refused))
+    cut, scale = cut_responses(problem._replace(counts=problem.counts * ~refused))
     if y[refused].max() == 0 or np.ptp(y[refused]):  # else it is a code, such as -9999
         warn(
             f"The estimator refuses {refused.sum()} responses that are not positive, "
             "so their rows are dropped. If they are right, take another estimator."
         )
-    return cut._replace(errors=np.where(refused, np.nan, cut.errors))
+    return cut._replace(scores=np.where(refused, np.inf, cut.scores)), scale
 
 
 class _Judge:
@@ -106,7 +112,8 @@ class _Judge:
             return wide
         close = self._close_cut(self._held_out(first.rows & wide.rows), wide)
         with np.errstate(all="ignore"):
-            return close if _is_better(close, wide, evidence[wide.rows]) else wide
+            is_better = _is_better(close, wide, self.y, evidence[wide.rows])
+        return close if is_better else wide
 
     def _wide_cut(self) -> Cut:
         """One gross response would spoil its neighbours' predictions, so cut twice.
@@ -125,47 +132,72 @@ class _Judge:
         first = self._regular_cut(y, self._held_out(self.used, responses))
         if not is_extreme.any() and (first.rows == self.used).all():
             return first
-        is_predicted = np.abs(first.errors) < np.abs(y - first.errors - self.median)
-        trusted = np.where(is_extreme, is_predicted, first.rows)
-        return self._regular_cut(self.y, self._held_out(trusted))
+        fitted = first.predictions
+        is_predicted = np.abs(y - fitted) < np.abs(fitted - self.median)
+        fitted = self._held_out(np.where(is_extreme, is_predicted, first.rows))
+        cut = self._regular_cut(self.y, fitted)
+        if cut.spread.cutoff < WIDE or self.problem.h is not None:
+            return cut
+        knots, local = self._local(fitted, cut.spread.center, cut.rows)
+        return self._at(self.y, fitted, cut.spread._replace(knots=knots, local=local))
 
-    def _regular_cut(self, y: Floats, predictions: Floats) -> Cut:
-        errors = self.scale.errors(y, predictions)
-        center, sizes = self._centered(errors, self.informative)
+    def _regular_cut(self, y: Floats, fitted: Floats) -> Cut:
+        rows = self.informative
+        center = self._center(y, fitted, rows)
         least = max(self.blur, self.step / 12**0.5)  # Sheppard (1898)
-        regular = regular_sizes(sizes.clip(least), self.counts[self.informative])
-        return self._at(
-            predictions, errors, Spread(center, regular.fit, regular.cutoff)
-        )
+        sizes = Spread(center, 1, WIDE).scores(y, fitted).clip(least)
+        regular = regular_sizes(sizes[rows], self.counts[rows])
+        return self._at(y, fitted, Spread(center, regular.fit, regular.cutoff))
 
-    def _close_cut(self, predictions: Floats, wide: Cut) -> Cut:
-        errors, rows = (
-            self.scale.errors(self.y, predictions),
-            self.informative & wide.rows,
-        )
-        center, sizes = self._centered(errors, rows)
+    def _close_cut(self, fitted: Floats, wide: Cut) -> Cut:
+        rows, counts = self.informative & wide.rows, self.counts
+        center = self._center(self.y, fitted, rows)
+        sizes = Spread(center, 1, _CLOSE).scores(self.y, fitted)
         # An error of one step is ordinary in rounded values.
-        mad = MAD_CONSTANT * weighted_median(sizes, self.counts[rows])
-        spread = Spread(center, max(mad, self.blur, self.step / 2), _CLOSE)
-        return self._at(predictions, errors, spread)
+        least = max(self.blur, self.step / 2)
+        mad = max(MAD_CONSTANT * weighted_median(sizes[rows], counts[rows]), least)
+        spread = Spread(center, mad, _CLOSE, *self._local(fitted, center, rows))
+        # The local deviations give the shape, and the median of the scores the size.
+        scores = spread.scores(self.y, fitted)[rows]
+        size = MAD_CONSTANT * weighted_median(scores, counts[rows])
+        deviation, local = max(size * mad, least), size * spread.local
+        return self._at(
+            self.y, fitted, spread._replace(deviation=deviation, local=local)
+        )
 
-    def _centered(self, errors: Floats, rows: Mask) -> tuple[float, Floats]:
-        errors = errors[rows]
-        center = 0.0 if self.is_inflated else weighted_median(errors, self.counts[rows])
-        return center, np.abs(errors - center)
+    def _center(self, y: Floats, fitted: Floats, rows: Mask) -> float:
+        with np.errstate(over="ignore"):
+            errors = y[rows] - fitted[rows]
+        return 0.0 if self.is_inflated else weighted_median(errors, self.counts[rows])
 
-    def _at(self, predictions: Floats, errors: Floats, spread: Spread) -> Cut:
-        scores = spread.scores(errors)
+    def _local(
+        self, fitted: Floats, center: float, rows: Mask
+    ) -> tuple[Floats, Floats]:
+        """The median prediction and the errors' MAD, in each of ∛n equal bins."""
+        chosen = np.flatnonzero(rows & self.informative)
+        chosen = chosen[copies(self.counts[chosen])]
+        at, sizes = fitted[chosen], np.abs(self.y[chosen] - fitted[chosen] - center)
+        n_bins = round(at.size ** (1 / 3))
+        bins = np.sort(at)[np.arange(n_bins) * at.size // n_bins].searchsorted(
+            at, "right"
+        )
+        medians = [
+            np.median([at[bins == k], sizes[bins == k]], 1) for k in np.unique(bins)
+        ]
+        knots, local = np.transpose(medians)
+        return knots, MAD_CONSTANT * local
+
+    def _at(self, y: Floats, fitted: Floats, spread: Spread) -> Cut:
+        scores = np.where(self.used, spread.scores(y, fitted), 0)
         if self.problem.h is None:
-            rows = self.used & (scores <= spread.cutoff)
-        else:
-            rows = self.problem.least_suspect(scores)
-        return Cut(predictions, self.scale, errors, spread, rows)
+            return Cut(fitted, spread, scores, self.used & (scores <= spread.cutoff))
+        return Cut(fitted, spread, scores, self.problem.least_suspect(scores))
 
     def _held_out(self, trusted: Mask, responses: Floats | None = None) -> Floats:
         task = self.problem.task
         task = task if responses is None else task._replace(y=responses)
-        return self.problem.folds.held_out(partial(_predict_fold, task, trusted))
+        predict = partial(_predict_fold, task, trusted)
+        return self.scale.forward(self.problem.folds.held_out(predict))
 
 
 def _predict_fold(task: Task, trusted: Mask, train: Indices, test: Indices) -> Floats:
@@ -176,18 +208,23 @@ def _predict_fold(task: Task, trusted: Mask, train: Indices, test: Indices) -> F
     return predictions
 
 
-def _is_better(close: Cut, wide: Cut, counts: Floats) -> bool:
-    """Whether the close fit predicts the wide cut's rows better, its own drops included.
+def _is_better(close: Cut, wide: Cut, y: Floats, counts: Floats) -> bool:
+    """Whether the close fit predicts the wide cut's rows better, even those it drops.
 
-    Noise costs both fits alike, while a real tail counts against the close one. Errors
-    that all lie on one side shift every prediction of the wide fit, which then seems
-    the better. So if rows are dropped at random, the errors' variances are compared.
+    Noise costs both fits alike, while a real tail counts against the close one. But
+    errors that all lie on one side shift the wide fit, which then seems the better.
+    So if rows are dropped at random, the errors are compared about their means.
     """
     mean, n = partial(np.average, weights=counts), counts.sum()
-    old, new = (cut.errors[wide.rows] / wide.spread.deviation for cut in (wide, close))
-    gains = old**2 - new**2
-    gain = mean(gains)
-    if gain > -ndtri(_LEVEL) * np.sqrt(mean((gains - gain) ** 2) / n):
+    unit = wide.spread.deviation
+    old, new = ((y - cut.predictions)[wide.rows] / unit for cut in (wide, close))
+
+    def gain(old: Floats, new: Floats) -> float:
+        """Of the squared error, in standard errors."""
+        gains = old**2 - new**2
+        return mean(gains) / np.sqrt(mean((gains - mean(gains)) ** 2) / n)
+
+    if gain(old, new) > -ndtri(_LEVEL):
         return True
 
     # A score test of a linear and a quadratic trend in the ranks of the predictions.
@@ -198,4 +235,4 @@ def _is_better(close: Cut, wide: Cut, counts: Floats) -> bool:
     trends = ranks, ranks**2 - mean(ranks**2)
     explained = sum(mean(t * drops) ** 2 / max(mean(t**2), 1e-12) for t in trends)
     is_random = n * explained < chdtri(2, _LEVEL) * mean(drops**2)
-    return bool(is_random and gain > mean(old) ** 2 - mean(new) ** 2)
+    return bool(is_random and gain(old - mean(old), new - mean(new)) > -1)
