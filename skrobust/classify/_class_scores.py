@@ -1,5 +1,6 @@
 """Scores for each class from any classifier, and a second set from a ridge."""
 
+from copy import deepcopy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -64,26 +65,26 @@ def numbers_of(model: Any, X: Any) -> Floats | None:
     return numbers if numbers.ndim == 2 else None
 
 
-def class_scores(
-    model: Any, ridge: Ridge | None, X: Any, classes: np.ndarray, floor: float
-) -> Floats:
+def class_scores(model: Any, ridge: Ridge | None, X: Any, floor: float) -> Floats:
     """Two scores for each class and row; the second is zero without a ridge.
 
     A probability counts as at least `floor`, since trees give zeros.
     """
+    # A step may overwrite `X`.
+    numbers = None if ridge is None else numbers_of(model, deepcopy(X))
+    shape = getattr(unwrap(model, None)[0], "decision_function_shape", None)
     if hasattr(model, "predict_proba"):
         scores = np.log(np.asarray(model.predict_proba(X), np.float64).T + floor)
+    elif shape == "ovo" and len(model.classes_) > 2:
+        raise ValueError('The estimator must score each class, but "ovo" scores pairs.')
     else:
         scores = np.asarray(model.decision_function(X), np.float64).T
         scores = np.array([-scores, scores]) if scores.ndim == 1 else scores
     if len(scores) != len(model.classes_) or not np.isfinite(scores).all():
         raise ValueError("The estimator must give a finite score for each class.")
-    both = np.zeros((2, classes.size, scores.shape[1]))
-    both[0] = scores.min(axis=0)  # for the classes that it has not seen
-    both[0, classes.searchsorted(model.classes_)] = scores
-    if ridge is not None and (numbers := numbers_of(model, X)) is not None:
-        both[1] = ridge.scores(numbers)
-    return both
+    if ridge is None or numbers is None:
+        return np.array([scores, 0 * scores])
+    return np.array([scores, ridge.scores(numbers)])
 
 
 def _clear_gaps(X: Floats) -> np.ndarray:

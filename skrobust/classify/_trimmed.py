@@ -1,5 +1,6 @@
 """Any classifier, fitted to the rows whose labels are more likely right than wrong."""
 
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ from skrobust._core.estimator import ClassifierScore
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import read_labels, validate_labels
 from skrobust._core.inputs.weights import kept_weights
+from skrobust._core.outlier_table import Verdict
+from skrobust._core.stats.blame import blame_labels
+from skrobust._core.text import format_table
 from skrobust.classify._class_scores import Ridge, class_scores, numbers_of
 from skrobust.classify._label_noise import LabelNoise, blend, doubts, weigh_labels
 
@@ -64,6 +68,10 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
         rows. It is 0 for rows that could not be judged.
     suggested_labels_ : ndarray of shape (n_samples,)
         The most probable true class of each row, given its features and its label.
+    held_out_predictions_ : ndarray of shape (n_samples,)
+        The class that a fit without the row predicts; its label if there is no such fit.
+    coef_, intercept_, feature_importances_ : ndarray
+        Those of `estimator_`, if it has them. The default's are in the units of `X`.
     noise_rate_ : float
         The estimated share of wrong labels, including those that cannot be found.
     transition_matrix_ : ndarray of shape (n_classes, n_classes)
@@ -99,31 +107,36 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
     ([3, 10, 100, 170], [0, 0, 1, 2])
     """
 
+    _blame = staticmethod(blame_labels)
+    _drops: tuple = ()
+
     @available_if(inner_has("predict_proba"))
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: Any, **params: Any) -> Floats:
         """The probability of each true class, from the fit to the trusted rows.
 
         Parameters
         ----------
         X : array-like, sparse matrix, frame or list of length n_samples
             As in `fit`.
+        **params : dict
+            For the estimator's `predict_proba`.
 
         Returns
         -------
         probabilities : ndarray of shape (n_samples, n_classes)
             In the order of `classes_`.
         """
-        return self._ask("predict_proba", X)
+        return self._ask("predict_proba", X, **params)
 
     @available_if(inner_has("predict_log_proba"))
-    def predict_log_proba(self, X: Any) -> Floats:
+    def predict_log_proba(self, X: Any, **params: Any) -> Floats:
         """Call the `predict_log_proba` of the fitted estimator."""
-        return self._ask("predict_log_proba", X)
+        return self._ask("predict_log_proba", X, **params)
 
     @available_if(inner_has("decision_function"))
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: Any, **params: Any) -> Floats:
         """Call the `decision_function` of the fitted estimator."""
-        return self._ask("decision_function", X)
+        return self._ask("decision_function", X, **params)
 
     @pairs_rows
     def is_outlier(self, X: Any, y: ArrayLike) -> Mask:
@@ -141,21 +154,27 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
         flags : ndarray of shape (n_samples,)
             True for a label that is probably wrong.
         """
-        X = self._new_rows(X)
+        return self._verdict(X, y).is_flagged
+
+    def _verdict(self, X: Any, y: Any) -> Verdict:
+        table = deepcopy(self._new_rows(X))  # which the estimator may overwrite
         codes = {label: k for k, label in enumerate(self.classes_.tolist())}
-        labels = np.array(
-            [codes.get(label, -1) for label in read_labels(X, y).tolist()]
+        labels = np.array([codes.get(v, -1) for v in read_labels(table, y).tolist()])
+        model, ridge, used = self._untrimmed
+        table, second = (
+            columns_for(model, table, used),
+            Ridge(*ridge) if ridge else None,
         )
-        flags, rows = labels < 0, np.isin(labels, self._judged)
+        scores = class_scores(model, second, table, self._floor)
+        likeliest = np.where(labels < 0, scores[0].argmax(axis=0), labels)
+        doubt, rows = 1.0 * (labels < 0), np.isin(labels, self._judged)
         if rows.any():
-            model, ridge, used = self._untrimmed
-            X, second = columns_for(model, X, used), Ridge(*ridge) if ridge else None
-            scores = class_scores(model, second, X, self.classes_, self._floor)
             logits = blend(scores[:, self._judged][..., rows], self._blend)
             own = self._judged.searchsorted(labels[rows])
             posterior = LabelNoise(*self._noise).posterior(logits, own)
-            flags[rows] = doubts(posterior, own) > 0.5
-        return flags
+            doubt[rows] = doubts(posterior, own)
+            likeliest[rows] = self._judged[posterior.argmax(axis=0)]
+        return blame_labels(X, y, doubt, doubt > 0.5, self.classes_[likeliest])
 
     def _default(self) -> Any:
         return standardised(LogisticRegression(max_iter=1000))
@@ -172,15 +191,16 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
     def _read_y(self, X: Any, y: Any) -> np.ndarray:
         return read_labels(X, y)
 
-    def _trim(self, problem: CrossFit) -> None:
+    def _trim(self, problem: CrossFit) -> np.ndarray:
         task, counts = problem.task, problem.counts
         used, labels = counts > 0, np.zeros(counts.size, np.intp)
         self.classes_, labels[used] = validate_labels(task.y, task.y, used.nonzero()[0])
-        self._floor, fewest = 1 / counts.sum(), self._n_folds() or N_FOLDS
-        scorer = _Scorer(task, self.classes_, labels, counts, self._floor)
+        evidence = problem.evidence(labels)
+        self._floor, fewest = 1 / evidence.sum(), self._n_folds() or N_FOLDS
+        scorer = _Scorer(task, self.classes_, labels, evidence, self._floor)
         self._weigh_labels(problem.folds.held_out(scorer.held_out), scorer, fewest)
 
-        is_safe = _best_of_each_class(self.outlier_scores_, labels, counts, fewest)
+        is_safe = _best_of_each_class(self.outlier_scores_, labels, evidence, fewest)
         if problem.h is None:
             self.inlier_mask_ = is_safe | (used & (self.outlier_scores_ <= 0.5))
         elif problem.h < counts @ is_safe * (1 - 1e-12):
@@ -197,12 +217,17 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
         self._untrimmed = model, ridge and tuple(ridge), used
         kept = np.flatnonzero(self.inlier_mask_)
         self.estimator_ = model if kept.size == used.sum() else task.fit(kept)
-        self._suspect_labels = task.y[self._suspects()]
+        self._drops = tuple(
+            np.bincount(labels, counts * m) for m in (used, ~self.inlier_mask_)
+        )
+        return self.suggested_labels_
 
     def _weigh_labels(self, scores: Floats, scorer: "_Scorer", fewest: int) -> None:
         verdict = weigh_labels(scores, scorer.labels, scorer.counts, fewest)
         self.outlier_scores_ = np.zeros(scorer.labels.size)
         self.suggested_labels_ = scorer.task.y.copy()
+        best = np.where(np.isnan(scores[0, 0]), scorer.labels, scores[0].argmax(axis=0))
+        self.held_out_predictions_ = self.classes_[best]
         self.transition_matrix_ = np.eye(self.classes_.size)
         self._judged, self._blend = np.empty(0, np.intp), np.empty(0)
         self._noise: tuple = ()
@@ -216,13 +241,18 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
             np.average(self.outlier_scores_, weights=scorer.counts)
         )
 
-    def _details(self, rows: Indices) -> tuple[str, dict[str, list[str]]]:
-        columns = {
-            "label": self._suspect_labels,
-            "suggested": self.suggested_labels_[rows],
-        }
+    def _details(self) -> list[str]:
+        rows = (
+            [
+                [str(label), f"{n:.10g}", f"{n_out:.10g}", f"{n_out / n:.1%}"]
+                for label, n, n_out in zip(self.classes_, *self._drops, strict=True)
+            ]
+            if self._drops
+            else []
+        )
+        table = format_table([["class", "rows", "left out", "share"], *rows])
         noise = f"Estimated share of wrong labels: {self.noise_rate_:.1%}"
-        return noise, {name: list(map(str, cells)) for name, cells in columns.items()}
+        return [noise, table] if rows else [noise]
 
 
 class _Scorer(NamedTuple):
@@ -242,11 +272,13 @@ class _Scorer(NamedTuple):
         return model, Ridge.fit(numbers, labels, counts, self.classes.size)
 
     def held_out(self, train: Indices, test: Indices) -> Floats:
-        """The test rows' scores: NaN for those of a class that the fit has not seen."""
+        """The test rows' scores: NaN for those of a class that `train` lacks."""
         if (seen := np.unique(self.labels[train])).size < 2:
             return np.full((2, self.classes.size, test.size), np.nan)
-        X = self.task.part(test, train)
-        scores = class_scores(*self.fit(train), X, self.classes, self.floor)
+        # Some estimators need every class, and rows that are not judged can be fitted.
+        is_unseen = (self.counts > 0) & ~np.isin(self.labels, seen)
+        train = np.append(train, np.flatnonzero(is_unseen))
+        scores = class_scores(*self.fit(train), self.task.part(test, train), self.floor)
         scores[..., ~np.isin(self.labels[test], seen)] = np.nan
         return scores
 

@@ -1,5 +1,6 @@
 """Any regressor, fitted to the rows whose held-out residuals are regular."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_consistent_length, column_or_1d
 
-from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.arrays import Floats, Mask
 from skrobust._core.cross_fit.inner import TargetScale, standardised
 from skrobust._core.cross_fit.responses import Spread, cut_responses
 from skrobust._core.cross_fit.trimming import CrossFit, TrimmedEstimator
@@ -15,6 +16,8 @@ from skrobust._core.estimator import RegressorScore
 from skrobust._core.inputs.arguments import check_open_share
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import validate_targets
+from skrobust._core.outlier_table import Verdict
+from skrobust._core.stats.blame import blame_responses
 from skrobust._core.stats.regular import WIDE
 from skrobust._core.warn import warn
 from skrobust.regression._inference.describing import warn_of_a_group
@@ -59,6 +62,10 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         The rows that were kept. A row of weight zero is not among them.
     outlier_scores_ : ndarray of shape (n_samples,)
         Each row's held-out error, in standard deviations. Higher is more suspect.
+    held_out_predictions_ : ndarray of shape (n_samples,)
+        The predictions by which the rows were judged; NaN for a weight of zero.
+    coef_, intercept_, feature_importances_ : ndarray
+        Those of `estimator_`, if it has them. The default's are in the units of `X`.
     h_ : int or float
         The number of rows that were kept, or their weight.
     n_features_in_ : int
@@ -92,6 +99,7 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
     """
 
     _transformer = None
+    _blame = staticmethod(blame_responses)
 
     def predict_interval(self, X: Any, *, coverage: float = 0.95) -> Floats:
         """Give prediction intervals, from the quantiles of the held-out errors.
@@ -135,10 +143,15 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         flags : ndarray of shape (n_samples,)
             True for an outlier.
         """
-        predictions = np.ravel(self.predict(X))
+        return self._verdict(X, y).is_flagged
+
+    def _verdict(self, X: Any, y: Any) -> Verdict:
+        predictions = np.ravel(self.predict(deepcopy(X)))  # which it may overwrite
         scale, spread = TargetScale(self._transformer), Spread(*self._spread)
-        y = scale.forward(self._read_y(predictions, y))
-        return spread.scores(y, scale.forward(predictions)) > spread.cutoff
+        scores = spread.scores(
+            scale.forward(self._read_y(predictions, y)), scale.forward(predictions)
+        )
+        return blame_responses(X, y, scores, scores > spread.cutoff, predictions)
 
     def _default(self) -> Any:
         return standardised(LinearRegression())
@@ -153,7 +166,7 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         check_consistent_length(X, y)
         return column_or_1d(y, warn=True)
 
-    def _trim(self, problem: CrossFit) -> None:
+    def _trim(self, problem: CrossFit) -> Floats:
         (cut, scale), counts = cut_responses(problem), problem.counts
         self.inlier_mask_, self.outlier_scores_ = cut.rows, cut.scores
         self._spread, self._transformer = tuple(cut.spread), scale.transformer
@@ -166,11 +179,14 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         if problem.h is None:
             warn_of_a_group(np.average(~cut.rows, weights=counts))
             _warn_of_a_lost_tail(problem.task.y, counts, cut.rows)
+        self.held_out_predictions_ = scale.backward(cut.predictions)
+        return self.held_out_predictions_
 
-    def _details(self, rows: Indices) -> tuple[str, dict[str, list[str]]]:
+    def _details(self) -> list[str]:
         deviation, cutoff = self._spread[1:3]
-        noise = f"Held-out deviation: {deviation:.5g}; regular up to {cutoff:g} of them"
-        return noise, {}
+        return [
+            f"Held-out deviation: {deviation:.5g}; regular up to {cutoff:g} of them"
+        ]
 
 
 def _warn_of_a_lost_tail(y: Floats, counts: Floats, kept: Mask) -> None:

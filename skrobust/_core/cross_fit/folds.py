@@ -56,8 +56,8 @@ def deal(
     n_folds: int, rows: Indices, strata: np.ndarray, groups: Any, rng: Any
 ) -> list[Split]:
     """Shuffle the rows, and deal out each stratum in turn; or else whole groups."""
-    if groups is not None:
-        splits = GroupKFold(n_folds).split(rows, groups=groups[rows])
+    if groups is not None and (n_groups := np.unique(groups[rows]).size) > 1:
+        splits = GroupKFold(min(n_folds, n_groups)).split(rows, groups=groups[rows])
         return [(rows[train], rows[test]) for train, test in splits]
     order = np.lexsort((rng.permutation(rows.size), strata[rows]))
     folds = order.argsort() % n_folds

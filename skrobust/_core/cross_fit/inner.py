@@ -1,5 +1,7 @@
 """The estimator inside: its default, its seeds, and the rows that it is given."""
 
+from collections.abc import Callable
+from inspect import signature
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,9 +12,11 @@ from sklearn.dummy import DummyRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.inputs.frames import library_of
 from skrobust._core.numeric.selection import weighted_median
 from skrobust._core.stats.regular import regular_sizes
 from skrobust._core.wrappers import unwrap
@@ -27,22 +31,22 @@ class Task(NamedTuple):
     X: Any
     y: np.ndarray
     params: dict[str, Any]
+    repeats: Indices | None = None  # of each row, for an estimator without weights
 
     def fit(self, rows: Indices) -> Any:
+        rows = rows if self.repeats is None else rows.repeat(self.repeats[rows])
         params = {
-            name: _safe_indexing(value, rows) if self._is_per_row(value) else value
+            name: _take(value, rows) if self._is_per_row(value) else value
             for name, value in self.params.items()
         }
         return clone(self.estimator).fit(self.part(rows, rows), self.y[rows], **params)
 
     def part(self, rows: Indices, fitted: Indices) -> Any:
-        """These rows of `X`, as a fit to the rows `fitted` takes them."""
-        is_all = rows.size == self.y.size and (np.diff(rows) == 1).all()
-        part = self.X if is_all else _safe_indexing(self.X, rows)
-        return columns_for(self.estimator, part, fitted)
+        """A copy of these rows of `X`, as a fit to the rows `fitted` takes them."""
+        return columns_for(self.estimator, _take(self.X, rows), fitted)
 
     def _is_per_row(self, value: Any) -> bool:
-        if isinstance(value, list):
+        if isinstance(value, list | tuple):
             return len(value) == self.y.size
         return getattr(value, "shape", ())[:1] == self.y.shape
 
@@ -66,9 +70,11 @@ class TargetScale(NamedTuple):
     def forward(self, y: Floats, method: str = "transform") -> Floats:
         if self.transformer is None:
             return y
+        values, is_known = np.array(y, np.float64), np.isfinite(y)
         with np.errstate(all="ignore"):
-            column = getattr(self.transformer, method)(y.reshape(-1, 1).copy())
-        return np.asarray(column, np.float64).reshape(y.shape)
+            column = getattr(self.transformer, method)(values[is_known][:, None])
+        values[is_known] = np.ravel(column)
+        return values
 
     def backward(self, y: Floats) -> Floats:
         return self.forward(y, "inverse_transform")
@@ -97,21 +103,36 @@ def seeded(estimator: Any, seed: int) -> Any:
         for name, value in estimator.get_params().items()
         if name.rpartition("__")[2] == "random_state" and value is None
     ]
-    return clone(estimator).set_params(**dict.fromkeys(unset, seed))
+    (estimator := clone(estimator)).set_params(**dict.fromkeys(unset, seed))
+    return estimator
 
 
-def weight_names(estimator: Any) -> list[str]:
-    """The arguments by which weights reach an estimator, or a Pipeline's steps."""
+def names_for(argument: str, estimator: Any, takes: Callable[[Any], bool]) -> list[str]:
+    """The names by which an argument of `fit` reaches an estimator or its steps."""
     if not isinstance(estimator, Pipeline):
-        return ["sample_weight"]
-    *others, last = estimator.steps
-    weighted = [
-        (name, step)
-        for name, step in others
-        if hasattr(step, "fit") and has_fit_parameter(step, "sample_weight")
-    ]
+        return [argument] if hasattr(estimator, "fit") and takes(estimator) else []
     return [
         f"{name}__{inner}"
-        for name, step in [*weighted, last]
-        for inner in weight_names(step)
+        for name, step in estimator.steps
+        for inner in names_for(argument, step, takes)
     ]
+
+
+def takes_weights(estimator: Any) -> bool:
+    """Whether `fit` names them. A wrapper that passes all on is asked for its inner."""
+    if has_fit_parameter(estimator, "sample_weight"):
+        return True
+    inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
+    is_open = "**" in str(signature(estimator.fit))
+    return is_open and (inner is None or takes_weights(unwrap(inner, None)[0]))
+
+
+def takes_groups(estimator: Any) -> bool:
+    """Whether it has a splitter of its own that needs them."""
+    cv = getattr(estimator, "cv", None)
+    return bool(get_routing_for_object(cv).consumes("split", ["groups"]))
+
+
+def _take(values: Any, rows: Indices) -> Any:
+    is_arrow = library_of(values) == "pyarrow"  # unknown to scikit-learn 1.6
+    return values.take(rows) if is_arrow else _safe_indexing(values, rows)

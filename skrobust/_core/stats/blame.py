@@ -69,7 +69,7 @@ def blame_responses(
         errors = np.abs(Y - fitted)
         units = np.mean(errors[regular] if regular.size else np.abs(Y), axis=0)
         worst = np.nan_to_num(errors[rows] / units).argmax(axis=1)
-        cells = _cells(_target_names(y, Y.shape[1]), Y[rows], fitted[rows], worst)
+        cells = _cells(target_names(y, Y.shape[1]), Y[rows], fitted[rows], worst)
 
         names, values = _numeric_columns(X, np.append(regular, rows))
         if names and regular.size >= _FEWEST_ROWS:
@@ -97,7 +97,7 @@ def blame_labels(
 
     def blame(rows: Indices) -> list[Cell]:
         labels, regular = read_labels(scores, y), _regular_rows(is_flagged)
-        [name] = _target_names(y, 1)
+        [name] = target_names(y, 1)
         cells = [(name, labels[row], suggested[row]) for row in rows]
 
         names, values = _numeric_columns(X, np.append(regular, rows))
@@ -185,7 +185,7 @@ def _cells(names: list, values: Floats, expected: Floats, worst: Indices) -> lis
     return [(names[j], values[i, j], expected[i, j]) for i, j in enumerate(worst)]
 
 
-def _target_names(y: Any, n_outputs: int) -> list:
+def target_names(y: Any, n_outputs: int) -> list:
     if is_frame(y):
         return list(names_of(y))
     name = getattr(y, "name", None)
