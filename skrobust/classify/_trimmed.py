@@ -69,7 +69,7 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
     suggested_labels_ : ndarray of shape (n_samples,)
         The most probable true class of each row, given its features and its label.
     held_out_predictions_ : ndarray of shape (n_samples,)
-        The class that a fit without the row predicts; its label if there is no such fit.
+        The class that a fit without the row predicts; its label, if no fold could.
     coef_, intercept_, feature_importances_ : ndarray
         Those of `estimator_`, if it has them. The default's are in the units of `X`.
     noise_rate_ : float

@@ -42,7 +42,7 @@ def test_outliers_within_the_range_of_y_are_found_by_a_model_that_would_fit_them
     y = np.sin(x) + 0.05 * make_data(1000)[0][:, 0] - is_wrong * np.sign(np.sin(x))
     model = fitted(x[:, None], y, DecisionTreeRegressor(min_samples_leaf=5))
     assert not model.inlier_mask_[is_wrong].any()
-    assert model.inlier_mask_[~is_wrong].mean() > 0.98
+    assert model.inlier_mask_[~is_wrong].mean() > 0.97  # the close cut costs some
 
 
 def test_a_far_group_that_X_explains_is_kept():

@@ -124,7 +124,7 @@ class TrimmedEstimator(OutlierTableMixin, MetaEstimatorMixin, Estimator, ABC):
 
     @abstractmethod
     def _trim(self, problem: CrossFit) -> np.ndarray:
-        """Set the fitted attributes, and return the target that each row should have."""
+        """Set the fitted attributes, and return each row's expected target."""
 
     @abstractmethod
     def _blame(self, *arguments: Any) -> Verdict:
