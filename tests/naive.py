@@ -185,6 +185,67 @@ def clustered_errors(Z, y, groups):
     return np.sqrt(np.diag(inverse @ meat @ inverse))
 
 
+def trimmed_rows(y, held_out):
+    """The rows that TrimmedRegressor keeps, for a `y` without ties.
+
+    `held_out(y, rows)` predicts each row from those `rows` that are in other folds.
+    """
+
+    def regular(errors):
+        sizes = np.abs(errors - np.median(errors))
+        rows = regular_rows(
+            lambda rows: sizes / np.sqrt(np.mean(sizes[rows] ** 2)),
+            sizes <= np.median(sizes),
+        )
+        deviation = np.sqrt(np.mean(sizes[rows] ** 2))
+        return sizes, deviation, cutoff_of(sizes / deviation)
+
+    def local(sizes, fitted, rows):
+        n, order = rows.sum(), np.flatnonzero(rows)[fitted[rows].argsort()]
+        bins = np.split(order, np.arange(1, k := round(n ** (1 / 3))) * n // k)
+        at, medians = ([np.median(v[b]) for b in bins] for v in (fitted, sizes))
+        return np.interp(fitted, at, medians) / stats.norm.ppf(0.75)
+
+    def close_cut(fitted, rows):
+        sizes = np.abs(y - fitted - np.median((y - fitted)[rows]))
+        mad = np.median(sizes[rows]) / stats.norm.ppf(0.75)
+        scores = sizes / np.maximum(mad, local(sizes, fitted, rows))
+        return scores <= 2.5 * np.median(scores[rows]) / stats.norm.ppf(0.75)
+
+    def gain(old, new):
+        return np.mean(old**2 - new**2) / stats.sem(old**2 - new**2, ddof=0)
+
+    (sizes, s, c), median = regular(y), np.median(y)
+    drawn_in = median + np.sign(y - median) * c * s * np.log(
+        np.e * sizes.clip(c * s) / (c * s)
+    )
+    is_extreme = sizes > c * s
+    z = np.where(is_extreme, drawn_in, y)
+    fitted = held_out(z, np.ones(y.size, bool))
+    sizes, s, c = regular(z - fitted)
+    wide = sizes <= c * s
+    if is_extreme.any() or not wide.all():
+        fitted = held_out(
+            y, np.where(is_extreme, abs(z - fitted) < abs(fitted - median), wide)
+        )
+        sizes, s, c = regular(y - fitted)
+        wide = sizes <= c * s
+        if c == 6:
+            wide = sizes <= c * np.maximum(s, local(sizes, fitted, wide))
+
+    first, n = close_cut(fitted, wide) & wide, wide.sum()
+    if stats.binom.sf(n - first.sum() - 1, n, 2 * stats.norm.sf(2.5)) > 0.01:
+        return wide
+    close = close_cut(refitted := held_out(y, first), wide)
+    old, new = (y - fitted)[wide], (y - refitted)[wide]
+    ranks = stats.rankdata(refitted[wide]) - (n + 1) / 2
+    trend = n * np.sum(np.corrcoef([close[wide], ranks, ranks**2])[0, 1:] ** 2)
+    is_random = trend < stats.chi2.isf(0.01, 2)
+    is_as_good = gain(old - old.mean(), new - new.mean()) > -1
+    is_better = gain(old, new) > stats.norm.isf(0.01) or (is_random and is_as_good)
+    return close if is_better else wide
+
+
 def bell_mccaffrey(Z, y):
     """The HC2 standard errors of least squares, and their degrees of freedom."""
     rows = np.linalg.pinv(Z)

@@ -167,7 +167,7 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
         )
         scores = class_scores(model, second, table, self._floor)
         likeliest = np.where(labels < 0, scores[0].argmax(axis=0), labels)
-        doubt, rows = 1.0 * (labels < 0), np.isin(labels, self._judged)
+        doubt, rows = (labels < 0).astype(np.float64), np.isin(labels, self._judged)
         if rows.any():
             logits = blend(scores[:, self._judged][..., rows], self._blend)
             own = self._judged.searchsorted(labels[rows])

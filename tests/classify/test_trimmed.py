@@ -11,7 +11,7 @@ from sklearn.metrics import f1_score
 from sklearn.model_selection import KFold
 from sklearn.multiclass import OutputCodeClassifier
 from sklearn.preprocessing import scale
-from sklearn.svm import LinearSVC
+from sklearn.svm import SVC, LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
 from skrobust import TrimmedClassifier
@@ -105,11 +105,56 @@ def test_rows_of_a_class_that_their_fold_has_not_seen_are_not_accused():
     assert fitted(X, y, cv=KFold(5)).inlier_mask_[:40].all()
 
 
+def test_every_fit_sees_every_class():
+    class Strict(LinearDiscriminantAnalysis):
+        def fit(self, X, y):
+            assert set(y) == {0, 1, 2, 3}
+            return super().fit(X, y)
+
+    X, _, y = labelled(FLIP, 200)
+    y[0] = 3
+    assert fitted(X, y, Strict()).inlier_mask_[0]
+
+
+@pytest.mark.parametrize("weights", [(0.505, 50), (1, 99)])
+def test_class_weights_make_no_label_wrong(weights):
+    y = 1 * (np.arange(1000) < 10)
+    X = np.random.default_rng(0).normal(size=(1000, 3)) + y[:, None] / 2
+    model = TrimmedClassifier(random_state=0)
+    assert model.fit(X, y, np.take(weights, y)).inlier_mask_.mean() > 0.98
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_table_of_counts_is_judged_as_its_rows(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.integers(2, size=(2000, 3))
+    y = X @ [2, -1, 1] + rng.logistic(size=2000) > 1
+    cells, counts = np.unique(np.c_[X, y], axis=0, return_counts=True)
+    model = TrimmedClassifier(random_state=seed).fit(cells[:, :3], cells[:, 3], counts)
+    assert model.h_ == fitted(X, y).h_
+
+
+def test_many_small_classes_keep_their_labels():
+    rng, y = np.random.default_rng(1), np.arange(30).repeat(8)
+    X = 1.3 * rng.normal(size=(30, 10))[y] + rng.normal(size=(240, 10))
+    assert fitted(X, y).h_ > 232
+
+
+def test_two_wrong_labels_in_five_are_found():
+    rng = np.random.default_rng(0)
+    truth, is_wrong = rng.random((2, 1500)) < [[0.5], [0.4]]
+    X = rng.normal(size=(1500, 8)) + 2 * truth[:, None]
+    assert f1_score(is_wrong, ~fitted(X, truth ^ is_wrong).inlier_mask_) > 0.85
+
+
 def test_labels_that_are_words():
     X, _, y = labelled(FLIP, 400)
     words = np.array(["oak", "elm", "yew"])[y]
     model = fitted(X, pd.Series(words, index=np.arange(400)[::-1]))
-    row, _, label, suggested = model.summary().splitlines()[4].split()
+    lines = [line.split() for line in model.summary().splitlines()]
+    n_out = np.sum(~model.inlier_mask_[words == "elm"])
+    assert lines[4][:3] == ["elm", str(np.sum(y == 1)), str(n_out)]
+    row, _, _, label, suggested = next(line for line in lines[8:] if line[2] == "y")
     assert label == words[int(row)] != suggested == model.suggested_labels_[int(row)]
     assert model.is_outlier([[5, 0, 0]] * 3, ["oak", "elm", "ash"]).tolist() == [
         0,
@@ -122,12 +167,16 @@ def test_transform_is_there_if_the_estimator_has_it():
     X, _, y = labelled(FLIP, 200)
     model = TrimmedClassifier(LinearDiscriminantAnalysis())
     assert_array_equal(model.fit_transform(X, y), model.estimator_.transform(X))
+    frame = model.set_output(transform="pandas").fit_transform(X, y)
+    assert list(frame) == list(model.get_feature_names_out())
 
 
 def test_an_estimator_without_scores_is_refused():
     X, _, y = labelled(FLIP, 50)
     with pytest.raises(TypeError, match="predict_proba or decision_function"):
         fitted(X, y, OutputCodeClassifier(LinearSVC()))
+    with pytest.raises(ValueError, match="ovo"):
+        fitted(X, y, SVC(decision_function_shape="ovo"))
 
 
 def test_the_second_score_is_scikit_learns_ridge():

@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import GammaRegressor, LinearRegression, PoissonRegressor
 from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor
 
 from skrobust import TrimmedRegressor
+from tests import naive
 from tests.discovery import make_data
 
 
@@ -26,6 +28,104 @@ def test_scores_of_a_clean_table_are_its_standardised_held_out_errors():
     assert_allclose(
         model.outlier_scores_, sizes / np.sqrt(np.mean(sizes**2)), atol=1e-9
     )
+
+
+def with_errors(kind, n=300, seed=0):
+    rng = np.random.default_rng(seed)
+    X, e, is_wrong = rng.normal(size=(n, 3)), rng.normal(size=n), np.arange(n) < n // 5
+    errors = {
+        "normal": e,
+        "gross": e + 100 * is_wrong,
+        "noise": e * (1 + 8 * is_wrong),
+        "spikes": e + rng.uniform(0, 15, n) * is_wrong,
+        "cauchy": rng.standard_cauchy(n),
+        "fan": e * np.exp(0.6 * X.sum(axis=1)),
+        "skewed": np.exp(e + 0.5 * X.sum(axis=1)),
+    }
+    return X, X.sum(axis=1) + errors[kind]
+
+
+@pytest.mark.parametrize(
+    "kind", ["normal", "gross", "noise", "spikes", "cauchy", "fan", "skewed"]
+)
+@pytest.mark.filterwarnings("ignore:The fit drops")
+def test_the_default_is_the_naive_one(kind):
+    X, y = with_errors(kind)
+    folds, Z = np.arange(300) % 5, naive.with_intercept(X)
+
+    def held_out(y, rows):
+        trains = [rows & (folds != k) for k in range(5)]
+        coefs = np.array([np.linalg.lstsq(Z[t], y[t], rcond=None)[0] for t in trains])
+        return np.sum(Z * coefs[folds], axis=1)
+
+    model = TrimmedRegressor(cv=[(folds != k, folds == k) for k in range(5)]).fit(X, y)
+    assert_array_equal(model.inlier_mask_, naive.trimmed_rows(y, held_out))
+    assert model.inlier_mask_.all() == (kind == "normal")
+
+
+@pytest.mark.parametrize("kind", ["noise", "spikes"])
+def test_wrong_responses_without_a_gap_are_dropped(kind):
+    model = fitted(*with_errors(kind, 1000))
+    assert_allclose([*model.coef_, model.intercept_], [1, 1, 1, 0], atol=0.15)
+
+
+def test_errors_that_grow_with_the_prediction_are_kept():
+    X, y = with_errors("fan", 2000)
+    assert fitted(X, y).h_ > 1960
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_lost_tail_gets_a_warning(sign):
+    X = make_data(1000)[0]
+    costs = np.random.default_rng(1).lognormal(0.3 * X[:, 0], 2)
+    with pytest.warns(UserWarning, match=r"skewed.*shrinks its mean by \d\d%"):
+        fitted(X, sign * costs)
+
+
+@pytest.mark.parametrize("levels", [2, 100])
+def test_rounded_responses_one_step_off_are_kept_and_covered(levels):
+    X = make_data(1000)[0]
+    y = X[:, 0] + 0.1 * X[:, 1]
+    y = np.round(y) if levels > 2 else 1.0 * (y > np.median(y[:500]))
+    model = fitted(X[:500, :1], y[:500], DecisionTreeRegressor())
+    low, high = model.predict_interval(X[500:, :1], coverage=0.99).T
+    assert model.h_ == 500
+    assert np.mean((low <= y[500:]) & (y[500:] <= high)) > 0.97
+
+
+def test_a_transformed_target_is_judged_on_its_scale():
+    X = make_data(600)[0]
+    y = np.exp(8 + X[:, 0] + 0.1 * X[:, 1])
+    y[:10] /= 100
+    y[10:13] = -9999
+    inner = TransformedTargetRegressor(func=np.log, inverse_func=np.exp)
+    model = fitted(X[:, :1], y, inner)
+    assert np.flatnonzero(~model.inlier_mask_).tolist() == list(range(13))
+    assert_array_equal(model.is_outlier(X[:, :1], y), ~model.inlier_mask_)
+    assert_allclose(model.held_out_predictions_, np.exp(8 + X[:, 0]), rtol=0.05)
+    ratios = model.predict_interval(X[:, :1]) / model.predict(X[:, :1])[:, None]
+    assert_allclose(np.log(ratios), [[-0.196, 0.196]] * 600, atol=0.04)
+
+
+@pytest.mark.parametrize("code", [-1, -9999])
+def test_responses_that_the_estimator_refuses_are_dropped(code):
+    X = make_data(300)[0]
+    y = np.random.default_rng(1).gamma(30, np.exp(0.2 * X[:, 0]))
+    y[:5] = code
+    assert (
+        fitted(X, y, PoissonRegressor()).outlier_table()["value"].tolist() == [code] * 5
+    )
+    y[5:8] = 0
+    with pytest.warns(UserWarning, match="refuses 3 responses"):
+        assert not fitted(X, y, GammaRegressor()).inlier_mask_[:8].any()
+    with pytest.raises(ValueError, match="valid range"):
+        fitted(X, -y, PoissonRegressor())
+
+
+def test_a_far_origin_hides_no_outlier():
+    X, y = make_data()
+    y[:3] += 30
+    assert np.flatnonzero(~fitted(X, 2e15 + 100 * y).inlier_mask_).tolist() == [0, 1, 2]
 
 
 @pytest.mark.parametrize("value", [1e300, -1.7e308, 1e17, -9999])

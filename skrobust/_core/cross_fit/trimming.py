@@ -75,7 +75,7 @@ class CrossFit(NamedTuple):
         means = np.bincount(strata, counts) / np.bincount(strata, used).clip(1)
         relative = counts / np.where(used, means[strata], 1)
         if np.allclose(relative, used):
-            return 1.0 * used
+            return used.astype(np.float64)
         is_whole = np.allclose(counts, np.rint(counts), rtol=1e-12, atol=0)
         return counts if is_whole else relative * relative.sum() / (relative @ relative)
 
@@ -407,9 +407,10 @@ class TrimmedEstimator(OutlierTableMixin, MetaEstimatorMixin, Estimator, ABC):
         grouping = {} if groups is None else {"groups": groups}
         weighting = {} if weights is None else {"sample_weight": weights}
         if get_config()["enable_metadata_routing"]:
-            routed = process_routing(self, "fit", **params, **grouping, **weighting)
-            inner = weighting if self.estimator is None else routed.estimator.fit
-            return dict(inner), dict(routed.splitter.split)
+            # The default estimator takes the weights that the wrapper was given.
+            own, asked = (weighting, {}) if self.estimator is None else ({}, weighting)
+            routed = process_routing(self, "fit", **params, **grouping, **asked)
+            return own | routed.estimator.get("fit", {}), dict(routed.splitter.split)
         inner = self._template()
         names = names_for("groups", inner, takes_groups) if grouping else []
         params = dict.fromkeys(names, groups) | params

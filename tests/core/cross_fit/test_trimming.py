@@ -13,6 +13,8 @@ from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.compose import make_column_transformer
 from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.feature_selection import RFE, SelectFromModel
+from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import (
@@ -21,7 +23,9 @@ from sklearn.model_selection import (
     KFold,
     ShuffleSplit,
     TimeSeriesSplit,
+    cross_val_predict,
 )
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.svm import SVC, SVR, LinearSVC
@@ -82,7 +86,117 @@ def test_last_fit_is_the_plain_one_on_the_kept_rows(Estimator):
     assert np.flatnonzero(model.is_outlier(X, y)).tolist() == WRONG
     lines = model.summary().splitlines()
     assert lines[1] == "Left out: 6 of 200 rows (3.0%)"
-    assert sorted(int(line.split()[0]) for line in lines[4:]) == WRONG
+    assert sorted(int(line.split()[0]) for line in lines[-6:]) == WRONG
+
+
+@each_wrapper
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_table_of_the_training_rows(Estimator, library):
+    X, y = spoilt(Estimator, p=3)
+    X[:, 2] = X[:, 0] + X[:, 2] / 10
+    X[9, 0] *= -10
+    frame = pd.DataFrame(X, [f"r{i}" for i in range(200)], list("abc"))
+    names = frame.index if library == "pandas" else range(200)
+    if library == "polars":
+        frame = pl.DataFrame(X, list("abc"))
+    inner = make_pipeline(
+        make_column_transformer(("passthrough", [0])), linear(Estimator)
+    )
+    model = seeded(Estimator, estimator=inner).fit(frame, pd.Series(y, name="price"))
+    table = model.outlier_table()
+    blamed = {names[i]: "price" for i in WRONG} | {names[9]: "a"}
+    assert dict(zip(table["row"], table["column"], strict=True)) == blamed
+    assert str(table["row"][0]) in model.summary().splitlines()[-7]
+    assert model.outlier_table(n_rows=50)["row"].size == 50
+
+
+@each_wrapper
+def test_held_out_predictions_of_a_clean_table(Estimator):
+    X, y = (np.delete(part, WRONG, axis=0) for part in spoilt(Estimator))
+    model = Estimator(linear(Estimator), cv=KFold(3)).fit(X, y)
+    expected = cross_val_predict(linear(Estimator), X, y, cv=KFold(3))
+    assert_allclose(model.held_out_predictions_, expected)
+
+
+@each_wrapper
+def test_columns_are_selected_by_the_estimators_importances(Estimator):
+    X, y = spoilt(Estimator, p=3)
+    tree = of_kind(Estimator, ExtraTreeRegressor, ExtraTreeClassifier)(max_features=3)
+    for inner in None, tree.set_params(min_samples_leaf=5):
+        model = seeded(Estimator, estimator=inner, h=0.9)
+        for selector in SelectFromModel(model), RFE(model, n_features_to_select=1):
+            assert selector.fit(X, y).get_support().tolist() == [True, False, False]
+    assert not hasattr(model.fit(X, y), "coef_")
+    model = seeded(Estimator).fit(X := 50 * X + 7, y)
+    line = getattr(model, "decision_function", model.predict)
+    assert_allclose(np.ravel(X @ model.coef_.T + model.intercept_), line(X))
+
+
+@each_wrapper
+def test_an_estimator_that_overwrites_X(Estimator):
+    X, y = spoilt(Estimator)
+    X += 50
+    given = X.copy()
+    safe, model = (
+        seeded(Estimator, estimator=make_pipeline(scaler, linear(Estimator))).fit(X, y)
+        for scaler in (StandardScaler(), StandardScaler(copy=False))
+    )
+    assert_allclose(model.outlier_scores_, safe.outlier_scores_)
+    assert_array_equal(model.is_outlier(X, y), safe.is_outlier(X, y))
+    assert_array_equal(X, given)
+    assert_allclose(output(safe, X), output(model, X))
+
+
+@each_wrapper
+def test_whole_weights_are_copies_for_an_estimator_without_weights(Estimator):
+    (X, y), counts = spoilt(Estimator), np.arange(200) % 3
+    inner = of_kind(Estimator, KNeighborsRegressor, KNeighborsClassifier)()
+    model = seeded(Estimator, estimator=inner).fit(X, y, counts)
+    assert model.estimator_.n_samples_fit_ == model.h_ < counts.sum()
+    with pytest.raises(TypeError, match="takes no sample_weight"):
+        model.fit(X, y, counts + 0.5)
+
+
+@each_wrapper
+def test_groups_reach_a_search_and_may_be_fewer_than_the_folds(Estimator):
+    (X, y), groups = spoilt(Estimator), np.array(list("abcd") * 50, object)
+    scoring = of_kind(Estimator, "neg_mean_absolute_error", None)
+    search = GridSearchCV(linear(Estimator), {}, scoring=scoring, cv=GroupKFold(2))
+    model = Estimator(make_pipeline(search))
+    assert left_out(model.fit(X, y, groups=groups)) == WRONG
+    groups[3] = None
+    with pytest.raises(ValueError, match="missing label"):
+        model.fit(X, y, groups=groups)
+
+
+@each_wrapper
+def test_routing_of_declined_weights_and_of_predict(Estimator):
+    class Marked(type(linear(Estimator))):
+        def predict(self, X, mark=None):
+            return super().predict(X) if mark is None else mark
+
+    (X, y), weights = spoilt(Estimator), 1 + np.arange(200) % 3
+    with config_context(enable_metadata_routing=True):
+        scaler = StandardScaler().set_fit_request(sample_weight=True)
+        model = seeded(Estimator).set_fit_request(sample_weight=False)
+        assert (
+            make_pipeline(scaler, model).fit(X, y, sample_weight=weights)[1].h_ == 194
+        )
+        assert model.fit(X, y, weights).h_ == np.delete(weights, WRONG).sum()
+        model = Estimator(Marked().set_predict_request(mark="alias")).fit(X, y)
+        assert model.predict(X, alias="seen") == "seen"
+
+
+@each_wrapper
+def test_what_cannot_be_held_out_is_named(Estimator):
+    X, y = spoilt(Estimator)
+    frozen = FrozenEstimator(linear(Estimator).fit(X[5:30], y[5:30]))
+    with pytest.warns(UserWarning, match="frozen"):
+        assert left_out(seeded(Estimator, estimator=frozen, h=194).fit(X, y)) == WRONG
+    with pytest.raises(ValueError, match="offset init_score"):
+        Estimator(linear(Estimator)).fit(X, y, init_score=y)
+    with pytest.raises(ValueError, match="square"):
+        Estimator(of_kind(Estimator, SVR, SVC)(kernel="precomputed")).fit(X, y)
 
 
 @each_wrapper
@@ -199,7 +313,7 @@ def test_groups_stay_together_and_parameters_follow_their_rows(Estimator, cv, ro
         if routing:
             inner.set_fit_request(tags=True, note=True)
         Estimator(inner, cv=cv).fit(
-            X, y, groups=groups, tags=list(range(200)), note="hi"
+            X, y, groups=groups, tags=tuple(range(200)), note="hi"
         )
     for fit in inner.fits:
         assert_array_equal(fit["X"], X[fit["tags"]])
@@ -263,7 +377,7 @@ def test_wrong_estimators_and_folds_are_named(Estimator):
     for cv in (1, [], [([0, 1], [200])]):
         with pytest.raises(ValueError, match=r"^cv "):
             Estimator(cv=cv).fit(X, y)
-    with pytest.raises(ValueError, match="inconsistent numbers"):
+    with pytest.raises(ValueError, match="one label for each"):
         Estimator().fit(X, y, groups=y[1:])
 
 
