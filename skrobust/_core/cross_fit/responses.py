@@ -14,7 +14,7 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.cross_fit.inner import TargetScale, Task
 from skrobust._core.cross_fit.trimming import CrossFit
 from skrobust._core.inputs.weights import copies
-from skrobust._core.numeric.selection import weighted_median, weighted_order_statistic
+from skrobust._core.numeric.selection import weighted_median
 from skrobust._core.stats.consistency import MAD_CONSTANT
 from skrobust._core.stats.regular import WIDE, regular_sizes
 from skrobust._core.stats.ties import grid_step
@@ -87,16 +87,14 @@ class _Judge:
         if not np.isfinite(y).all():
             raise ValueError("The estimator transforms some of y to NaN or infinity.")
 
-        self.median = weighted_median(y[used], counts)
+        self.median = _median(y[used], counts)
         regular = regular_sizes(np.abs(y[used] - self.median), counts)
         self.bound = regular.cutoff * regular.fit
         self.blur = _OF_RANGE * self.bound + _OF_SIZE * abs(self.median) + 1e-300
         levels = np.unique(y[used])
         self.step = np.ptp(levels) if levels.size == 2 else grid_step(y[used])
         # Where most responses are one value, their errors say nothing of the others'.
-        is_other = used & (
-            y != weighted_order_statistic(y[used], counts.sum() / 2, counts)
-        )
+        is_other = used & (y != y[used][np.abs(y[used] - self.median).argmin()])
         self.is_inflated = 0 < self.counts @ is_other <= counts.sum() / 2
         self.informative = is_other if self.is_inflated else used
 
@@ -155,11 +153,11 @@ class _Judge:
         sizes = Spread(center, 1, _CLOSE).scores(self.y, fitted)
         # An error of one step is ordinary in rounded values.
         least = max(self.blur, self.step / 2)
-        mad = max(MAD_CONSTANT * weighted_median(sizes[rows], counts[rows]), least)
+        mad = max(MAD_CONSTANT * _median(sizes[rows], counts[rows]), least)
         spread = Spread(center, mad, _CLOSE, *self._local(fitted, center, rows))
         # The local deviations give the shape, and the median of the scores the size.
         scores = spread.scores(self.y, fitted)[rows]
-        size = MAD_CONSTANT * weighted_median(scores, counts[rows])
+        size = MAD_CONSTANT * _median(scores, counts[rows])
         deviation, local = max(size * mad, least), size * spread.local
         return self._at(
             self.y, fitted, spread._replace(deviation=deviation, local=local)
@@ -168,7 +166,7 @@ class _Judge:
     def _center(self, y: Floats, fitted: Floats, rows: Mask) -> float:
         with np.errstate(over="ignore"):
             errors = y[rows] - fitted[rows]
-        return 0.0 if self.is_inflated else weighted_median(errors, self.counts[rows])
+        return 0.0 if self.is_inflated else _median(errors, self.counts[rows])
 
     def _local(
         self, fitted: Floats, center: float, rows: Mask
@@ -198,6 +196,11 @@ class _Judge:
         task = task if responses is None else task._replace(y=responses)
         predict = partial(_predict_fold, task, trusted)
         return self.scale.forward(self.problem.folds.held_out(predict))
+
+
+def _median(values: Floats, counts: Floats) -> float:
+    is_plain = (counts == 1).all()  # NumPy's needs neither a sort nor a compiled kernel
+    return float(np.median(values)) if is_plain else weighted_median(values, counts)
 
 
 def _predict_fold(task: Task, trusted: Mask, train: Indices, test: Indices) -> Floats:

@@ -355,7 +355,8 @@ class TrimmedEstimator(OutlierTableMixin, MetaEstimatorMixin, Estimator, ABC):
         scores, kept = self.outlier_scores_, np.flatnonzero(self.inlier_mask_)
         is_other, rows = np.ones(scores.size, bool), np.flatnonzero(self._dropped())
         is_other[kept[sample_of(kept.size, _N_COMPARED)]] = False
-        is_table = not (is_sparse(X) or get_tags(self).input_tags.pairwise)
+        is_table = len(getattr(X, "shape", ())) == 2 and not is_sparse(X)
+        is_table = is_table and not get_tags(self).input_tags.pairwise
         verdict = self._blame(X if is_table else None, y, scores, is_other, expected)
         with np.errstate(all="ignore"):
             blamed = verdict.blame(rows) if rows.size else []
@@ -472,7 +473,9 @@ def _cells_of_counts(X: Any, counts: Floats) -> Indices:
     rows = np.flatnonzero(counts)
     if counts.max() <= 1 or (counts % 1).any() or is_sparse(X):
         return rows[:0]
-    keys = [repr(row) for row in as_array(X)[rows].tolist()]
+    table = X if isinstance(X, list | tuple) else as_array(X)
+    is_plain = getattr(table, "dtype", object) != np.dtype(object)
+    keys = [table[i].tobytes() if is_plain else repr(table[i]) for i in rows]
     cells = read_groups(keys, rows.size).codes
     return rows[(np.bincount(cells)[cells] > 1) & (counts[rows] > 1)]
 
