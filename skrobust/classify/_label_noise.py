@@ -94,14 +94,18 @@ def fit_label_noise(
 
     The likelier of no wrong labels and one rate for all, unless a likelihood-ratio test
     at this `level` asks for a rate for each pair of classes. `is_wary` charges each
-    model the small-sample term of AICc (Hurvich and Tsai 1989).
+    model the small-sample term of AICc (Hurvich and Tsai 1989), and keeps the prior of
+    the slope narrow.
     """
     data, n_classes = (logits, labels, counts), len(logits)
     clean = LabelNoise(1.0, np.zeros(n_classes), flips(_NEXT_TO_NONE, n_classes))
-    flip = _most_probable(*data, is_tied=True)
+    # Many wrong labels flatten the logits, so the slope's prior is in their units.
+    variances = np.cov(logits - logits.mean(axis=0), aweights=counts, ddof=0).trace()
+    unit = 1 if is_wary else np.clip(np.sqrt(2 * variances / (n_classes - 1)), 1e-3, 1)
+    flip = _most_probable(*data, unit, is_tied=True)
     # More rates than rows would only fit the overlap of the classes.
     is_tied = level < 1 and n_classes * (n_classes - 1) > counts.sum()
-    confusion = flip if is_tied else _most_probable(*data, is_tied=False)
+    confusion = flip if is_tied else _most_probable(*data, unit, is_tied=False)
     # Most pairs of many classes are never confused, and such rates fit nothing.
     pairs = confusion.transitions * np.bincount(labels, counts, n_classes)[:, None]
     n_more = max(np.count_nonzero(pairs[~np.eye(n_classes, dtype=bool)] >= 1) - 1, 1)
@@ -142,14 +146,11 @@ def blend(scores: Floats, weights: Floats) -> Floats:
 
 
 def _most_probable(
-    logits: Floats, labels: Indices, counts: Floats, *, is_tied: bool
+    logits: Floats, labels: Indices, counts: Floats, unit: float, *, is_tied: bool
 ) -> LabelNoise:
     n_classes = len(logits)
     right = np.eye(n_classes)
     prior_rows = 2 * _ROWS * flips(0.5, n_classes)
-    # Many wrong labels flatten the logits, so the slope's prior is in their units.
-    variances = np.cov(logits - logits.mean(axis=0), aweights=counts, ddof=0).trace()
-    unit = np.clip(np.sqrt(2 * variances / (n_classes - 1)), 1e-3, 1)
     deviations = np.array([_SLOPE / unit] + [_OFFSET] * n_classes)
 
     def model_at(x: Floats) -> LabelNoise:
