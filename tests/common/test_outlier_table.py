@@ -1,5 +1,6 @@
 """Every estimator that flags rows lists just those, and says why."""
 
+import re
 from functools import cache
 from inspect import signature
 
@@ -8,10 +9,10 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import is_classifier, is_outlier_detector, is_regressor
 from sklearn.exceptions import NotFittedError
 
-from tests.discovery import ESTIMATORS, data_for, quick, takes_tables
+from tests.discovery import ESTIMATORS, data_for, each, quick, takes_tables
 
 KEYS = ["row", "score", "column", "value", "expected"]
 each_with_a_table = pytest.mark.parametrize(
@@ -30,6 +31,18 @@ def own_flags(model, X, y):
     if hasattr(model, "inlier_mask_"):
         return ~model.inlier_mask_
     return model.predict(X) < 0
+
+
+@each()
+def test_every_estimator_that_flags_rows_has_a_table(Estimator):
+    documented = re.findall(r"^ *(\w+_) : .*\n(.*)", Estimator.__doc__, re.MULTILINE)
+    flags_rows = (
+        is_outlier_detector(Estimator())
+        or hasattr(Estimator, "is_outlier")
+        or hasattr(Estimator, "predict_cluster")
+        or any(name == "inlier_mask_" or "−1 for" in text for name, text in documented)
+    )
+    assert hasattr(Estimator, "outlier_table") == flags_rows
 
 
 @cache
