@@ -56,7 +56,11 @@ is_wrapper = takes("estimator")
 
 def is_linear_regression(estimator):
     family = type(estimator).__module__.split(".")[1]
-    return family == "regression" and not is_wrapper(estimator)
+    return family == "regression" and not (is_wrapper(estimator) or is_glm(estimator))
+
+
+def is_glm(estimator):
+    return get_tags(estimator).target_tags.positive_only
 
 
 def is_beta_model_of_rows(estimator):
@@ -117,7 +121,7 @@ def make_data(n_samples=120, n_features=3, seed=0):
 
 
 def data_for(Estimator, *arguments, **options):
-    """`make_data`, with y cut into three classes for a classifier; or sequences."""
+    """`make_data`, with y cut into three classes for a classifier, or made positive."""
     X, y = make_data(*arguments, **options)
     if not takes_tables(Estimator()):
         seed = options.get("seed", 0)
@@ -125,6 +129,8 @@ def data_for(Estimator, *arguments, **options):
             len(X), 12 * X.shape[1], motif="TTGACAGC", random_state=seed
         )
         return np.array(sequences), y
+    if is_glm(Estimator()):
+        return X, np.exp(y / 5)
     return X, np.digitize(y, [-1, 3]) * 1.0 if is_classifier(Estimator()) else y
 
 

@@ -172,6 +172,26 @@ def default_regression(X, y, s_coef, s_scale):
     return blend, weights, weighted(weights)
 
 
+def wide_poisson_fit(X, y, rows):
+    """The regular rows and their coefficients, from the start's `rows`."""
+    Z, typical = with_intercept(X), np.median(y[y > 0])
+
+    def fit(rows):
+        coef = np.linalg.lstsq(Z[rows], np.log(y[rows] + typical), rcond=None)[0]
+        for _ in range(30):
+            means = np.exp(Z @ coef)
+            coef += np.linalg.solve(Z.T * (rows * means) @ Z, Z.T * rows @ (y - means))
+        return coef
+
+    def distances(rows):
+        shift = np.maximum(means := np.exp(Z @ fit(rows)), typical)
+        sizes = np.abs(np.log((y + shift) / (means + shift)))
+        return sizes / np.sqrt(np.mean(sizes[rows & (y > 0)] ** 2))
+
+    rows = regular_rows(distances, rows)
+    return rows, fit(rows)
+
+
 def clustered_errors(Z, y, groups):
     """Bell and McCaffrey's standard errors of least squares, for groups of rows."""
     inverse, meat = np.linalg.inv(Z.T @ Z), 0

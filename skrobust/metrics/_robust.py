@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import entr, xlogy
+from scipy.special import entr
 from sklearn.base import is_classifier, is_regressor
 
 from skrobust._core.arrays import Floats
@@ -14,12 +14,13 @@ from skrobust._core.inputs.weights import mean_score
 from skrobust._core.linear.refit import refit
 from skrobust._core.numeric.selection import weighted_median
 from skrobust._core.stats.regular import MAX_ITER, regular_sizes
+from skrobust._core.stats.tweedie import deviances
 from skrobust.metrics._classification import observed_probabilities
 from skrobust.metrics._trimming import weigh
 
 _BISQUARE = 1.5476  # makes the S-scale of normal errors their standard deviation
 _CUTOFF = 2.5  # deviations, as in the reweighting of Rousseeuw and Leroy (1987)
-_POWERS = {"Poisson": 1, "Gamma": 2}
+_POWERS = {"PoissonRegressor": 1, "GammaRegressor": 2}
 
 
 def robust_score(model: Any, X: Any, y: Any, sample_weight: Any, call: Any) -> float:
@@ -57,9 +58,9 @@ def _error_scale(model: Any, y: Any, predicted: Any, sample_weight: Any) -> floa
     y = validate_targets(y, "y_true")
     pair = np.dstack([y.reshape(len(y), -1), np.reshape(predicted, (len(y), -1))])
     pair, weights, _ = weigh(pair, sample_weight)
-    name = type(model).__name__
-    named = max(power * (family in name) for family, power in _POWERS.items())
-    power = getattr(model, "power", named)
+    power = getattr(
+        model, "power", getattr(model, "_power", _POWERS.get(type(model).__name__, 0))
+    )
     scales = [
         _regular_deviance(y, mean, weights, power)
         if power >= 1
@@ -88,15 +89,7 @@ def _regular_deviance(y: Floats, mean: Floats, weights: Floats, power: float) ->
 
     A scale of half the rows would hold only the zeros of a rare count.
     """
-    with np.errstate(all="ignore"):  # a y outside the family's range is an outlier
-        if power == 1:
-            halves = xlogy(y, y / mean) - y + mean
-        elif power == 2:
-            halves = y / mean - np.log(y / mean) - 1
-        else:
-            a, b = 1 - power, 2 - power
-            halves = y**b / (a * b) - y * mean**a / a + mean**b / b
-    sizes = np.sqrt(2 * np.fmin(halves, np.inf).clip(0))
+    sizes = np.sqrt(deviances(y, mean, power))
     regular = regular_sizes(sizes, weights)
     return regular.fit / float(np.average(regular.rows, weights=weights))
 

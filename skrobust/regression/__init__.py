@@ -6,6 +6,11 @@ from skrobust.regression._evolutionary import (
     EvolutionaryLTA,
     EvolutionaryLTS,
 )
+from skrobust.regression._glm import (
+    RobustGammaRegressor,
+    RobustPoissonRegressor,
+    RobustTweedieRegressor,
+)
 from skrobust.regression._lqd import LQDRegressor
 from skrobust.regression._mm import MMRegressor
 from skrobust.regression._sparse import SparseLTS
@@ -18,6 +23,9 @@ __all__ = [
     "EvolutionaryLTS",
     "LQDRegressor",
     "MMRegressor",
+    "RobustGammaRegressor",
+    "RobustPoissonRegressor",
+    "RobustTweedieRegressor",
     "SparseLTS",
     "TrimmedRegressor",
 ]

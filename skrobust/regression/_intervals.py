@@ -17,58 +17,12 @@ from skrobust.regression._inference.coefficients import joint_covariance, line_t
 from skrobust.regression._inference.line import Line
 
 
-class IntervalsMixin(WaldMixin):
-    """The methods of a `RobustRegressor` whose lines have a sampling error."""
+class CoefficientsMixin(WaldMixin):
+    """The methods of a regression whose `_lines` have a sampling error."""
 
     coef_: Floats
     intercept_: Any
-    _fitted_lines: Callable[..., list[Line]]
-    _predict: Callable[..., Floats]
-    _validate_new: Callable[..., Floats]
-
-    def predict(
-        self, X: ArrayLike, return_std: bool = False
-    ) -> Floats | tuple[Floats, Floats]:
-        """Predict with `coef_` and `intercept_`.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows to predict.
-        return_std : bool, default=False
-            Whether to return standard deviations too.
-
-        Returns
-        -------
-        y : ndarray of shape (n_samples,) or (n_samples, n_outputs)
-            The predictions.
-        std : ndarray of the same shape
-            The standard deviation of a regular row's response around its prediction. It
-            includes the noise and the error of the fit. Only if `return_std`.
-        """
-        return self._predict_with_std(self._validate_new(X), return_std)
-
-    def predict_interval(
-        self, X: ArrayLike, *, coverage: float = 0.95, kind: str = "prediction"
-    ) -> Floats:
-        """Give a prediction interval or a confidence interval for each row.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows to predict.
-        coverage : float, default=0.95
-            The probability that an interval holds its target, in (0, 1).
-        kind : {"prediction", "confidence"}, default="prediction"
-            "prediction" bounds the response of a regular row, and follows the skew
-            and the changing size of the errors. "confidence" bounds the line itself.
-
-        Returns
-        -------
-        bounds : ndarray of shape (n_samples, 2) or (n_samples, n_outputs, 2)
-            The lower and the upper bound.
-        """
-        return self._bounds(self._validate_new(X), coverage, kind)
+    _lines: list[dict[str, Any]]
 
     def coef_table(self, *, coverage: float = 0.95) -> dict[str, np.ndarray]:
         """Tabulate the coefficients with their standard errors and p-values.
@@ -120,6 +74,68 @@ class IntervalsMixin(WaldMixin):
     def _output_correlation(self) -> Floats:
         return np.ones((1, 1))
 
+    def _fitted_lines(self) -> list[Line]:
+        return [Line.from_state(state) for state in self._lines]
+
+    def _lines_with_intervals(self) -> list[Line]:
+        if (lines := self._fitted_lines())[0].noise is None:
+            raise ValueError(
+                "This model was saved by a release of skrobust that kept no "
+                "intervals. Fit it again."
+            )
+        return lines
+
+
+class IntervalsMixin(CoefficientsMixin):
+    """Those of a `RobustRegressor`, which bounds its predictions too."""
+
+    _predict: Callable[..., Floats]
+    _validate_new: Callable[..., Floats]
+
+    def predict(
+        self, X: ArrayLike, return_std: bool = False
+    ) -> Floats | tuple[Floats, Floats]:
+        """Predict with `coef_` and `intercept_`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to predict.
+        return_std : bool, default=False
+            Whether to return standard deviations too.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            The predictions.
+        std : ndarray of the same shape
+            The standard deviation of a regular row's response around its prediction. It
+            includes the noise and the error of the fit. Only if `return_std`.
+        """
+        return self._predict_with_std(self._validate_new(X), return_std)
+
+    def predict_interval(
+        self, X: ArrayLike, *, coverage: float = 0.95, kind: str = "prediction"
+    ) -> Floats:
+        """Give a prediction interval or a confidence interval for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to predict.
+        coverage : float, default=0.95
+            The probability that an interval holds its target, in (0, 1).
+        kind : {"prediction", "confidence"}, default="prediction"
+            "prediction" bounds the response of a regular row, and follows the skew
+            and the changing size of the errors. "confidence" bounds the line itself.
+
+        Returns
+        -------
+        bounds : ndarray of shape (n_samples, 2) or (n_samples, n_outputs, 2)
+            The lower and the upper bound.
+        """
+        return self._bounds(self._validate_new(X), coverage, kind)
+
     def _predict_with_std(
         self, X: Floats, return_std: bool, roots: Floats | None = None
     ) -> Floats | tuple[Floats, Floats]:
@@ -147,14 +163,6 @@ class IntervalsMixin(WaldMixin):
         predictions = self._predict(X)
         margin = np.stack(margins, axis=1).reshape(*predictions.shape, 2)
         return predictions[..., None] + margin
-
-    def _lines_with_intervals(self) -> list[Line]:
-        if (lines := self._fitted_lines())[0].noise is None:
-            raise ValueError(
-                "This model was saved by a release of skrobust that kept no "
-                "intervals. Fit it again."
-            )
-        return lines
 
     def _spreads(
         self, X: Floats, roots: Floats | None

@@ -26,7 +26,7 @@ _OF_NEW_ROWS = """
             None gives every row the median precision of the training rows."""
 
 
-def _documented_as(method: Callable, more: str) -> Callable[[Function], Function]:
+def documented_as(method: Callable, more: str) -> Callable[[Function], Function]:
     """Give it the docstring of the `method` that it extends, with `more` parameters."""
 
     def document(extended: Function) -> Function:
@@ -39,7 +39,7 @@ def _documented_as(method: Callable, more: str) -> Callable[[Function], Function
 
 class MEstimator(IntervalsMixin, RobustRegressor):
     @pairs_rows
-    @_documented_as(RobustRegressor.fit, _IN_FIT)
+    @documented_as(RobustRegressor.fit, _IN_FIT)
     def fit(
         self,
         X: ArrayLike,
@@ -51,7 +51,7 @@ class MEstimator(IntervalsMixin, RobustRegressor):
         return self._fit(X, y, sample_weight, precision_weight, groups)
 
     @pairs_rows
-    @_documented_as(IntervalsMixin.predict, _OF_NEW_ROWS)
+    @documented_as(IntervalsMixin.predict, _OF_NEW_ROWS)
     def predict(
         self,
         X: ArrayLike,
@@ -63,7 +63,7 @@ class MEstimator(IntervalsMixin, RobustRegressor):
         return self._predict_with_std(X, return_std, roots)
 
     @pairs_rows
-    @_documented_as(IntervalsMixin.predict_interval, _OF_NEW_ROWS)
+    @documented_as(IntervalsMixin.predict_interval, _OF_NEW_ROWS)
     def predict_interval(
         self,
         X: ArrayLike,
@@ -76,7 +76,7 @@ class MEstimator(IntervalsMixin, RobustRegressor):
         return self._bounds(X, coverage, kind, self._roots(precision_weight, len(X)))
 
     @pairs_rows
-    @_documented_as(RobustRegressor.is_outlier, _OF_NEW_ROWS)
+    @documented_as(RobustRegressor.is_outlier, _OF_NEW_ROWS)
     def is_outlier(
         self, X: ArrayLike, y: ArrayLike, precision_weight: ArrayLike | None = None
     ) -> Mask:
@@ -84,7 +84,7 @@ class MEstimator(IntervalsMixin, RobustRegressor):
         return self._flag(X, Y, self._roots(precision_weight, len(X)))
 
     @pairs_rows
-    @_documented_as(RobustRegressor.outlier_table, _OF_NEW_ROWS)
+    @documented_as(RobustRegressor.outlier_table, _OF_NEW_ROWS)
     def outlier_table(
         self,
         X: Any,

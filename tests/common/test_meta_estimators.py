@@ -24,6 +24,7 @@ from skrobust.metrics import get_scorer
 from tests.discovery import (
     data_for,
     each,
+    is_glm,
     is_wrapper,
     make_data,
     own_arguments,
@@ -57,6 +58,8 @@ def predictors(model, y):
         yield TunedThresholdClassifierCV(model, cv=2, thresholds=10), y
         yield OneVsRestClassifier(model), y
         yield MultiOutputClassifier(model), np.c_[y, 1 - y]
+    elif is_glm(model):
+        yield MultiOutputRegressor(model), np.c_[y, 1 / y]
     else:
         yield MultiOutputRegressor(model), np.c_[y, -y]
         yield TransformedTargetRegressor(model, transformer=StandardScaler()), y
@@ -80,6 +83,7 @@ def test_inside_meta_estimators(Estimator, routing):
     X, noise = make_data(80, 2)[0], make_data(80, 1, seed=1)[0][:, 0]
     y, model = 3 * X[:, 1] + 0.5 * noise, one_run(Estimator)
     y = 1 * (y > 0) if is_classifier(model) else y
+    y = np.exp(y / 8) if is_glm(model) else y
     with config_context(enable_metadata_routing=routing):
         for meta, target in predictors(model, y):
             assert meta.fit(X, target).score(X, target) > 0.85, meta

@@ -16,7 +16,11 @@ from skrobust import BetaRegressor, EvolutionaryLTS, MMRegressor, SparseLTS
 from tests import naive
 from tests.discovery import each, make_data, quick, seeded
 
-each_with_a_table = each(lambda model: hasattr(model, "coef_covariance"))
+each_with_a_table = each(
+    lambda model: (
+        hasattr(model, "predict_interval") and hasattr(model, "coef_covariance")
+    )
+)
 SAVED = Path(__file__).parents[1] / "saved_models"
 
 

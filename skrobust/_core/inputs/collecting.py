@@ -17,8 +17,8 @@ Class = TypeVar("Class", bound=type)
 MOST_CELLS = 10**8
 # The names of all arguments that have an entry for each row.
 PER_ROW = frozenset(
-    """X x y sample_weight precision_weight groups strata covariates prior times
-    responsibilities y_true y_pred y_proba scores a b""".split()  # noqa: SIM905
+    """X x y sample_weight precision_weight exposure groups strata covariates prior
+    times responsibilities y_true y_pred y_proba scores a b""".split()  # noqa: SIM905
 )
 PERSIST = "Call persist() on the shuffled frame, and take the columns from that."
 # Dask's tasks for shuffles on disk and between workers. Each waits at a barrier.

@@ -174,6 +174,15 @@ def validate_precisions(precision_weight: Any, n_rows: int) -> Floats | None:
     return _one_per_row(precision_weight, n_rows, "precision_weight", meaning)
 
 
+def validate_exposures(exposure: Any, n_rows: int) -> Floats:
+    meaning = "It is the time or size to which a row's mean is proportional."
+    if (exposures := _one_per_row(exposure, n_rows, "exposure", meaning)) is None:
+        return np.ones(n_rows)
+    if not exposures.all():
+        raise ValueError(f"exposure is zero in row {exposures.argmin()}. {meaning}")
+    return exposures
+
+
 def _one_per_row(given: Any, n_rows: int, name: str, meaning: str) -> Floats | None:
     if given is None:
         return None

@@ -142,14 +142,18 @@ class Design:
         if axes.shape[1] == len(slopes) + self.has_intercept:
             return np.zeros(len(self.basis), dtype=bool)
         # Changes of the slopes that move no fitted value.
-        lengths = np.linalg.norm(slopes, axis=0)
-        free = np.hstack(
-            [_complement(slopes / lengths.clip(_EPS)), slopes @ _complement(axes)]
-        )
+        free = np.hstack([self._null_space(), slopes @ _complement(axes)])
         free /= np.linalg.norm(free, axis=0).clip(_EPS)
         origin = row / self.scales[:-1] * self.has_intercept
         heights = origin @ free / (1 + np.abs(origin) @ np.abs(free))
         return np.abs(np.vstack([heights, free])).max(axis=1, initial=0) > _EPS**0.5
+
+    def least_norm(self, slopes: Floats) -> Floats:
+        """Slopes in the user's units, without any part that only shifts the fit."""
+        if self.basis.shape[1] == len(slopes) + self.has_intercept:
+            return slopes
+        free = np.linalg.qr(self._null_space() / self.scales[:-1, None])[0]
+        return slopes - free @ (free.T @ slopes)
 
     def is_on_plane(
         self, coef: Floats, residuals: Floats, rows: slice = slice(None)
@@ -172,6 +176,11 @@ class Design:
 
     def describe_repeats(self) -> str | None:
         return describe_repeats(self.responses, self.remoteness, len(self.data) - 1)
+
+    def _null_space(self) -> Floats:
+        """Slopes of the scaled columns along which no row differs from another."""
+        slopes = self.basis[1:]
+        return _complement(slopes / np.linalg.norm(slopes, axis=0).clip(_EPS))
 
     def _unscale(self, scaled: Floats) -> Floats:
         parameters = scaled / np.append(1.0, self.scales[:-1])

@@ -14,7 +14,7 @@ from skrobust._core.linear.least_squares import weighted_root
 from skrobust._core.numeric.grams import weighted_gram
 
 LEAST_CURVATURE = 0.1  # as a share of that of weighted least squares
-_RIDGE = 1e-10  # per row, in working coordinates: open directions then stay as they are
+RIDGE = 1e-10  # per row, in working coordinates: open directions then stay as they are
 _HALVINGS = 20
 
 
@@ -106,7 +106,7 @@ def minimise(
         score, hessian = sums_of(
             points, weights * u, curvatures * shares, limits.n_jobs
         )
-        hessian.flat[:: len(hessian) + 1] += _RIDGE * u.size
+        hessian.flat[:: len(hessian) + 1] += RIDGE * u.size
         step = newton_step(score, hessian)
         if step is None or not (
             step @ score < 1e-6

@@ -44,7 +44,7 @@ def describe(
 
     The noise is of the parameters that predict, if those are the other ones `final`.
     """
-    line = Line.of(design, fit, error, X)
+    line = Line.of(design, fit.coef, fit.weights, error, X)
     rows, scale = design.sample(), fit.scale * design.scales[-1]
     some, y, is_regular = X[rows], y[rows], fit.weights[rows] > NEGLIGIBLE
     if scale == 0:
@@ -66,9 +66,8 @@ def describe(
     )
     if noise.sizes.max() > CORE * scale:
         deviations = noise.deviations(X, line.predict(X)) / design.scales[-1]
-        line = Line.of(
-            design, fit, _with_lucky_rows(points, design, fit, error, deviations), X
-        )
+        error = _with_lucky_rows(points, design, fit, error, deviations)
+        line = Line.of(design, fit.coef, fit.weights, error, X)
     return line._replace(noise=noise), is_regular & kept
 
 

@@ -8,7 +8,7 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import part_of, times
 from skrobust._core.linear.design import Design
 from skrobust.regression._inference.noise import Noise
-from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, Weighted
+from skrobust.regression._m_estimation.efficient import NEGLIGIBLE
 from skrobust.regression._m_estimation.sandwich import Sandwich
 
 _ROUNDING = 64 * np.finfo(np.float64).eps
@@ -54,10 +54,12 @@ class Line(NamedTuple):
     is_undetermined: Mask | None = None
 
     @classmethod
-    def of(cls, design: Design, fit: Weighted, error: Sandwich, X: Floats) -> Self:
+    def of(
+        cls, design: Design, coef: Floats, weights: Floats, error: Sandwich, X: Floats
+    ) -> Self:
         """The line of a fit and its sampling error, both in working coordinates."""
-        coef, (covariance_root, axes, fourths, _) = fit.coef, error
-        n_rows = design.count(fit.weights > NEGLIGIBLE)
+        covariance_root, axes, fourths, _ = error
+        n_rows = design.count(weights > NEGLIGIBLE)
         units = design.scales[-1] / np.append(1.0, design.scales[:-1])
         return cls(
             parameters=design.to_original(coef),
@@ -71,7 +73,7 @@ class Line(NamedTuple):
             typical=float(design.scales[-1]),
             axes=design.basis @ axes * units[:, None],
             fourths=fourths,
-            is_undetermined=design.undetermined(axes, X[fit.weights.argmax()]),
+            is_undetermined=design.undetermined(axes, X[weights.argmax()]),
         )
 
     def to_state(self) -> dict[str, Any]:

@@ -117,7 +117,7 @@ def test_boolean_columns(Estimator):
 )
 def test_odd_column_names_stay_plain_text(Estimator):
     X, y = make_data()
-    y = y > np.median(y) if is_classifier(Estimator()) else y
+    y = y > np.median(y) if is_classifier(Estimator()) else y - y.min() + 10
     frame = pd.DataFrame(X, columns=["$a$ <b>", "'c' \"d\" {e}", "f\ng"])
     lines = quick(Estimator).fit(frame, y).summary().splitlines()
     for name in ["$a$ <b>", "'c' \"d\" {e}", "f\\ng"]:
