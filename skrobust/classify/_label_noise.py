@@ -93,9 +93,9 @@ def fit_label_noise(
     """Fit the model to held-out log-probabilities of the labels as they are.
 
     The likelier of no wrong labels and one rate for all, unless a likelihood-ratio test
-    at this `level` asks for a rate for each pair of classes. `is_wary` charges each
-    model the small-sample term of AICc (Hurvich and Tsai 1989), and keeps the prior of
-    the slope narrow.
+    at this `level` asks for a rate for each pair of classes. With `is_wary`, a model
+    must beat no wrong labels by the small-sample term of AICc (Hurvich and Tsai 1989),
+    and the prior of the slope stays narrow.
     """
     data, n_classes = (logits, labels, counts), len(logits)
     clean = LabelNoise(1.0, np.zeros(n_classes), flips(_NEXT_TO_NONE, n_classes))
@@ -114,7 +114,9 @@ def fit_label_noise(
     values[2] -= chdtri(n_more, level) / 2
     if is_wary:
         sizes = n_classes + 2 + np.array([0, n_more])  # a slope, offsets and rates
-        values[1:] -= sizes * (sizes + 1) / (counts.sum() - sizes - 1).clip(min=1e-9)
+        charges = sizes * (sizes + 1) / (counts.sum() - sizes - 1).clip(min=1e-9)
+        if values[0] >= np.max(values[1:] - charges):
+            return clean
     return models[values.argmax()]
 
 

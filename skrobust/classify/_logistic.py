@@ -16,6 +16,7 @@ from skrobust._core.inputs.arguments import (
 )
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import column_labels, require_target
+from skrobust._core.linear.clustered import read_clusters
 from skrobust._core.outlier_table import OutlierTableMixin, Verdict
 from skrobust._core.stats.blame import blame_labels
 from skrobust._core.stats.coefficients import format_coefficients, table_of
@@ -148,9 +149,10 @@ class RobustLogisticRegression(
             1, alpha=share / C, l2=(1 - share) / C, **arguments
         )
         fit._is_wrapped = True
-        self._fit = fit.fit(
-            validate_rows(self, X, reset=True), y, sample_weight, groups
-        )
+        table = validate_rows(self, X, reset=True)
+        if groups is not None:
+            groups = read_clusters(groups, table.shape[0], slice(None))
+        self._fit = fit.fit(table, y, sample_weight, groups)
         self.coef_, self.intercept_ = (
             self._logits(fit.coef_),
             self._logits(fit.intercept_),

@@ -224,26 +224,11 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit the mixture, and judge the labels.
+        """Fit to `X` and its labels `y`. Each row counts `sample_weight` times.
 
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            The features.
-        y : array-like of shape (n_samples,)
-            The labels.
-        sample_weight : array-like of shape (n_samples,), default=None
-            How many times each row counts. Its copies belong to its group, so a weight
-            does not multiply the group.
-        groups : array-like of shape (n_samples,), default=None
-            Labels of any type. The rows of a group, such as a household's purchases,
-            share a component. With metadata routing, ask for them by
-            ``set_fit_request(groups=True)``.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
+        Rows with the same label in `groups`, such as a household's purchases, share a
+        component. A row's copies belong to its group. With metadata routing, ask for
+        them by ``set_fit_request(groups=True)``.
         """
         self._check_parameters()
         require_target(self, y)
@@ -270,7 +255,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
             self.classes_, self.h_ = classes, rows.to_given(objective.n_kept)
             self._store_rates(run, objective, order)
             if emphases is not None:
-                objective, offsets = self._emphasise(objective, emphases, order, rows)
+                objective, offsets = self._emphasise(objective, emphases, order)
                 run = descend(objective, run.mixture, self.max_iter, self.tol)
             self._store(run, objective, design, order)
             self.intercept_ += 0 if emphases is None else offsets - offsets.mean()
@@ -311,11 +296,18 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     ) -> tuple[Floats | None, Floats | None]:
         """How often each row counts, and the weight of each class that has any."""
         counts = validate_weights(sample_weight, X.shape[0])
-        if self.class_weight is None:
-            return counts, None
+        if self.class_weight is None and counts is None:
+            return None, None
         classes, codes = validate_labels(X, y)
         totals = np.bincount(codes, counts)
         emphases = class_weights(self.class_weight, classes, totals) * (totals > 0)
+        # Fractions that depend on the class alone are class weights too.
+        means = totals / np.bincount(codes)
+        are_fractions = counts is not None and (counts % 1).any() and np.ptp(counts)
+        if are_fractions and np.allclose(times(1, counts), means[codes], 1e-9, 0):
+            counts, emphases = None, emphases * means
+        elif self.class_weight is None:
+            return counts, None
         return times(np.sign(emphases)[codes], counts), emphases[emphases > 0]
 
     def _most_components(self, design: Design) -> int:
@@ -403,7 +395,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         return objective, run, suspects
 
     def _emphasise(
-        self, objective: Objective, emphases: Floats, order: Indices, rows: Rows
+        self, objective: Objective, emphases: Floats, order: Indices
     ) -> tuple[Objective, Floats]:
         """The objective with class weights, and what its intercepts will lack.
 
@@ -415,14 +407,18 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         means = rates @ emphases
         rates = (rates * emphases / means[:, None])[np.ix_(order, order)]
         counts = times(emphases[order][design.codes], design.counts)
-        return replace(
-            self._objective(replace(design, counts=counts), rows),
+        growth = counts.sum() / design.total
+        shrinkage = growth if self._is_wrapped else 1
+        weighted = replace(
+            objective,
+            design=replace(design, counts=counts),
+            alpha=objective.alpha / shrinkage,
+            l2=objective.l2 / shrinkage,
             flips=False,
-            transitions=rates
-            if self._flip_rate or self._confusion is not None
-            else None,
-            n_trimmed=objective.n_trimmed * counts.sum() / design.total,
-        ), np.log(emphases / means)
+            transitions=None if np.array_equal(rates, np.eye(order.size)) else rates,
+            n_trimmed=objective.n_trimmed * growth,
+        )
+        return weighted, np.log(emphases / means)
 
     def _objective(self, design: Design, rows: Rows) -> Objective:
         n, p = design.total, design.n_features

@@ -143,21 +143,9 @@ class FixedPointClusterRegression(Regimes):
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:
-        """Find the clusters.
+        """Find the clusters. One constant column as `X` clusters `y` alone.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Finite numbers, in any units. One constant column clusters `y` alone.
-        y : array-like of shape (n_samples,)
-            The response.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Each row counts as that many copies of itself, rounded to a whole number.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
+        Each row counts `sample_weight` times, rounded to a whole number.
         """
         check_arguments(self)
         frame, given = X, validate_regression(self, X, y)

@@ -61,42 +61,17 @@ class Regimes(
 
     @pairs_rows
     def predict_cluster(self, X: ArrayLike, y: ArrayLike) -> Indices:
-        """Assign rows to clusters, as `labels_` does for the training rows.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows' features.
-        y : array-like of shape (n_samples,)
-            Their responses.
-
-        Returns
-        -------
-        labels : ndarray of shape (n_samples,)
-            Each row's most plausible cluster, or -1 for noise.
-        """
+        """Return each row's most plausible cluster or -1, as in `labels_`."""
         check_is_fitted(self, "coef_")
         X, y = validate_regression(self, X, y, reset=False)
         return self._label(X, y)
 
     @pairs_rows
     def score_samples(self, X: ArrayLike, y: ArrayLike | None = None) -> Floats:
-        """The log-density of `y` given `X`, under the clusters plus Cauchy noise.
+        """Return the log-density of `y` given `X`: the clusters plus Cauchy noise.
 
-        It is comparable across fits: pass ``get_scorer("robust")`` to a search.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows' features.
-        y : array-like of shape (n_samples,) or None, default=None
-            Their responses. None stands for ``predict(X)``, and so tells how sharp
-            each prediction is.
-
-        Returns
-        -------
-        log_densities : ndarray of shape (n_samples,)
-            Always finite.
+        It is finite, and comparable across fits. Without `y` it is that of
+        ``predict(X)``, and tells how sharp each prediction is.
         """
         check_is_fitted(self, "coef_")
         X, y = validate_regression(

@@ -163,23 +163,9 @@ class RegressionMixture(Regimes):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit the mixture.
+        """Fit to `X` and its responses `y`. Each row counts `sample_weight` times.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Finite numbers, in any units.
-        y : array-like of shape (n_samples,)
-            The response.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Each row counts as that many copies of itself.
-        groups : array-like of shape (n_samples,), default=None
-            Rows with the same label share a component. Any of them may be noise.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
+        Rows with the same label in `groups` share a component. Any may be noise.
         """
         self._check_parameters()
         frame, (X, y) = X, validate_regression(self, X, y)
@@ -205,22 +191,10 @@ class RegressionMixture(Regimes):
     def responsibilities(
         self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
     ) -> Floats:
-        """Give the probability that each row belongs to each component.
+        """Return each component's probability, given a row and its response.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows' features.
-        y : array-like of shape (n_samples,)
-            Their responses.
-        groups : array-like of shape (n_samples,), default=None
-            Rows with the same label share a component.
-
-        Returns
-        -------
-        responsibilities : ndarray of shape (n_samples, n_components)
-            Each row adds up to 1. A row that is noise tells nothing of its component,
-            and gets the shares at its x, or the probabilities of its group.
+        With `groups`, it is given all rows of the group. A row that is noise tells
+        nothing of its component, and gets the shares at its x, or its group's.
         """
         X, y, grouping = self._validate(X, y, groups)
         return self._expect(X, y, grouping).responsibilities.T[grouping.codes]
@@ -237,19 +211,11 @@ class RegressionMixture(Regimes):
         return self._deviance(*self._validate(X, y, groups)) + 2 * self._n_parameters
 
     def coef_table(self, *, coverage: float = 0.95) -> dict[str, np.ndarray]:
-        """Tabulate the coefficients, with errors that allow for unknown memberships.
+        """Tabulate the coefficients, with intervals that have this `coverage`.
 
-        Parameters
-        ----------
-        coverage : float, default=0.95
-            The probability that an interval holds its coefficient, in (0, 1).
-
-        Returns
-        -------
-        table : dict of ndarray
-            The columns "component", "name", "coef", "std_error", "p_value" (two-sided,
-            against zero), "lower" and "upper". The last four are NaN for a coefficient
-            that the data leave undetermined.
+        The columns are "component", "name", "coef", "std_error", "p_value" (two-sided),
+        "lower" and "upper". The last four allow for the unknown memberships, and are
+        NaN for a coefficient that the data leave undetermined.
         """
         check_open_share("coverage", coverage)
         check_is_fitted(self, "coef_")

@@ -12,6 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.class_weight import compute_sample_weight
 
 from skrobust import MultinomialMixtureLogit, RobustLogisticRegression
 from skrobust.classify._logit.design import Design, find_units
@@ -136,6 +137,8 @@ def test_class_weights_make_no_copies():
     model = RobustLogisticRegression(class_weight="balanced").fit(X, y)
     assert_array_equal(model.outlier_scores_, plain.outlier_scores_)
     assert model.predict(X)[y].mean() > 0.6 > plain.predict(X)[y].mean()
+    weights = compute_sample_weight("balanced", y)
+    assert_allclose(RobustLogisticRegression().fit(X, y, weights).coef_, model.coef_)
     errors = [m.coef_table()["std_error"][2] for m in (model, plain)]
     assert errors[0] > 0.8 * errors[1]
     auto = MultinomialMixtureLogit("auto", class_weight={1: 1000}, random_state=0)

@@ -384,7 +384,10 @@ def test_criteria_count_the_loss_of_the_fit_and_its_parameters(corruption):
     assert model.bic(X, y) == pytest.approx(2 * loss + np.log(model.h_) * count)
 
 
-@pytest.mark.parametrize(("data", "best"), [(small(n=3000), 2), (one_logit(3000), 1)])
+@pytest.mark.parametrize(
+    ("data", "best"),
+    [(small(n=3000), 2), (small(n=3000, kind="leverage"), 2), (one_logit(3000), 1)],
+)
 def test_bic_finds_the_number_of_components(data, best):
     criteria = [mixture(k, n_init=2).fit(*data).bic(*data) for k in (1, 2, 3)]
     assert np.argmin(criteria) + 1 == best

@@ -73,20 +73,11 @@ class FittedMixture(OutlierTableMixin, ClassifierScore):
     def predict_proba(
         self, X: ArrayLike, responsibilities: ArrayLike | None = None
     ) -> Floats:
-        """Return the probabilities of the true label, before any corruption.
+        """Return the probabilities of the true label, in the order of `classes_`.
 
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            The rows.
-        responsibilities : array-like of shape (n_samples, n_components), default=None
-            Each row's own shares of the components, in place of `weights_`. For a group
-            that was seen before, take them from the method `responsibilities`.
-
-        Returns
-        -------
-        proba : ndarray of shape (n_samples, n_classes)
-            In the order of `classes_`.
+        `responsibilities`, of shape (n_samples, n_components), are each row's own
+        shares in place of `weights_`. For a known group, take them from the method of
+        that name.
         """
         table = self._validate(X)
         shape = table.shape[0], self.weights_.size
@@ -131,38 +122,26 @@ class FittedMixture(OutlierTableMixin, ClassifierScore):
         """Return the Bayesian information criterion. Lower is better.
 
         It counts non-zero coefficients only, at a price of the logarithm of the number
-        of rows, or of `groups`. Rows are trimmed or shifted as in `fit`, so compare
+        of rows, or of `groups`. Rows are left out or shifted as in `fit`, so compare
         only models with the same `corruption`, `h` and `shift_alpha`.
         """
-        margins, panel, _ = self._read(X, y, groups)
-        losses = self._losses(margins, panel, groups is not None)
-        price = np.log(min(losses.size, panel.sizes.size))
+        losses, n_groups = self._counted_losses(X, y, groups)
+        price = np.log(min(losses.size, n_groups))
         return float(2 * losses.sum() + price * self._n_parameters())
 
     @pairs_rows
     def aic(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> float:
         """Return Akaike's information criterion, counted as `bic` is."""
-        margins, panel, _ = self._read(X, y, groups)
-        losses = self._losses(margins, panel, groups is not None)
+        losses, _ = self._counted_losses(X, y, groups)
         return float(2 * losses.sum() + 2 * self._n_parameters())
 
     def coef_table(self, *, coverage: float = 0.95) -> dict[str, np.ndarray]:
-        """Tabulate the coefficients with their standard errors and p-values.
+        """Tabulate the coefficients, with intervals that have this `coverage`.
 
-        Only differences between classes affect the probabilities, so each coefficient
-        is given less its mean over the classes.
-
-        Parameters
-        ----------
-        coverage : float, default=0.95
-            The probability that an interval holds its coefficient, in (0, 1).
-
-        Returns
-        -------
-        table : dict of ndarray
-            The columns "component", "class", "name", "coef", "std_error", "p_value"
-            (two-sided, against zero), "lower" and "upper". The last four are NaN for a
-            constant feature, and for a fit without standard errors: see `summary`.
+        Each is given less its mean over the classes, since only differences matter. The
+        columns are "component", "class", "name", "coef", "std_error", "p_value" (two-
+        sided), "lower" and "upper". The last four are NaN for a constant feature, and
+        for a fit without standard errors: see `summary`.
         """
         check_open_share("coverage", coverage)
         check_is_fitted(self, "coef_")
@@ -212,13 +191,15 @@ class FittedMixture(OutlierTableMixin, ClassifierScore):
         """For rows that were not fitted: at most `_cutoff` if one as suspect was."""
         is_own = labels[:, None] == self.classes_
         scores = -self._log_proba(X).max(axis=1, where=is_own, initial=-np.inf)
-        if self._reach is not None:
-            units, reach = Units(*self._reach[0]), self._reach[1]
-            distances = Design(
-                X, np.zeros(len(labels), np.intp), 1, units
-            ).log_distances()
-            scores += np.where(distances > reach, self._cutoff + distances - reach, 0)
-        return scores
+        excess = self._excess(X)
+        return scores + np.where(excess > 0, self._cutoff + excess, 0)
+
+    def _excess(self, X: Table) -> Floats:
+        """How much more remote each row is than any that was fitted."""
+        if self._reach is None:
+            return np.zeros(X.shape[0])
+        design = Design(X, np.zeros(X.shape[0], np.intp), 1, Units(*self._reach[0]))
+        return design.log_distances() - self._reach[1]
 
     def _log_proba(self, X: Table) -> Floats:
         by_component = log_softmax(self._logits(X), axis=1)
@@ -251,6 +232,15 @@ class FittedMixture(OutlierTableMixin, ClassifierScore):
         floor = self._noise / (1 - self._noise) / self.classes_.size
         losses = panel.posterior(margins, self.weights_, floor, kept).losses
         return losses - np.log1p(-self._noise)
+
+    def _counted_losses(self, X: Any, y: Any, groups: Any) -> tuple[Floats, int]:
+        """The losses of the rows that `fit` would count, and the number of groups."""
+        margins, panel, indices = self._read(X, y, groups)
+        is_near = self._excess(self._validate(X))[indices.argsort()] <= 0
+        if is_near.any():
+            owners = panel.starts.repeat(panel.sizes)[is_near]
+            margins, panel = margins.compress(is_near, axis=1), Panel.of(owners)
+        return self._losses(margins, panel, groups is not None), panel.sizes.size
 
     def _losses(self, margins: Floats, panel: Panel, is_grouped: bool) -> Floats:
         weights, n_rows = self.weights_, margins.shape[1]
