@@ -233,6 +233,7 @@ def discriminant() -> None:
     models = {
         "`LinearDiscriminantAnalysis`": LinearDiscriminantAnalysis(),
         "`LogisticRegression`, scaled": scaled(LogisticRegression(max_iter=1000)),
+        "`RobustLogisticRegression`": skrobust.RobustLogisticRegression(),
         "`BetaLDA`": skrobust.BetaLDA(),
         "`BetaQDA`": skrobust.BetaQDA(),
     }

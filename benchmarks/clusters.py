@@ -195,7 +195,7 @@ def homogeneous() -> None:
         ["Rows", *(f"p = {p}" for p in features)],
         (
             [n, *(f"{mean_clusters(n, p, 50):.2f}" for p in features)]
-            for n in (100, 150, 200, 300, 1000)
+            for n in (100, 200, 1000)
         ),
     )
 

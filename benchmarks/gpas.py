@@ -311,7 +311,7 @@ def memory() -> None:
     X, y = make_snp_interaction(random_state=0)
 
     def rows() -> Iterator[list]:
-        for count in (1000, 10_000, 100_000, 1_000_000):
+        for count in (1000, 1_000_000):
             model = GPASClassifier(
                 n_init=1, n_iter_no_change=count, max_iter=2 * count, random_state=0
             )
@@ -323,7 +323,7 @@ def memory() -> None:
 
 def genome() -> None:
     def rows() -> Iterator[list]:
-        for seed in range(5):
+        for seed in range(3):
             X, y = make_snp_interaction(5000, 100_000, random_state=seed)
             model = GPASClassifier(min_gain=0.01, random_state=seed, n_init=1)
             peak, seconds = timed(peak_bytes, model.fit, X, y)

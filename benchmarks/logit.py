@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from itertools import permutations, product
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -248,8 +248,7 @@ def australian() -> None:
 
     scaled = make_pipeline(StandardScaler(), LogisticRegression())
     models = {"Scaled `LogisticRegression`": scaled}
-    for k, corruption in product((2, 3), CORRUPTIONS):
-        models[f"`{corruption!r}`, {k} components"] = mixture(k, corruption=corruption)
+    models |= {f"`{c!r}`": mixture(corruption=c) for c in CORRUPTIONS}
     rows = (
         [name, *(cell(model, round(count)) for count in flips.values())]
         for name, model in models.items()
