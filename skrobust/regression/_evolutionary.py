@@ -77,7 +77,8 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
         Seconds after which the search returns its best fit so far. The result then
         depends on the machine's speed.
     n_init : int, default=4
-        The number of independent runs. The best is kept.
+        The number of independent runs. The best is kept. With an automatic
+        `n_iter_no_change`, half are enough if they agree to a thousandth.
     random_state : int, RandomState instance or None, default=None
         An int makes the fit reproducible, whatever `n_jobs` is.
     n_jobs : int or None, default=None
@@ -169,7 +170,8 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
         Seconds after which the search returns its best fit so far. The result then
         depends on the machine's speed.
     n_init : int, default=4
-        The number of independent runs. The best is kept.
+        The number of independent runs. The best is kept. With an automatic
+        `n_iter_no_change`, half are enough if they agree to a thousandth.
     random_state : int, RandomState instance or None, default=None
         An int makes the fit reproducible, whatever `n_jobs` is.
     n_jobs : int or None, default=None
@@ -258,7 +260,8 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
         Seconds after which the search returns its best fit so far. The result then
         depends on the machine's speed.
     n_init : int, default=4
-        The number of independent runs. The best is kept.
+        The number of independent runs. The best is kept. With an automatic
+        `n_iter_no_change`, half are enough if they agree to a thousandth.
     random_state : int, RandomState instance or None, default=None
         An int makes the fit reproducible, whatever `n_jobs` is.
     n_jobs : int or None, default=None

@@ -53,7 +53,8 @@ class LQDRegressor(HighBreakdownRegressor):
         Seconds after which the search returns its best fit so far. The result then
         depends on the machine's speed.
     n_init : int, default=4
-        The number of independent runs of the evolution. The best is kept.
+        The number of independent runs of the evolution. The best is kept. With an
+        automatic `n_iter_no_change`, half are enough if they agree to a thousandth.
     random_state : int, RandomState instance or None, default=None
         An int makes the fit reproducible, whatever `n_jobs` is.
     n_jobs : int or None, default=None

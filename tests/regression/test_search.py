@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linprog
 
 from skrobust import EvolutionaryLMS, EvolutionaryLTA, EvolutionaryLTS, datasets
+from skrobust.regression._trimming.evolution import search as search_module
 from tests import naive
 
 METHODS = {
@@ -147,3 +148,14 @@ def test_raw_fit_follows_a_change_of_units(Estimator):
     moved = Estimator(random_state=0).fit(X * units + 5, 3 * y - 11)
     assert_allclose(moved.raw_coef_ * units / 3, plain.raw_coef_, rtol=1e-7)
     assert_array_equal(moved.inlier_mask_, plain.inlier_mask_)
+
+
+def test_runs_that_agree_end_the_search_unless_its_patience_is_given(monkeypatch):
+    runs, run = [], search_module._run
+    monkeypatch.setattr(search_module, "_run", lambda *a: runs.append(1) or run(*a))
+    X, y = make_data(200, 1)
+    early = EvolutionaryLTS(random_state=0).fit(X, y)
+    assert len(runs) == 2
+    whole = EvolutionaryLTS(random_state=0, n_iter_no_change=64).fit(X, y)
+    assert len(runs) == 2 + 4
+    assert early.objective_ == pytest.approx(whole.objective_, rel=1e-3)

@@ -93,7 +93,7 @@ def validate_regression(
             f"y should be a 1d array, got shape {y.shape}: {type(estimator).__name__} "
             "fits one output. Use BetaRegressor or MultiOutputRegressor."
         )
-    return X, column_or_1d(y, warn=True)
+    return X, y if y.ndim == 1 else column_or_1d(y, warn=True)
 
 
 def validate_outputs(

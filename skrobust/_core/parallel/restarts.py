@@ -3,10 +3,10 @@
 import copy
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from itertools import starmap
+from itertools import islice, starmap
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -48,9 +48,16 @@ class Restarts:
         return self.run_each([search] * self.n_init, long_kernels=long_kernels)
 
     def run_each(
-        self, searches: Sequence[Run[Result]], *, long_kernels: bool
+        self,
+        searches: Sequence[Run[Result]],
+        *,
+        long_kernels: bool,
+        is_enough: Callable[[list], bool] | None = None,
     ) -> list[Result | None]:
-        """Call each search once, with a seed of its own, as `run` calls one."""
+        """Call each search once, with a seed of its own, as `run` calls one.
+
+        If `is_enough` accepts the results of the first half, the others are not run.
+        """
         seeds = check_random_state(self.random_state).randint(
             2**32, size=len(searches), dtype=np.uint32
         )
@@ -61,11 +68,20 @@ class Restarts:
             (_Portable(search), seed, index == 0, deadline, flag, long_kernels)
             for index, (search, seed) in enumerate(zip(searches, seeds, strict=True))
         )
+
+        def results() -> Iterator:
+            half = (len(searches) + 1) // 2 if is_enough else None
+            first = []
+            for result in self._map(islice(calls, half)):
+                first.append(result)
+                yield result
+            if is_enough and not is_enough(first):
+                yield from self._map(calls)
+
         try:
             # Inside a user's own limit, only this thread may change it.
             with single_threaded_blas():
-                results = self._map(calls)
-                return list(track(results, len(searches), "Runs", self.verbose))
+                return list(track(results(), len(searches), "Runs", self.verbose))
         finally:
             flag[0] = True  # joblib leaves threads running after an interrupt
 

@@ -27,6 +27,8 @@ from skrobust.regression._trimming.evolution.sample import (
     sample_sizes,
 )
 
+_AGREEMENT = 1e-3  # of the objective
+
 
 def search(
     design: Design,
@@ -49,6 +51,7 @@ def search(
     results = restarts.run_each(
         [partial(run, k > 0 and len(sizes) == 1) for k in range(restarts.n_init)],
         long_kernels=n_samples * n_coefs**2 > 5e6,
+        is_enough=None if n_iter_no_change else _agree,
     )
     outcomes = [outcome for outcome in results if outcome is not None]
     best = min(outcomes, key=lambda outcome: outcome.objective)
@@ -57,6 +60,12 @@ def search(
         n_iter=max(outcome.n_iter for outcome in outcomes),
         exhausted="max_time" if "max_time" in limits else best.exhausted,
     )
+
+
+def _agree(outcomes: list[Outcome | None]) -> bool:
+    """Whether several independent runs have all ended at one optimum, or next to it."""
+    objectives = [outcome.objective for outcome in outcomes if outcome]
+    return len(objectives) > 1 and max(objectives) <= (1 + _AGREEMENT) * min(objectives)
 
 
 def _run(
