@@ -23,6 +23,7 @@ from skrobust._core.inputs.weights import kept_weights
 from skrobust._core.outlier_table import Verdict
 from skrobust._core.stats.blame import blame_labels
 from skrobust._core.text import format_table
+from skrobust._core.warn import warn
 from skrobust.classify._class_scores import Ridge, class_scores, numbers_of
 from skrobust.classify._label_noise import LabelNoise, blend, doubts, weigh_labels
 
@@ -204,7 +205,8 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
         if problem.h is None:
             self.inlier_mask_ = is_safe | (used & (self.outlier_scores_ <= 0.5))
         elif problem.h < counts @ is_safe * (1 - 1e-12):
-            raise ValueError(
+            self.inlier_mask_ = is_safe
+            warn(
                 f"h={self.h} is too small: each of the {self.classes_.size} classes "
                 f"keeps {fewest} rows, or all that it has."
             )

@@ -95,8 +95,8 @@ def test_no_class_is_trimmed_away():
     X, _, y = labelled(np.eye(3), 600, 20)
     y[:8] = 9
     assert np.sum(y[fitted(X, y, h=0.5).inlier_mask_] == 9) == 5
-    with pytest.raises(ValueError, match="h=19 is too small"):
-        fitted(X, y, h=19)
+    with pytest.warns(UserWarning, match="h=19 is too small"):
+        assert fitted(X, y, h=19).h_ == 20
 
 
 def test_rows_of_a_class_that_their_fold_has_not_seen_are_not_accused():
