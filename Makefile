@@ -1,5 +1,5 @@
 PYTHON ?= python3
-BENCH ?= census real_tables namesakes wrong_cells any_estimator linear_regression inference high_breakdown lqd scale timeseries covariance hidden_structure clusters regression_mixture variants motifs logit gpas diagrams larger_than_memory startup
+BENCH ?= census real_tables namesakes wrong_cells any_estimator linear_regression glm inference high_breakdown lqd scale timeseries covariance hidden_structure clusters regression_mixture variants motifs logit gpas diagrams larger_than_memory startup
 PYTEST = -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 .PHONY: demo test simulations test-oldest lint docs pictures bench installs clean

@@ -9,13 +9,14 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from harness import R, duration, external, main, peak_bytes, print_table, timed
-from sklearn.linear_model import LassoCV, LinearRegression, RidgeCV
+from sklearn.linear_model import HuberRegressor, LassoCV, LinearRegression, RidgeCV
 from sklearn.metrics import root_mean_squared_error
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skrobust import BetaRegressor, MMRegressor, SparseLTS, datasets
+from skrobust import BetaRegressor, MMRegressor, SparseLTS, TrimmedRegressor, datasets
 from skrobust._core.stats import regular
+from skrobust.regression._m_estimation import blend
 
 DESIGNS = {
     "leverage": datasets.make_leverage_regression,
@@ -34,10 +35,14 @@ def normal_table(n: int, p: int, seed: int, n_outliers: int = 0) -> Table:
 def speed() -> None:
     def measure(r: R, X: np.ndarray, y: np.ndarray) -> list[float]:
         r.assign(X=X, y=y)
-        peer = r.time("coef(lmrob(y ~ X))")
-        model, seconds = timed(MMRegressor(random_state=0).fit, X, y)
-        errors = np.square([model.coef_ - 1, peer.value[1:] - 1]).sum(axis=1)
-        return [seconds, peer.seconds, *errors]
+        peer = r.time("{fit <- lmrob(y ~ X); c(coef(fit), fit$scale)}")
+        ours, textbook = (
+            timed(MMRegressor(loss=loss, random_state=0).fit, X, y)
+            for loss in ("auto", "bisquare")
+        )
+        errors = np.square([ours.value.coef_ - 1, peer.value[1:-1] - 1]).sum(axis=1)
+        scale = textbook.value.scale_ / peer.value[-1]
+        return [peer.seconds, ours.seconds, textbook.seconds, *errors, scale]
 
     def rows(r: R) -> Iterator[list]:
         for n, p in [(500, 10), (5000, 10), (1000, 50), (100_000, 10)]:
@@ -45,14 +50,100 @@ def speed() -> None:
                 normal_table(n, p, seed, seed % 2 * n // 10) for seed in range(20)
             )
             results = np.array([measure(r, *table) for table in tables])
-            ours, theirs = np.median(results[:, :2], axis=0)
-            error = results[:, 2].mean() / results[:, 3].mean()
-            times = duration(ours), duration(theirs), f"{theirs / ours:.1f}×"
-            yield [f"{n:,} × {p}", f"{error:.2f}", *times]
+            theirs, *ours = np.median(results[:, :3], axis=0)
+            error, their_error, scale = results[:, 3:].mean(axis=0)
+            yield [
+                f"{n:,} × {p}",
+                f"{error / their_error:.2f}",
+                f"{scale:.4f}",
+                duration(theirs),
+                *(f"{theirs / seconds:.1f}× ({duration(seconds)})" for seconds in ours),
+            ]
 
-    header = ["Size", "Squared error / R's", "Ours", "R", "Speed-up"]
+    header = [
+        "Size",
+        "Squared error / R's",
+        "S-scale / R's",
+        "R",
+        "Default",
+        "Bisquare",
+    ]
     with R("robustbase") as r:
         print_table("MM beside lmrob", header, rows(r))
+
+
+CONTAMINATIONS = {  # the errors, from normal ones `e`; each may move rows of X
+    "None": lambda X, e, rng: e,
+    "Cauchy errors": lambda X, e, rng: e / rng.normal(size=e.size),
+    "A fifth 9 times as wide": lambda X, e, rng: e * np.where(first(e, 0.2), 9, 1),
+    "A fifth up by 0 to 15σ": lambda X, e, rng: (
+        e + first(e, 0.2) * rng.uniform(0, 15, e.size)
+    ),
+    "A tenth up by 4σ": lambda X, e, rng: e + 4 * first(e, 0.1),
+    "5% bad leverage points": lambda X, e, rng: e + 6 * moved_out(X, first(e, 0.05)),
+    "A second line in a quarter": lambda X, e, rng: (
+        e - 2 * X.sum(axis=1) * first(e, 0.25)
+    ),
+}
+
+
+def first(errors: np.ndarray, share: float) -> np.ndarray:
+    return np.arange(errors.size) < share * errors.size
+
+
+def moved_out(X: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    X[rows, 0] = 3 + X[rows, 0] / 5
+    return rows
+
+
+def contamination() -> None:
+    def error(model: Any, errors_of: Any, seed: int) -> float:
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(300, 5))
+        errors = errors_of(X, rng.normal(size=300), rng)
+        corners = np.eye(6, 5)
+        misses = model.fit(X, X.sum(axis=1) + errors).predict(corners) - corners.sum(
+            axis=1
+        )
+        return 300 / 6 * (np.square(misses[:5] - misses[5]).sum() + misses[5] ** 2)
+
+    def row(name: str, errors_of: Any) -> list[str]:
+        means = [
+            np.mean([error(m, errors_of, s) for s in range(40)])
+            for m in models.values()
+        ]
+        return [name, *(f"{mean:,.{int(mean < 10)}f}" for mean in means)]
+
+    models = {
+        "Least squares": LinearRegression(),
+        "Huber": HuberRegressor(),
+        "Bisquare": MMRegressor(loss="bisquare", random_state=0),
+        "Skipped": MMRegressor(loss="skipped", random_state=0),
+    }
+    for Model in (MMRegressor, BetaRegressor, SparseLTS, TrimmedRegressor):
+        models[f"`{Model.__name__}`"] = Model(random_state=0)
+    rows = starmap(row, CONTAMINATIONS.items())
+    print_table("Textbook contamination", ["Outliers", *models], rows)
+
+
+def long_tables() -> None:
+    """Why the tests of the default count at most 500 rows."""
+
+    def error(n: int, seed: int) -> float:
+        X, y = normal_table(n, 3, seed)
+        errors = y - X.sum(axis=1) + 4 * moved_out(X, first(y, 0.05))
+        y = X.sum(axis=1) + errors
+        return np.square(MMRegressor(random_state=0).fit(X, y).coef_ - 1).sum()
+
+    def row(most: float) -> list[str]:
+        with patch.object(blend, "_MOST_ROWS", most):
+            errors = [
+                np.mean([error(n, s) for s in range(20)]) for n in (300, 1000, 10_000)
+            ]
+        return [f"{most:,}", *(f"{e:.3f}" for e in errors)]
+
+    header = ["Rows counted", "300 rows", "1,000", "10,000"]
+    print_table("The rows that the tests count", header, map(row, [500, 1000, 10_000]))
 
 
 def scaling() -> None:
@@ -94,29 +185,6 @@ def recovery() -> None:
         print_table("Clean fits of 100", header, rows(r))
 
 
-def error_ratio(n: int, p: int, share: float, shift: float, n_tables: int) -> str:
-    """The squared error of the coefficients, over that of the clean rows' own."""
-    is_clean, errors = np.arange(n) >= share * n, np.zeros(2)
-    for X, y in (normal_table(n, p, seed) for seed in range(n_tables)):
-        y = y + shift * ~is_clean
-        fits = (
-            MMRegressor(random_state=0).fit(X, y),
-            LinearRegression().fit(X, y, is_clean),
-        )
-        errors += [fit.intercept_**2 + np.square(fit.coef_ - 1).sum() for fit in fits]
-    return f"{errors[0] / errors[1]:.2f}"
-
-
-def precision() -> None:
-    spoilt = [(0, 0), *product((0.05, 0.15, 0.3), (8, 50))]
-    header = ["Size", "Clean", *(f"{s:.0%} by {d}σ" for s, d in spoilt[1:])]
-    rows = (
-        [f"{n:,} × {p}", *(error_ratio(n, p, *how, 100) for how in spoilt)]
-        for n, p in [(30, 2), (100, 5), (1000, 10)]
-    )
-    print_table("Error beside the clean rows' fit", header, rows)
-
-
 def gaps() -> None:
     """What the length of a gap and its contrast trade against each other."""
 
@@ -124,18 +192,19 @@ def gaps() -> None:
         X, y, outliers = DESIGNS["leverage"](
             500, 30, return_outliers=True, random_state=seed
         )
-        return MMRegressor(random_state=0).fit(X, y).weights_[outliers].mean() < 0.1
+        return skipped.fit(X, y).weights_[outliers].mean() < 0.1
 
     def drops_tail(seed: int) -> bool:
         X, _ = normal_table(60, 3, seed)
         y = np.random.default_rng(seed).exponential(size=60)
-        return MMRegressor(random_state=0).fit(X, y).weights_.mean() < 0.95
+        return skipped.fit(X, y).weights_.mean() < 0.95
 
     def row(stretch: float, contrast: int) -> list:
         with patch.multiple(regular, STRETCH=stretch, _CONTRAST=contrast):
             counts = sum(map(is_clean, range(100))), sum(map(drops_tail, range(100)))
         return [stretch, contrast, *counts]
 
+    skipped = MMRegressor(loss="skipped", random_state=0)
     settings = [(1, 2), (1.5, 2), (2, 2), (2, 3), (3, 2)]
     header = ["Length", "Contrast", "Group found", "Tail cut"]
     print_table("The constants of a gap", header, starmap(row, settings))
@@ -154,24 +223,6 @@ def classic() -> None:
     with R("robustbase") as r:
         names = "hbk", "stackloss", "stars", "telephone", "wood"
         print_table("Bisquare beside lmrob", header, (row(r, name) for name in names))
-
-
-def calibration() -> None:
-    def efficiency(model: Any) -> float:
-        tables = (normal_table(500, 5, seed) for seed in range(1000))
-        slopes = [
-            [m.fit(*t).coef_ for m in (LinearRegression(), model)] for t in tables
-        ]
-        classical, robust = np.square(np.array(slopes) - 1).mean(axis=(0, 2))
-        return classical / robust
-
-    models = {
-        "`MMRegressor`": MMRegressor(random_state=0),
-        '`loss="bisquare"`': MMRegressor(loss="bisquare", random_state=0),
-        "`BetaRegressor`": BetaRegressor(random_state=0),
-    }
-    rows = ([name, f"{efficiency(model):.1%}"] for name, model in models.items())
-    print_table("Efficiency", ["", "Efficiency"], rows)
 
 
 def spoil(X: np.ndarray, y: np.ndarray, where: str) -> Table:
@@ -249,10 +300,10 @@ if __name__ == "__main__":
             speed,
             scaling,
             recovery,
-            precision,
+            contamination,
+            long_tables,
             gaps,
             classic,
-            calibration,
             wide,
             large,
             spectra,

@@ -29,6 +29,8 @@ FINDINGS = {
 }
 # Figures that depend on the path of a search, and the range that each must lie in.
 FIGURES = {
+    "bias_curve": (r"The default: a bias of at most ([\d.]+)", 0.2, 0.6),
+    "doctor_visits": (r"(\d+) dropped from the fit", 202, 215),
     "intervals": (r"The 90% intervals hold (\d+)%", 86, 94),
     "market_segments": (r"^3 segments, .*\nLast purchases foreseen: (\d+)%", 70, 80),
     "rows_to_check": (r"(\d+) of 12 wrong labels are put right", 8, 12),

@@ -154,7 +154,7 @@ def test_raw_fit_follows_a_change_of_units(Estimator):
 def test_runs_that_agree_end_the_search_unless_its_patience_is_given(monkeypatch):
     runs, run = [], search_module._run
     monkeypatch.setattr(search_module, "_run", lambda *a: runs.append(1) or run(*a))
-    X, y = make_data(200, 1)
+    X, y = datasets.load_stars(return_X_y=True)
     early = EvolutionaryLTS(random_state=0).fit(X, y)
     assert len(runs) == 2
     whole = EvolutionaryLTS(random_state=0, n_iter_no_change=64).fit(X, y)
