@@ -10,7 +10,6 @@ from scipy.optimize import linprog
 from skrobust import EvolutionaryLMS, EvolutionaryLTA, EvolutionaryLTS, datasets
 from skrobust.regression._trimming.evolution import search as search_module
 from tests import naive
-from tests.discovery import make_data
 
 METHODS = {
     EvolutionaryLTS: (naive.lts_objective, naive.exhaustive_lts),
