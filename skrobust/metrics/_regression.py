@@ -159,10 +159,8 @@ def tau_scale_error(
 
 
 def _truth_and_errors(y_true: ArrayLike, y_pred: ArrayLike) -> tuple[Floats, Floats]:
-    y_true, y_pred = (
-        validate_vector(y_true, "y_true"),
-        validate_vector(y_pred, "y_pred"),
-    )
+    y_true = validate_vector(y_true, "y_true")
+    y_pred = validate_vector(y_pred, "y_pred")
     check_consistent_length(y_true, y_pred)
     with np.errstate(over="ignore"):
         return y_true, np.abs(y_true - y_pred)

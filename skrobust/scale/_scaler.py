@@ -76,20 +76,7 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
     @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Find each column's median and scale.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Numbers, which may be missing.
-        y : ignored
-            Accepted for pipelines.
-
-        Returns
-        -------
-        self : object
-            The fitted transformer.
-        """
+        """Find each column's median and scale, without its gaps; `y` is ignored."""
         check_choice("method", self.method, tuple(_METHODS))
         check_flag("with_centering", self.with_centering)
         check_flag("with_scaling", self.with_scaling)
@@ -101,36 +88,13 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Centre and scale.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Numbers, which may be missing.
-
-        Returns
-        -------
-        X_new : ndarray of shape (n_samples, n_features)
-            A scaled copy.
-        """
+        """Return a centred and scaled copy of `X`, in which gaps stay."""
         center, scale = self._center_and_scale()
-        return (
-            validate_features(self, X, reset=False, allow_nan=True) - center
-        ) / scale
+        X = validate_features(self, X, reset=False, allow_nan=True)
+        return (X - center) / scale
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
-        """Undo `transform`.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Scaled data.
-
-        Returns
-        -------
-        X_original : ndarray of shape (n_samples, n_features)
-            A copy in the original units.
-        """
+        """Return a copy of scaled data in the original units."""
         center, scale = self._center_and_scale()
         return validate_table(X, self.n_features_in_, allow_nan=True) * scale + center
 

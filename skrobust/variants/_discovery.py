@@ -134,20 +134,7 @@ class MotifDiscovery(SequenceTransformer):
 
     @pairs_rows
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the motifs.
-
-        Parameters
-        ----------
-        X : iterable or dict of sequences
-            Strings, or Biopython's `Seq` or `SeqRecord`, of any lengths.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self : MotifDiscovery
-            The fitted estimator.
-        """
+        """Find the motifs in `X`: strings or Biopython's sequences, of any lengths."""
         self._check_parameters()
         sequences, names = read_sequences(X)
         is_asked = bool(self.both_strands) and self.both_strands != "auto"
@@ -228,20 +215,12 @@ class MotifDiscovery(SequenceTransformer):
             f"MotifDiscovery: {self.sequence_names_.size} sequences{strands}, "
             f"background of order {self.background_order_}"
         )
-        rows = [
-            [
-                str(i),
-                m.consensus,
-                str(len(m.consensus)),
-                str(m.n_sites),
-                format_exp(m.log_e_value),
-            ]
-            for i, m in enumerate(self.motifs_)
-        ]
-        table = format_table(
-            [["motif", "consensus", "width", "sites", "E-value"], *rows]
-        )
-        return Report(f"{title}\n{table if rows else 'No motif is significant.'}")
+        rows = [["motif", "consensus", "width", "sites", "E-value"]]
+        for i, m in enumerate(self.motifs_):
+            cells = i, m.consensus, len(m.consensus), m.n_sites
+            rows.append([*map(str, cells), format_exp(m.log_e_value)])
+        table = format_table(rows) if self.motifs_ else "No motif is significant."
+        return Report(f"{title}\n{table}")
 
     @property
     def _n_features_out(self) -> int:

@@ -82,8 +82,6 @@ def _referred(
     for name in filter(namespace.__contains__, names):
         value = namespace[name]
         yield name, value
-        is_ours = isinstance(value, ModuleType) and value.__name__.startswith(
-            "skrobust"
-        )
-        if is_ours and value not in entered:
+        is_new = isinstance(value, ModuleType) and value not in entered
+        if is_new and value.__name__.startswith("skrobust"):
             yield from _referred(vars(value), names, entered | {value})

@@ -33,10 +33,8 @@ def sort(values: Floats) -> Floats:
 @jit
 def _order_by_leading_bits(keys: np.ndarray, spare: np.ndarray) -> np.ndarray:
     """Radix sort of floats' bit patterns, whose trailing bits carry the index."""
-    index_mask, digit_mask = (
-        np.uint64(2**_INDEX_BITS - 1),
-        np.uint64(2**_DIGIT_BITS - 1),
-    )
+    index_mask = np.uint64(2**_INDEX_BITS - 1)
+    digit_mask = np.uint64(2**_DIGIT_BITS - 1)
     offsets = np.zeros((_N_DIGITS, 2**_DIGIT_BITS), np.uint32)
     for i in range(keys.size):
         # Flipping negatives, and the sign of the others, orders them as integers.

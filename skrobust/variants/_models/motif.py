@@ -33,18 +33,13 @@ class Windows(Categorical):
     def guesses(self, h: int) -> list[Indices]:
         """The windows around each word that most exceeds its expected count."""
         n_letters = self.background.size
-        length = min(
-            self.width, max(int(np.log(self.data.size) / np.log(n_letters)), 1)
-        )
+        length = int(np.clip(np.log(self.data.size) / np.log(n_letters), 1, self.width))
         words, chances = np.zeros(self.data.size, np.intp), np.ones(1)
         for offset in (self.width - length) // 2 + np.arange(length):
             words = words * n_letters + self.cells[self.data + offset]
             chances = np.outer(chances, self.background).ravel()
-        counts, expected = (
-            np.bincount(words, minlength=chances.size),
-            chances * words.size,
-        )
-        excess = np.sqrt(counts) - np.sqrt(expected)
+        counts = np.bincount(words, minlength=chances.size)
+        excess = np.sqrt(counts) - np.sqrt(chances * words.size)
         best = lowest(-excess, _WORDS)
         return [np.flatnonzero(words == word)[:h] for word in best if counts[word]]
 

@@ -134,9 +134,8 @@ class Aligner:
         """The starts of all windows that score as well as the weakest site."""
         problem = self.pose(sites.width)
         scores = problem.scores(sites.estimate)
-        return problem.model.data[
-            scores >= scores[_rows_at(problem, sites.starts)].min()
-        ]
+        weakest = scores[_rows_at(problem, sites.starts)].min()
+        return problem.model.data[scores >= weakest]
 
     def _sample(self, rng: np.random.RandomState) -> "Aligner":
         usable = np.flatnonzero(self.n_windows)
@@ -159,26 +158,19 @@ class Aligner:
         runs = Restarts(n_init, np.random.RandomState(rng.integers(2**32)), n_jobs=1)
         h = max(round(share * problem.h), 2)
         selection = SelectionSearch(runs, step="multi").solve(problem.keeping(h))
-        best = sample._move_edges(
-            sample._converge(problem, selection.estimate, stop), stop
-        )
-        return (
-            best
-            if sample is self
-            else self._align(self.pose(best.width), best.estimate)
-        )
+        start = sample._converge(problem, selection.estimate, stop)
+        best = sample._move_edges(start, stop)
+        if sample is self:
+            return best
+        return self._align(self.pose(best.width), best.estimate)
 
     def _from_words(
         self, width: int, rng: np.random.Generator, stop: Mask
     ) -> Alignment:
         """The best start from a word that is more frequent than expected."""
-        problem = self.pose(width)
-        guesses = problem.model.guesses(problem.h) or [
-            problem.model.draw(problem.h, rng)
-        ]
-        return _best_of(
-            self._align(problem, problem.model.fit(rows)) for rows in guesses
-        )
+        model = (problem := self.pose(width)).model
+        guesses = model.guesses(problem.h) or [model.draw(problem.h, rng)]
+        return _best_of(self._align(problem, model.fit(rows)) for rows in guesses)
 
     def _finish(self, rough: Alignment) -> Alignment:
         """Place the edges under a chain that has not seen the sites.
@@ -254,9 +246,8 @@ class Aligner:
         rows = rows[np.argsort(-scores[rows], kind="stable")]
         letters = self.text.letters[model.data[rows, None] + np.arange(width)]
         sizes, worths = np.arange(1, n + 1), worth(np.arange(n + 1), False)
-        objectives = (
-            problem.objects.weigh(np.zeros(n), rows).cumsum() - width * worths[1:]
-        )
+        objectives = problem.objects.weigh(np.zeros(n), rows).cumsum()
+        objectives -= width * worths[1:]
         for code in range(n_letters):
             objectives += worths[(letters == code).cumsum(axis=0)].sum(axis=1)
         if self.text.n_strands == 2:  # a site may be read either way
