@@ -5,13 +5,17 @@ re-exports and derived constants, and holds if a file is edited after its import
 """
 
 import hashlib
+import re
 from collections.abc import Iterator
+from dis import hasconst, opmap
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba import types
 from numba.extending import is_jitted
+
+_AT_START = re.compile(rb"\A\x%02x\0(\x%02x\0)*" % (opmap["RESUME"], opmap["NOP"]))
 
 
 def fingerprint(value: Any) -> str:
@@ -39,8 +43,7 @@ def _parts(value: Any, seen: set[Any]) -> list[Any] | None:
         return [value.targetoptions, *_function_parts(value.py_func)]
     match value:
         case CodeType():
-            names = value.co_names, value.co_varnames
-            return [value.co_code, repr(names), value.co_consts]
+            return [*_instructions(value), repr((value.co_names, value.co_varnames))]
         case np.ndarray():
             return [value.dtype, value.shape, value.tobytes()]
         case tuple():
@@ -56,6 +59,19 @@ def _parts(value: Any, seen: set[Any]) -> list[Any] | None:
         case ModuleType() | FunctionType():  # their repr holds a path or an address
             return [value.__name__]
     return None
+
+
+def _instructions(code: CodeType) -> tuple[bytes, tuple]:
+    """The bytecode, and the constants that it loads in place of their indices.
+
+    `python -OO` drops a docstring, which shifts those and leaves a NOP at the start.
+    """
+    words, constants = bytearray(_AT_START.sub(b"", code.co_code, count=1)), []
+    for i in range(0, len(words), 2):
+        if words[i] in hasconst:
+            constants.append(code.co_consts[words[i + 1]])
+            words[i + 1] = 0
+    return bytes(words), (*constants, *code.co_consts[256:])  # past one byte's reach
 
 
 def _function_parts(function: FunctionType) -> list[Any]:

@@ -111,6 +111,7 @@ def test_an_edit_in_another_file_recompiles_what_depends_on_it_and_no_more(toy):
     for module, old, new, values, compiled in [
         ("settings", "UNUSED = 0", "UNUSED = 5", (121, 1), set()),
         ("helper", "@jit", "# A comment moves the kernel.\n@jit", (121, 1), set()),
+        ("helper", "0):", '0):\n    "Which python -OO drops."', (121, 1), set()),
         ("helper", "start + 1", "start + 2", (122, 1), chain),
         ("helper", "start=0", "start=1", (123, 1), chain),
         ("settings", "STEP = 10", "STEP = 20", (143, 1), {"middle", "outer"}),
@@ -126,6 +127,15 @@ def test_an_edit_in_another_file_recompiles_what_depends_on_it_and_no_more(toy):
         edit(toy / f"{module}.py", old, new)
         assert run() == (values, compiled), new
     assert cached(toy) == files
+
+
+def test_python_without_docstrings_finds_the_same_kernels():
+    source = 'def f(x):\n    "Text."\n    while x > 1:\n        x /= 2.5\n'
+    plain, bare, other = (
+        cache.fingerprint(compile(text, "", "exec", optimize=level).co_consts[0])
+        for text, level in [(source, 0), (source, 2), (source.replace("2.5", "3."), 2)]
+    )
+    assert plain == bare != other
 
 
 def test_a_named_tuple_that_a_kernel_is_only_handed_counts_too(toy):
