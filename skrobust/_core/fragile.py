@@ -19,8 +19,8 @@ from skrobust._core.inputs.weights import part_of, times
 from skrobust._core.stats.regular import regular_sizes
 from skrobust._core.warn import warn
 
-# A real table often has one of these, and about one in twenty has both.
-LEAST_SHARE, _LEAST_LOSS = 3 / 4, 1 / 3  # of the squared error, and of R²
+# A clean real table often reaches one of these, and under one in twenty both.
+LEAST_SHARE, _LEAST_LOSS = 3 / 4, 2 / 5  # of the squared error, and of R²
 _WARNED_SEARCHES: WeakSet[Parallel] = WeakSet()
 
 

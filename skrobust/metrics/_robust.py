@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import entr
+from scipy.special import entr, ndtri
 from sklearn.base import is_classifier, is_regressor
 
 from skrobust._core.arrays import Floats
@@ -116,7 +116,9 @@ def _cellwise_likelihoods(model: Any, X: Any) -> Floats:
     covariance = model.covariance_[np.ix_(is_number, is_number)]
     units = np.sqrt(covariance.diagonal())
     pivots = np.linalg.pinv(covariance / np.outer(units, units)).diagonal()
-    sizes = np.abs(as_array(model.cell_residuals(X))[:, is_number]).clip(max=_CUTOFF)
+    sizes = np.abs(as_array(model.cell_residuals(X))[:, is_number])
+    # A flagged cell costs the cap, or else flagging more would always pay.
+    sizes[sizes > min(ndtri((1 + model.quantile) / 2), _CUTOFF)] = _CUTOFF
     return np.nansum((np.log(pivots) - sizes**2) / 2 - np.log(units), axis=1)
 
 

@@ -99,6 +99,11 @@ def test_c_keeps_two_lines_apart_and_r2_warns():
         assert best(model, "c", [200, 10], *data, scoring=None) == 200
 
 
+def test_flagging_more_right_cells_does_not_pay():
+    X = spoilt(0)[0]
+    assert best(sk.CellwiseImputer(), "quantile", [0.8, 0.99], X + X[:, :1]) == 0.99
+
+
 def test_width_of_a_motif():
     sequences, _ = make_planted_motif(45, 40, motif="TTGACAGCTA", random_state=0)
     assert best(quick(sk.MotifFinder), "width", [5, 10, 20], sequences) == 10
