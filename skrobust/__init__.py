@@ -1,49 +1,21 @@
 """Robust statistics for scikit-learn."""
 
+# Type checkers follow the star imports and `__all__`, and Python `__getattr__`.
+# ruff: noqa: F403, F405
+
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from skrobust._warm_up.run import warm_up
-    from skrobust.classify import (
-        BetaLDA,
-        BetaQDA,
-        DecisionDiagramClassifier,
-        GPASClassifier,
-        MultinomialMixtureLogit,
-        RobustLogisticRegression,
-        TrimmedClassifier,
-    )
-    from skrobust.cluster import (
-        BetaComplementaryClustering,
-        BetaFeatureAgglomeration,
-        BetaGaussianMixture,
-        FixedPointClusterRegression,
-        RegressionMixture,
-    )
-    from skrobust.covariance import BetaCovariance, BetaCovarianceCV, MCDCovariance
-    from skrobust.decomposition import (
-        BetaCCA,
-        BetaFactorAnalysis,
-        BetaLocalPCA,
-        BetaPCA,
-    )
-    from skrobust.impute import CellwiseDetector, CellwiseImputer
-    from skrobust.regression import (
-        BetaRegressor,
-        EvolutionaryLMS,
-        EvolutionaryLTA,
-        EvolutionaryLTS,
-        LQDRegressor,
-        MMRegressor,
-        RobustGammaRegressor,
-        RobustPoissonRegressor,
-        RobustTweedieRegressor,
-        SparseLTS,
-        TrimmedRegressor,
-    )
-    from skrobust.scale import QnScaler
-    from skrobust.variants import MotifDiscovery, MotifFinder, VariantSelector
+    from skrobust.classify import *
+    from skrobust.cluster import *
+    from skrobust.covariance import *
+    from skrobust.decomposition import *
+    from skrobust.impute import *
+    from skrobust.regression import *
+    from skrobust.scale import *
+    from skrobust.variants import *
 
 __version__ = "0.3.0"
 
@@ -88,45 +60,22 @@ __all__ = [
     "warm_up",
 ]
 
-_HOME_OF = {
-    "BetaCCA": "decomposition",
-    "BetaComplementaryClustering": "cluster",
-    "BetaCovariance": "covariance",
-    "BetaCovarianceCV": "covariance",
-    "MCDCovariance": "covariance",
-    "BetaFactorAnalysis": "decomposition",
-    "BetaFeatureAgglomeration": "cluster",
-    "BetaGaussianMixture": "cluster",
-    "BetaLDA": "classify",
-    "BetaLocalPCA": "decomposition",
-    "BetaPCA": "decomposition",
-    "BetaQDA": "classify",
-    "BetaRegressor": "regression",
-    "CellwiseDetector": "impute",
-    "CellwiseImputer": "impute",
-    "DecisionDiagramClassifier": "classify",
-    "EvolutionaryLMS": "regression",
-    "EvolutionaryLTA": "regression",
-    "EvolutionaryLTS": "regression",
-    "FixedPointClusterRegression": "cluster",
-    "GPASClassifier": "classify",
-    "LQDRegressor": "regression",
-    "MMRegressor": "regression",
-    "MotifDiscovery": "variants",
-    "MotifFinder": "variants",
-    "MultinomialMixtureLogit": "classify",
-    "QnScaler": "scale",
-    "RegressionMixture": "cluster",
-    "RobustLogisticRegression": "classify",
-    "RobustGammaRegressor": "regression",
-    "RobustPoissonRegressor": "regression",
-    "RobustTweedieRegressor": "regression",
-    "SparseLTS": "regression",
-    "TrimmedClassifier": "classify",
-    "TrimmedRegressor": "regression",
-    "VariantSelector": "variants",
+_ESTIMATORS = {
+    "classify": """BetaLDA BetaQDA DecisionDiagramClassifier GPASClassifier
+        MultinomialMixtureLogit RobustLogisticRegression TrimmedClassifier""",
+    "cluster": """BetaComplementaryClustering BetaFeatureAgglomeration
+        BetaGaussianMixture FixedPointClusterRegression RegressionMixture""",
+    "covariance": "BetaCovariance BetaCovarianceCV MCDCovariance",
+    "decomposition": "BetaCCA BetaFactorAnalysis BetaLocalPCA BetaPCA",
+    "impute": "CellwiseDetector CellwiseImputer",
+    "regression": """BetaRegressor EvolutionaryLMS EvolutionaryLTA EvolutionaryLTS
+        LQDRegressor MMRegressor RobustGammaRegressor RobustPoissonRegressor
+        RobustTweedieRegressor SparseLTS TrimmedRegressor""",
+    "scale": "QnScaler",
+    "variants": "MotifDiscovery MotifFinder VariantSelector",
 }
-_SUBPACKAGES = {"datasets", "metrics", "plot", "timeseries", *_HOME_OF.values()}
+_HOME_OF = {name: home for home, names in _ESTIMATORS.items() for name in names.split()}
+_SUBPACKAGES = {"datasets", "metrics", "plot", "timeseries", *_ESTIMATORS}
 
 
 def __getattr__(name: str) -> object:
