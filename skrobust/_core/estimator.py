@@ -9,15 +9,24 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import unique_labels
+from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.fragile import outliers_decide, warn_of_score
 from skrobust._core.inputs.collecting import pairs_rows
-from skrobust._core.inputs.tables import read_labels, validate_targets, validate_weights
+from skrobust._core.inputs.tables import (
+    read_labels,
+    validate_features,
+    validate_targets,
+    validate_weights,
+)
 from skrobust._core.inputs.weights import Rows
 
 
 class Estimator(BaseEstimator):
+    _allows_nan = False
+    _fitted_attribute = "coef_"  # one that only a finished fit has set
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A model from an earlier release gets the defaults of newer arguments."""
         arguments = signature(type(self)).parameters.values()
@@ -27,7 +36,13 @@ class Estimator(BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True  # `as_dense` converts it
+        tags.input_tags.allow_nan = self._allows_nan
         return tags
+
+    def _validate_new(self, X: Any) -> Floats:
+        """The features of new rows, for a fitted estimator."""
+        check_is_fitted(self, self._fitted_attribute)
+        return validate_features(self, X, reset=False)
 
 
 # scikit-learn's `score` misses the gaps of masked arrays and Arrow's dictionaries.

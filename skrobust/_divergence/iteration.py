@@ -194,11 +194,9 @@ def _full_step(
         diagonal_loading = np.maximum(floors - variances, least_loading)
     scatter += (whitener.T * (diagonal_loading + RIDGE)) @ whitener
     move = scatter - np.eye(len(scatter))
-    stretch = (
-        step_length.stretch(np.concatenate([mean, move.ravel()]))
-        if step_length
-        else 1.0
-    )
+    stretch = 1.0
+    if step_length:
+        stretch = step_length.stretch(np.concatenate([mean, move.ravel()]))
     if stretch > 1:
         mean, scatter = stretch * mean, scatter + (stretch - 1) * move
     upper, inverse, growth = factorize(scatter)

@@ -144,9 +144,7 @@ def _ranges_and_counts(X: Floats) -> tuple[Floats, Indices]:
     is_coded = (found >= 2) & (found <= min(_MOST_LEVELS, n // 4))
     is_coded &= np.sum(counts, axis=0, where=is_level) > 0.6 * n  # the rest stray
     n_levels[repeats] = found * is_coded
-    ranges[:, repeats] = (
-        np.min(ordered, axis=0, where=is_level, initial=np.inf),
-        np.max(ordered, axis=0, where=is_level, initial=-np.inf),
-        scales / 3,  # half a dummy's step
-    )
+    lows = np.min(ordered, axis=0, where=is_level, initial=np.inf)
+    highs = np.max(ordered, axis=0, where=is_level, initial=-np.inf)
+    ranges[:, repeats] = lows, highs, scales / 3  # the last is half a dummy's step
     return ranges, n_levels

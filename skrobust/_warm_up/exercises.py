@@ -81,10 +81,8 @@ def _use_estimator(model: Any, X: Any, y: Floats) -> None:
         **{k: v for k, v in _SHORT_SEARCH.items() if k in model.get_params()}
     )
     if not get_tags(model).input_tags.two_d_array:
-        X = [
-            "".join(row)
-            for row in np.random.default_rng(0).choice(list("ACGT"), (20, 30))
-        ]
+        letters = np.random.default_rng(0).choice(list("ACGT"), (20, 30))
+        X = list(map("".join, letters))
     model.fit(X, y > 0 if is_classifier(model) else y)
     for method in _METHODS:
         if hasattr(model, method):

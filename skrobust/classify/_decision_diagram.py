@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
@@ -114,6 +113,8 @@ class DecisionDiagramClassifier(ClassifierScore, Estimator):
     (11, 1.0)
     """
 
+    _allows_nan = True
+
     def __init__(
         self,
         *,
@@ -198,11 +199,6 @@ class DecisionDiagramClassifier(ClassifierScore, Estimator):
         sinks = self._sinks(X)
         return self._shares[sinks]
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def _sinks(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self, "diagram_")
         return self.diagram_._sinks(read_table(self, X, self.diagram_._tests._missing))
@@ -213,14 +209,9 @@ class DecisionDiagramClassifier(ClassifierScore, Estimator):
         patience: Any = self.n_iter_no_change
         if patience == "auto":
             patience = np.clip(min(affordable, 3 * n_rows), 100, 2000)
-        return Settings(
-            bool(self.ordered),
-            price,
-            most,
-            most if self.max_nodes else REACH,
-            int(min(self.max_iter, 2**62)),
-            int(min(patience, 2**62)),
-        )
+        limits = (int(min(limit, 2**62)) for limit in (self.max_iter, patience))
+        reach = most if self.max_nodes else REACH
+        return Settings(bool(self.ordered), price, most, reach, *limits)
 
     def _describe(self, graph: Graph, splits: Splits, literals: Literals) -> Diagram:
         n_sinks = self.classes_.size

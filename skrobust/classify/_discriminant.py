@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
@@ -16,7 +15,7 @@ from skrobust._core.inputs.arguments import (
     resolve_n_components,
 )
 from skrobust._core.inputs.collecting import pairs_rows_in
-from skrobust._core.inputs.tables import require_room, validate_features
+from skrobust._core.inputs.tables import require_room
 from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
 from skrobust._divergence.gaussian import (
     from_moments,
@@ -153,8 +152,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
 
     def transform(self, X: ArrayLike) -> Floats:
         """Project the rows on the directions that best separate the classes."""
-        check_is_fitted(self, "scalings_")
-        return (validate_features(self, X, reset=False) - self.xbar_) @ self.scalings_
+        return (self._validate_new(X) - self.xbar_) @ self.scalings_
 
     @property
     def _n_features_out(self) -> int:

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
-from sklearn.utils import Bunch, Tags
+from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
@@ -124,6 +124,7 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
     """
 
     _describes_first = False
+    _allows_nan = True
 
     def __init__(
         self,
@@ -181,10 +182,8 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
         self._notations = {j: n for j, n in literals.notations.items() if j in used}
         self._missing = self.missing_values
         self.rules_ = [
-            self._make_rule(
-                [[literals.describe(i) for i in m] for m in result.front.selected]
-            )
-            for result in found
+            self._make_rule([list(map(literals.describe, m)) for m in r.front.selected])
+            for r in found
         ]
         self._case_shares = np.array([result.case_shares for result in found])
         importances = np.zeros(data.table.shape[1])
@@ -386,11 +385,6 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
         if strata is not None:
             codes = read_groups(strata, codes.size, "strata").codes
         return compare_with_shuffles(search, data, cases, codes, n_permutations)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
 
     def _prepare(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None

@@ -153,10 +153,8 @@ class RobustLogisticRegression(
         if groups is not None:
             groups = read_clusters(groups, table.shape[0], slice(None))
         self._fit = fit.fit(table, y, sample_weight, groups)
-        self.coef_, self.intercept_ = (
-            self._logits(fit.coef_),
-            self._logits(fit.intercept_),
-        )
+        self.coef_ = self._logits(fit.coef_)
+        self.intercept_ = self._logits(fit.intercept_)
         if len(self.coef_) > 1 and not share:  # else that would spoil the zeros
             self.coef_ = self.coef_ - self.coef_.mean(axis=0)
         self.classes_, self.noise_rate_ = fit.classes_, fit.noise_rate_
@@ -217,10 +215,8 @@ class RobustLogisticRegression(
         table = self.coef_table()
         title = f"log-odds of {self.classes_.tolist()[1]!r}"
         if "class" in table:
-            title, pairs = (
-                "each class against the mean",
-                zip(table["class"], table["name"], strict=True),
-            )
+            title = "each class against the mean"
+            pairs = zip(table["class"], table["name"], strict=True)
             table["name"] = np.array([f"{label}: {name}" for label, name in pairs])
         lines = [f"{type(self).__name__}, {title}", format_coefficients(table)]
         lines += describe_outliers(self) + [_NO_ERRORS] * (self._fit._errors is None)

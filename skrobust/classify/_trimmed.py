@@ -162,10 +162,8 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
         codes = {label: k for k, label in enumerate(self.classes_.tolist())}
         labels = np.array([codes.get(v, -1) for v in read_labels(table, y).tolist()])
         model, ridge, used = self._untrimmed
-        table, second = (
-            columns_for(model, table, used),
-            Ridge(*ridge) if ridge else None,
-        )
+        table = columns_for(model, table, used)
+        second = Ridge(*ridge) if ridge else None
         scores = class_scores(model, second, table, self._floor)
         likeliest = np.where(labels < 0, scores[0].argmax(axis=0), labels)
         doubt, rows = (labels < 0).astype(np.float64), np.isin(labels, self._judged)
@@ -244,17 +242,14 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
         )
 
     def _details(self) -> list[str]:
-        rows = (
-            [
-                [str(label), f"{n:.10g}", f"{n_out:.10g}", f"{n_out / n:.1%}"]
-                for label, n, n_out in zip(self.classes_, *self._drops, strict=True)
-            ]
-            if self._drops
-            else []
-        )
-        table = format_table([["class", "rows", "left out", "share"], *rows])
         noise = f"Estimated share of wrong labels: {self.noise_rate_:.1%}"
-        return [noise, table] if rows else [noise]
+        if not self._drops:
+            return [noise]
+        rows = [
+            [str(label), f"{n:.10g}", f"{n_out:.10g}", f"{n_out / n:.1%}"]
+            for label, n, n_out in zip(self.classes_, *self._drops, strict=True)
+        ]
+        return [noise, format_table([["class", "rows", "left out", "share"], *rows])]
 
 
 class _Scorer(NamedTuple):

@@ -88,6 +88,8 @@ class BetaFeatureAgglomeration(
     array([0, 1, 0, 0])
     """
 
+    _fitted_attribute = "labels_"
+
     def __init__(
         self,
         *,
@@ -137,8 +139,7 @@ class BetaFeatureAgglomeration(
 
     def transform(self, X: ArrayLike) -> Floats:
         """Pool each cluster's columns into one."""
-        check_is_fitted(self, "labels_")
-        X = validate_features(self, X, reset=False)
+        X = self._validate_new(X)
         clusters = (X[:, self.labels_ == k] for k in range(self.n_clusters_))
         return np.column_stack(
             [self.pooling_func(columns, axis=1) for columns in clusters]

@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClusterMixin, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
@@ -88,6 +87,8 @@ class BetaComplementaryClustering(
     array([ 0,  2,  4,  6,  8, 10])
     """
 
+    _fitted_attribute = "labels_"
+
     def __init__(
         self,
         *,
@@ -133,8 +134,7 @@ class BetaComplementaryClustering(
 
     def transform(self, X: ArrayLike) -> Floats:
         """Return each row less the centre of the strong group that it is nearest to."""
-        check_is_fitted(self, "labels_")
-        X = validate_features(self, X, reset=False)
+        X = self._validate_new(X)
         Z = standardize(X, self._centers, self._scales)
         most = 2 * reach(self.beta_) ** 2
         losses = [

@@ -138,6 +138,7 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
     """
 
     _ranges: Floats | None = None  # of the levels; None with a given β
+    _fitted_attribute = "means_"
 
     def __init__(
         self,
@@ -181,13 +182,9 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
         if self.covariance_type == "spherical":  # spheres are in the user's units
             scales, floors = np.full(p, np.median(scales)), 0 * floors
         points = standardize(X, centers, scales)
+        k, ridge = int(self.n_components), self._ridge(points)
         settings = Settings(
-            int(self.n_components),
-            self.covariance_type,
-            self._ridge(points),
-            floors,
-            int(self.max_iter),
-            self.tol,
+            k, self.covariance_type, ridge, floors, int(self.max_iter), self.tol
         )
         if isinstance(self.beta, str):
             self._ranges, is_regular = self._screen(X)
@@ -223,7 +220,7 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
 
     def predict(self, X: ArrayLike) -> Indices:
         """Return each row's likeliest component, for outliers too."""
-        return self._evaluate(self._validate(X))[1].argmax(axis=0)
+        return self._evaluate(self._validate_new(X))[1].argmax(axis=0)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Return the components' posterior probabilities.
@@ -236,18 +233,18 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
                 "With n_components=1 every probability is 1, and predict_proba does "
                 "not take sparse X: use toarray()."
             )
-        return softmax(self._evaluate(self._validate(X))[1], axis=0).T
+        return softmax(self._evaluate(self._validate_new(X))[1], axis=0).T
 
     def is_outlier(self, X: ArrayLike) -> Mask:
         """Return True for rows that are far from every component.
 
         Of normal rows, 2.5% are far from their own.
         """
-        return self._is_outlier(self._validate(X))
+        return self._is_outlier(self._validate_new(X))
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """Return the rows' log-densities."""
-        return logsumexp(self._evaluate(self._validate(X))[1], axis=0)
+        return logsumexp(self._evaluate(self._validate_new(X))[1], axis=0)
 
     @pairs_rows
     def score(
@@ -279,20 +276,15 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
         rows = rng.standard_normal((n_samples, self.n_features_in_))
         for k, whitener in enumerate(self._whiteners):
             white = rows[labels == k]
-            rows[labels == k] = (
-                white / whitener
-                if whitener.ndim == 1
-                else white @ np.linalg.inv(whitener)
-            )
+            is_diagonal = whitener.ndim == 1
+            white = white / whitener if is_diagonal else white @ np.linalg.inv(whitener)
+            rows[labels == k] = white
         return rows + self.means_[labels], labels
 
     def _check_parameters(self) -> None:
         check_count("n_components", self.n_components)
-        check_choice(
-            "covariance_type",
-            self.covariance_type,
-            ("full", "tied", "diag", "spherical"),
-        )
+        kinds = "full", "tied", "diag", "spherical"
+        check_choice("covariance_type", self.covariance_type, kinds)
         check_positive("reg_covar", self.reg_covar, also=("auto",))
         check_beta_parameters(self)
         check_search_parameters(self)
@@ -360,10 +352,6 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
                 ConvergenceWarning,
             )
 
-    def _validate(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self, "means_")
-        return validate_features(self, X, reset=False)
-
     def _evaluate(self, X: Floats) -> tuple[Floats, Floats]:
         return distances_and_log_joint(
             X, self.weights_, self.means_, self._whiteners, self._log_dets
@@ -380,7 +368,7 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
 
     def _verdict(self, X: Any, y: Any) -> Verdict:
         """The score is the least squared distance, as a multiple of its cutoff."""
-        rows, alive = self._validate(X), np.flatnonzero(self.weights_).tolist()
+        rows, alive = self._validate_new(X), np.flatnonzero(self.weights_).tolist()
         cutoffs = self._cutoffs.clip(min=1e-300)
         with np.errstate(over="ignore"):
             ratios = np.array([self._distances(rows, k) / cutoffs[k] for k in alive])

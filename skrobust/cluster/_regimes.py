@@ -16,7 +16,6 @@ from skrobust._core.fragile import LEAST_SHARE
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import (
     column_labels,
-    validate_features,
     validate_regression,
 )
 from skrobust._core.linear.design import Design
@@ -50,14 +49,12 @@ class Regimes(
 
     def predict(self, X: ArrayLike) -> Floats:
         """Predict `y` from the clusters and their probabilities at each row of `X`."""
-        check_is_fitted(self, "coef_")
-        X = validate_features(self, X, reset=False)
+        X = self._validate_new(X)
         return self._combine(self._predict_each(X), self._log_chances(X))
 
     def transform(self, X: ArrayLike) -> Floats:
         """Predict with every cluster: a column for each."""
-        check_is_fitted(self, "coef_")
-        return self._predict_each(validate_features(self, X, reset=False)).T
+        return self._predict_each(self._validate_new(X)).T
 
     @pairs_rows
     def predict_cluster(self, X: ArrayLike, y: ArrayLike) -> Indices:
@@ -145,7 +142,7 @@ class Regimes(
         self.intercept_, self.coef_ = parameters[:, 0].copy(), parameters[:, 1:].copy()
 
     def _fragility(self, X: Any, y: Floats, predicted: Floats, weights: Any) -> str:
-        errors = y.ravel() - self._predict_each(validate_features(self, X, reset=False))
+        errors = y.ravel() - self._predict_each(self._validate_new(X))
         least = np.average(np.square(errors).min(axis=0), weights=weights)
         total = np.average(np.square(y.ravel() - predicted), weights=weights)
         if least < (1 - LEAST_SHARE) * total:

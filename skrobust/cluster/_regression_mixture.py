@@ -253,15 +253,9 @@ class RegressionMixture(Regimes):
             )
         full = len(table.gate_features)
         widths = {"constant": {1}, "features": {full}, "auto": {1, full}}[self.gating]
-        search = RegressionSearch(
-            table,
-            sample_table(X, table, codes, counts),
-            sorted(widths),
-            bool(self.noise),
-            int(self.max_iter),
-            self.tol,
-            Restarts.of(self),
-        )
+        sample = sample_table(X, table, codes, counts)
+        options = sorted(widths), bool(self.noise), int(self.max_iter), self.tol
+        search = RegressionSearch(table, sample, *options, Restarts.of(self))
         run, is_pooled = find_mixture(search, k)
         self.n_iter_, self.converged_ = run.n_iter, run.converged
         self._store(design, table, run.mixture)

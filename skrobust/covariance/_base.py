@@ -16,9 +16,9 @@ from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_choice,
+    check_contamination,
     check_flag,
     check_non_negative,
-    check_positive,
 )
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import (
@@ -83,6 +83,7 @@ class BaseCovariance(
     # With nearly constant or collinear columns: the maps of `transform` and back.
     _steady: tuple[Floats, Floats] | None = None
     _ranks_levels = False
+    _fitted_attribute = "location_"
 
     def mahalanobis(self, X: ArrayLike) -> Floats:
         """Return the rows' squared Mahalanobis distances from the fit.
@@ -91,7 +92,7 @@ class BaseCovariance(
         treated as given. The distance is then that of the other columns from what those
         values predict.
         """
-        return self._distances(self._validate(X))
+        return self._distances(self._validate_new(X))
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """Return minus the squared distances: the lower, the more outlying.
@@ -99,7 +100,7 @@ class BaseCovariance(
         A rare value in a dummy or another column of few values lowers a row's score
         too, but never makes it an outlier.
         """
-        X = self._validate(X)
+        X = self._validate_new(X)
         distances = self._distances(X)
         if not self._ranks_levels:
             return -distances
@@ -121,13 +122,15 @@ class BaseCovariance(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> float:
         """Return the β-likelihood of the rows that are no outliers, on a log scale."""
-        X = self._validate(X)
+        X = self._validate_new(X)
         rows = Rows.of(sample_weight, X.shape)
         likelihood = HeldOutLikelihood(X[rows.indices], self.score_beta, rows.weights)
         return likelihood.of(self.location_, self._whitener, self._log_det)
 
     def _log_densities(self, X: ArrayLike) -> Floats:
-        distances = squared_distances(self._validate(X), self.location_, self._whitener)
+        distances = squared_distances(
+            self._validate_new(X), self.location_, self._whitener
+        )
         return -(distances + self._log_det) / 2
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -135,7 +138,7 @@ class BaseCovariance(
 
         Of all such maps, this one keeps each column most correlated with its original.
         """
-        X = self._validate(X)
+        X = self._validate_new(X)
         whitener = self._steady[0] if self._steady else self._whitener
         return whiten(X, self.location_, whitener)
 
@@ -168,10 +171,6 @@ class BaseCovariance(
     def _n_features_out(self) -> int:
         return self.location_.size
 
-    def _validate(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self, "location_")
-        return validate_features(self, X, reset=False)
-
     def _distances(self, X: Floats) -> Floats:
         if self._judge is None:
             return squared_distances(X, self.location_, self._whitener)
@@ -183,11 +182,7 @@ class BaseCovariance(
         return blame_cells(X, scores, scores > -self.offset_, *normal, None, ranges)
 
     def _check_parameters(self) -> None:
-        check_positive("contamination", self.contamination, also=("auto",))
-        if not isinstance(self.contamination, str) and self.contamination > 0.5:
-            raise ValueError(
-                f"contamination must be at most 0.5, got {self.contamination}."
-            )
+        check_contamination(self.contamination)
         check_flag("assume_centered", self.assume_centered)
 
     def _validate_training(self, X: ArrayLike) -> Floats:

@@ -304,12 +304,8 @@ class BetaCovarianceCV(BaseBetaCovariance):
         require_rows(self, X, max(4, X.shape[1] * (self.covariance_type == "full") + 1))
         betas, points, init = self._candidates(X)
         with single_threaded_blas():
-            scores = np.array(
-                [
-                    self._score_fold(points[train], points[test], betas, init)
-                    for train, test in self._split(X, y)
-                ]
-            )
+            folds = ((points[train], points[test]) for train, test in self._split(X, y))
+            scores = np.array([self._score_fold(*fold, betas, init) for fold in folds])
         with np.errstate(invalid="ignore"):  # a candidate that overflows scores -inf
             means, deviations = scores.mean(axis=0), scores.std(axis=0)
         self.cv_results_ = {
@@ -343,12 +339,10 @@ class BetaCovarianceCV(BaseBetaCovariance):
 
     def _split(self, X: Floats, y: Any) -> list:
         try:
-            is_count = isinstance(self.cv, int | np.integer)
-            splitter = (
-                KFold(min(self.cv, len(X)), shuffle=True, random_state=0)
-                if is_count
-                else check_cv(self.cv)
-            )
+            if isinstance(self.cv, int | np.integer):
+                splitter = KFold(min(self.cv, len(X)), shuffle=True, random_state=0)
+            else:
+                splitter = check_cv(self.cv)
             return [(train, test) for train, test in splitter.split(X, y)]
         except (TypeError, ValueError) as error:
             raise ValueError(f"cv={self.cv!r} cannot split X: {error}") from error

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.collecting import pairs_rows
-from skrobust._core.inputs.tables import require_rows, validate_features
+from skrobust._core.inputs.tables import require_rows
 from skrobust._core.inputs.weights import Rows, mean_score
 from skrobust._core.numeric.linalg import thin_svd
 from skrobust._divergence.moments import Moments, robust_moments
@@ -19,6 +18,7 @@ from skrobust._divergence.search import check_beta_parameters
 
 class BetaDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     mean_: Floats
+    _fitted_attribute = "mean_"
 
     def _fit_moments(self, X: Floats, sample_weight: Any = None) -> Moments:
         check_beta_parameters(self)
@@ -32,8 +32,7 @@ class BetaDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estim
         return moments
 
     def _center(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self, "mean_")
-        return validate_features(self, X, reset=False) - self.mean_
+        return self._validate_new(X) - self.mean_
 
 
 class LowRankGaussian(BetaDecomposition):

@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin
-from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
@@ -13,8 +12,7 @@ from skrobust._core.estimator import RegressorScore
 from skrobust._core.inputs.arguments import resolve_n_components
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import (
-    require_target,
-    validate_features,
+    validate_outputs,
     validate_table,
     validate_targets,
 )
@@ -111,9 +109,7 @@ class BetaCCA(MultiOutputMixin, RegressorScore, BetaDecomposition):
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:
         """Fit to two blocks of columns, with each row counted `sample_weight` times."""
-        require_target(self, y)
-        X, targets = validate_features(self, X, reset=True), validate_targets(y)
-        check_consistent_length(X, targets)
+        X, targets = validate_outputs(self, X, y)
         self._is_one_target, p = targets.ndim == 1, X.shape[1]
         moments = self._fit_moments(np.column_stack([X, targets]), sample_weight)
         deviations = deviations_of(moments)

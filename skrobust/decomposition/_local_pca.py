@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
@@ -110,6 +109,8 @@ class BetaLocalPCA(
     array([ 0,  1, -1])
     """
 
+    _fitted_attribute = "means_"
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -172,7 +173,7 @@ class BetaLocalPCA(
 
     def predict(self, X: ArrayLike) -> Indices:
         """Return each row's structure, or −1 if it is far from all."""
-        return self._labels(self._validate(X))
+        return self._labels(self._validate_new(X))
 
     @pairs_rows
     def fit_predict(self, X: ArrayLike, y: Any = None) -> Indices:
@@ -181,7 +182,7 @@ class BetaLocalPCA(
 
     def transform(self, X: ArrayLike) -> Floats:
         """Return each row's scores in its structure, or else in the nearest one."""
-        X = self._validate(X)
+        X = self._validate_new(X)
         labels = self._nearest(X)
         scores = np.empty((len(X), self._n_features_out))
         for k, axes in enumerate(self.components_):
@@ -192,12 +193,8 @@ class BetaLocalPCA(
     def _n_features_out(self) -> int:
         return self.components_.shape[1]
 
-    def _validate(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self, "means_")
-        return validate_features(self, X, reset=False)
-
     def _verdict(self, X: Any, y: Any) -> Verdict:
-        ratios = self._distances(self._validate(X)) / self._cutoffs
+        ratios = self._distances(self._validate_new(X)) / self._cutoffs
         scores, normals = ratios.min(axis=1), (self.means_, self._whiteners)
         return blame_cells(X, scores, scores > 1, *normals, ratios.argmin(axis=1))
 
@@ -206,7 +203,7 @@ class BetaLocalPCA(
         return np.column_stack([squared_distances(X, *pair) for pair in pairs])
 
     def _log_densities(self, X: ArrayLike) -> Floats:
-        deviances = self._distances(self._validate(X)) + self._log_dets
+        deviances = self._distances(self._validate_new(X)) + self._log_dets
         return -deviances.min(axis=1) / 2 - np.log(self.n_structures_)
 
     def _labels(self, X: Floats) -> Indices:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skrobust._core.arrays import Floats, Mask
@@ -43,6 +42,7 @@ class BaseCellwise(Estimator):
     n_features_in_: int
     _parts: list[tuple[Any, Any]]  # some columns, and the fields of their `Fitted`
     _labels: list | None = None  # a model of 0.2.0 has none
+    _allows_nan = True
 
     @pairs_rows
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
@@ -75,11 +75,6 @@ class BaseCellwise(Estimator):
             unless it contradicts its row.
         """
         return like(X := in_memory(X, "X"), self._residuals(*self._read(X)))
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
 
     def _check_parameters(self) -> None:
         check_open_share("quantile", self.quantile)

@@ -9,7 +9,7 @@ from sklearn.base import OutlierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
-from skrobust._core.inputs.arguments import check_positive
+from skrobust._core.inputs.arguments import check_contamination
 from skrobust._core.inputs.columns import Table
 from skrobust._core.inputs.tables import column_labels
 from skrobust._core.numeric.selection import sample_of
@@ -121,11 +121,7 @@ class CellwiseDetector(OutlierTableMixin, OutlierMixin, BaseCellwise):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_positive("contamination", self.contamination, also=("auto",))
-        if not isinstance(self.contamination, str) and self.contamination > 0.5:
-            raise ValueError(
-                f"contamination must be at most 0.5, got {self.contamination}."
-            )
+        check_contamination(self.contamination)
 
     def _finish(self, X: Any, cells: Floats, is_missing: Mask) -> None:
         sample, layout = np.arange(len(cells)), self._layout

@@ -79,12 +79,8 @@ def _peel_rows(
 ) -> None:
     n_rows, p = Z.shape
     factor, inverse, order = np.empty((p, p)), np.empty((p, p)), np.empty(p, np.intp)
-    gradient, pivots, steps, excesses = (
-        np.empty(p),
-        np.empty(p),
-        np.empty(p),
-        np.empty(p),
-    )
+    gradient, pivots = np.empty(p), np.empty(p)
+    steps, excesses = np.empty(p), np.empty(p)
     for i in range(n_rows):
         z, x, out = Z[i], filled[i], is_out[i]
         size = count = 0  # of the cells in `factor`, and of those in `order`

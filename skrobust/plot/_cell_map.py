@@ -97,9 +97,7 @@ class CellMapDisplay(Display):
             range(0, p, step), names, rotation=45, ha="right", rotation_mode="anchor"
         )
         ax.yaxis.get_major_locator().set_params(integer=True)
-        labels = (
-            np.arange(n) if self.row_labels is None else np.asarray(self.row_labels)
-        )
+        labels = np.asarray(range(n) if self.row_labels is None else self.row_labels)
         ax.yaxis.set_major_formatter(
             lambda y, _: plain(labels[round(np.clip(y, 0, n - 1))])
         )

@@ -62,17 +62,10 @@ class DecisionDiagramDisplay(Display):
             ax.plot(*points.T, color="0.6", linewidth=2.2 if any(defaults) else 0.8)
             label = "\n".join(map(plain, texts))
             _write(ax, points[:2].mean(axis=0), label, 7, fc="white", ec="none")
-        self.texts_ = [
-            _write(
-                ax,
-                positions[node],
-                plain(name),
-                8,
-                fc="#cfe2f3" if node < 0 else "0.96",
-                ec="0.5",
-            )
-            for node, name in names.items()
-        ]
+        self.texts_ = []
+        for node, name in names.items():
+            box = {"fc": "#cfe2f3" if node < 0 else "0.96", "ec": "0.5"}
+            self.texts_.append(_write(ax, positions[node], plain(name), 8, **box))
         ax.set(xlim=(-width / 2, width / 2), ylim=(height - 0.6, -0.4))
         ax.set_axis_off()
         return self

@@ -147,22 +147,14 @@ class InteractionTreeDisplay(Display):
             top += _extent(child)[1]
         row = (rows[0] + rows[-1]) / 2 if rows else top
         for child, end in zip(node["children"], rows, strict=True):
-            self.ax_.plot(
-                [depth, depth + 0.5, depth + 0.5, depth + 1],
-                [row, row, end, end],
-                color="0.6",
-                linewidth=0.7 + 6 * child["count"] / self.tree["count"],
-            )
+            x = [depth, depth + 0.5, depth + 0.5, depth + 1]
+            width = 0.7 + 6 * child["count"] / self.tree["count"]
+            self.ax_.plot(x, [row, row, end, end], color="0.6", linewidth=width)
         title = Rule([node["rule"].monomials[0][-1:]]) if depth else "All rows"
-        text = self.ax_.text(
-            depth,
-            row,
-            f"{plain(title)}\n{node['cases']:,} cases, {node['controls']:,} controls",
-            ha="center",
-            va="center",
-            fontsize=8,
-            bbox={"boxstyle": "round", "fc": self._colour(node), "ec": "0.6"},
-        )
+        counts = f"{node['cases']:,} cases, {node['controls']:,} controls"
+        box = {"boxstyle": "round", "fc": self._colour(node), "ec": "0.6"}
+        style = {"ha": "center", "va": "center", "fontsize": 8, "bbox": box}
+        text = self.ax_.text(depth, row, f"{plain(title)}\n{counts}", **style)
         self.texts_.append(text)
         return row
 

@@ -71,9 +71,8 @@ class _OutlierMap(Display):
 
     @classmethod
     def _of(cls, X: Any, x: Any, y: Any, cutoffs: Any) -> Self:
-        return cls(
-            x=x, y=y, cutoffs=cutoffs, row_labels=row_labels(X, np.arange(len(x)))
-        )
+        labels = row_labels(X, np.arange(len(x)))
+        return cls(x=x, y=y, cutoffs=cutoffs, row_labels=labels)
 
 
 class RegressionOutlierMapDisplay(_OutlierMap):
@@ -123,9 +122,8 @@ class RegressionOutlierMapDisplay(_OutlierMap):
         with warnings.catch_warnings(action="ignore"):  # collinear columns are no fault
             features = BetaCovariance().fit(X)
         cutoffs = np.sqrt(-features.offset_), cutoff
-        return cls._of(given, np.sqrt(features.dist_), residuals, cutoffs).plot(
-            ax, n_labels=n_labels
-        )
+        distances = np.sqrt(features.dist_)
+        return cls._of(given, distances, residuals, cutoffs).plot(ax, n_labels=n_labels)
 
 
 class DistanceDistanceDisplay(_OutlierMap):
@@ -162,17 +160,13 @@ class DistanceDistanceDisplay(_OutlierMap):
 
         It may be in a pipeline or a search. `ax` and `n_labels` go to `plot`.
         """
-        given, (model, X) = (
-            X,
-            fitted_model(estimator, X, BetaCovariance, BetaCovarianceCV, MCDCovariance),
-        )
+        kinds = BetaCovariance, BetaCovarianceCV, MCDCovariance
+        given, (model, X) = X, fitted_model(estimator, X, *kinds)
         with warnings.catch_warnings(action="ignore"):  # the robust fit has warned
             classical = BetaCovariance(beta=0).fit(X)
         cutoffs = np.sqrt(-classical.offset_), np.sqrt(-model.offset_)
-        distances = np.sqrt([classical.dist_, model.mahalanobis(X)])
-        return cls._of(given, distances[0], distances[1], cutoffs).plot(
-            ax, n_labels=n_labels
-        )
+        x, y = np.sqrt([classical.dist_, model.mahalanobis(X)])
+        return cls._of(given, x, y, cutoffs).plot(ax, n_labels=n_labels)
 
 
 class PCAOutlierMapDisplay(_OutlierMap):

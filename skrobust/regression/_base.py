@@ -11,7 +11,6 @@ from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.estimator import Estimator, RegressorScore
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import (
-    validate_features,
     validate_precisions,
     validate_regression,
     validate_weights,
@@ -150,13 +149,7 @@ class RobustRegressor(OutlierTableMixin, RegressorScore, Estimator):
         rows, roots = self._weigh(X.shape, sample_weight, precision_weight)
         seen = rows.indices
         clusters = None if groups is None else read_clusters(groups, len(X), seen)
-        training = Training(
-            X[seen],
-            y[seen],
-            rows,
-            part_of(roots, seen),
-            clusters,
-        )
+        training = Training(X[seen], y[seen], rows, part_of(roots, seen), clusters)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             if rows.size < self._fewest_rows(X.shape[1]):
                 self._interpolate(training)
@@ -199,9 +192,8 @@ class RobustRegressor(OutlierTableMixin, RegressorScore, Estimator):
         self._median_precision = 1.0
         if (precisions := validate_precisions(precision_weight, shape[0])) is None:
             return Rows.of(sample_weight, shape), None
-        counts = times(
-            1.0 * (precisions > 0), validate_weights(sample_weight, shape[0])
-        )
+        weights = validate_weights(sample_weight, shape[0])
+        counts = times(1.0 * (precisions > 0), weights)
         if not counts.any():
             raise ValueError("precision_weight is zero for all rows, so none is left.")
         rows = Rows.of(counts, shape)
@@ -223,10 +215,6 @@ class RobustRegressor(OutlierTableMixin, RegressorScore, Estimator):
     def _predict(self, X: Floats) -> Floats:
         return X @ self.coef_.T + self.intercept_
 
-    def _validate_new(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self, "coef_")
-        return validate_features(self, X, reset=False)
-
     def _validate_rows(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """The responses come back with one column for each output."""
         check_is_fitted(self, "coef_")
@@ -245,9 +233,8 @@ class RobustRegressor(OutlierTableMixin, RegressorScore, Estimator):
 
     def _flag(self, X: Floats, Y: Floats, roots: Floats | None = None) -> Mask:
         def flag(rows: slice) -> Mask:
-            residuals, cutoff = self._standardise(
-                X[rows], Y[rows], part_of(roots, rows)
-            )
+            own = part_of(roots, rows)
+            residuals, cutoff = self._standardise(X[rows], Y[rows], own)
             return ~(np.abs(residuals) <= cutoff)
 
         return np.concatenate(map_row_blocks(flag, X.shape, self.n_jobs))
@@ -283,12 +270,8 @@ class RobustRegressor(OutlierTableMixin, RegressorScore, Estimator):
 
     def _store_inliers(self, training: Training, inliers: Mask | None = None) -> None:
         """Flag the training rows, by default by the stored rule; and measure R²."""
-        X, Y, roots, counts = (
-            training.X,
-            training.outputs,
-            training.roots,
-            training.rows.weights,
-        )
+        X, Y = training.X, training.outputs
+        roots, counts = training.roots, training.rows.weights
         self.inlier_mask_ = ~self._flag(X, Y, roots) if inliers is None else inliers
         counts = counts if roots is None else times(roots * roots, counts)
         for state, line, y in zip(self._lines, self._fitted_lines(), Y.T, strict=True):

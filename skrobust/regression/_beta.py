@@ -207,10 +207,8 @@ class BetaRegressor(MEstimator):
         self.objective_ = objectives if y.ndim == 2 else float(objectives[0])
         self.beta_, self.n_iter_ = beta, fits[0].n_iter
         self.weights_ = rows.spread(fits[0].weights, 0)
-        fitted, raw = (
-            list(zip(designs, fits, strict=True)),
-            np.reshape(raws, (*y.shape[1:], -1)),
-        )
+        fitted = list(zip(designs, fits, strict=True))
+        raw = np.reshape(raws, (*y.shape[1:], -1))
         self._store_weighted(f"β = {beta:.3g}", training, fitted, raw)
         if not isinstance(self.beta, str) and beta < self.beta:
             warn(

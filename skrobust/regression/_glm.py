@@ -24,7 +24,6 @@ from skrobust._core.inputs.collecting import Class, pairs_rows
 from skrobust._core.inputs.tables import (
     column_labels,
     validate_exposures,
-    validate_features,
     validate_regression,
     validate_weights,
 )
@@ -164,10 +163,8 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
         """
         self._check_parameters()
         X, y = validate_regression(self, X, y)
-        rows, logs = (
-            Rows.of(sample_weight, X.shape),
-            np.log(validate_exposures(exposure, len(X))),
-        )
+        rows = Rows.of(sample_weight, X.shape)
+        logs = np.log(validate_exposures(exposure, len(X)))
         seen = rows.indices
         clusters = None if groups is None else read_clusters(groups, len(X), seen)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
@@ -181,8 +178,7 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
     @pairs_rows
     def predict(self, X: ArrayLike, exposure: ArrayLike | None = None) -> Floats:
         """Predict the mean of each row, for its `exposure` or else for one of 1."""
-        check_is_fitted(self, "coef_")
-        return self._means(validate_features(self, X, reset=False), exposure)
+        return self._means(self._validate_new(X), exposure)
 
     @pairs_rows
     def score(
@@ -194,17 +190,11 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
     ) -> float:
         """Return D², the share of the deviance explained, on the rows within range."""
         X, y, means = self._validate_rows(X, y, exposure)
-        rows, weights = (
-            is_in_range(y, self._power),
-            validate_weights(sample_weight, len(y)),
-        )
+        rows = is_in_range(y, self._power)
+        weights = validate_weights(sample_weight, len(y))
         self._check_range(rows, weights)
-        return d2_tweedie_score(
-            y[rows],
-            means[rows],
-            sample_weight=part_of(weights, rows),
-            power=self._power,
-        )
+        y, means, weights = y[rows], means[rows], part_of(weights, rows)
+        return d2_tweedie_score(y, means, sample_weight=weights, power=self._power)
 
     @pairs_rows
     def is_outlier(
@@ -304,10 +294,8 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
         line = Line.of(design, coef, fit.weights, error, X)
         if not np.isfinite(line.parameters).all():
             raise ValueError("The coefficients overflow float64. Rescale X.")
-        self.coef_, row = (
-            design.least_norm(line.parameters[1:]),
-            X[fit.weights.argmax()],
-        )
+        self.coef_ = design.least_norm(line.parameters[1:])
+        row = X[fit.weights.argmax()]
         shift = row @ (line.parameters[1:] - self.coef_) * design.has_intercept
         self.intercept_, self.blend_ = float(line.parameters[0] + shift), fit.blend
         self.dispersion_ = float(fit.dispersion * self._unit ** (2 - problem.power))
@@ -352,11 +340,8 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
         return is_open
 
     def _means(self, X: Floats, exposure: Any) -> Floats:
-        logs = (
-            X @ self.coef_
-            + self.intercept_
-            + np.log(validate_exposures(exposure, len(X)))
-        )
+        offsets = np.log(validate_exposures(exposure, len(X)))
+        logs = X @ self.coef_ + self.intercept_ + offsets
         return np.exp(logs.clip(-700, 700))
 
     def _validate_rows(
@@ -369,10 +354,8 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
     def _scores(self, X: Floats, y: Floats, means: Floats) -> Floats:
         """Each row's distance in deviations. A wrong cell of X adds the cutoff."""
         with np.errstate(all="ignore"):
-            y, means = (
-                y / self._unit,
-                (means / self._unit).clip(*np.exp([-FARTHEST, FARTHEST])),
-            )
+            y = y / self._unit
+            means = (means / self._unit).clip(*np.exp([-FARTHEST, FARTHEST]))
             ends = deviance_residuals(y, means, self._power), log_residuals(y, means)
             sizes = np.fmin(np.abs(ends), 1e100)
         scores = np.divide([1 - self.blend_, self.blend_], self._deviations) @ sizes

@@ -99,18 +99,14 @@ class HighBreakdownRegressor(IntervalsMixin, RobustRegressor):
             self._store_weighted(title, training, [(design, fit)], parameters)
             self._notes = describe_method(fit, EFFICIENCY)
         else:
-            final, error = (
-                None if self.reweight else parameters,
-                fit.error(design.data[:-1]),
-            )
+            final = None if self.reweight else parameters
+            error = fit.error(design.data[:-1])
             line, _ = describe(
                 design, training.X, training.y, fit, error, design.data[:-1], final
             )
             scale = fit.scale * design.scales[-1]
-            title, flags = (
-                f"h = {h:.10g}: least squares on the inliers",
-                Flags.at_scale(scale),
-            )
+            title = f"h = {h:.10g}: least squares on the inliers"
+            flags = Flags.at_scale(scale)
             self._store_lines(title, [line], flags, parameters, scale, final)
             self._store_inliers(training, fit.weights > 0)
             warn_of_trouble(design, fit)

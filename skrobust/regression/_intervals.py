@@ -42,12 +42,8 @@ class CoefficientsMixin(WaldMixin):
         """
         check_open_share("coverage", coverage)
         check_is_fitted(self, "coef_")
-        tables = [
-            line_table(column_labels(self), line, coefs, coverage)
-            for line, coefs in zip(
-                self._fitted_lines(), self._parameters(), strict=True
-            )
-        ]
+        pairs = zip(self._fitted_lines(), self._parameters(), strict=True)
+        tables = [line_table(column_labels(self), *pair, coverage) for pair in pairs]
         table = stack_tables(tables)
         if len(tables) > 1:
             table["output"] = np.arange(len(tables)).repeat(len(tables[0]["name"]))

@@ -243,8 +243,6 @@ class SparseLTS(RobustRegressor):
         if self.alpha == "auto":
             beyond = final.alpha / 10 ** np.linspace(0, 0.5, _STEPS_BEYOND + 1)[1:]
             fits += subnet.path(beyond, final)
-        self.alpha_, self.alphas_ = (
-            float(final.alpha),
-            np.array([f.alpha for f in fits]),
-        )
+        self.alpha_ = float(final.alpha)
+        self.alphas_ = np.array([f.alpha for f in fits])
         self.coef_path_ = np.array([subnet.net.to_original(f)[1:] for f in fits]).T

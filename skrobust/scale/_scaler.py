@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
@@ -63,6 +62,8 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     [-0.5, -0.4, 0.0, 0.5, 1778.8]
     """
 
+    _allows_nan = True
+
     def __init__(
         self,
         *,
@@ -97,11 +98,6 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         """Return a copy of scaled data in the original units."""
         center, scale = self._center_and_scale()
         return validate_table(X, self.n_features_in_, allow_nan=True) * scale + center
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
 
     def _find_scales(self, X: Floats) -> Floats:
         scales = _METHODS[self.method](X, nan_policy="omit")

@@ -34,12 +34,8 @@ def by_chunk(name: str, model: Any, X: Any, y: Any = None, **options: Any) -> An
             "X comes from a Dask shuffle, so the rows of this result need not be in "
             f"the order of other columns of that frame. {PERSIST}"
         )
-    parts = [
-        delayed(partial(_answer, call, example, place))(*blocks)
-        for place, *blocks in zip(
-            chunks.places(), chunks.blocks, chunks.targets, strict=True
-        )
-    ]
+    each = zip(chunks.places(), chunks.blocks, chunks.targets, strict=True)
+    parts = [delayed(partial(_answer, call, example, at))(*Xy) for at, *Xy in each]
     if not isinstance(example, tuple):
         return _assemble(parts, example, chunks)
     return tuple(
@@ -86,11 +82,10 @@ def _assemble(parts: list, example: Any, chunks: Chunks) -> Any:
     import dask.array as da
 
     meta = np.asarray(example)[:0]
-    array = da.concatenate(
-        [
-            da.from_delayed(part, (size, *meta.shape[1:]), meta=meta)
-            for part, size in zip(parts, chunks.sizes, strict=True)
-        ]
-    )
+    blocks = [
+        da.from_delayed(part, (size, *meta.shape[1:]), meta=meta)
+        for part, size in zip(parts, chunks.sizes, strict=True)
+    ]
+    array = da.concatenate(blocks)
     is_frame = hasattr(example, "iloc")
     return array.to_dask_dataframe(list(example.columns)) if is_frame else array

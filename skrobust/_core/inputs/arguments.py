@@ -56,6 +56,12 @@ def check_open_share(name: str, value: Any) -> None:
     _check_number(name, value, (), expected, lambda x: 0 < x < 1)
 
 
+def check_contamination(value: Any) -> None:
+    check_positive("contamination", value, also=("auto",))
+    if not isinstance(value, str) and value > 0.5:
+        raise ValueError(f"contamination must be at most 0.5, got {value}.")
+
+
 def check_search_parameters(estimator: Any, *, also_n_init: tuple = ()) -> None:
     """Check the arguments that every random search takes."""
     check_count("n_init", estimator.n_init, also=also_n_init)

@@ -66,11 +66,6 @@ def grid_step(values: Floats) -> float:
     return float(recurring[0]) if recurring.size else 0.0
 
 
-def least_scale(values: Floats) -> float:
-    """The standard deviation of the error that rounding added (Sheppard, 1898)."""
-    return grid_step(values) / 12**0.5
-
-
 def captured_by_ties(X: Floats, y: Floats, half: Mask) -> Mask | None:
     """The rows of one value of y, if they are most of `half` and y depends on X.
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_softmax
-from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.estimator import ClassifierScore, Estimator
@@ -63,6 +62,7 @@ class GaussianBayes(OutlierTableMixin, ClassifierScore, Estimator):
     _confidence = 1.0  # the factor of the log-likelihoods
     _common: Floats | None = None  # the usual values of scant columns; else NaN
     _is_pooled = False
+    _fitted_attribute = "means_"
 
     @pairs_rows
     def fit(
@@ -100,8 +100,7 @@ class GaussianBayes(OutlierTableMixin, ClassifierScore, Estimator):
 
         About 2.5% of the rows of a normal class count as far from it.
         """
-        check_is_fitted(self, "means_")
-        X = validate_features(self, X, reset=False)
+        X = self._validate_new(X)
         is_far = [self._distances(X, k) > c for k, c in enumerate(self._cutoffs)]
         return np.all(is_far, axis=0)
 
@@ -135,8 +134,7 @@ class GaussianBayes(OutlierTableMixin, ClassifierScore, Estimator):
         return Training(tables, weights, units, scorer)
 
     def _scores(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self, "means_")
-        X = self._without_scant(validate_features(self, X, reset=False))
+        X = self._without_scant(self._validate_new(X))
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             likelihoods = self._log_likelihoods(X) * self._confidence
             return np.fmax(likelihoods, -1e300).clip(max=1e300) + np.log(self.priors_)

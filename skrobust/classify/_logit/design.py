@@ -75,13 +75,9 @@ class Design:
         return self.units.scales.size
 
     def take(self, rows: Indices) -> Self:
-        return replace(
-            self,
-            X=self.X[rows],
-            codes=self.codes[rows],
-            counts=part_of(self.counts, rows),
-            groups=None if self.groups is None else self.groups[rows],
-        )
+        X, codes, counts = self.X[rows], self.codes[rows], part_of(self.counts, rows)
+        groups = None if self.groups is None else self.groups[rows]
+        return replace(self, X=X, codes=codes, counts=counts, groups=groups)
 
     @cached_property
     def blocks(self) -> list[Block]:

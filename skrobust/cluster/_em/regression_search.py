@@ -88,11 +88,9 @@ def _best_of(search: RegressionSearch, k: int) -> Candidate:
 
 def _swap_components(search: RegressionSearch, best: Candidate) -> Candidate:
     """Move components into the noise, one at a time, while that fits better."""
-    table, rng, tol = (
-        search.table,
-        np.random.default_rng(0),
-        max(search.tol, _START_TOL),
-    )
+    table = search.table
+    rng = np.random.default_rng(0)
+    tol = max(search.tol, _START_TOL)
     while (members := swapped_members(table, best.mixture, rng)) is not None:
         start = first_mixture(table, members, best.mixture.gates.shape[1], True)
         rough = run_em(table, start, search.max_iter, tol, ONE_ROW).mixture

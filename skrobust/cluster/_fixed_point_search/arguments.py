@@ -51,11 +51,10 @@ def find_clusters(model: Any, design: Design, rows: Rows) -> tuple[float, Cluste
     min_size = int(rows.resolve_h(model.min_size, name="min_size"))
     init = model.init if isinstance(model.init, str) else None
     is_guided = init != "random"
-    c = (
-        automatic_c(n_rows, n_features, is_guided=is_guided)
-        if model.c == "auto"
-        else float(model.c)
-    )
+    if model.c == "auto":
+        c = automatic_c(n_rows, n_features, is_guided=is_guided)
+    else:
+        c = float(model.c)
     settings = Settings(
         MembershipRule(c, design.resolution(), fills_gaps=is_guided),
         min(max(min_size, len(data)), n_rows),

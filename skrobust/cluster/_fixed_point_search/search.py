@@ -203,12 +203,8 @@ def _conclude(
     settings: Settings,
 ) -> Clusters:
     found = found.take(found.sizes >= min(smallest, found.sizes.max()))
-    chosen, counts = choose_representatives(
-        data,
-        found,
-        settings.similarity,
-        _VARIANCE_RATIO if settings.rule.fills_gaps else np.inf,
-    )
+    ratio = _VARIANCE_RATIO if settings.rule.fills_gaps else np.inf
+    chosen, counts = choose_representatives(data, found, settings.similarity, ratio)
     n_kept, shortfall = int(np.sum(counts >= settings.min_found)), None
     if n_kept == 0:
         n_kept = 1

@@ -68,10 +68,8 @@ class Block(NamedTuple):
         z, others = np.where(is_out[rows], 0, Z[rows]), is_out[rows]
         z[:, self.indices], others[:, self.indices] = 0, False
         scores = np.where(self.allows(X[rows]), self.scores(z, precision), -np.inf)
-        of_cells, of_options = (
-            z @ precision,
-            precision[:, self.indices] @ self.normals.T,
-        )
+        of_cells = z @ precision
+        of_options = precision[:, self.indices] @ self.normals.T
         for count in np.unique(counts := others.sum(axis=1)):  # integrate others out
             own = np.flatnonzero(counts == count)
             out = np.nonzero(others[own])[1].reshape(own.size, count)

@@ -101,21 +101,12 @@ def interpolate(X: Floats, y: Floats, fit_intercept: bool) -> list[Line]:
     slopes = ((Y - heights).T @ left[:, real] / values[real]) @ right[real]
     unknown, rank = np.full(X.shape[1] + 1, np.inf), int(real.sum()) + fit_intercept
     root, noise = np.empty((unknown.size, 0)), normal_noise(0.0)
-    return [
-        Line(
-            np.append(height - coef @ origin, coef),
-            unknown,
-            1.0,
-            rank,
-            fit_intercept,
-            0,
-            origin,
-            root,
-            np.abs(column).max() or 1.0,
-            noise,
-        )
-        for height, coef, column in zip(heights, slopes, Y.T, strict=True)
-    ]
+    lines = []
+    for height, coef, column in zip(heights, slopes, Y.T, strict=True):
+        parameters = np.append(height - coef @ origin, coef)
+        fit = parameters, unknown, 1.0, rank, fit_intercept, 0
+        lines.append(Line(*fit, origin, root, np.abs(column).max() or 1.0, noise))
+    return lines
 
 
 def warn_of_too_few_rows(estimator: Any, n_samples: int, n_coefs: int) -> None:

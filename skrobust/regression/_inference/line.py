@@ -103,11 +103,9 @@ class Line(NamedTuple):
 
     def dofs(self, X: Floats) -> Floats:
         """The degrees of freedom of `errors`."""
-        return (
-            self._dofs(self._at(X, self.axes))
-            if self.axes is not None
-            else self._dof(len(X))
-        )
+        if self.axes is None:
+            return self._dof(len(X))
+        return self._dofs(self._at(X, self.axes))
 
     def parameter_root(self) -> Floats:
         """A root of the covariance of the `parameters`."""

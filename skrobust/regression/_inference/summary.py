@@ -38,11 +38,9 @@ def regression_summary(model: Any, lines: Sequence[Line]) -> Report:
 
 def count_outliers(n_flagged: int, n_samples: int, n_dropped: int | None) -> str:
     text = f"Outliers: {n_flagged} of {n_samples} rows ({n_flagged / n_samples:.1%})"
-    return (
-        text
-        if n_dropped is None
-        else f"{text} flagged, {n_dropped} dropped from the fit"
-    )
+    if n_dropped is None:
+        return text
+    return f"{text} flagged, {n_dropped} dropped from the fit"
 
 
 def _penalised(model: Any, line: Line, raw: Floats) -> tuple[dict, list[str]]:

@@ -107,10 +107,8 @@ def fit_default(
     dispersion = masses @ pearson**2 / max(masses.sum() - coef.size, 1)
     curvatures = (1 - blend) * close.curvatures + blend * wide.rows
     error = partial(problem.error, means, pearson, weights, curvatures)
-    cutoff, deviations = (
-        (1 - blend) * CLOSE + blend * wide.cutoff,
-        (close.scale, wide.fit),
-    )
+    cutoff = (1 - blend) * CLOSE + blend * wide.cutoff
+    deviations = close.scale, wide.fit
     return QuasiFit(fit, weights, dispersion, blend, deviations, cutoff, error)
 
 

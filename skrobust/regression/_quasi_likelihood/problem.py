@@ -92,12 +92,8 @@ class Problem(NamedTuple):
         for n_iter in range(1, limits.max_iter + 1):
             roots = (means := self.means(coef)) ** (1 - self.power / 2)
             psi, slopes = (terms or self.terms)(self.pearson(means), means)
-            score, hessian = sums_of(
-                self.points,
-                masses * psi * roots,
-                masses * slopes * roots**2,
-                limits.n_jobs,
-            )
+            by_row = masses * psi * roots, masses * slopes * roots**2
+            score, hessian = sums_of(self.points, *by_row, limits.n_jobs)
             score, hessian = score - self.penalty @ coef, hessian + self.penalty
             hessian.flat[:: len(hessian) + 1] += RIDGE * (1e-3 + hessian.diagonal())
             if (

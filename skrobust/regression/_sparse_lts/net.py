@@ -65,13 +65,8 @@ class Net:
         table /= scales[:, None]
         table.clip(-_LARGEST, _LARGEST, out=table)
         units = np.ones(X.shape[1]) if standardize else 1 / scales[:-1]
-        l1, l2 = (
-            (share * factors).clip(1e-150 * (share > 0), 1e150)
-            for share, factors in [
-                (l1_ratio, units / scales[-1]),
-                (1 - l1_ratio, units**2),
-            ]
-        )
+        l1 = (l1_ratio * (units / scales[-1])).clip(1e-150 * (l1_ratio > 0), 1e150)
+        l2 = ((1 - l1_ratio) * units**2).clip(1e-150 * (l1_ratio < 1), 1e150)
         options = standardize, has_intercept, max_iter, tol
         return cls(table[:-1], table[-1], centers, scales, l1, l2, *options)
 
@@ -153,11 +148,9 @@ class Subnet:
             top = min(top, 100 * np.sum(squares / net.l2) / self.n_rows)
         steps = np.arange(_STEPS_PER_DECADE * _DECADES + 1) / _STEPS_PER_DECADE
         alphas = (top * (1 + 1e-9) or 1.0) / 10**steps
-        return (
-            alphas
-            if least is None
-            else np.append(alphas[alphas > least * 1.000001], least)
-        )
+        if least is None:
+            return alphas
+        return np.append(alphas[alphas > least * 1.000001], least)
 
     def fit(self, alpha: float, start: Fit | None = None) -> Fit:
         net = self.net

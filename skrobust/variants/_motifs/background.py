@@ -121,10 +121,8 @@ def _count_words(text: Text, n_letters: int, length: int, weights: Floats) -> Fl
     """Sum the last letter's weight over words, by strand, context and last letter."""
     base, size = n_letters + 1, max(text.letters.size + 1 - length, 0)
     strands = np.arange(text.bounds.size - 1) % text.n_strands
-    codes, words = (
-        text.letters.clip(max=n_letters),
-        strands.repeat(np.diff(text.bounds)),
-    )
+    codes = text.letters.clip(max=n_letters)
+    words = strands.repeat(np.diff(text.bounds))
     for offset in range(length):
         words = words[:size] * base + codes[offset : offset + size]
     counts = np.bincount(words, weights[length - 1 :], text.n_strands * base**length)

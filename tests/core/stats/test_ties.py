@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skrobust._core.stats.ties import grid_step, least_scale, merge_ties
+from skrobust._core.stats.ties import grid_step, merge_ties
 from skrobust._core.stats.units import centers_and_scales
 from skrobust.scale import QnScaler
 from skrobust.timeseries import hampel
@@ -68,8 +68,6 @@ def test_step_of_rounded_values():
     rounded = blurred(values.round(1))
     rounded[:20], rounded[20:40], rounded[40] = 0.0123, -9999, np.nan
     assert grid_step(rounded) == pytest.approx(0.1)
-    error = np.std(values.round() - values)
-    assert least_scale(values.round()) == pytest.approx(error, rel=0.05)
 
 
 @pytest.mark.parametrize("n_columns", [1, 5])

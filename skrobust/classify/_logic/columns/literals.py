@@ -115,12 +115,9 @@ class Literals:
         indices = [len(levels) if m is None else levels.index(m) for m in meanings]
         codes = np.array([*indices, len(levels)])[text.codes]
         is_mixed = [notation != "text" and len(set(level)) > 1 for level in levels]
-        return self._equalities(
-            np.array([j]),
-            np.arange(len(levels))[None],
-            self._layout.pack(codes[:, None], len(levels)),
-            np.array([is_mixed], dtype=bool),
-        )
+        values = np.arange(len(levels))[None]
+        bits = self._layout.pack(codes[:, None], len(levels))
+        return self._equalities(np.array([j]), values, bits, np.array([is_mixed], bool))
 
     def _of_numbers(self, j: int, values: Floats) -> Iterator[_Batch]:
         levels = np.unique(values[~np.isnan(values)])

@@ -23,6 +23,8 @@ def check(model: Any) -> None:
 
 def make_search(model: Any, n_rules: int) -> RuleSearch:
     """The search for each of `n_rules` rules, which share `max_time`."""
+    rng = check_random_state(model.random_state)
+    max_time = model.max_time and model.max_time / n_rules
     return RuleSearch(
         model.fitness == "interaction",
         gain_of(model),
@@ -30,11 +32,7 @@ def make_search(model: Any, n_rules: int) -> RuleSearch:
         model.max_literals,
         model.max_iter,
         None if model.n_iter_no_change == "auto" else model.n_iter_no_change,
-        Restarts.of(
-            model,
-            random_state=check_random_state(model.random_state),
-            max_time=model.max_time and model.max_time / n_rules,
-        ),
+        Restarts.of(model, random_state=rng, max_time=max_time),
     )
 
 

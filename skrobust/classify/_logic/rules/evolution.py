@@ -67,12 +67,8 @@ def evolve(sample: Sample, settings: Settings, rng: Generator, stop: Mask) -> Ru
         front.genes[:count, :width], front.sizes[:count], front.losses[:, :count] = kept
     if not settings.minimises_error:
         champions.losses[0] -= champions.losses[1]
-    population = join(
-        [
-            champions.take(np.flatnonzero(champions.sizes)),
-            front.take(np.arange(counters[_N_MEMBERS])),
-        ]
-    )
+    members = front.take(np.arange(counters[_N_MEMBERS]))
+    population = join([champions.take(np.flatnonzero(champions.sizes)), members])
     n_iter, last_change = counters[[_GENERATION, _LAST_CHANGE]].tolist()
     return Run(population, n_iter, n_iter - last_change >= settings.n_iter_no_change)
 

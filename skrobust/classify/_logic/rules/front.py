@@ -57,11 +57,9 @@ def gather(
     front = join([front])
     members = zip(front.genes, front.sizes, strict=True)
     polynomials = [to_polynomial(genes[:size].tolist()) for genes, size in members]
-    return Front(
-        polynomials,
-        _errors(front, settings) / (all_cases + all_controls),
-        polynomials[_select(front, settings, selection, literals)],
-    )
+    errors = _errors(front, settings) / (all_cases + all_controls)
+    best = polynomials[_select(front, settings, selection, literals)]
+    return Front(polynomials, errors, best)
 
 
 def strongest_evidence(

@@ -63,12 +63,10 @@ def make_record(front: Front, literals: Literals, layout: Layout, case: int) -> 
 
 def read_front(record: Record, make_rule: MakeRule) -> dict[str, Any]:
     sizes, cases, controls = record["rules"].T.astype(np.intp)
+    genomes = np.split(record["genes"].astype(np.intp) - 1, sizes.cumsum()[:-1])
     rules = [
         make_rule([[record["literals"][i] for i in m] for m in to_polynomial(genes)])
-        for genes in map(
-            np.ndarray.tolist,
-            np.split(record["genes"].astype(np.intp) - 1, sizes.cumsum()[:-1]),
-        )
+        for genes in map(np.ndarray.tolist, genomes)
     ]
     return {
         "rule": rules,
