@@ -9,6 +9,7 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import part_of, total_of
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._core.stats.regular import WIDE
+from skrobust._core.stats.ties import merge_ties
 from skrobust._divergence.gaussian import (
     Units,
     from_moments,
@@ -94,7 +95,7 @@ def fit_table(
         fit = Fit(nothing, _NO_MATTER, np.where(is_regular, 0, np.inf), *outcome)
         return TableFit(fit, ranges, None)
 
-    sample = sample_rows(X, counts, is_regular)
+    sample = merge_ties(sample_rows(X, counts, is_regular))
     measured, levels = measurements(sample, ranges), scaled_levels(sample, ranges)
     is_diagonal = uses_diagonal(n, p, covariance_type)
     least = 0.0 if least_deviations is None else least_deviations[is_measured]

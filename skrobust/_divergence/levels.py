@@ -29,7 +29,7 @@ def find_levels(X: Floats, *, is_detector: bool = False) -> Floats:
     A detector needs columns to go by. So for it, codes that outnumber the measurements
     count as measurements, and so do dummies where there is nothing else.
     """
-    sample = sample_rows(X)
+    sample = merge_ties(sample_rows(X))
     ranges, n_levels = _ranges_and_counts(sample)
     if len(sample) < len(X):  # it can miss a rare level
         for j in np.flatnonzero(n_levels):

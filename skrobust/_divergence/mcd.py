@@ -16,7 +16,7 @@ from skrobust._divergence.starts import outlyingness
 from skrobust._divergence.tuning import FLAGGED_SHARE, normal_cutoff
 
 _ROWS_PER_COLUMN = 5  # the fewest for the MCD (Rousseeuw and van Zomeren 1990)
-_TRIAL_STEPS, _MOST_STEPS, _LEAST_GAIN = 3, 30, 0.01
+_REMOTE_STARTS, _TRIAL_STEPS, _MOST_STEPS, _LEAST_GAIN = 15, 3, 30, 0.01
 _OUTLIER_LEVEL, _FALSE_DISCOVERY_RATE = 0.05, 0.1
 _SYMMETRY_LEVEL = 0.0027  # three standard errors
 _MOST_TESTED = 500  # rows; the tests' time grows as their square
@@ -45,7 +45,7 @@ def close_fit(
     white = np.ascontiguousarray(whiten(points, whole.location, whole.whitener).T)
     p = max(round(np.vdot(white, white) / n), 1)  # the rank
     fit_rows = partial(_fit_subset, points, whole.scales, rounding)
-    starts = outlyingness(white, h)
+    starts = outlyingness(white, h, _REMOTE_STARTS)
     trials = [_concentrate(fit_rows, start, h, _TRIAL_STEPS) for start in starts]
     best = min(trials, key=lambda fit: fit.gaussian.log_det)
     raw = _concentrate(fit_rows, best.distances, h, _MOST_STEPS)

@@ -71,7 +71,7 @@ def fit_gaussian(
     sample = sample_rows(X, counts)
 
     with single_threaded_blas():
-        units = units or measure_units(sample)
+        units = units or measure_units(merge_ties(sample))
         starts = _make_starts(sample, units, init, is_diagonal, beta == 0)
         if is_centered:
             starts = [about_origin(start) for start in starts]
@@ -111,10 +111,9 @@ def sample_indices(n_rows: int, n_features: int) -> Indices | slice:
 def sample_rows(
     X: Floats, counts: Floats | None = None, among: Mask | None = None
 ) -> Floats:
-    """Copies of the rows to measure and search on, in which blurred ties are exact."""
     indices = np.arange(len(X)) if among is None else np.flatnonzero(among)
     indices = indices[copies(part_of(counts, indices))]
-    return merge_ties(X.take(indices[sample_indices(indices.size, X.shape[1])], axis=0))
+    return X.take(indices[sample_indices(indices.size, X.shape[1])], axis=0)
 
 
 def warn_of_trouble(fit: Fit, beta: float | str, subject: str = "The fit") -> None:

@@ -14,7 +14,7 @@ from skrobust._divergence.gaussian import (
     standardize,
 )
 
-_SKEWNESS_STEPS, _REMOTE_POINTS = 5, 15
+_SKEWNESS_STEPS = 5
 
 
 def median_start(units: Units, is_diagonal: bool) -> Gaussian:
@@ -53,16 +53,18 @@ def half_sample_starts(X: Floats, units: Units) -> list[Gaussian]:
     return starts
 
 
-def outlyingness(white: Floats, h: int) -> list[Floats]:
+def outlyingness(white: Floats, h: int, n_remote: int = 0) -> list[Floats]:
     """Affine invariant scores of the points in the columns of `white`.
 
     The first is the distance from the mean. The others are distances from the tightest
     `h` along the directions of most skewness and of least kurtosis, which point to a
-    small and to a large cluster of outliers.
+    small and to a large cluster of outliers. The former is also sought from the
+    `n_remote` farthest points.
     """
     remoteness = np.einsum("ji,ji->i", white, white)
     skew = _unit(white @ remoteness)
-    directions = np.vstack([skew, white.T[lowest(-remoteness, _REMOTE_POINTS)]])
+    remote = white.T[lowest(-remoteness, n_remote) if n_remote else []]
+    directions = np.vstack([skew, remote])
     for _ in range(_SKEWNESS_STEPS):
         directions = np.square(directions @ white) @ white.T
         directions /= np.hypot.reduce(directions, axis=1, initial=1e-300)[:, None]

@@ -86,7 +86,7 @@ class Elliptical(Model):
             "log_det": estimate.log_det,
         }
 
-    def _distances(self, estimate: Ellipsoid, rows: Indices) -> Floats:
+    def distances(self, estimate: Ellipsoid, rows: Indices) -> Floats:
         return distances_from(self.data, rows, estimate.mean, estimate.whitener)
 
     def _whiten(self, scatter: Floats) -> tuple[Floats, float]:
@@ -115,7 +115,7 @@ class Gaussian(Elliptical):
         return part
 
     def log_densities(self, estimate: Ellipsoid, rows: Indices) -> Floats:
-        distances = self._distances(estimate, rows)
+        distances = self.distances(estimate, rows)
         return normal_log_density(distances, self.d, estimate.log_det)
 
     def update(self, estimate: Ellipsoid, row: int, sign: int) -> Ellipsoid:
@@ -130,7 +130,7 @@ class Gaussian(Elliptical):
     def objectives_with(self, estimate: Ellipsoid, rows: Indices) -> Floats:
         size = estimate.size + 1
         log_det = estimate.log_det + self.d * math.log1p(-1 / size)
-        changes = np.log1p(self._distances(estimate, rows) / size)
+        changes = np.log1p(self.distances(estimate, rows) / size)
         return normal_objective(size, self.d, log_det) - size / 2 * changes
 
     def tail_probabilities(self, estimate: Ellipsoid, rows: Indices) -> Floats:
@@ -138,7 +138,7 @@ class Gaussian(Elliptical):
         spare = estimate.size - 1 - rank
         if not rank or not spare:  # all distances are equal
             return np.full(rows.size, 0.5)
-        shares = self._distances(estimate, rows) / (estimate.size - 1)
+        shares = self.distances(estimate, rows) / (estimate.size - 1)
         return betainc(spare / 2, rank / 2, 1 - shares.clip(0, 1))
 
     @staticmethod
@@ -183,12 +183,12 @@ class Student(Elliptical):
         return Ellipsoid(objective, rows.size, mean, whitener, log_det, rows)
 
     def log_densities(self, estimate: Ellipsoid, rows: Indices) -> Floats:
-        distances = self._distances(estimate, rows)
+        distances = self.distances(estimate, rows)
         return _student_log_density(distances, self.d, estimate.log_det, self.df)
 
     def tail_probabilities(self, estimate: Ellipsoid, rows: Indices) -> Floats:
         rank = max(self.rank(estimate), 1)
-        return fdtrc(rank, self.df, self._distances(estimate, rows) / rank)
+        return fdtrc(rank, self.df, self.distances(estimate, rows) / rank)
 
     def parameters(self, estimate: Ellipsoid) -> Parameters:
         if np.abs(self.data[estimate.rows]).max() >= 1e100:  # where cells are clipped

@@ -45,6 +45,7 @@ class SelectionSearch:
     step: str = "auto"
     temperature: float = 0.0
     leave_one_out: bool = False
+    always_jumps: bool = True  # else only in small problems, where that gains most
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -52,9 +53,9 @@ class SelectionSearch:
 
     def solve(self, problem: Problem) -> Selection:
         """Compare starts on a subsample, if that saves time; finish on all objects."""
-        rng = self.restarts.random_state
+        seed = self.restarts.random_state.randint(2**31 - 1)
+        rng = np.random.default_rng([seed, 1])
         sample = problem.subsample(rng, problem.model.enough_rows)
-        seed = rng.randint(2**31 - 1)
         with single_threaded_blas():  # once, which is cheaper than for each run
             runs = self.restarts.run(
                 partial(self._run, sample), long_kernels=problem.model.is_slow
@@ -73,7 +74,7 @@ class SelectionSearch:
                 problem, selection, self.temperature, self.leave_one_out, rng, stop
             )
         if is_thorough:
-            return _jump(problem, selection, rng, stop)
+            return _polish(rng, stop, problem, selection)
         return self._settle(problem, selection, stop)
 
     def _finish(
@@ -86,15 +87,19 @@ class SelectionSearch:
         best = best_of(guessed + runs)
         rng = np.random.default_rng(seed)
         has_bands = sample is not problem and problem.model.can_pin
+        jumps = self.always_jumps or _is_small(sample)
+        polish = partial(_polish, rng if jumps else None, stop)
         if self.step == "auto":
-            best = _jump(sample, best, rng, stop, is_rough=has_bands)
+            best = polish(sample, best, is_rough=has_bands)
         if sample is problem:
             return best
         if self.step == "auto" and has_bands:
             middle = problem.subsample(rng, _band_size(problem))
             if middle.h > sample.h:
                 best = _approach(middle, middle.select(best.estimate), stop)
-            return _descend_in_bands(problem, problem.select(best.estimate), rng, stop)
+            return _descend_in_bands(
+                problem, problem.select(best.estimate), polish, stop
+            )
         return descend(problem, problem.select(best.estimate), self.steps, stop)
 
     def _settle(self, problem: Problem, start: Selection, stop: Mask) -> Selection:
@@ -142,22 +147,22 @@ def best_of(selections: list[Selection]) -> Selection:
     return best
 
 
-def _jump(
+def _polish(
+    rng: np.random.Generator | None,
+    stop: Mask,
     problem: Problem,
     start: Selection,
-    rng: np.random.Generator,
-    stop: Mask,
     *,
     is_rough: bool = False,
 ) -> Selection:
-    """Descend to a local optimum, and on to better ones while jumps find them.
+    """Descend to a local optimum, and with `rng` on to better ones by jumps.
 
     A sample's optimum may be rough, since all objects will move it anyway.
     """
     steps, least_gain = (STEPS["multi"], _NEAR_GAIN) if is_rough else (STEPS["auto"], 0)
 
     def jump_step(problem: Problem, selection: Selection) -> Selection:
-        for rows in problem.model.jumps(selection.rows, rng):
+        for rows in problem.model.jumps(selection.rows, rng) if rng else ():
             moved = descend(problem, _start(problem, rows), steps, stop, least_gain)
             if moved.beats(selection):
                 return moved
@@ -173,7 +178,7 @@ def _approach(problem: Problem, start: Selection, stop: Mask) -> Selection:
 
 
 def _descend_in_bands(
-    problem: Problem, selection: Selection, rng: np.random.Generator, stop: Mask
+    problem: Problem, selection: Selection, polish: Callable, stop: Mask
 ) -> Selection:
     """Late steps move only doubtful objects, so most steps look at those alone."""
     size = _band_size(problem)
@@ -182,8 +187,10 @@ def _descend_in_bands(
         selection = _approach(problem, selection, stop)
     while not stop[0]:
         band, start, widen = problem.band(selection, size)
-        best = (_jump if is_narrow else _descend_in_bands)(band, start, rng, stop)
-        selection = widen(best)
+        if is_narrow:
+            selection = widen(polish(band, start))
+        else:
+            selection = widen(_descend_in_bands(band, start, polish, stop))
         if not (moved := multi_point_step(problem, selection)).beats(selection):
             break
         selection = moved

@@ -109,14 +109,12 @@ class Problem:
             positions = positions[margins[positions].argsort(kind="stable")]
         return positions, best_outside
 
-    def subsample(
-        self, rng: np.random.RandomState | np.random.Generator, h: int
-    ) -> "Problem":
+    def subsample(self, rng: np.random.Generator, h: int) -> "Problem":
         """The like problem that keeps `h`; itself unless that would halve it."""
         n = len(self.objects)
         if self.h <= 2 * h:
             return self
-        chosen = np.sort(rng.choice(n, n * h // self.h, replace=False))
+        chosen = np.sort(rng.choice(n, n * h // self.h, replace=False, shuffle=False))
         objects, rows = self.objects.take(chosen)
         return Problem(self.model.take(rows), objects, h)
 

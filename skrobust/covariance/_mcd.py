@@ -43,7 +43,7 @@ class MCDCovariance(BaseCovariance):
         Whether the location is known to be zero. The search ignores that.
     store_precision : bool, default=True
         As in scikit-learn, but without effect: `precision_` is always stored.
-    n_init : int, default=10
+    n_init : int, default=5
         The number of random starts, beside some fixed ones.
     random_state : int, RandomState instance or None, default=None
         The seed of the random starts.
@@ -110,7 +110,7 @@ class MCDCovariance(BaseCovariance):
         support_fraction: float | None = None,
         assume_centered: bool = False,
         store_precision: bool = True,
-        n_init: int = 10,
+        n_init: int = 5,
         random_state: int | np.random.RandomState | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -136,14 +136,15 @@ class MCDCovariance(BaseCovariance):
         model = elliptical.Gaussian(X, n)
         problem = Problem(model, Objects(np.arange(n + 1)), h)
         with single_threaded_blas():
-            best = SelectionSearch(restarts_of(self)).solve(problem)
+            best = SelectionSearch(restarts_of(self), always_jumps=False).solve(problem)
             rank, rows = model.rank(best.estimate), np.zeros(n, dtype=bool)
             rows[best.rows] = True
             normal, self.raw_covariance_ = self._moments(model, rows, 1)
             self.h_, self.raw_support_, self.raw_location_ = h, rows, normal.location
             factor = consistency_factor(h / n, max(rank, 1))
             if self.reweight:
-                rows = normal.distances(X) <= factor * normal_cutoff(h, rank, 0)
+                distances = model.distances(best.estimate, problem.objects.rows)
+                rows = distances <= factor * normal_cutoff(h, rank, 0)
                 factor = consistency_factor(1 - FLAGGED_SHARE, max(rank, 1))
             units = Units(model.centers, model.scales, 0 * model.scales)
             self._store_normal(*self._moments(model, rows, factor), units)
