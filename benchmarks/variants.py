@@ -1,4 +1,4 @@
-"""VariantSelector: its paper's studies, and the MCD beside peers."""
+"""VariantSelector: the studies of its paper."""
 
 import warnings
 from collections.abc import Iterator
@@ -6,14 +6,10 @@ from itertools import product
 
 import numpy as np
 from covariance import contaminated
-from harness import R, duration, main, peak_bytes, print_table, timed
-from sklearn.covariance import MinCovDet
+from harness import main, print_table
 
 from skrobust import VariantSelector
 from skrobust.datasets import (
-    load_hbk,
-    load_stars,
-    load_wood,
     make_ambiguous_records,
 )
 
@@ -25,10 +21,6 @@ TABLE_2 = {
     (5, 0): (0.082, 0.200),
     (5, 2): (0.064, 0.154),
 }
-
-
-def log_det(rows: np.ndarray) -> float:
-    return np.linalg.slogdet(np.cov(rows.T, bias=True))[1]
 
 
 def simulation() -> None:
@@ -133,79 +125,6 @@ def automatic_h() -> None:
         print_table("h='auto': fits within 5%, and the largest error", header, rows())
 
 
-def mcd() -> None:
-    def classic() -> Iterator[list]:
-        stars = np.column_stack(load_stars(return_X_y=True))
-        for name, X, h, best in [
-            ("hbk", load_hbk().data, 39, -1.125784948014),
-            ("stars", stars, 25, -8.112859186764),
-            ("wood", load_wood().data, 13, -36.670307901639),
-        ]:
-            fits = [
-                VariantSelector(h=h, random_state=seed).fit(X) for seed in range(50)
-            ]
-            n_best = sum(log_det(X[fit.support_]) < best + 1e-9 for fit in fits)
-            yield [name, f"{best:.6f}", f"{n_best}/50"]
-
-    def gaps(r: R, X: np.ndarray) -> list[float]:
-        r.assign(X=X)
-        supports = [
-            MinCovDet(random_state=0).fit(X).raw_support_.nonzero()[0],
-            r.time("covMcd(X)$best").value.astype(int) - 1,
-        ]
-        fits = [
-            VariantSelector(h=rows.size, random_state=0).fit(X) for rows in supports
-        ]
-        return [
-            log_det(X[fit.support_]) - log_det(X[rows])
-            for fit, rows in zip(fits, supports, strict=True)
-        ]
-
-    def simulated(r: R) -> Iterator[list]:
-        kinds = [("clustered", 0), ("clustered", 0.2), ("clustered", 0.4)]
-        kinds += [("near", 0.2), ("scattered", 0.4), ("point mass", 0.2)]
-        for n, p, n_seeds in [(100, 10, 5), (1000, 10, 5), (100_000, 10, 1)]:
-            cases = product(kinds[: 3 if n > 1000 else None], range(n_seeds))
-            results = [
-                gaps(r, contaminated(kind, n, p, share, seed))
-                for (kind, share), seed in cases
-            ]
-            cells = [
-                f"{np.sum(peer < 1e-9)}/{peer.size}, {peer.max():+.1e}"
-                for peer in np.transpose(results)
-            ]
-            yield [f"{n:,} × {p}", *cells]
-
-    print_table("The MCD of classic tables", ["Data", "Log det", "Seeds"], classic())
-    with R("robustbase") as r, warnings.catch_warnings(action="ignore"):
-        title = "The MCD: fits no worse than a peer's, and the largest gap in log det"
-        print_table(title, ["Size", "MinCovDet", "covMcd"], simulated(r))
-
-
-def speed() -> None:
-    def median_time(model: object, X: object, n_repeats: int) -> float:
-        return np.median([timed(model.fit, X).seconds for _ in range(n_repeats)])
-
-    def mcd_rows(r: R) -> Iterator[list]:
-        for n, p in [(1000, 10), (10_000, 10), (100_000, 10), (1_000_000, 10)]:
-            X = contaminated("clustered", n, p, 0.2, 0)
-            # As many rows as MinCovDet keeps, and a new seed for each repeat.
-            h, seeds = (n + p + 2) // 2, np.random.RandomState(0)
-            model = VariantSelector(h=h, random_state=seeds)
-            ours = median_time(model, X, 15 if n == 1000 else 3)
-            r.assign(X=X)
-            peers = [np.median([r.time("covMcd(X)$cov").seconds for _ in range(3)])]
-            if n <= 100_000:
-                peers.append(median_time(MinCovDet(), X, 5 if n == 1000 else 1))
-            cells = [f"{duration(peer)}, {peer / ours:.1f}×" for peer in peers]
-            memory = f"{peak_bytes(model.fit, X) / X.nbytes:.1f}×"
-            yield [f"{n:,} × {p}", duration(ours), memory, *cells, "not run"][:5]
-
-    with R("robustbase") as r:
-        header = ["Size", "Ours", "Extra memory / X", "covMcd", "MinCovDet"]
-        print_table("The MCD: time, and our speed-up", header, mcd_rows(r))
-
-
 if __name__ == "__main__":
     VariantSelector().fit(contaminated("clustered", 2000, 2, 0, 0))
-    main(simulation, published, automatic_h, mcd, speed)
+    main(simulation, published, automatic_h)
