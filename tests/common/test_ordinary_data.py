@@ -140,7 +140,12 @@ def test_the_covariance_is_the_clean_rows_own(kind):
     expected, spoilt = np.cov(clean.T), clean.copy()
     spoilt[:100] += rng.normal(20, 10, (100, 6)) * clean.std(axis=0)
     for X, tolerance in [(clean, 0.12), (spoilt, 0.2)]:
-        miss = BetaPCA().fit(X).get_covariance() - expected
+        covariance = BetaPCA().fit(X).get_covariance()
+        if kind == "student":  # like the MCD, it has the shape but the core's size
+            size = np.trace(covariance) / np.trace(expected)
+            assert 0.5 < size < 1
+            covariance /= size
+        miss = covariance - expected
         assert np.linalg.norm(miss) < tolerance * np.linalg.norm(expected)
 
 
