@@ -77,6 +77,13 @@ def lost_decimal(X: np.ndarray, y: np.ndarray) -> Table:
     return X, np.where(np.isin(np.arange(y.size), one_in(33, y.size)), 100 * y, y)
 
 
+def spikes(X: np.ndarray, y: np.ndarray) -> Table:
+    rng, rises = np.random.default_rng(0), np.zeros(y.size)
+    rows = one_in(5, y.size, rng)
+    rises[rows] = rng.uniform(0, 6, rows.size)
+    return X, y + rises * y.std()
+
+
 def wrong_predictor(X: np.ndarray, y: np.ndarray) -> Table:
     """The best one, among those with over ten values if there are any."""
     frame, X = pd.DataFrame(X), X.copy()
@@ -145,7 +152,7 @@ def linear() -> None:
         return [name, *(r2_lost(plain, model, spoil, tasks) for spoil in spoilers)]
 
     plain, tasks = scaled(LinearRegression()), splits("regression")
-    spoilers = as_published, shifted, lost_decimal, wrong_predictor
+    spoilers = as_published, shifted, lost_decimal, spikes, wrong_predictor
     models = {
         "`LinearRegression`": plain,
         "`HuberRegressor`, scaled": TransformedTargetRegressor(
@@ -155,7 +162,14 @@ def linear() -> None:
         "`BetaRegressor`": skrobust.BetaRegressor(random_state=0),
         "`TrimmedRegressor`": skrobust.TrimmedRegressor(plain, random_state=0),
     }
-    header = ["", "Clean", "Shifted responses", "Lost decimals", "Wrong predictor"]
+    header = [
+        "",
+        "Clean",
+        "Shifted responses",
+        "Lost decimals",
+        "Spikes",
+        "Wrong predictor",
+    ]
     print_table("Census of regressions", header, map(row, models, models.values()))
 
 
