@@ -11,8 +11,8 @@ from harness import duration, main, print_table
 NAMES = """
 BetaCovariance BetaGaussianMixture BetaLDA CellwiseImputer DecisionDiagramClassifier
 EvolutionaryLTS FixedPointClusterRegression GPASClassifier LQDRegressor MMRegressor
-MotifDiscovery MultinomialMixtureLogit QnScaler RegressionMixture SparseLTS
-VariantSelector
+MCDCovariance MotifDiscovery MultinomialMixtureLogit QnScaler RegressionMixture
+SparseLTS VariantSelector
 """
 FIRST_FIT = """
 import sys, time

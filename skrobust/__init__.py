@@ -17,7 +17,7 @@ if _TYPE_CHECKING:
     from skrobust.scale import *
     from skrobust.variants import *
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BetaCCA",
