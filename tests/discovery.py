@@ -130,7 +130,7 @@ def data_for(Estimator, *arguments, **options):
         )
         return np.array(sequences), y
     if is_glm(Estimator()):
-        return X, np.exp(y / 5)
+        return X, np.exp(1 + y / 10)
     return X, np.digitize(y, [-1, 3]) * 1.0 if is_classifier(Estimator()) else y
 
 

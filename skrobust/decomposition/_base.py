@@ -12,6 +12,7 @@ from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import require_rows
 from skrobust._core.inputs.weights import Rows, mean_score
 from skrobust._core.numeric.linalg import thin_svd
+from skrobust._core.warn import warn_of_many_dropped
 from skrobust._divergence.moments import Moments, robust_moments
 from skrobust._divergence.search import check_beta_parameters
 
@@ -29,6 +30,11 @@ class BetaDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estim
         each = moments.shares if rows.weights is None else moments.shares / rows.weights
         self.weights_ = rows.spread(each / each.max(), 0)
         self.beta_, self.n_iter_ = float(moments.fit.beta), moments.fit.n_iter
+        warn_of_many_dropped(
+            np.average(each == 0, weights=rows.weights),
+            "look at those where weights_ is 0. If they belong, use beta=0, or fit "
+            "each group with BetaLocalPCA.",
+        )
         return moments
 
     def _center(self, X: ArrayLike) -> Floats:

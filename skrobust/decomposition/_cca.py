@@ -84,8 +84,8 @@ class BetaCCA(MultiOutputMixin, RegressorScore, BetaDecomposition):
     --------
     >>> from sklearn.datasets import load_iris
     >>> from skrobust import BetaCCA
-    >>> sepals, petals = load_iris().data[:, :2], load_iris().data[:, 2:]
-    >>> BetaCCA(1).fit(sepals, petals).correlations_ > 0.9
+    >>> sepals, petals = load_iris().data[50:, :2], load_iris().data[50:, 2:]
+    >>> BetaCCA(1).fit(sepals, petals).correlations_ > 0.8
     array([ True])
     """
 

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import subspace_angles
 from sklearn.cross_decomposition import CCA
+from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA, FactorAnalysis
 
 from skrobust import BetaCCA, BetaFactorAnalysis, BetaPCA
@@ -137,3 +138,8 @@ def test_pca_keeps_both_conditions_of_a_wide_table(n_first, n):
     X[:n_first, :100] += rng.normal(0, 0.5, 100)
     X[-1] += rng.normal(0, 0.8, 1000)
     assert np.flatnonzero(BetaPCA(2).fit(X).weights_ < 0.1).tolist() == [n - 1]
+
+
+def test_a_species_that_is_dropped_as_outliers_is_reported():
+    with pytest.warns(UserWarning, match=r"drops 3\d% .* real group"):
+        BetaPCA(2).fit(load_iris().data)

@@ -119,6 +119,7 @@ def test_a_cluster_of_outliers_has_no_say_however_near(shift):
 
 @pytest.mark.parametrize(("n", "p"), [(500, 2), (500, 5), (1000, 10), (2000, 30)])
 @pytest.mark.parametrize("is_mapped", [False, True])
+@pytest.mark.filterwarnings("ignore:The fit drops")
 def test_models_reject_clustered_outliers_too(n, p, is_mapped):
     A = normal(p, p) if is_mapped else np.eye(p)
     X, back = clustered(n, p, 0.4) @ A, np.linalg.inv(A)
@@ -154,6 +155,7 @@ def test_rare_levels_lower_the_score_but_flag_no_row():
 
 
 @pytest.mark.parametrize("share", [0, 0.15, 0.4])
+@pytest.mark.filterwarnings("ignore:The fit drops")
 def test_wide_correlated_rows_are_kept_and_their_outliers_are_not(share):
     efficiencies = []
     for seed in range(5):

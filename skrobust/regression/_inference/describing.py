@@ -14,7 +14,7 @@ from skrobust._core.numeric.selection import sample_of
 from skrobust._core.stats.consistency import MAD_CONSTANT
 from skrobust._core.stats.regular import CLOSE, WIDE
 from skrobust._core.stats.units import centers_and_scales
-from skrobust._core.warn import warn
+from skrobust._core.warn import warn, warn_of_many_dropped
 from skrobust.regression._inference.line import Line
 from skrobust.regression._inference.noise import censored_rows, fit_noise, normal_noise
 from skrobust.regression._m_estimation.blend import CORE
@@ -22,7 +22,6 @@ from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, ONE_STEP, We
 from skrobust.regression._m_estimation.remote import outside
 from skrobust.regression._m_estimation.sandwich import Sandwich, root_of
 
-_MANY_DROPPED = 0.25
 _REMOTE = 2 * WIDE * MAD_CONSTANT  # twice the cutoff, in median deviations
 _ROWS_FOR_UNITS = 1000
 _ADVICE_ON_TIES = (
@@ -135,13 +134,12 @@ def warn_of_trouble(design: Design, fit: Weighted) -> None:
 
 
 def warn_of_a_group(share_dropped: float) -> None:
-    if share_dropped > _MANY_DROPPED:
-        warn(
-            f"The fit drops {share_dropped:.0%} of the rows as outliers. So many may "
-            "be a real group: look at those where inlier_mask_ is False. If they "
-            "belong, add a column that tells them apart, transform y, or fit each "
-            "group with FixedPointClusterRegression."
-        )
+    warn_of_many_dropped(
+        share_dropped,
+        "look at those where inlier_mask_ is False. If they belong, add a column that "
+        "tells them apart, transform y, or fit each group with "
+        "FixedPointClusterRegression.",
+    )
 
 
 def warn_of_codes(estimator: Any, X: Floats, inliers: Mask) -> None:

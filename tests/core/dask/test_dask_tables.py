@@ -172,7 +172,7 @@ def test_summary_describes_all_rows():
     X, _, y, _ = spoilt()
     model, whole = (seeded(MMRegressor).fit(*d) for d in (in_chunks(X, y), (X, y)))
     assert f"Outliers: {model.is_outlier(X, y).sum()} of {N} rows" in model.summary()
-    r2s = [float(m.summary().split()[-1]) for m in (model, whole)]
+    r2s = [float(m.summary().split("R²:")[1].split()[0]) for m in (model, whole)]
     assert r2s[0] == pytest.approx(r2s[1], abs=1e-3)
     widths = [
         np.diff(m.predict_interval(X[:9], kind="confidence")) for m in (model, whole)

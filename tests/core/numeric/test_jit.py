@@ -50,7 +50,7 @@ def test_a_long_compilation_is_told_once_and_only_to_a_person(
             decorate(lambda: object())()
         return sys.stderr.getvalue().count("warm-up")
 
-    monkeypatch.setattr(compiling, "_PATIENCE", patience)
+    monkeypatch.setattr(compiling, "_SECONDS_BEFORE_NOTICE", patience)
     monkeypatch.setattr(compiling.WATCHER, "may_tell", True)
     monkeypatch.setattr(sys, "stderr", Stream())
     with compiling.WATCHER.silenced():
