@@ -11,16 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats, Indices
 from skrobust._core.estimator import Estimator
-from skrobust._core.inputs.arguments import (
-    check_choice,
-    check_compatibility_arguments,
-    check_count,
-    check_flag,
-    check_non_negative,
-    check_positive,
-    check_search_parameters,
-    resolve_n_components,
-)
+from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import (
@@ -279,17 +270,17 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         super().__setstate__(state)
 
     def _check_parameters(self) -> None:
-        check_count("n_components", self.n_components, also=("auto",))
+        arguments.check_count("n_components", self.n_components, also=("auto",))
         if self.corruption is not None:
-            check_choice("corruption", self.corruption, _CORRUPTIONS)
-        check_non_negative("alpha", self.alpha, also=("auto",))
-        check_non_negative("l2", self.l2, also=("auto",))
-        check_positive("shift_alpha", self.shift_alpha)
-        check_count("max_iter", self.max_iter)
-        check_non_negative("tol", self.tol)
-        check_flag("warm_start", self.warm_start)
-        check_search_parameters(self)
-        check_compatibility_arguments(self)
+            arguments.check_choice("corruption", self.corruption, _CORRUPTIONS)
+        arguments.check_non_negative("alpha", self.alpha, also=("auto",))
+        arguments.check_non_negative("l2", self.l2, also=("auto",))
+        arguments.check_positive("shift_alpha", self.shift_alpha)
+        arguments.check_count("max_iter", self.max_iter)
+        arguments.check_non_negative("tol", self.tol)
+        arguments.check_flag("warm_start", self.warm_start)
+        arguments.check_search_parameters(self)
+        arguments.check_compatibility_arguments(self)
 
     def _weigh_rows(
         self, X: Table, y: ArrayLike, sample_weight: Any
@@ -316,7 +307,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         n_units = shape[0] if groups is None else int(groups[-1]) + 1
         room = _MOST_CELLS // (n_classes * sum(shape))
         if self.n_components != "auto":
-            most = resolve_n_components(self.n_components, most=n_units)
+            most = arguments.resolve_n_components(self.n_components, most=n_units)
         elif self._resumes:
             most = self.n_components_
         else:

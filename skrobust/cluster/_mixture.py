@@ -44,16 +44,8 @@ from skrobust._divergence.levels import (
 )
 from skrobust._divergence.search import check_beta_parameters, sample_rows
 from skrobust._divergence.tuning import normal_cutoff, widened_cutoff
-from skrobust.cluster._em.gaussian import (
-    Mixture,
-    Settings,
-    automatic_ridge,
-    count_parameters,
-    distances_and_log_joint,
-    flat_components,
-    run_em,
-    whiteners_of,
-)
+from skrobust.cluster._em import gaussian
+from skrobust.cluster._em.gaussian import Mixture, Settings
 from skrobust.cluster._em.gaussian_search import (
     automatic_search,
     fixed_search,
@@ -202,13 +194,13 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
         start, plan, _ = best_candidate([best for best in found if best is not None])
         points = points[is_regular] if plan.drops_outliers else points
         with single_threaded_blas():
-            run = run_em(points, start, search.settings, plan.beta)
+            run = gaussian.run_em(points, start, search.settings, plan.beta)
             self._store(run, plan.beta, centers, scales)
         self._store_cutoffs(len(points))
         if self._ranges is not None:
             self._widen_cutoffs(sample_rows(X[is_regular]))
         self.inlier_mask_ = ~self._is_outlier(X)
-        is_flat = flat_components(run.mixture, search.settings, len(points))
+        is_flat = gaussian.flat_components(run.mixture, search.settings, len(points))
         self._warn(run.mixture.is_dead, is_flat)
         warn_if_unfinished(run)
         return self
@@ -298,7 +290,7 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
     def _ridge(self, points: Floats) -> Floats | float:
         if not isinstance(self.reg_covar, str):
             return self.reg_covar
-        ridge = automatic_ridge(sample_rows(points))
+        ridge = gaussian.automatic_ridge(sample_rows(points))
         return float(ridge.mean()) if self.covariance_type == "spherical" else ridge
 
     def _screen(self, X: Floats) -> tuple[Floats, Mask]:
@@ -312,7 +304,7 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
     ) -> None:
         self.beta_, self.n_iter_, self.converged_ = beta, run.n_iter, run.converged
         mixture = run.mixture
-        whiteners, log_dets = whiteners_of(mixture.covariances)
+        whiteners, log_dets = gaussian.whiteners_of(mixture.covariances)
         self._log_dets = log_dets + 2 * np.log(scales).sum()
         self.weights_, self.means_ = mixture.weights, centers + mixture.means * scales
         if whiteners.ndim == 2:
@@ -353,7 +345,7 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
             )
 
     def _evaluate(self, X: Floats) -> tuple[Floats, Floats]:
-        return distances_and_log_joint(
+        return gaussian.distances_and_log_joint(
             X, self.weights_, self.means_, self._whiteners, self._log_dets
         )
 
@@ -382,4 +374,4 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
         return float(-2 * scores.sum()), scores.size
 
     def _count_parameters(self) -> int:
-        return count_parameters(self.covariance_type, *self.means_.shape)
+        return gaussian.count_parameters(self.covariance_type, *self.means_.shape)

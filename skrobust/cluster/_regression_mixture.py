@@ -9,14 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
-from skrobust._core.inputs.arguments import (
-    check_choice,
-    check_count,
-    check_flag,
-    check_non_negative,
-    check_open_share,
-    check_search_parameters,
-)
+from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.groups import read_groups
 from skrobust._core.inputs.tables import (
@@ -217,19 +210,19 @@ class RegressionMixture(Regimes):
         "lower" and "upper". The last four allow for the unknown memberships, and are
         NaN for a coefficient that the data leave undetermined.
         """
-        check_open_share("coverage", coverage)
+        arguments.check_open_share("coverage", coverage)
         check_is_fitted(self, "coef_")
         tables = self._tables(coverage)
         components = np.arange(len(tables)).repeat(self.n_features_in_ + 1)
         return {"component": components} | stack_tables(tables)
 
     def _check_parameters(self) -> None:
-        check_count("n_components", self.n_components, also=("auto",))
-        check_choice("gating", self.gating, ("auto", "constant", "features"))
-        check_flag("noise", self.noise)
-        check_count("max_iter", self.max_iter)
-        check_non_negative("tol", self.tol)
-        check_search_parameters(self)
+        arguments.check_count("n_components", self.n_components, also=("auto",))
+        arguments.check_choice("gating", self.gating, ("auto", "constant", "features"))
+        arguments.check_flag("noise", self.noise)
+        arguments.check_count("max_iter", self.max_iter)
+        arguments.check_non_negative("tol", self.tol)
+        arguments.check_search_parameters(self)
 
     def _search(
         self,

@@ -11,13 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skrobust._core.arrays import Floats, Mask
 from skrobust._core.estimator import Estimator
-from skrobust._core.inputs.arguments import (
-    check_compatibility_arguments,
-    check_count,
-    check_n_jobs,
-    check_open_share,
-    check_positive,
-)
+from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import as_dense, in_memory, pairs_rows
 from skrobust._core.inputs.columns import Table
 from skrobust._core.inputs.frames import like
@@ -77,11 +71,11 @@ class BaseCellwise(Estimator):
         return like(X := in_memory(X, "X"), self._residuals(*self._read(X)))
 
     def _check_parameters(self) -> None:
-        check_open_share("quantile", self.quantile)
-        check_count("max_iter", self.max_iter)
-        check_positive("tol", self.tol)
-        check_n_jobs(self.n_jobs)
-        check_compatibility_arguments(self)
+        arguments.check_open_share("quantile", self.quantile)
+        arguments.check_count("max_iter", self.max_iter)
+        arguments.check_positive("tol", self.tol)
+        arguments.check_n_jobs(self.n_jobs)
+        arguments.check_compatibility_arguments(self)
 
     def _read(self, X: Any, *, reset: bool = False) -> tuple[Floats, Mask]:
         """The numbers that the model sees, and the gaps of `X`."""

@@ -22,14 +22,7 @@ from skrobust._core.numeric.selection import weighted_order_statistic
 from skrobust._core.outlier_table import OutlierTableMixin, Verdict
 from skrobust._core.parallel.threads import map_row_blocks, single_threaded_blas
 from skrobust._core.stats.blame import blame_responses
-from skrobust.regression._inference.describing import (
-    describe,
-    interpolate,
-    warn_of_codes,
-    warn_of_lone_rows,
-    warn_of_too_few_rows,
-    warn_of_trouble,
-)
+from skrobust.regression._inference import describing
 from skrobust.regression._inference.flags import Flags
 from skrobust.regression._inference.line import Line
 from skrobust.regression._inference.summary import regression_summary
@@ -155,7 +148,7 @@ class RobustRegressor(OutlierTableMixin, RegressorScore, Estimator):
                 self._interpolate(training)
             else:
                 self._store(training, self._search(training))
-            warn_of_codes(self, training.X, self.inlier_mask_)
+            describing.warn_of_codes(self, training.X, self.inlier_mask_)
             if not rows.are_given:
                 is_regular = ~self._flag(X, y.reshape(len(y), -1), roots)
                 self.inlier_mask_ = rows.spread(self.inlier_mask_, is_regular)
@@ -289,7 +282,7 @@ class RobustRegressor(OutlierTableMixin, RegressorScore, Estimator):
         points = first.data[:-1]  # the other designs hold only their responses
         errors = [fit.error(points, training.groups) for _, fit in fits]
         described = [
-            describe(design, X, y, fit, error, points)
+            describing.describe(design, X, y, fit, error, points)
             for (design, fit), y, error in zip(fits, Y.T, errors, strict=True)
         ]
         lines, masks = zip(*described, strict=True)
@@ -302,16 +295,16 @@ class RobustRegressor(OutlierTableMixin, RegressorScore, Estimator):
         is_dropped = training.rows.spread(fits[0][1].weights == 0, False)
         self._n_dropped = int(np.count_nonzero(is_dropped))
         for (design, fit), error in zip(fits, errors, strict=True):
-            warn_of_trouble(design, fit)
-            warn_of_lone_rows(self, points, design, error)
+            describing.warn_of_trouble(design, fit)
+            describing.warn_of_lone_rows(self, points, design, error)
 
     def _interpolate(self, training: Training) -> None:
         """With fewer rows than coefficients, fit least squares of least norm."""
         X, y, *_ = training
-        lines = interpolate(X, y, self._has_intercept())
+        lines = describing.interpolate(X, y, self._has_intercept())
         raw = np.reshape([line.parameters for line in lines], (*y.shape[1:], -1))
         flags, scales = Flags(np.inf, 1.0, np.eye(len(lines))), np.zeros(len(lines))
         self._store_lines("least squares of least norm", lines, flags, raw, scales)
         self._store_inliers(training._replace(roots=None))
         self.n_iter_ = 1
-        warn_of_too_few_rows(self, len(X), self._fewest_rows(X.shape[1]))
+        describing.warn_of_too_few_rows(self, len(X), self._fewest_rows(X.shape[1]))

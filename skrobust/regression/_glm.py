@@ -12,14 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
 from skrobust._core.estimator import Estimator
-from skrobust._core.inputs.arguments import (
-    check_choice,
-    check_compatibility_arguments,
-    check_count,
-    check_flag,
-    check_non_negative,
-    check_positive,
-)
+from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import Class, pairs_rows
 from skrobust._core.inputs.tables import (
     column_labels,
@@ -236,12 +229,12 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
         return tags
 
     def _check_parameters(self) -> None:
-        check_non_negative("alpha", self.alpha)
-        check_choice("loss", self.loss, ("auto", "huber"))
-        check_flag("fit_intercept", self.fit_intercept)
-        check_count("max_iter", self.max_iter)
-        check_positive("tol", self.tol)
-        check_compatibility_arguments(self)
+        arguments.check_non_negative("alpha", self.alpha)
+        arguments.check_choice("loss", self.loss, ("auto", "huber"))
+        arguments.check_flag("fit_intercept", self.fit_intercept)
+        arguments.check_count("max_iter", self.max_iter)
+        arguments.check_positive("tol", self.tol)
+        arguments.check_compatibility_arguments(self)
 
     def _check_range(self, is_valid: Mask, counts: Floats | None) -> None:
         n_valid, n_wrong = (count_of(rows, counts) for rows in (is_valid, ~is_valid))
@@ -493,8 +486,8 @@ class RobustTweedieRegressor(RobustGLM):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_choice("link", self.link, ("auto", "log"))
-        check_non_negative("power", self.power)
+        arguments.check_choice("link", self.link, ("auto", "log"))
+        arguments.check_non_negative("power", self.power)
         if not 1 <= self.power <= 3:
             raise ValueError(
                 f"power must be in [1, 3], got {self.power!r}. For 0, use MMRegressor."

@@ -6,14 +6,7 @@ from typing import Any
 import numpy as np
 
 from skrobust._core.dask.routing import takes_dask
-from skrobust._core.inputs.arguments import (
-    check_choice,
-    check_count,
-    check_flag,
-    check_open_share,
-    check_positive,
-    check_search_parameters,
-)
+from skrobust._core.inputs import arguments
 from skrobust._core.linear.design import Design
 from skrobust._core.linear.least_squares import fit_sets
 from skrobust._core.linear.newton import Limits, Minimum
@@ -159,12 +152,12 @@ class MMRegressor(MEstimator):
         self.verbose = verbose
 
     def _check_parameters(self) -> None:
-        check_open_share("efficiency", self.efficiency)
-        check_choice("loss", self.loss, ("auto", "bisquare", "skipped"))
-        check_flag("fit_intercept", self.fit_intercept)
-        check_count("max_iter", self.max_iter)
-        check_positive("tol", self.tol)
-        check_search_parameters(self)
+        arguments.check_open_share("efficiency", self.efficiency)
+        arguments.check_choice("loss", self.loss, ("auto", "bisquare", "skipped"))
+        arguments.check_flag("fit_intercept", self.fit_intercept)
+        arguments.check_count("max_iter", self.max_iter)
+        arguments.check_positive("tol", self.tol)
+        arguments.check_search_parameters(self)
 
     def _search(self, training: Training) -> Found:
         design, X, counts = self._design(training), training.X, training.rows.weights

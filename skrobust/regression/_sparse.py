@@ -7,13 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats
-from skrobust._core.inputs.arguments import (
-    check_count,
-    check_flag,
-    check_positive,
-    check_search_parameters,
-    check_share,
-)
+from skrobust._core.inputs import arguments
 from skrobust._core.inputs.weights import copies
 from skrobust._core.linear.design import describe_repeats
 from skrobust._core.parallel.restarts import Restarts
@@ -166,14 +160,14 @@ class SparseLTS(RobustRegressor):
         return self._predict(self._validate_new(X))
 
     def _check_parameters(self) -> None:
-        check_positive("alpha", self.alpha, also=("auto",))
-        check_share("l1_ratio", self.l1_ratio)
-        check_flag("reweight", self.reweight)
-        check_flag("standardize", self.standardize, also=("auto",))
-        check_flag("fit_intercept", self.fit_intercept)
-        check_count("max_iter", self.max_iter)
-        check_positive("tol", self.tol)
-        check_search_parameters(self)
+        arguments.check_positive("alpha", self.alpha, also=("auto",))
+        arguments.check_share("l1_ratio", self.l1_ratio)
+        arguments.check_flag("reweight", self.reweight)
+        arguments.check_flag("standardize", self.standardize, also=("auto",))
+        arguments.check_flag("fit_intercept", self.fit_intercept)
+        arguments.check_count("max_iter", self.max_iter)
+        arguments.check_positive("tol", self.tol)
+        arguments.check_search_parameters(self)
 
     def _fewest_rows(self, n_features: int) -> int:
         return 1

@@ -8,14 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.inputs.arguments import (
-    check_choice,
-    check_count,
-    check_flag,
-    check_positive,
-    check_search_parameters,
-    check_share,
-)
+from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.text import Report, format_table
 from skrobust._core.warn import warn
@@ -183,7 +176,7 @@ class MotifDiscovery(SequenceTransformer):
             "position", "strand", "score" and "p_value", sorted by the first three.
         """
         text, names = self._read(X)
-        check_share("p_value", p_value)
+        arguments.check_share("p_value", p_value)
         parts: list[tuple] = [(*np.empty((4, 0), np.intp), *np.empty((2, 0)))]
         for index, motif in enumerate(self.motifs_):
             table = _points(motif)
@@ -227,17 +220,17 @@ class MotifDiscovery(SequenceTransformer):
         return len(self.motifs_)
 
     def _check_parameters(self) -> None:
-        check_count("n_motifs", self.n_motifs, also=("auto",))
-        check_count("min_width", self.min_width)
-        check_count("max_width", self.max_width)
+        arguments.check_count("n_motifs", self.n_motifs, also=("auto",))
+        arguments.check_count("min_width", self.min_width)
+        arguments.check_count("max_width", self.max_width)
         if self.max_width < self.min_width:
             raise ValueError(
                 f"max_width={self.max_width} is below min_width={self.min_width}."
             )
-        check_flag("both_strands", self.both_strands, also=("auto",))
-        check_choice("alphabet", self.alphabet, ("auto", *ALPHABETS))
-        check_positive("max_e_value", self.max_e_value)
-        check_search_parameters(self)
+        arguments.check_flag("both_strands", self.both_strands, also=("auto",))
+        arguments.check_choice("alphabet", self.alphabet, ("auto", *ALPHABETS))
+        arguments.check_positive("max_e_value", self.max_e_value)
+        arguments.check_search_parameters(self)
 
     def _widths(self, text: Text) -> range:
         return range(int(self.min_width), min(int(self.max_width), text.widest()) + 1)

@@ -7,13 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
-from skrobust._core.inputs.arguments import (
-    check_choice,
-    check_count,
-    check_flag,
-    check_search_parameters,
-    resolve_h,
-)
+from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.frames import library_of
 from skrobust._selection.multistart import SelectionSearch, restarts_of
@@ -200,17 +194,19 @@ class MotifFinder(SequenceTransformer):
         return sites[np.lexsort([positions, indices])].astype(sites.dtype.descr)
 
     def _check_parameters(self) -> None:
-        check_count("width", self.width)
-        check_choice("alphabet", self.alphabet, ("auto", *ALPHABETS))
-        check_flag("both_strands", self.both_strands)
-        check_choice("criterion", self.criterion, ("likelihood", "integrated"))
-        check_search_parameters(self)
+        arguments.check_count("width", self.width)
+        arguments.check_choice("alphabet", self.alphabet, ("auto", *ALPHABETS))
+        arguments.check_flag("both_strands", self.both_strands)
+        arguments.check_choice(
+            "criterion", self.criterion, ("likelihood", "integrated")
+        )
+        arguments.check_search_parameters(self)
 
     def _pose(self, text: Text, width: int, background: Floats) -> Problem:
         text.require_windows("width", width)
         starts, sizes = text.windows(width)
         n = int(np.count_nonzero(sizes))
-        h = resolve_h(1.0 if self.h is None else self.h, n, minimum=2)
+        h = arguments.resolve_h(1.0 if self.h is None else self.h, n, minimum=2)
         log_priors = None
         if self.background is not None:  # it acts as a prior against common letters
             log_priors = text.sum_windows(

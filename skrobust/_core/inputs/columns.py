@@ -8,15 +8,8 @@ import numpy as np
 from sklearn.utils.validation import check_array
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.inputs import frames
 from skrobust._core.inputs.collecting import as_dense
-from skrobust._core.inputs.frames import (
-    as_array,
-    dtypes_of,
-    is_frame,
-    is_gap,
-    names_of,
-    select,
-)
 from skrobust._core.inputs.tables import as_numbers, require_columns, require_finite
 
 _LOOKS_CATEGORICAL = ("category", "dictionary", "Categorical", "Enum")
@@ -41,18 +34,18 @@ class Table:
         self.missing, self.name = missing, name
         self.rows: Indices | slice = slice(None)
         self.names: list | None = None
-        if is_frame(X):
-            self.names, dtypes = list(names_of(X)), dtypes_of(X)
+        if frames.is_frame(X):
+            self.names, dtypes = list(frames.names_of(X)), frames.dtypes_of(X)
             if repeated := [n for n, count in Counter(self.names).items() if count > 1]:
                 raise ValueError(f"{name} has several columns named {repeated[0]!r}.")
             spelled = {dtype: str(dtype) for dtype in set(dtypes)}
             self._dtypes = [spelled[dtype] for dtype in dtypes]
         else:
-            X = as_array(X)
+            X = frames.as_array(X)
             self._dtypes = [str(X.dtype)] * (X.shape[-1] if X.ndim else 0)
         self.data, self.shape = X, X.shape
         if len(X.shape) != 2 or 0 in X.shape:  # raise, in familiar words
-            check_array(as_array(X), dtype=None, ensure_all_finite=False)
+            check_array(frames.as_array(X), dtype=None, ensure_all_finite=False)
 
     def keep(self, rows: Indices | slice) -> None:
         """From now on, read only these rows."""
@@ -111,7 +104,7 @@ class Table:
         """One column or neighbouring ones, as they are."""
         if self.names is None:
             return self.data[:, columns][self.rows]
-        return as_array(select(self.data, columns))[self.rows]
+        return frames.as_array(frames.select(self.data, columns))[self.rows]
 
     def _as_text(self, cells: list, j: int) -> Text | None:
         """The cells as text, if each is a label such as a string or `pd.cut`'s bin."""
@@ -119,7 +112,7 @@ class Table:
             distinct = set(cells)
         except TypeError:  # a cell is a list or the like, which `as_numbers` reports
             return None
-        present = [c for c in distinct if not is_gap(c) and c != self.missing]
+        present = [c for c in distinct if not frames.is_gap(c) and c != self.missing]
         if self.is_categorical(j):
             is_text = not all(isinstance(cell, Real) for cell in present)
         else:

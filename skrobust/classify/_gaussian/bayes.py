@@ -30,14 +30,9 @@ from skrobust._divergence.levels import (
 from skrobust._divergence.moments import Moments, robust_moments
 from skrobust._divergence.search import check_beta_parameters, sample_rows
 from skrobust._divergence.tuning import count_regular, normal_cutoff, widened_cutoff
+from skrobust.classify._gaussian import tuning
 from skrobust.classify._gaussian.held_out import Scorer
-from skrobust.classify._gaussian.tuning import (
-    Choice,
-    choose,
-    common_values,
-    least_deviations,
-    with_subgroups,
-)
+from skrobust.classify._gaussian.tuning import Choice
 
 _LEAST_LEFT = 0.05  # of a variance, once a row is left out
 
@@ -123,7 +118,7 @@ class GaussianBayes(OutlierTableMixin, ClassifierScore, Estimator):
         self._common = None
         if self._ranges is not None and not is_sample:
             whole = copies(rows.weights)
-            self._common = common_values(X[whole], codes[whole])
+            self._common = tuning.common_values(X[whole], codes[whole])
             X = self._without_scant(X)
         weights = [
             None if rows.weights is None else as_counts(rows.weights[codes == k], 0)[0]
@@ -169,9 +164,9 @@ class GaussianBayes(OutlierTableMixin, ClassifierScore, Estimator):
             return list(map(fit_class, tables, subjects, weights))
         classes = [
             fit_class(tables[k], subjects[k], weights[k], least_deviations=least)
-            for k, least in enumerate(least_deviations(tables))
+            for k, least in enumerate(tuning.least_deviations(tables))
         ]
-        return classes + with_subgroups(tables, classes)
+        return classes + tuning.with_subgroups(tables, classes)
 
     def _store_best(self, training: Training, classes: list[Moments]) -> None:
         self._flag_whiteners = None
@@ -183,7 +178,7 @@ class GaussianBayes(OutlierTableMixin, ClassifierScore, Estimator):
 
     def _store_chosen(self, training: Training, fits: list[Moments]) -> list[Moments]:
         tables, weights, units, scorer = training
-        choice = choose(tables, fits, self.priors_, units, scorer)
+        choice = tuning.choose(tables, fits, self.priors_, units, scorer)
         if self.shrinkage == "auto":
             shrinkages = self._store_shrunk(choice, units)
         else:

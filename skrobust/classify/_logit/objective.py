@@ -11,14 +11,9 @@ from scipy.special import expit
 from skrobust._core.arrays import Floats
 from skrobust._core.inputs.weights import kept_weights, part_of
 from skrobust._core.numeric.selection import lowest
+from skrobust.classify._logit import expectation
 from skrobust.classify._logit.design import Block, Design
-from skrobust.classify._logit.expectation import (
-    Posterior,
-    best_shifts,
-    confused_margins,
-    label_margins,
-    posterior,
-)
+from skrobust.classify._logit.expectation import Posterior
 from skrobust.classify._logit.panel import Panel, shifts_in_groups
 
 # The noise is estimated as if some more rows were known to be noise, and enough rows to
@@ -148,7 +143,7 @@ class Objective:
         price, posteriors = self.shift_price or 0.0, []
         for (rows, _, _, groups), own in zip(design.blocks, margins, strict=True):
             if groups is None:
-                posteriors.append(posterior(own, weights, floor))
+                posteriors.append(expectation.posterior(own, weights, floor))
             else:
                 fees = 0.0 if shifts is None else price * shifts[:, rows]
                 counted = part_of(kept, rows)
@@ -207,9 +202,9 @@ class Objective:
         self, block: Block, coef: Floats
     ) -> tuple[Floats, Floats, Floats | None]:
         if self.transitions is None:
-            return *label_margins(block.logits(coef), block.labels), None
+            return *expectation.label_margins(block.logits(coef), block.labels), None
         chances = self.transitions[:, self.design.codes[block.rows]]
-        return confused_margins(block.logits(coef), chances)
+        return expectation.confused_margins(block.logits(coef), chances)
 
     def _best_shifts(
         self, margins: list[Floats], weights: Floats, shifts: Floats | None
@@ -220,7 +215,7 @@ class Objective:
         if self.design.groups is not None:
             return shifts_in_groups(whole, price)
         shifts = np.zeros_like(whole) if shifts is None else shifts
-        return best_shifts(whole, weights, price, shifts)
+        return expectation.best_shifts(whole, weights, price, shifts)
 
     def _best_rows(self, losses: Floats) -> Floats:
         if self.design.counts is not None:
