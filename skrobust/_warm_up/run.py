@@ -28,7 +28,7 @@ def warm_up(*names: str, n_jobs: int | None = None, verbose: int = 0) -> None:
     n_jobs : int or None, default=None
         The number of processes that compile. None is one, and -1 is one for each core.
     verbose : int, default=0
-        If positive, show a progress bar.
+        1 shows a progress bar.
 
     Warns
     -----

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import ClassifierScore, Estimator
 from skrobust._core.inputs.arguments import check_flag
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.parallel.restarts import Restarts
 from skrobust.classify._diagram import Diagram
+from skrobust.classify._gpas import GPASClassifier
 from skrobust.classify._logic.arguments import check_limit, check_shared, gain_of
 from skrobust.classify._logic.breeding import LONGEST, REACH, exhausted_by
 from skrobust.classify._logic.columns.literals import Literals
@@ -29,6 +31,7 @@ _MOST_NODES = 1024
 _IDLE_WORK = 10**9
 
 
+@shares_docs(GPASClassifier)
 class DecisionDiagramClassifier(ClassifierScore, Estimator):
     """One small decision diagram for all classes, found by genetic programming.
 
@@ -51,32 +54,20 @@ class DecisionDiagramClassifier(ClassifierScore, Estimator):
     max_nodes : int or None, default=None
         The most inner nodes, up to 1,024. None explores diagrams of up to 10 nodes
         more than the selected one, and 256 at most.
-    max_iter : int, default=1_000_000
-        The most generations of a run.
+    {max_iter}
     n_iter_no_change : int or "auto", default="auto"
         A run ends after so many generations without a better diagram to select. "auto"
         is 2,000, and down to 100 on tables that are very large or have few rows.
-    max_time : float or None, default=None
-        The most seconds for the search. With it, results depend on the clock.
-    n_init : int, default=4
-        The number of independent runs, whose fronts are merged.
-    class_weight : dict, "balanced" or None, default=None
-        The weight of each class's rows in errors and probabilities.
+    {max_time, n_init, class_weight}
     categorical_features : "auto", None or array-like, default="auto"
         The numeric columns that hold levels, as in :class:`GPASClassifier`.
     missing_values : int or None, default=None
         A code that is missing, as NaN and None are.
-    n_jobs : int or None, default=None
-        The number of runs at a time.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {n_jobs, random_state, verbose}
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_}
     diagram_ : Diagram
         The diagram that predicts. Print it.
     pareto_front_ : dict
@@ -85,12 +76,7 @@ class DecisionDiagramClassifier(ClassifierScore, Estimator):
     feature_importances_ : ndarray of shape (n_features,)
         The training error that replacing a node by its best child adds, summed by
         feature, as shares of the total. All 0 if the diagram is constant.
-    n_iter_ : int
-        The generations of the longest run.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------

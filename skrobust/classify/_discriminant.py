@@ -9,6 +9,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import (
     check_choice,
     check_share,
@@ -17,6 +18,7 @@ from skrobust._core.inputs.arguments import (
 from skrobust._core.inputs.collecting import pairs_rows_in
 from skrobust._core.inputs.tables import require_room
 from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
+from skrobust._divergence import BETA_DOCS
 from skrobust._divergence.gaussian import (
     from_moments,
     full_log_det,
@@ -45,6 +47,7 @@ _MOST_FEATURES_IN_FULL = 1000
 
 @takes_dask(CHUNKED_BAYES)
 @pairs_rows_in("transform")
+@shares_docs(BETA_DOCS)
 class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     """Linear discriminant analysis on robust class means and their pooled covariance.
 
@@ -53,10 +56,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     n_components : int or None, default=None
         The number of columns that `transform` returns. None is the maximum: one less
         than the number of classes, or the number of features if that is smaller.
-    beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance from the mean. "auto" drops the
-        outliers, and gives the other rows nearly equal weights. A number is used as in
-        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
+    {beta}
     priors : array-like of shape (n_classes,), default=None
         The classes' prior weights. None is their shares of the training rows.
     costs : array-like of shape (n_classes, n_classes), default=None
@@ -65,11 +65,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
         The weight, from 0 to 1, given to the covariance's diagonal. "auto" chooses it
         by leave-one-out predictions. With a number as `beta`, "auto" shrinks only if
         there are fewer than two rows per feature.
-    max_iter : int, default=500
-        The maximum number of iterations of the robust covariance.
-    tol : float, default=1e-6
-        The iteration stops when the mean and the covariance change by less than `tol`,
-        relative to the spread of the data.
+    {max_iter, tol}
     solver : str, default="svd"
         As in scikit-learn, but without effect: there is one solver.
     store_covariance : bool, default=False
@@ -77,8 +73,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_}
     priors_ : ndarray of shape (n_classes,)
         The prior probabilities.
     means_ : ndarray of shape (n_classes, n_features)
@@ -100,12 +95,7 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
     beta_ : ndarray of shape (n_classes,)
         The β that was used for each class. It is 0 for a class that has a distant
         subgroup, if keeping that improves the predictions.
-    n_iter_ : int
-        The number of iterations.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------
@@ -244,58 +234,32 @@ class BetaLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GaussianBayes):
 
 
 @takes_dask(CHUNKED_BAYES)
+@shares_docs(BetaLDA)
 class BetaQDA(GaussianBayes):
     """Quadratic discriminant analysis on robust class means and covariances.
 
     Parameters
     ----------
-    beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance from the mean. "auto" drops the
-        outliers, and gives the other rows nearly equal weights. A number is used as in
-        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
-    priors : array-like of shape (n_classes,), default=None
-        The classes' prior weights. None is their shares of the training rows.
-    costs : array-like of shape (n_classes, n_classes), default=None
-        ``costs[i, j]`` is the cost of predicting class j when i is true.
+    {beta, priors, costs}
     covariance_type : {"full", "diag"}, default="full"
         "diag" ignores correlations within a class: robust naive Bayes.
     shrinkage : float, "auto" or None, default="auto"
         The weight, from 0 to 1, given to the pooled variances. "auto" chooses it by
         leave-one-out predictions. With a number as `beta`, "auto" shrinks only classes
         that are singular or have fewer than two rows per feature.
-    max_iter : int, default=500
-        The maximum number of iterations of the robust covariance.
-    tol : float, default=1e-6
-        The iteration stops when the mean and the covariance change by less than `tol`,
-        relative to the spread of the data.
+    {max_iter, tol}
     reg_param : float, default=0.0
         The weight, from 0 to 1, then given to the identity matrix, in the units of `X`.
-    solver : str, default="svd"
-        As in scikit-learn, but without effect: there is one solver.
-    store_covariance : bool, default=False
-        As in scikit-learn, but without effect: `covariance_` is always there.
+    {solver, store_covariance}
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
-    priors_ : ndarray of shape (n_classes,)
-        The prior probabilities.
-    means_ : ndarray of shape (n_classes, n_features)
-        The robust class means.
+    {classes_, priors_, means_}
     covariance_ : ndarray of shape (n_classes, n_features, n_features)
         The class covariances; for "diag" their diagonals, (n_classes, n_features).
     shrinkage_ : ndarray of shape (n_classes,)
         The shrinkage that was used for each class.
-    beta_ : ndarray of shape (n_classes,)
-        The β that was used for each class. It is 0 for a class that has a distant
-        subgroup, if keeping that improves the predictions.
-    n_iter_ : int
-        The number of iterations.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {beta_, n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------

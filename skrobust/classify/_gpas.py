@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import ClassifierScore, Estimator
 from skrobust._core.inputs.arguments import check_count, check_flag, check_open_share
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
@@ -27,6 +28,7 @@ from skrobust.classify._rule import Rule, evaluate_monomials, fitted_rule, spell
 
 
 @pairs_rows_in("transform")
+@shares_docs()
 class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
     """A short rule such as "SNP6 ≠ AA and SNP7 = AA", found by genetic programming.
 
@@ -62,8 +64,7 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
     n_iter_no_change : int or "auto", default="auto"
         A run ends after so many generations without a better rule to select. "auto"
         is 1,000, and down to 100 on tables that are very large or have few rows.
-    max_time : float or None, default=None
-        The most seconds for the search. With it, results depend on the clock.
+    {max_time}
     n_init : int, default=4
         The number of independent runs, whose fronts are merged.
     class_weight : dict, "balanced" or None, default=None
@@ -77,17 +78,11 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
         are always tested for equality.
     missing_values : int or None, default=None
         A code that is missing, as NaN and None are: for instance −1 in an int8 array.
-    n_jobs : int or None, default=None
-        The number of runs at a time.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {n_jobs, random_state, verbose}
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_}
     rules_ : list of Rule
         One rule for two classes, else one per class.
     pareto_front_ : list of dict
@@ -99,10 +94,7 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
         feature, as shares of the total. All 0 if the rules are constant.
     n_iter_ : int
         The generations of the longest run.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------
@@ -343,6 +335,7 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
         return {"label": described.repeat([len(p["rule"]) for p in parts])} | whole
 
     @pairs_rows
+    @shares_docs(rule_table)
     def permutation_test(
         self,
         X: ArrayLike,
@@ -360,10 +353,7 @@ class GPASClassifier(ClassifierScore, TransformerMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
-        y : array-like of shape (n_samples,)
-            Their labels.
+        {X, y}
         n_permutations : int, default=999
             The number of shuffles. The least p-value is 1 / (`n_permutations` + 1).
         strata : array-like of shape (n_samples,), default=None

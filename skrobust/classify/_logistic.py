@@ -8,6 +8,7 @@ from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import ClassifierScore, Estimator
 from skrobust._core.inputs.arguments import (
     check_open_share,
@@ -35,6 +36,7 @@ _NO_ERRORS = (
 )
 
 
+@shares_docs()
 class RobustLogisticRegression(
     WaldMixin, OutlierTableMixin, ClassifierScore, Estimator
 ):
@@ -66,8 +68,7 @@ class RobustLogisticRegression(
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_}
     coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
         The slopes of the true label's logits. For two classes, of the second one's.
     intercept_ : ndarray of shape (1,) or (n_classes,)
@@ -80,10 +81,7 @@ class RobustLogisticRegression(
         False for those that are probably mislabelled, or were left out.
     n_iter_ : int
         The number of steps.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -10,6 +10,7 @@ from scipy.special import logit
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import pairs_rows
@@ -47,6 +48,7 @@ _MOST_CELLS = 2 * 10**8
 _DEAD_ROWS = 0.1
 
 
+@shares_docs()
 class MultinomialMixtureLogit(FittedMixture, Estimator):
     """A sparse mixture of multinomial logits that tolerates wrong labels.
 
@@ -89,12 +91,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
     warm_start : bool, default=False
         Whether to continue from the last fit, in place of the random starts. "auto"
         then keeps `n_components_`.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible.
-    n_jobs : int or None, default=None
-        How many starts run at once. It does not change the result.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
     class_weight : dict, "balanced" or None, default=None
         The weight of each class in the loss. Unlike `sample_weight` it makes no copies:
         labels are judged without it, and it narrows no interval.
@@ -103,8 +100,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_}
     n_components_ : int
         The number of components that was used.
     weights_ : ndarray of shape (n_components,)
@@ -139,10 +135,7 @@ class MultinomialMixtureLogit(FittedMixture, Estimator):
         Whether the optimum was reached, to `tol` or to rounding.
     n_iter_ : int
         The iterations that were run from the best start.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -16,6 +16,7 @@ from skrobust._core.cross_fit.trimming import (
     TrimmedEstimator,
     inner_has,
 )
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import ClassifierScore
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import read_labels, validate_labels
@@ -28,6 +29,7 @@ from skrobust.classify._class_scores import Ridge, class_scores, numbers_of
 from skrobust.classify._label_noise import LabelNoise, blend, doubts, weigh_labels
 
 
+@shares_docs()
 class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
     """Fit any classifier to the rows whose labels can be trusted.
 
@@ -48,19 +50,16 @@ class TrimmedClassifier(ClassifierScore, TrimmedEstimator):
     cv : int, splitter or iterable, default=5
         The number of shuffled, stratified folds, or the folds themselves. Rows that no
         fold tests, such as the first of a `TimeSeriesSplit`, form one more fold.
-    n_jobs : int or None, default=None
-        The number of folds that are fitted at once, through joblib.
-    random_state : int, RandomState or None, default=None
+    {n_jobs}
+    random_state : int, RandomState instance or None, default=None
         Shuffles the folds, and seeds the estimator where it has no seed of its own.
-    verbose : int, default=0
-        If positive, show a progress bar.
+    {verbose}
 
     Attributes
     ----------
     estimator_ : classifier
         A clone of `estimator`, fitted to the rows that were kept.
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_}
     inlier_mask_ : ndarray of shape (n_samples,)
         The rows that were kept. A row of weight zero is not among them.
     outlier_scores_ : ndarray of shape (n_samples,)

@@ -10,6 +10,7 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_choice,
@@ -18,6 +19,7 @@ from skrobust._core.inputs.arguments import (
 )
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import require_rows, validate_features, validate_table
+from skrobust._divergence import BETA_DOCS
 from skrobust._divergence.moments import deviations_of, robust_moments
 from skrobust._divergence.search import MAX_ITER, TOL, check_beta_parameters
 
@@ -25,6 +27,7 @@ _MOST_FEATURES = 20_000  # their distances take 3.2 GB
 
 
 @pairs_rows_in("transform")
+@shares_docs(BETA_DOCS)
 class BetaFeatureAgglomeration(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 ):
@@ -34,21 +37,14 @@ class BetaFeatureAgglomeration(
     ----------
     n_clusters : int or None, default=2
         The number of clusters; None with `distance_threshold`.
-    beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance from the mean. "auto" drops the
-        outliers, and gives the other rows nearly equal weights. A number is used as in
-        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
+    {beta}
     linkage : {"average", "complete", "single"}, default="average"
         The distance between two clusters.
     distance_threshold : float or None, default=None
         Clusters this far apart, or farther, are not merged.
     pooling_func : callable, default=numpy.mean
         Combines a cluster's columns in `transform`; it is called with ``axis=1``.
-    max_iter : int, default=500
-        The maximum number of iterations of the robust covariance.
-    tol : float, default=1e-6
-        The iteration stops when the mean and the covariance change by less than `tol`,
-        relative to the spread of the data.
+    {max_iter, tol}
     connectivity : array-like, sparse matrix or callable, default=None
         Which features are neighbours, and so may be merged, as in scikit-learn.
 
@@ -64,16 +60,7 @@ class BetaFeatureAgglomeration(
         The distance of each merge.
     n_leaves_ : int
         The number of features.
-    weights_ : ndarray of shape (n_samples,)
-        The training rows' weights, relative to the largest.
-    beta_ : float
-        The β that was used.
-    n_iter_ : int
-        The number of iterations.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {weights_, beta_, n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------

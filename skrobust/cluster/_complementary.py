@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import ClusterMixin, OneToOneFeatureMixin, TransformerMixin
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_choice,
@@ -25,6 +26,7 @@ _MOST_ROWS = 20_000  # their distances take 1.6 GB
 
 
 @pairs_rows_in("transform")
+@shares_docs()
 class BetaComplementaryClustering(
     ClusterMixin, OneToOneFeatureMixin, TransformerMixin, Estimator
 ):
@@ -61,10 +63,7 @@ class BetaComplementaryClustering(
         The mean weight of each row's cells.
     beta_ : float
         The β that was used.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import require_rows, validate_regression
 from skrobust._core.inputs.weights import Rows
@@ -28,6 +29,7 @@ from skrobust.cluster._fixed_point_search.tuning import variance_share
 from skrobust.cluster._regimes import EXACT_FIT_SCALE, Regimes, distances_in, log_normal
 
 
+@shares_docs()
 class FixedPointClusterRegression(Regimes):
     """Find every linear relation in the data, without being told how many there are.
 
@@ -57,12 +59,7 @@ class FixedPointClusterRegression(Regimes):
         features. "auto" also starts from competing trimmed fits, and leaves out the
         clusters that explain little beside the others. Boolean masks of rows are the
         only starts, and whatever they lead to is reported.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible.
-    n_jobs : int or None, default=None
-        The number of joblib workers. It does not change the result.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------
@@ -89,10 +86,7 @@ class FixedPointClusterRegression(Regimes):
         The value of `c` used.
     n_init_ : int
         The number of runs made.
-    n_features_in_ : int
-        The number of features.
-    feature_names_in_ : ndarray of shape (n_features,)
-        The features' names, if `X` had names.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

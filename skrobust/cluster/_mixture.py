@@ -13,6 +13,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import (
     check_choice,
@@ -54,6 +55,7 @@ from skrobust.cluster._em.gaussian_search import (
 from skrobust.cluster._em.loop import Run, best_candidate, log_noise_density
 
 
+@shares_docs()
 class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
     """A Gaussian mixture whose components ignore the rows far from them.
 
@@ -77,12 +79,7 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
         covariance does, relative to the spread of its component.
     n_init : int, default=4
         The number of runs, each from several trimmed k-means. The best is kept.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many runs go at once, through joblib.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
     means_init : array-like of shape (n_components, n_features), default=None
         Where the components start, in place of the centres of k-means.
     init_params : str, default="kmeans"
@@ -104,12 +101,7 @@ class BetaGaussianMixture(OutlierTableMixin, DensityMixin, Estimator):
         Whether EM converged.
     beta_ : float
         The β that was used.
-    n_iter_ : int
-        The number of iterations.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------

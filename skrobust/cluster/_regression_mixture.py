@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.groups import read_groups
@@ -44,6 +45,7 @@ from skrobust.cluster._em.table import Grouping, Table, sample_table
 from skrobust.cluster._regimes import EXACT_FIT_SCALE, Regimes, distances_in
 
 
+@shares_docs()
 class RegressionMixture(Regimes):
     """A mixture of linear regressions, for regimes that cross or overlap.
 
@@ -67,12 +69,7 @@ class RegressionMixture(Regimes):
         The most EM iterations.
     tol : float, default=1e-7
         They end when the mean log-likelihood changes by no more.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many starts go at once, through joblib.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------
@@ -96,10 +93,7 @@ class RegressionMixture(Regimes):
         Whether EM converged.
     n_iter_ : int
         The iterations that finished the best start.
-    n_features_in_ : int
-        The number of features.
-    feature_names_in_ : ndarray of shape (n_features,)
-        The features' names, if `X` had names.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -10,6 +10,7 @@ from sklearn.model_selection import KFold, check_cv
 
 from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import (
     check_choice,
     check_n_jobs,
@@ -19,6 +20,7 @@ from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import require_rows, validate_vector
 from skrobust._core.inputs.weights import Rows
 from skrobust._core.parallel.threads import single_threaded_blas
+from skrobust._divergence import BETA_DOCS
 from skrobust._divergence.automatic import TableFit, measured_init
 from skrobust._divergence.gaussian import (
     CovarianceOverflow,
@@ -38,6 +40,7 @@ from skrobust.covariance._likelihood import HeldOutLikelihood
 
 
 @takes_dask(CHUNKED_COVARIANCE)
+@shares_docs(BETA_DOCS)
 class BetaCovariance(BaseBetaCovariance):
     """Robust location and covariance, and an outlier detector.
 
@@ -70,15 +73,12 @@ class BetaCovariance(BaseBetaCovariance):
         number of columns, and leaves out near outliers as well as far ones.
     max_iter : int, default=500
         The maximum number of iterations.
-    tol : float, default=1e-6
-        The iteration stops when the mean and the covariance change by less than `tol`,
-        relative to the spread of the data.
+    {tol}
     assume_centered : bool, default=False
         Whether the location is known to be zero.
     store_precision : bool, default=True
         As in scikit-learn, but without effect: `precision_` is always stored.
-    random_state : int, RandomState instance or None, default=None
-        As in scikit-learn, but without effect: the fit is not random.
+    {random_state}
     n_jobs : int or None, default=None
         How many threads share the rows of a large table. None is one; -1 is all cores.
 
@@ -98,16 +98,12 @@ class BetaCovariance(BaseBetaCovariance):
         Their squared distances, as `mahalanobis` gives them.
     support_ : ndarray of shape (n_samples,)
         True for those that are not flagged.
-    beta_ : float
-        The β that was used.
+    {beta_}
     offset_ : float
         Minus the squared distance beyond which rows are flagged.
     n_iter_ : int
         The number of iterations from the chosen start.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------
@@ -191,6 +187,7 @@ class BetaCovariance(BaseBetaCovariance):
         return table
 
 
+@shares_docs(BetaCovariance)
 class BetaCovarianceCV(BaseBetaCovariance):
     """:class:`BetaCovariance`, with `beta` chosen by held-out β-likelihood.
 
@@ -201,58 +198,16 @@ class BetaCovarianceCV(BaseBetaCovariance):
         ``beta="auto"`` chooses, and treats categories and long tails as that does.
     cv : int, splitter or iterable, default=5
         An int is that many folds, shuffled the same way every time.
-    init : "auto", "median" or (location, covariance), default="auto"
-        Where the iteration starts. "auto" tries several starts, and keeps the most
-        compact fit that covers most rows. "median" starts from the median and a robust
-        scale of each column.
-    covariance_type : {"auto", "full", "diag"}, default="auto"
-        Whether distances use the whole covariance or its diagonal. "auto" is "full"
-        with over twice as many rows as columns.
-    contamination : float or "auto", default="auto"
-        The share of training rows to flag, up to 0.5. "auto" flags by distance: about
-        2.5% of clean normal rows, more if the columns have long tails, and any group
-        that lies apart.
+    {init, covariance_type, contamination}
     score_beta : float or "auto", default=0.1
         The fixed β of the held-out likelihood by which the candidates are compared, and
         which `score` returns.
-    max_iter : int, default=500
-        The maximum number of iterations.
-    tol : float, default=1e-6
-        The iteration stops when the mean and the covariance change by less than `tol`,
-        relative to the spread of the data.
-    assume_centered : bool, default=False
-        Whether the location is known to be zero.
-    store_precision : bool, default=True
-        As in scikit-learn, but without effect: `precision_` is always stored.
-    random_state : int, RandomState instance or None, default=None
-        As in scikit-learn, but without effect: the fit is not random.
+    {max_iter, tol, assume_centered, store_precision, random_state}
 
     Attributes
     ----------
-    location_ : ndarray of shape (n_features,)
-        The robust mean.
-    covariance_ : ndarray of shape (n_features, n_features)
-        The robust covariance.
-    precision_ : ndarray of shape (n_features, n_features)
-        Its inverse, or that of its diagonal if the distances use only that.
-    correlation_ : ndarray of shape (n_features, n_features)
-        The robust correlation.
-    weights_ : ndarray of shape (n_samples,)
-        The training rows' β-weights. The automatic fit gives 0 to rows that it drops.
-    dist_ : ndarray of shape (n_samples,)
-        Their squared distances, as `mahalanobis` gives them.
-    support_ : ndarray of shape (n_samples,)
-        True for those that are not flagged.
-    beta_ : float
-        The β that was used.
-    offset_ : float
-        Minus the squared distance beyond which rows are flagged.
-    n_iter_ : int
-        The number of iterations from the chosen start.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {location_, covariance_, precision_, correlation_, weights_, dist_, support_, beta_,
+     offset_, n_iter_, n_features_in_, feature_names_in_}
     cv_results_ : dict of ndarray
         "betas", "mean_test_score", "std_test_score" and each "split<k>_test_score".
 

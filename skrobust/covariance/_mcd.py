@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import require_rows
@@ -21,6 +22,7 @@ from skrobust._selection.units import in_users_units
 from skrobust.covariance._base import BaseCovariance
 
 
+@shares_docs()
 class MCDCovariance(BaseCovariance):
     """The minimum covariance determinant (MCD), and an outlier detector.
 
@@ -45,12 +47,7 @@ class MCDCovariance(BaseCovariance):
         As in scikit-learn, but without effect: `precision_` is always stored.
     n_init : int, default=5
         The number of random starts, beside some fixed ones.
-    random_state : int, RandomState instance or None, default=None
-        The seed of the random starts.
-    n_jobs : int or None, default=None
-        How many starts run at once. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------
@@ -76,10 +73,7 @@ class MCDCovariance(BaseCovariance):
         The number of rows in the raw fit.
     offset_ : float
         Minus the squared distance beyond which rows are flagged.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -1,19 +1,17 @@
 """Small published tables. Rows are counted from 0."""
 
 import csv
-from collections.abc import Callable
 from importlib.resources import files
-from inspect import getdoc
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_flag
 
-Loader = TypeVar("Loader", bound=Callable[..., Any])
-
-_SHARED_SECTIONS = """Parameters
+_SHARED_SECTIONS = """
+Parameters
 ----------
 return_X_y : bool, default=False
     Return ``(data, target)`` instead of a Bunch.
@@ -23,17 +21,10 @@ as_frame : bool, default=False
 Returns
 -------
 dataset : Bunch or tuple
-    With `data`, `target`, `feature_names`, `target_name`, `frame` and `DESCR`.
-
-See Also"""
+    With `data`, `target`, `feature_names`, `target_name`, `frame` and `DESCR`."""
 
 
-def _with_shared_sections(loader: Loader) -> Loader:
-    loader.__doc__ = (getdoc(loader) or "").replace("See Also", _SHARED_SECTIONS)
-    return loader
-
-
-@_with_shared_sections
+@shares_docs(_SHARED_SECTIONS)
 def load_stars(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """The 47 stars of the cluster CYG OB1: log light against log temperature.
 
@@ -42,6 +33,8 @@ def load_stars(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
 
     Source: Rousseeuw and Leroy (1987), Robust Regression and Outlier Detection.
 
+    {Parameters, Returns}
+
     See Also
     --------
     skrobust.regression.MMRegressor : Leaves out the four giants.
@@ -49,13 +42,15 @@ def load_stars(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("stars", load_stars.__doc__, return_X_y, as_frame)
 
 
-@_with_shared_sections
+@shares_docs(_SHARED_SECTIONS)
 def load_telephone(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """International calls from Belgium, in tens of millions, by year: 1950 to 1973.
 
     Rows 14 to 19 count minutes instead of calls, and rows 13 and 20 do in part.
 
     Source: Rousseeuw and Leroy (1987), Robust Regression and Outlier Detection.
+
+    {Parameters, Returns}
 
     See Also
     --------
@@ -64,13 +59,15 @@ def load_telephone(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("telephone", load_telephone.__doc__, return_X_y, as_frame)
 
 
-@_with_shared_sections
+@shares_docs(_SHARED_SECTIONS)
 def load_wood(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """Specific gravity of 20 wood samples, against five anatomical factors.
 
     Rows 3, 5, 7 and 18 were replaced by outliers that no single column reveals.
 
     Source: Rousseeuw and Leroy (1987), Robust Regression and Outlier Detection.
+
+    {Parameters, Returns}
 
     See Also
     --------
@@ -79,7 +76,7 @@ def load_wood(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("wood", load_wood.__doc__, return_X_y, as_frame)
 
 
-@_with_shared_sections
+@shares_docs(_SHARED_SECTIONS)
 def load_stackloss(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """Ammonia lost on 21 days by a plant that oxidises it, against three settings.
 
@@ -88,6 +85,8 @@ def load_stackloss(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     Source: Brownlee (1965), Statistical Theory and Methodology in Science and
     Engineering.
 
+    {Parameters, Returns}
+
     See Also
     --------
     skrobust.regression.EvolutionaryLTS : Finds the four outliers.
@@ -95,13 +94,15 @@ def load_stackloss(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("stackloss", load_stackloss.__doc__, return_X_y, as_frame)
 
 
-@_with_shared_sections
+@shares_docs(_SHARED_SECTIONS)
 def load_hbk(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """75 constructed rows of three features, whose outliers classical methods miss.
 
     Rows 0 to 13 are remote in X. Of these, rows 0 to 9 are off the regression.
 
     Source: Hawkins, Bradu and Kass (1984), Technometrics 26.
+
+    {Parameters, Returns}
 
     See Also
     --------
@@ -111,13 +112,15 @@ def load_hbk(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     return _load("hbk", load_hbk.__doc__, return_X_y, as_frame)
 
 
-@_with_shared_sections
+@shares_docs(_SHARED_SECTIONS)
 def load_geyser(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     """299 eruptions of Old Faithful: duration against the wait before, in minutes.
 
     There are two regimes, and night-time durations were coded as 2, 3 or 4.
 
     Source: Azzalini and Bowman (1990), Applied Statistics 39.
+
+    {Parameters, Returns}
 
     See Also
     --------

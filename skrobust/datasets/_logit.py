@@ -4,7 +4,9 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.utils import check_random_state
 
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_choice, check_count, check_share
+from skrobust.datasets._regression import make_leverage_regression
 
 _WEIGHTS = np.array([0.6, 0.4])
 _FEATURE_OF_CLASS = [[0, 1, 2], [4, 0, 3]]
@@ -14,6 +16,7 @@ _DETERRENCE = np.array([2.0, 0.5, 1.0])
 _LIKING = np.array([[0.0, 0.0, 0.0], [1.6, -0.8, -0.8], [-1.2, -0.4, 1.6]])
 
 
+@shares_docs(make_leverage_regression)
 def make_mixture_classification(
     n_samples: int = 3000,
     n_features: int = 6,
@@ -40,21 +43,17 @@ def make_mixture_classification(
         least likely label, and then multiplies its features by 4.
     contamination : float, default=0.1
         The share of rows that are outliers. 0 gives clean data.
-    return_outliers : bool, default=False
-        Whether to return the outliers' mask too.
+    {return_outliers}
     return_proba : bool, default=False
         Whether to return the true probabilities too.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the data reproducible.
+    {random_state}
 
     Returns
     -------
-    X : ndarray of shape (n_samples, n_features)
-        The features.
+    {X}
     y : ndarray of shape (n_samples,)
         The labels: 0, 1 or 2.
-    outliers : ndarray of shape (n_samples,)
-        True for the outliers. Only if `return_outliers`.
+    {outliers}
     proba : ndarray of shape (n_samples, 3)
         The probabilities of a clean label at each row of `X`. Only if `return_proba`.
 

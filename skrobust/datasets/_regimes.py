@@ -4,16 +4,19 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
     check_non_negative,
     check_share,
 )
+from skrobust.datasets._regression import make_leverage_regression
 
 _Group = tuple[Floats, Floats]
 
 
+@shares_docs(make_leverage_regression)
 def make_constellation(
     name: str = "3+noise",
     *,
@@ -31,15 +34,11 @@ def make_constellation(
         lines of 40 and 30 rows, and 3 outliers.
     return_labels : bool, default=False
         Whether to return each row's group too.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the data reproducible.
+    {random_state}
 
     Returns
     -------
-    X : ndarray of shape (n_samples, n_features)
-        The features.
-    y : ndarray of shape (n_samples,)
-        The response.
+    {X, y}
     labels : ndarray of shape (n_samples,)
         The group, or -1 for noise. Only if `return_labels`.
 
@@ -78,6 +77,7 @@ def make_constellation(
     return (X, y, labels) if return_labels else (X, y)
 
 
+@shares_docs(make_leverage_regression)
 def make_mixture_regression(
     n_samples: int = 2000,
     n_features: int = 10,
@@ -107,15 +107,11 @@ def make_mixture_regression(
         The share of rows that are scattered.
     return_labels : bool, default=False
         Whether to return each row's plane too.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the data reproducible.
+    {random_state}
 
     Returns
     -------
-    X : ndarray of shape (n_samples, n_features)
-        The features.
-    y : ndarray of shape (n_samples,)
-        The response.
+    {X, y}
     labels : ndarray of shape (n_samples,)
         The plane, or -1 for a scattered row. Only if `return_labels`.
 

@@ -3,6 +3,7 @@
 import numpy as np
 from sklearn.utils import check_random_state
 
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_count, check_share
 
 
@@ -58,6 +59,7 @@ def make_leverage_regression(
     return (X, y, outliers) if return_outliers else (X, y)
 
 
+@shares_docs(make_leverage_regression)
 def make_break_regression(
     n_samples: int = 500,
     n_features: int = 1,
@@ -74,25 +76,9 @@ def make_break_regression(
 
     Parameters
     ----------
-    n_samples : int, default=500
-        The number of rows.
-    n_features : int, default=1
-        The number of features.
-    contamination : float, default=0.4
-        The share of rows that are outliers.
-    return_outliers : bool, default=False
-        Whether to return the outliers' mask too.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the data reproducible.
+    {n_samples, n_features, contamination, return_outliers, random_state}
 
-    Returns
-    -------
-    X : ndarray of shape (n_samples, n_features)
-        The features.
-    y : ndarray of shape (n_samples,)
-        The response.
-    outliers : ndarray of shape (n_samples,)
-        True for the outliers. Only if `return_outliers`.
+    {Returns}
 
     See Also
     --------

@@ -8,6 +8,7 @@ from sklearn.base import MultiOutputMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import RegressorScore
 from skrobust._core.inputs.arguments import resolve_n_components
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
@@ -17,6 +18,7 @@ from skrobust._core.inputs.tables import (
     validate_targets,
 )
 from skrobust._core.numeric.linalg import leading_signs, thin_svd
+from skrobust._divergence import BETA_DOCS
 from skrobust._divergence.moments import deviations_of
 from skrobust._divergence.search import MAX_ITER, TOL
 from skrobust.decomposition._base import BetaDecomposition
@@ -25,6 +27,7 @@ _NO_SPREAD = 2e-6  # above what the ridge gives to a collinear direction
 
 
 @pairs_rows_in("transform")
+@shares_docs(BETA_DOCS)
 class BetaCCA(MultiOutputMixin, RegressorScore, BetaDecomposition):
     """Canonical correlation analysis of the robust joint covariance of `X` and `y`.
 
@@ -32,15 +35,7 @@ class BetaCCA(MultiOutputMixin, RegressorScore, BetaDecomposition):
     ----------
     n_components : int or None, default=None
         The number of canonical pairs. None is the largest possible number.
-    beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance from the mean. "auto" drops the
-        outliers, and gives the other rows nearly equal weights. A number is used as in
-        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
-    max_iter : int, default=500
-        The maximum number of iterations of the robust covariance.
-    tol : float, default=1e-6
-        The iteration stops when the mean and the covariance change by less than `tol`,
-        relative to the spread of the data.
+    {beta, max_iter, tol}
     scale : bool, default=True
         As in scikit-learn, but without effect: units never matter.
 
@@ -64,16 +59,7 @@ class BetaCCA(MultiOutputMixin, RegressorScore, BetaDecomposition):
         The robust mean of `X`.
     y_mean_ : ndarray of shape (n_targets,)
         That of `y`.
-    weights_ : ndarray of shape (n_samples,)
-        The training rows' weights, relative to the largest.
-    beta_ : float
-        The β that was used.
-    n_iter_ : int
-        The number of iterations.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {weights_, beta_, n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------

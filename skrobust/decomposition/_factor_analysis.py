@@ -8,10 +8,12 @@ from sklearn.decomposition import FactorAnalysis
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_choice, resolve_n_components
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import validate_features
 from skrobust._core.numeric.linalg import with_fixed_signs
+from skrobust._divergence import BETA_DOCS
 from skrobust._divergence.moments import deviations_of
 from skrobust._divergence.search import MAX_ITER, TOL
 from skrobust.decomposition._base import LowRankGaussian
@@ -21,6 +23,7 @@ _STEPS_PER_ITER = 20
 
 
 @pairs_rows_in("transform")
+@shares_docs(BETA_DOCS)
 class BetaFactorAnalysis(LowRankGaussian):
     """Maximum-likelihood factor analysis of the robust covariance.
 
@@ -28,10 +31,7 @@ class BetaFactorAnalysis(LowRankGaussian):
     ----------
     n_components : int or None, default=None
         The number of factors. None is the largest possible number.
-    beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance from the mean. "auto" drops the
-        outliers, and gives the other rows nearly equal weights. A number is used as in
-        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
+    {beta}
     rotation : {"varimax", "quartimax"} or None, default=None
         How to rotate the loadings of the standardised features.
     max_iter : int, default=500
@@ -42,8 +42,7 @@ class BetaFactorAnalysis(LowRankGaussian):
         `tol`, relative to the spread of the data.
     svd_method : str, default="lapack"
         As in scikit-learn, but without effect: there is one solver.
-    random_state : int, RandomState instance or None, default=None
-        As in scikit-learn, but without effect: the fit is not random.
+    {random_state}
 
     Attributes
     ----------
@@ -53,16 +52,7 @@ class BetaFactorAnalysis(LowRankGaussian):
         Each feature's own variance.
     mean_ : ndarray of shape (n_features,)
         The robust mean.
-    weights_ : ndarray of shape (n_samples,)
-        The training rows' weights, relative to the largest.
-    beta_ : float
-        The β that was used.
-    n_iter_ : int
-        The number of iterations.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {weights_, beta_, n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------

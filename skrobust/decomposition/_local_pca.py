@@ -9,6 +9,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats, Indices
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import check_count, resolve_n_components
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
@@ -18,6 +19,7 @@ from skrobust._core.outlier_table import OutlierTableMixin, Verdict
 from skrobust._core.parallel.threads import single_threaded_blas
 from skrobust._core.stats.blame import blame_cells
 from skrobust._core.warn import warn
+from skrobust._divergence import BETA_DOCS
 from skrobust._divergence.gaussian import in_original_units, squared_distances
 from skrobust._divergence.moments import warn_of_fit
 from skrobust._divergence.search import (
@@ -31,6 +33,7 @@ from skrobust.decomposition._structures import find_structures
 
 
 @pairs_rows_in("transform")
+@shares_docs(BETA_DOCS)
 class BetaLocalPCA(
     OutlierTableMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 ):
@@ -52,11 +55,7 @@ class BetaLocalPCA(
         structures apart, and needs more rows in each. 0 gives one classical PCA.
     max_iter : int, default=500
         The maximum number of iterations for each structure.
-    tol : float, default=1e-6
-        The iteration stops when the mean and the covariance change by less than `tol`,
-        relative to the spread of the data.
-    random_state : int, RandomState instance or None, default=None
-        As in scikit-learn, but without effect: the fit is not random.
+    {tol, random_state}
 
     Attributes
     ----------
@@ -73,14 +72,10 @@ class BetaLocalPCA(
     weights_ : ndarray of shape (n_samples,)
         Each training row's weight in the structure where it has most, relative to the
         largest weight in that structure.
-    beta_ : float
-        The β that was used.
+    {beta_}
     n_iter_ : int
         The largest number of iterations that a structure took.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -9,10 +9,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_flag, resolve_n_components
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.tables import validate_features, validate_table
 from skrobust._core.numeric.linalg import thin_svd, with_fixed_signs
+from skrobust._divergence import BETA_DOCS
 from skrobust._divergence.gaussian import measure_units
 from skrobust._divergence.moments import Moments
 from skrobust._divergence.search import MAX_ITER, TOL, check_beta_parameters
@@ -23,6 +25,7 @@ from skrobust.decomposition._chunked import CHUNKED_PCA
 
 @takes_dask(CHUNKED_PCA)
 @pairs_rows_in("transform")
+@shares_docs(BETA_DOCS)
 class BetaPCA(LowRankGaussian):
     """Principal components of the robust covariance.
 
@@ -33,22 +36,14 @@ class BetaPCA(LowRankGaussian):
     n_components : int, float or None, default=None
         How many components to keep: a count, or the share of the variance to explain,
         in (0, 1). None keeps all.
-    beta : float or "auto", default="auto"
-        How fast a row's weight falls with its distance from the mean. "auto" drops the
-        outliers, and gives the other rows nearly equal weights. A number is used as in
-        :class:`~skrobust.covariance.BetaCovariance`; 0 gives the classical estimator.
+    {beta}
     whiten : bool, default=False
         Whether `transform` scales the components to unit variance. Components that
         hardly vary, such as one along a nearly constant column, are scaled up less.
-    max_iter : int, default=500
-        The maximum number of iterations of the robust covariance.
-    tol : float, default=1e-6
-        The iteration stops when the mean and the covariance change by less than `tol`,
-        relative to the spread of the data.
+    {max_iter, tol}
     svd_solver : str, default="auto"
         As in scikit-learn, but without effect: there is one solver.
-    random_state : int, RandomState instance or None, default=None
-        As in scikit-learn, but without effect: the fit is not random.
+    {random_state}
 
     Attributes
     ----------
@@ -68,16 +63,7 @@ class BetaPCA(LowRankGaussian):
         The number of training rows.
     noise_variance_ : float
         The mean variance of the components left out.
-    weights_ : ndarray of shape (n_samples,)
-        The training rows' weights, relative to the largest.
-    beta_ : float
-        The β that was used.
-    n_iter_ : int
-        The number of iterations.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {weights_, beta_, n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------

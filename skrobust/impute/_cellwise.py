@@ -8,6 +8,7 @@ from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_flag
 from skrobust._core.inputs.collecting import in_memory, pairs_rows_in
 from skrobust._core.inputs.columns import Table
@@ -19,6 +20,7 @@ from skrobust.impute._writing import Filled, as_table
 
 
 @pairs_rows_in("transform")
+@shares_docs()
 class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, BaseCellwise):
     """Fill gaps, and replace the cells that do not fit the rest of their row.
 
@@ -56,12 +58,7 @@ class CellwiseImputer(OneToOneFeatureMixin, TransformerMixin, BaseCellwise):
     covariance_ : ndarray of shape (n_features, n_features)
         The covariance, estimated without the wrong cells. For a skewed column it
         describes the spread near `location_`.
-    n_iter_ : int
-        The number of iterations.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -9,6 +9,7 @@ from sklearn.base import OutlierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_contamination
 from skrobust._core.inputs.columns import Table
 from skrobust._core.inputs.tables import column_labels
@@ -22,9 +23,11 @@ from skrobust._core.outlier_table import (
 from skrobust._core.stats.regular import WIDE
 from skrobust._core.text import Report, one_line
 from skrobust.impute._base import SAMPLE_ROWS, BaseCellwise
+from skrobust.impute._cellwise import CellwiseImputer
 from skrobust.impute._fitted import Fitted
 
 
+@shares_docs(CellwiseImputer)
 class CellwiseDetector(OutlierTableMixin, OutlierMixin, BaseCellwise):
     """Find the rows that hold a wrong cell, and name the cell.
 
@@ -41,14 +44,10 @@ class CellwiseDetector(OutlierTableMixin, OutlierMixin, BaseCellwise):
         The share of clean normal rows that "auto" does not flag, in (0, 1). Real tails
         differ, so the cutoff moves to flag from half to twice the rest: 0.5% to 2%.
         It never moves beyond six deviations, however many rows are that far off.
-    max_iter : int, default=200
-        The maximum number of iterations of the EM algorithm.
+    {max_iter}
     tol : float, default=1e-3
         The change of the mean and covariance, in robust units, at which it stops.
-    n_jobs : int or None, default=None
-        How many threads share the rows. None is one; -1 is all cores.
-    random_state : int, RandomState instance or None, default=None
-        As in scikit-learn, but without effect: the fit is not random.
+    {n_jobs, random_state}
 
     Attributes
     ----------
@@ -60,12 +59,7 @@ class CellwiseDetector(OutlierTableMixin, OutlierMixin, BaseCellwise):
         As in `CellwiseImputer`.
     covariance_ : ndarray of shape (n_features, n_features)
         As in `CellwiseImputer`.
-    n_iter_ : int
-        The number of iterations.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------

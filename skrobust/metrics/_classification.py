@@ -6,12 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.multiclass import unique_labels
 
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import read_labels, validate_targets
+from skrobust.metrics._regression import trimmed_mean_squared_error
 from skrobust.metrics._trimming import DEFAULT_SHARE, smallest
 
 
 @pairs_rows
+@shares_docs(trimmed_mean_squared_error)
 def trimmed_log_loss(
     y_true: ArrayLike,
     y_proba: ArrayLike,
@@ -37,13 +40,9 @@ def trimmed_log_loss(
     labels : array-like of shape (n_classes,), default=None
         All the classes, for when `y_true` lacks some. Any other label in `y_true`
         has probability 0.
-    sample_weight : array-like of shape (n_samples,), default=None
-        How many rows each row counts as, also towards `h`.
+    {sample_weight}
 
-    Returns
-    -------
-    loss : float
-        Lower is better.
+    {Returns}
 
     See Also
     --------

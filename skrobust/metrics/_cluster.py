@@ -24,7 +24,7 @@ def cluster_similarity(
     a, b : array-like of shape (n_samples,)
         Masks: true or 1 for the cluster's rows.
     sample_weight : array-like of shape (n_samples,), default=None
-        How many rows each row counts as.
+        Each row counts as that many copies of itself.
 
     Returns
     -------

@@ -129,7 +129,7 @@ def tau_scale_error(
     y_true, y_pred : array-like of shape (n_samples,)
         The observed and the predicted values.
     sample_weight : array-like of shape (n_samples,), default=None
-        How many rows each row counts as.
+        Each row counts as that many copies of itself.
 
     Returns
     -------

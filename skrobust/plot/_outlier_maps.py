@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri, ndtri
 
 from skrobust import regression
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.frames import row_labels
 from skrobust._divergence.tuning import FLAGGED_SHARE
@@ -169,6 +170,7 @@ class DistanceDistanceDisplay(_OutlierMap):
         return cls._of(given, x, y, cutoffs).plot(ax, n_labels=n_labels)
 
 
+@shares_docs(DistanceDistanceDisplay)
 class PCAOutlierMapDisplay(_OutlierMap):
     """Each row's distance from the plane of the components, and its distance in it.
 
@@ -178,10 +180,7 @@ class PCAOutlierMapDisplay(_OutlierMap):
         The score distances.
     y : array-like of shape (n_samples,)
         The orthogonal distances.
-    cutoffs : tuple of two floats
-        The limits of regular `x` and `y`.
-    row_labels : array-like of shape (n_samples,), default=None
-        What to call the rows. None counts them from 0.
+    {cutoffs, row_labels}
 
     See Also
     --------

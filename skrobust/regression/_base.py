@@ -30,6 +30,27 @@ from skrobust.regression._m_estimation.efficient import Weighted
 
 _WIDEST = 1e16  # ratio of a precision to the median, beyond which only rounding changes
 
+# For `shares_docs`.
+LINEAR_DOCS = """
+coef_ : ndarray of shape (n_features,)
+    The slopes that `predict` uses.
+intercept_ : float
+    The intercept that `predict` uses.
+raw_coef_ : ndarray of shape (n_features,)
+    The slopes of the raw fit, which minimises the objective.
+raw_intercept_ : float
+    The intercept of the same fit.
+objective_ : float
+    The value of the objective at the raw fit.
+h_ : int
+    The number of rows that the objective kept.
+scale_ : float
+    The standard deviation of the regular rows' errors, if they are normal.
+inlier_mask_ : ndarray of shape (n_samples,)
+    True for the inliers: the training rows within 2.24 times `scale_` of the
+    least-squares fit to the inliers.
+"""
+
 
 class Training(NamedTuple):
     """The user's `rows` that a fit sees, and the roots of their relative precisions."""

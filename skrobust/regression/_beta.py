@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
 from skrobust._core.dask.routing import takes_dask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_flag, check_search_parameters
 from skrobust._core.inputs.tables import validate_outputs
 from skrobust._core.linear.design import Design
@@ -42,6 +43,7 @@ class Found(NamedTuple):
 
 
 @takes_dask(CHUNKED_BETA)
+@shares_docs()
 class BetaRegressor(MEstimator):
     """Linear regression of one or several outputs by minimum β-divergence.
 
@@ -55,8 +57,7 @@ class BetaRegressor(MEstimator):
         How fast a row's weight falls with its distance. 0 is least squares. "auto"
         drops far outliers, and has 95% efficiency. Where `MMRegressor` would move
         towards its skipped fit, β falls in step, to almost 0.
-    fit_intercept : bool, default=True
-        Whether to fit an intercept.
+    {fit_intercept}
     max_iter : int, default=500
         The maximum number of reweighting steps.
     tol : float, default=1e-7
@@ -65,12 +66,7 @@ class BetaRegressor(MEstimator):
     n_init : int, default=2
         The number of independent tries for each output's start, each with random
         guesses of its own.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many threads work at once, through joblib. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------
@@ -97,10 +93,7 @@ class BetaRegressor(MEstimator):
         False for the training rows that `is_outlier` flags.
     n_iter_ : int
         The number of reweighting steps.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -3,8 +3,10 @@
 import numpy as np
 
 from skrobust._core.dask.routing import takes_dask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_flag
 from skrobust._core.linear.design import Design
+from skrobust.regression._base import LINEAR_DOCS
 from skrobust.regression._chunked import CHUNKED_LTS
 from skrobust.regression._high_breakdown import HighBreakdownRegressor
 from skrobust.regression._trimming.evolution.criteria import (
@@ -48,6 +50,7 @@ class _EvolutionaryRegressor(HighBreakdownRegressor):
 
 
 @takes_dask(CHUNKED_LTS)
+@shares_docs(LINEAR_DOCS)
 class EvolutionaryLTS(_EvolutionaryRegressor):
     """Least trimmed squares: linear regression that survives many bad rows.
 
@@ -64,8 +67,7 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
         Whether `coef_` and `intercept_` are least squares on the inliers, which is far
         more precise, or the raw fit. "mm" continues from the raw fit as `MMRegressor`
         does, and then also has its `scale_` and its flags.
-    fit_intercept : bool, default=True
-        Whether to fit an intercept.
+    {fit_intercept}
     max_iter : int or "auto", default="auto"
         The maximum number of mutations, or random changes of the fit, that one run
         tries. "auto" allows fewer as the features grow, which limits the search from
@@ -73,44 +75,18 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
     n_iter_no_change : int or "auto", default="auto"
         A run ends after this many mutations without a better fit. "auto" is 16 on
         large problems, and up to 128 on small ones, where they cost little.
-    max_time : float or None, default=None
-        Seconds after which the search returns its best fit so far. The result then
-        depends on the machine's speed.
+    {max_time}
     n_init : int, default=4
         The number of independent runs. The best is kept. With an automatic
         `n_iter_no_change`, half are enough if they agree to a thousandth.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many runs go at once, through joblib. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes that `predict` uses.
-    intercept_ : float
-        The intercept that `predict` uses.
-    raw_coef_ : ndarray of shape (n_features,)
-        The slopes of the raw fit, which minimises the objective.
-    raw_intercept_ : float
-        The intercept of the same fit.
-    objective_ : float
-        The value of the objective at the raw fit.
-    scale_ : float
-        The standard deviation of the regular rows' errors, if they are normal.
-    inlier_mask_ : ndarray of shape (n_samples,)
-        True for the inliers: the training rows within 2.24 times `scale_` of the
-        least-squares fit to the inliers.
-    h_ : int
-        The number of rows that the objective kept.
+    {coef_, intercept_, raw_coef_, raw_intercept_, objective_, scale_, inlier_mask_, h_}
     n_iter_ : int
         The number of mutations in the longest run.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------
@@ -141,6 +117,7 @@ class EvolutionaryLTS(_EvolutionaryRegressor):
     _is_sum = True
 
 
+@shares_docs(EvolutionaryLTS)
 class EvolutionaryLTA(_EvolutionaryRegressor):
     """Least trimmed absolute deviations: the L1 counterpart of LTS.
 
@@ -149,61 +126,16 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
 
     Parameters
     ----------
-    h : int, float or None, default=None
-        How many rows the objective keeps: a count, or a share in (0, 1], rounded
-        up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
-        intercept; it withstands the most outliers, almost half the rows.
-    reweight : bool or "mm", default=True
-        Whether `coef_` and `intercept_` are least squares on the inliers, which is far
-        more precise, or the raw fit. "mm" continues from the raw fit as `MMRegressor`
-        does, and then also has its `scale_` and its flags.
-    fit_intercept : bool, default=True
-        Whether to fit an intercept.
-    max_iter : int or "auto", default="auto"
-        The maximum number of mutations, or random changes of the fit, that one run
-        tries. "auto" allows fewer as the features grow, which limits the search from
-        about a hundred features on.
+    {h, reweight, fit_intercept, max_iter}
     n_iter_no_change : int or "auto", default="auto"
         A run ends after this many mutations without a better fit. "auto" is 32, and
         more on small problems, where they cost little.
-    max_time : float or None, default=None
-        Seconds after which the search returns its best fit so far. The result then
-        depends on the machine's speed.
-    n_init : int, default=4
-        The number of independent runs. The best is kept. With an automatic
-        `n_iter_no_change`, half are enough if they agree to a thousandth.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many runs go at once, through joblib. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {max_time, n_init, random_state, n_jobs, verbose}
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes that `predict` uses.
-    intercept_ : float
-        The intercept that `predict` uses.
-    raw_coef_ : ndarray of shape (n_features,)
-        The slopes of the raw fit, which minimises the objective.
-    raw_intercept_ : float
-        The intercept of the same fit.
-    objective_ : float
-        The value of the objective at the raw fit.
-    scale_ : float
-        The standard deviation of the regular rows' errors, if they are normal.
-    inlier_mask_ : ndarray of shape (n_samples,)
-        True for the inliers: the training rows within 2.24 times `scale_` of the
-        least-squares fit to the inliers.
-    h_ : int
-        The number of rows that the objective kept.
-    n_iter_ : int
-        The number of mutations in the longest run.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {coef_, intercept_, raw_coef_, raw_intercept_, objective_, scale_, inlier_mask_, h_,
+     n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------
@@ -211,9 +143,7 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
     EvolutionaryLTS : Minimises the sum of the smallest squared residuals.
     MMRegressor : A more precise fit, and the first choice for most tables.
 
-    References
-    ----------
-    Nunkesser (2009), Algorithms for Regression and Classification, chapter 6.
+    {References}
 
     Examples
     --------
@@ -230,6 +160,7 @@ class EvolutionaryLTA(_EvolutionaryRegressor):
     _is_sum = True
 
 
+@shares_docs(EvolutionaryLTA)
 class EvolutionaryLMS(_EvolutionaryRegressor):
     """Least median of squares: the narrowest strip that holds half the rows.
 
@@ -239,61 +170,13 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
 
     Parameters
     ----------
-    h : int, float or None, default=None
-        How many rows the objective keeps: a count, or a share in (0, 1], rounded
-        up. None is ``(n_samples + n_coefs + 1) // 2``, where ``n_coefs`` counts the
-        intercept; it withstands the most outliers, almost half the rows.
-    reweight : bool or "mm", default=True
-        Whether `coef_` and `intercept_` are least squares on the inliers, which is far
-        more precise, or the raw fit. "mm" continues from the raw fit as `MMRegressor`
-        does, and then also has its `scale_` and its flags.
-    fit_intercept : bool, default=True
-        Whether to fit an intercept.
-    max_iter : int or "auto", default="auto"
-        The maximum number of mutations, or random changes of the fit, that one run
-        tries. "auto" allows fewer as the features grow, which limits the search from
-        about a hundred features on.
-    n_iter_no_change : int or "auto", default="auto"
-        A run ends after this many mutations without a better fit. "auto" is 32, and
-        more on small problems, where they cost little.
-    max_time : float or None, default=None
-        Seconds after which the search returns its best fit so far. The result then
-        depends on the machine's speed.
-    n_init : int, default=4
-        The number of independent runs. The best is kept. With an automatic
-        `n_iter_no_change`, half are enough if they agree to a thousandth.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many runs go at once, through joblib. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {h, reweight, fit_intercept, max_iter, n_iter_no_change, max_time, n_init,
+     random_state, n_jobs, verbose}
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes that `predict` uses.
-    intercept_ : float
-        The intercept that `predict` uses.
-    raw_coef_ : ndarray of shape (n_features,)
-        The slopes of the raw fit, which minimises the objective.
-    raw_intercept_ : float
-        The intercept of the same fit.
-    objective_ : float
-        The value of the objective at the raw fit.
-    scale_ : float
-        The standard deviation of the regular rows' errors, if they are normal.
-    inlier_mask_ : ndarray of shape (n_samples,)
-        True for the inliers: the training rows within 2.24 times `scale_` of the
-        least-squares fit to the inliers.
-    h_ : int
-        The number of rows that the objective kept.
-    n_iter_ : int
-        The number of mutations in the longest run.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {coef_, intercept_, raw_coef_, raw_intercept_, objective_, scale_, inlier_mask_, h_,
+     n_iter_, n_features_in_, feature_names_in_}
 
     See Also
     --------
@@ -301,9 +184,7 @@ class EvolutionaryLMS(_EvolutionaryRegressor):
     EvolutionaryLTS : Minimises the sum of the smallest squared residuals.
     MMRegressor : A more precise fit, and the first choice for most tables.
 
-    References
-    ----------
-    Nunkesser (2009), Algorithms for Regression and Classification, chapter 6.
+    {References}
 
     Examples
     --------

@@ -1,6 +1,5 @@
 """Robust models of counts and costs. Saved models refer to this module by name."""
 
-from inspect import cleandoc
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +10,10 @@ from sklearn.metrics import d2_tweedie_score
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Indices, Mask
+from skrobust._core.docstrings import documented_as, shares_docs
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs import arguments
-from skrobust._core.inputs.collecting import Class, pairs_rows
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import (
     column_labels,
     validate_exposures,
@@ -40,7 +40,6 @@ from skrobust.regression._inference.noise import normal_noise
 from skrobust.regression._inference.summary import count_outliers
 from skrobust.regression._intervals import CoefficientsMixin
 from skrobust.regression._m_estimation.remote import outside
-from skrobust.regression._m_estimator import documented_as
 from skrobust.regression._quasi_likelihood.default import (
     deviance_residuals,
     fit_default,
@@ -54,7 +53,8 @@ _VANISHING = 1e-6  # of a typical y
 _EXPOSURE = """
         exposure : array-like of shape (n_samples,), default=None
             As in `fit`."""
-_SHARED = """alpha : float, default=0.0
+_SHARED = """
+    alpha : float, default=0.0
         The ridge penalty, as in scikit-learn, whose default is 1.
     loss : {"auto", "huber"}, default="auto"
         "auto" drops the rows that the law rules out. If the others refute that law, as
@@ -96,8 +96,7 @@ _SHARED = """alpha : float, default=0.0
     References
     ----------
     Cantoni and Ronchetti (2001), Robust inference for generalized linear models,
-    Journal of the American Statistical Association 96.
-"""
+    Journal of the American Statistical Association 96."""
 
 
 class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator):
@@ -361,12 +360,7 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
         return blame_responses(X, y, scores, scores > self._cutoff, means)
 
 
-def _documented(cls: Class) -> Class:
-    cls.__doc__ = cleandoc(cls.__doc__ or "").replace("{shared}", cleandoc(_SHARED))
-    return cls
-
-
-@_documented
+@shares_docs(_SHARED)
 class RobustPoissonRegressor(RobustGLM):
     """A model of counts that withstands wrong responses and wrong rows of `X`.
 
@@ -374,7 +368,9 @@ class RobustPoissonRegressor(RobustGLM):
 
     Parameters
     ----------
-    {shared}
+    {alpha, loss, fit_intercept, max_iter, tol, solver, random_state}
+
+    {Attributes, References}
 
     See Also
     --------
@@ -396,7 +392,7 @@ class RobustPoissonRegressor(RobustGLM):
     _power = 1
 
 
-@_documented
+@shares_docs(_SHARED)
 class RobustGammaRegressor(RobustGLM):
     """A model of amounts that withstands wrong responses and wrong rows of `X`.
 
@@ -404,7 +400,9 @@ class RobustGammaRegressor(RobustGLM):
 
     Parameters
     ----------
-    {shared}
+    {alpha, loss, fit_intercept, max_iter, tol, solver, random_state}
+
+    {Attributes, References}
 
     See Also
     --------
@@ -426,7 +424,7 @@ class RobustGammaRegressor(RobustGLM):
     _power = 2
 
 
-@_documented
+@shares_docs(_SHARED)
 class RobustTweedieRegressor(RobustGLM):
     """A model of costs that withstands wrong responses and wrong rows of `X`.
 
@@ -440,7 +438,9 @@ class RobustTweedieRegressor(RobustGLM):
         to 3. Below 2 (gamma), `y` may be zero.
     link : {"auto", "log"}, default="auto"
         Both are the log link.
-    {shared}
+    {alpha, loss, fit_intercept, max_iter, tol, solver, random_state}
+
+    {Attributes, References}
 
     See Also
     --------

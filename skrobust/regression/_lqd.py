@@ -5,10 +5,12 @@ from functools import partial
 import numpy as np
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_choice, check_positive
 from skrobust._core.inputs.weights import Rows, part_of
 from skrobust._core.linear.design import Design
 from skrobust._core.parallel.restarts import Restarts
+from skrobust.regression._evolutionary import EvolutionaryLTA
 from skrobust.regression._high_breakdown import HighBreakdownRegressor
 from skrobust.regression._trimming.evolution.engine import Outcome
 from skrobust.regression._trimming.evolution.offspring import adjust_intercepts
@@ -19,6 +21,7 @@ from skrobust.regression._trimming.exact_lqd.branching import least_quartile_slo
 _QUICK_EXACT_ROWS = 50_000
 
 
+@shares_docs(EvolutionaryLTA)
 class LQDRegressor(HighBreakdownRegressor):
     """Least quartile difference regression, which withstands many bad rows.
 
@@ -46,50 +49,24 @@ class LQDRegressor(HighBreakdownRegressor):
         The maximum number of mutations, or random changes of the fit, that one run of
         "evolution" tries. "auto" allows fewer as the features grow, which limits the
         search from about a hundred features on.
-    n_iter_no_change : int or "auto", default="auto"
-        A run ends after this many mutations without a better fit. "auto" is 32, and
-        more on small problems, where they cost little.
-    max_time : float or None, default=None
-        Seconds after which the search returns its best fit so far. The result then
-        depends on the machine's speed.
+    {n_iter_no_change, max_time}
     n_init : int, default=4
         The number of independent runs of the evolution. The best is kept. With an
         automatic `n_iter_no_change`, half are enough if they agree to a thousandth.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many runs go at once, through joblib. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes that `predict` uses.
-    intercept_ : float
-        The intercept that `predict` uses.
-    raw_coef_ : ndarray of shape (n_features,)
-        The slopes of the raw fit, which minimises the objective.
+    {coef_, intercept_, raw_coef_}
     raw_intercept_ : float
         The inliers' mean residual under those slopes. The objective does not depend on
         the intercept.
-    objective_ : float
-        The value of the objective at the raw fit.
-    scale_ : float
-        The standard deviation of the regular rows' errors, if they are normal.
-    inlier_mask_ : ndarray of shape (n_samples,)
-        True for the inliers: the training rows within 2.24 times `scale_` of the
-        least-squares fit to the inliers.
-    h_ : int
-        The number of rows that the objective kept.
+    {objective_, scale_, inlier_mask_, h_}
     solver_ : str
         The solver that ran.
     n_iter_ : int
         The intervals of slopes examined, or the mutations in the longest run.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

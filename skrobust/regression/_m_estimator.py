@@ -1,15 +1,13 @@
 """What `MMRegressor` and `BetaRegressor` share: rows of unequal, known precision."""
 
-from collections.abc import Callable
-from inspect import cleandoc
-from textwrap import dedent
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats, Mask
-from skrobust._core.inputs.collecting import Function, pairs_rows
+from skrobust._core.docstrings import documented_as
+from skrobust._core.inputs.collecting import pairs_rows
 from skrobust.regression._base import RobustRegressor, Training
 from skrobust.regression._intervals import IntervalsMixin
 
@@ -24,17 +22,6 @@ _OF_NEW_ROWS = """
         precision_weight : array-like of shape (n_samples,), default=None
             One over the variance of each row's error, in the same unit as in `fit`.
             None gives every row the median precision of the training rows."""
-
-
-def documented_as(method: Callable, more: str) -> Callable[[Function], Function]:
-    """Give it the docstring of the `method` that it extends, with `more` parameters."""
-
-    def document(extended: Function) -> Function:
-        text = cleandoc(method.__doc__ or "")
-        extended.__doc__ = text.replace("\n\nReturns", f"{dedent(more)}\n\nReturns")
-        return extended
-
-    return document
 
 
 class MEstimator(IntervalsMixin, RobustRegressor):

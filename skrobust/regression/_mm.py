@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from skrobust._core.dask.routing import takes_dask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs import arguments
 from skrobust._core.linear.design import Design
 from skrobust._core.linear.least_squares import fit_sets
 from skrobust._core.linear.newton import Limits, Minimum
 from skrobust._core.parallel.restarts import Restarts
-from skrobust.regression._base import Training
+from skrobust.regression._base import LINEAR_DOCS, Training
 from skrobust.regression._chunked import CHUNKED_MM
 from skrobust.regression._m_estimation.blend import (
     blended_step,
@@ -34,6 +35,7 @@ _FEW_ROWS_PER_COEF = 10
 
 
 @takes_dask(CHUNKED_MM)
+@shares_docs(LINEAR_DOCS)
 class MMRegressor(MEstimator):
     """Linear regression that ignores outliers and costs little when there are none.
 
@@ -53,8 +55,7 @@ class MMRegressor(MEstimator):
         deviations, or within a gap before them; it aims at the mean of skewed errors.
         "auto" is the first, unless the data refute its model, and then moves towards
         the second. All but "bisquare" drop rows with a group of wrong values in `X`.
-    fit_intercept : bool, default=True
-        Whether to fit an intercept.
+    {fit_intercept}
     max_iter : int, default=200
         The maximum number of iterations after the first, rough fit.
     tol : float, default=1e-7
@@ -63,25 +64,16 @@ class MMRegressor(MEstimator):
     n_init : int, default=2
         The number of independent tries for the start, each with random guesses of its
         own. The best is kept.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many threads work at once, through joblib. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes that `predict` uses.
-    intercept_ : float
-        The intercept that `predict` uses.
+    {coef_, intercept_}
     raw_coef_ : ndarray of shape (n_features,)
         The slopes of the first, rough fit. It is an S-estimate: it minimises a robust
         scale of the residuals. But for "bisquare", it is the local minimum that is
         reached from least trimmed squares; of a long table, on a sample of the rows.
-    raw_intercept_ : float
-        The intercept of the same fit.
+    {raw_intercept_}
     objective_ : float
         The robust scale of the residuals of that fit, called the S-scale.
     blend_ : float
@@ -96,10 +88,7 @@ class MMRegressor(MEstimator):
         False for the training rows that `is_outlier` flags, dropped or not.
     n_iter_ : int
         The number of iterations after the first fit.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs import arguments
 from skrobust._core.inputs.weights import copies
 from skrobust._core.linear.design import describe_repeats
 from skrobust._core.parallel.restarts import Restarts
 from skrobust._core.warn import warn
-from skrobust.regression._base import RobustRegressor, Training
+from skrobust.regression._base import LINEAR_DOCS, RobustRegressor, Training
 from skrobust.regression._inference.describing import (
     describe_degeneracy,
     warn_of_a_group,
@@ -29,6 +30,7 @@ _DEFAULT_H = 0.75
 _STEPS_BEYOND = 6  # of the path, past the chosen alpha
 
 
+@shares_docs(LINEAR_DOCS)
 class SparseLTS(RobustRegressor):
     """The lasso, elastic net or ridge on the rows that fit best.
 
@@ -52,8 +54,7 @@ class SparseLTS(RobustRegressor):
         Whether the penalty is on the slopes per robust standard deviation of each
         column, so that units do not matter. "auto" does that if `alpha` is "auto".
         `coef_` is in the units of `X` either way.
-    fit_intercept : bool, default=True
-        Whether to fit an intercept.
+    {fit_intercept}
     max_iter : int, default=1000
         The maximum number of times that one elastic net may change its set of non-zero
         slopes.
@@ -61,23 +62,11 @@ class SparseLTS(RobustRegressor):
         A zero slope stays zero unless its gradient exceeds the penalty by this share.
     n_init : int, default=2
         The number of independent searches from random rows. The best is kept.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many searches go at once, through joblib. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes that `predict` uses.
-    intercept_ : float
-        The intercept that `predict` uses.
-    raw_coef_ : ndarray of shape (n_features,)
-        The slopes of the raw fit, which minimises the objective.
-    raw_intercept_ : float
-        The intercept of the same fit.
+    {coef_, intercept_, raw_coef_, raw_intercept_}
     objective_ : float
         The objective of `ElasticNet` at the raw fit, on the `h_` rows nearest to it.
     alpha_ : float
@@ -88,19 +77,14 @@ class SparseLTS(RobustRegressor):
         ``alpha="auto"``, six smaller ones follow.
     coef_path_ : ndarray of shape (n_features, n_alphas)
         The slopes at each of them, on the rows that `coef_` was fitted to.
-    scale_ : float
-        The standard deviation of the regular rows' errors, if they are normal.
+    {scale_}
     inlier_mask_ : ndarray of shape (n_samples,)
         False for the training rows that `is_outlier` flags. Rows are judged by the fit
         of all the regular rows, which comes before the fit of the inliers.
-    h_ : int
-        The number of rows that the objective kept.
+    {h_}
     n_iter_ : int
         The largest number of changes of the non-zero slopes in any elastic net.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -48,11 +48,11 @@ class TrimmedRegressor(RegressorScore, TrimmedEstimator):
         The number of shuffled folds, or the folds themselves. Rows that no fold tests,
         such as the first of a `TimeSeriesSplit`, form one more fold.
     n_jobs : int or None, default=None
-        The number of folds that are fitted at once, through joblib.
-    random_state : int, RandomState or None, default=None
+        How many jobs run at once, through joblib. None is one; -1 is all cores.
+    random_state : int, RandomState instance or None, default=None
         Shuffles the folds, and seeds the estimator where it has no seed of its own.
     verbose : int, default=0
-        If positive, show a progress bar.
+        1 shows a progress bar.
 
     Attributes
     ----------

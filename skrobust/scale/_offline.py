@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import check_choice, check_count
 from skrobust._core.inputs.series import as_sample
 from skrobust._core.moving.sn import sn_of_sorted
@@ -69,6 +70,7 @@ def qn(
     return _unwrap(consistency.apply(raw, counts))
 
 
+@shares_docs(qn)
 def sn(
     x: ArrayLike,
     *,
@@ -84,22 +86,12 @@ def sn(
 
     Parameters
     ----------
-    x : array-like
-        The values. Infinity is an error.
-    axis : int or None, default=0
-        The axis along which the samples lie. None takes all values as one sample.
+    {x, axis}
     constant : float, default=1.1926
         The factor that makes it estimate the standard deviation of normal data.
-    finite_correction : bool, default=True
-        Whether to remove the bias of small normal samples as well.
-    nan_policy : {"raise", "omit", "propagate"}, default="raise"
-        What missing or masked values do: raise an error, get left out, or make
-        their sample's result NaN.
+    {finite_correction, nan_policy}
 
-    Returns
-    -------
-    scale : float or ndarray
-        One per sample; 0 if over half of its values are equal.
+    {Returns}
 
     See Also
     --------
@@ -118,6 +110,7 @@ def sn(
     return _unwrap(consistency.apply(raw, counts))
 
 
+@shares_docs(qn)
 def hodges_lehmann(
     x: ArrayLike, *, axis: int | None = 0, nan_policy: str = "raise"
 ) -> Any:
@@ -125,13 +118,7 @@ def hodges_lehmann(
 
     Parameters
     ----------
-    x : array-like
-        The values. Infinity is an error.
-    axis : int or None, default=0
-        The axis along which the samples lie. None takes all values as one sample.
-    nan_policy : {"raise", "omit", "propagate"}, default="raise"
-        What missing or masked values do: raise an error, get left out, or make
-        their sample's result NaN.
+    {x, axis, nan_policy}
 
     Returns
     -------
@@ -152,6 +139,7 @@ def hodges_lehmann(
     return _unwrap(_reduce(_hodges_lehmann_of_sorted, x, axis, nan_policy)[0])
 
 
+@shares_docs(qn)
 def medcouple(x: ArrayLike, *, axis: int | None = 0, nan_policy: str = "raise") -> Any:
     """The medcouple: a skewness between -1 and 1 that withstands outliers.
 
@@ -161,13 +149,7 @@ def medcouple(x: ArrayLike, *, axis: int | None = 0, nan_policy: str = "raise") 
 
     Parameters
     ----------
-    x : array-like
-        The values. Infinity is an error.
-    axis : int or None, default=0
-        The axis along which the samples lie. None takes all values as one sample.
-    nan_policy : {"raise", "omit", "propagate"}, default="raise"
-        What missing or masked values do: raise an error, get left out, or make
-        their sample's result NaN.
+    {x, axis, nan_policy}
 
     Returns
     -------

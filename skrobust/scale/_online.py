@@ -5,11 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.series import as_value
 from skrobust._core.moving.ordered import Window
 from skrobust._core.moving.qn import QnWindow
 from skrobust._core.moving.sn import SnWindow
 from skrobust._core.stats.consistency import QN_CONSTANT, SN_CONSTANT, Consistency
+from skrobust.scale._offline import qn, sn
 
 
 class _OnlineScale:
@@ -61,6 +63,7 @@ class _OnlineScale:
         self._window = self._kind.holding(state["values"])
 
 
+@shares_docs(qn)
 class OnlineQn(_OnlineScale):
     """Qn of a collection that values enter and leave in any order.
 
@@ -69,10 +72,7 @@ class OnlineQn(_OnlineScale):
 
     Parameters
     ----------
-    constant : float, default=2.21914
-        The factor that makes it estimate the standard deviation of normal data.
-    finite_correction : bool, default=True
-        Whether to remove the bias of small normal samples as well.
+    {constant, finite_correction}
 
     See Also
     --------
@@ -99,6 +99,7 @@ class OnlineQn(_OnlineScale):
         super().__init__(Consistency("qn", constant, finite_correction))
 
 
+@shares_docs(sn)
 class OnlineSn(_OnlineScale):
     """Sn of a collection that values enter and leave in any order.
 
@@ -107,10 +108,7 @@ class OnlineSn(_OnlineScale):
 
     Parameters
     ----------
-    constant : float, default=1.1926
-        The factor that makes it estimate the standard deviation of normal data.
-    finite_correction : bool, default=True
-        Whether to remove the bias of small normal samples as well.
+    {constant, finite_correction}
 
     See Also
     --------

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.frames import like
 from skrobust._core.inputs.series import as_series
@@ -14,9 +15,11 @@ from skrobust._core.moving.ordered import Window
 from skrobust._core.moving.qn import QnWindow
 from skrobust._core.moving.sn import SnWindow
 from skrobust._core.stats.consistency import QN_CONSTANT, SN_CONSTANT, Consistency
+from skrobust.scale._offline import qn
 
 
 @pairs_rows
+@shares_docs(qn)
 def rolling_qn(
     x: ArrayLike,
     window: WindowLength,
@@ -47,10 +50,7 @@ def rolling_qn(
         `window` is a duration.
     missing_values : float, list of float or None, default=None
         Codes such as -9999, which count as NaN.
-    constant : float, default=2.21914
-        The factor that makes it estimate the standard deviation of normal data.
-    finite_correction : bool, default=True
-        Whether to remove the bias of small normal samples as well.
+    {constant, finite_correction}
 
     Returns
     -------
@@ -76,6 +76,7 @@ def rolling_qn(
 
 
 @pairs_rows
+@shares_docs(rolling_qn)
 def rolling_sn(
     x: ArrayLike,
     window: WindowLength,
@@ -91,25 +92,10 @@ def rolling_sn(
 
     Parameters
     ----------
-    x : array-like of shape (n,) or (n, n_series)
-        The series. Missing values are skipped; infinity is an error.
-    window : int, str or timedelta
-        The number of rows in a window, missing values included, or a duration such as
-        "10min".
-    times : array-like of shape (n,) or None, default=None
-        The rows' times, rising or falling, if `window` is a duration. None uses the
-        datetime index of `x`.
-    center : bool, default=False
-        Whether a window is centred on its row, or ends there.
-    min_periods : int or None, default=None
-        Windows with fewer values give NaN. None requires a full window, or one value if
-        `window` is a duration.
-    missing_values : float, list of float or None, default=None
-        Codes such as -9999, which count as NaN.
+    {x, window, times, center, min_periods, missing_values}
     constant : float, default=1.1926
         The factor that makes it estimate the standard deviation of normal data.
-    finite_correction : bool, default=True
-        Whether to remove the bias of small normal samples as well.
+    {finite_correction}
 
     Returns
     -------

@@ -8,6 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.estimator import Estimator
 from skrobust._core.inputs.arguments import check_choice, check_flag
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
@@ -21,6 +22,7 @@ _METHODS = {"qn": qn, "sn": sn}
 
 
 @pairs_rows_in("transform")
+@shares_docs()
 class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Centre each column on its median and divide it by its Qn or Sn.
 
@@ -45,10 +47,7 @@ class QnScaler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     scale_ : ndarray of shape (n_features,) or None
         The scales; None without scaling. Where ties make a scale 0 it is set to 1,
         with a warning. Values that differ by floating-point error count as tied.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {n_features_in_, feature_names_in_}
 
     See Also
     --------

@@ -8,12 +8,14 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats, Mask
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.text import Report, format_table
 from skrobust._core.warn import warn
 from skrobust._selection.multistart import restarts_of
 from skrobust.variants._found_motif import Motif
+from skrobust.variants._motif import MotifFinder
 from skrobust.variants._motifs.alignment import Aligner, Alignment
 from skrobust.variants._motifs.background import Chain, choose_chain
 from skrobust.variants._motifs.chance import p_values
@@ -31,6 +33,7 @@ _POINTS = 100  # to a unit of score: whole points have an exact distribution
 
 
 @pairs_rows_in("transform")
+@shares_docs(MotifFinder)
 class MotifDiscovery(SequenceTransformer):
     """Find the motifs that DNA, RNA or protein sequences share, if there are any.
 
@@ -50,17 +53,12 @@ class MotifDiscovery(SequenceTransformer):
         The most letters in a motif.
     both_strands : bool or "auto", default="auto"
         Whether a site may also be on the reverse complement. "auto" is True for DNA.
-    alphabet : {"auto", "dna", "rna", "protein"}, default="auto"
-        "auto" takes the sequences for nucleotides if 90% of their letters are among
-        ACGTUNX.
+    {alphabet}
     max_e_value : float, default=0.05
         With ``n_motifs="auto"``, the first motif above this ends the search.
     n_init : int, default=5
         The number of random starts for each width and count of sites that is tried.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many searches go at once, through joblib. None is one; -1 is all cores.
+    {random_state, n_jobs}
     verbose : int, default=0
         1 shows a progress bar for each motif sought.
 
@@ -76,8 +74,7 @@ class MotifDiscovery(SequenceTransformer):
         The letters' frequencies, which scores and p-values are measured against.
     background_order_ : int
         The order of the Markov chain behind the E-values: 0, 1 or 2.
-    sequence_names_ : ndarray of shape (n_sequences,)
-        The keys of a dict, the index of a Series or the records' ids; else 0, 1, ...
+    {sequence_names_}
 
     See Also
     --------

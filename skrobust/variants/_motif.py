@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skrobust._core.arrays import Floats
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs import arguments
 from skrobust._core.inputs.collecting import pairs_rows, pairs_rows_in
 from skrobust._core.inputs.frames import library_of
@@ -25,6 +26,7 @@ _FIELDS = ["sequence", "position", "strand", "score"]
 
 
 @pairs_rows_in("transform")
+@shares_docs()
 class MotifFinder(SequenceTransformer):
     """Find the pattern of letters that DNA, RNA or protein sequences share.
 
@@ -51,12 +53,7 @@ class MotifFinder(SequenceTransformer):
         Whether the likelihood is maximised over the probabilities or integrated.
     n_init : int, default=20
         The number of runs from random starts. The best is kept.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many runs go at once, through joblib. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------

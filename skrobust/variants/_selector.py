@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
+from skrobust._core.docstrings import shares_docs
 from skrobust._core.inputs.arguments import (
     check_choice,
     check_count,
@@ -33,6 +34,7 @@ from skrobust.variants._models.spherical import Spherical
 from skrobust.variants._tables import Variants, encode, find_categories
 
 
+@shares_docs()
 class VariantSelector(BaseSelector):
     """Pick the right one of each object's records, and estimate their distribution.
 
@@ -77,12 +79,7 @@ class VariantSelector(BaseSelector):
         The share of objects that `score` averages over, whatever `h` is.
     n_init : int, default=10
         The number of runs from random starts. The best is kept.
-    random_state : int, RandomState instance or None, default=None
-        An int makes the fit reproducible, whatever `n_jobs` is.
-    n_jobs : int or None, default=None
-        How many runs go at once, through joblib. None is one; -1 is all cores.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {random_state, n_jobs, verbose}
 
     Attributes
     ----------
@@ -112,8 +109,7 @@ class VariantSelector(BaseSelector):
         For the user's own model, a copy fitted to the selected variants.
     n_features_in_ : int
         The number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
+    {feature_names_in_}
 
     See Also
     --------

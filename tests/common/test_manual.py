@@ -35,3 +35,10 @@ def test_see_also_names_what_exists(name):
 def test_page_on_choosing_links_to_its_guide(Estimator):
     links = re.findall(r"\[(.*?)\]\(", CHOOSING.read_text("utf-8"))
     assert f"`{Estimator.__name__}`" in " ".join(links)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_shared_entries_are_filled_in(name):
+    methods = inspect.getmembers(PUBLIC[name], inspect.isfunction)
+    for member in PUBLIC[name], *(method for _, method in methods):
+        assert not re.search(r"^\{\w+[,}]", inspect.getdoc(member) or "", re.MULTILINE)
