@@ -79,8 +79,8 @@ class MMRegressor(MEstimator):
     blend_ : float
         Where the fit lies, from 0 (the bisquare's) to 1 (the skipped one).
     scale_ : float
-        The standard deviation of the errors, if they are normal. With ``blend_ == 0``
-        it is the S-scale, which outliers enlarge; with 1, that of the rows kept.
+        The standard deviation of the regular rows' errors, if they are normal. With
+        "bisquare" it is the S-scale, which outliers enlarge.
     weights_ : ndarray of shape (n_samples,)
         Each training row's weight, from 0 (dropped) to 1. The fit is least squares with
         them.

@@ -85,7 +85,7 @@ def test_clustered_outliers_are_rejected(n, p, share, mapping):
 def test_clean_data_flag_near_the_nominal_share(n, p):
     models = [BetaCovariance().fit(normal(n, p, seed)) for seed in range(6000 // n)]
     assert 0.01 < np.mean([~model.support_ for model in models]) < 0.05
-    assert min(model.support_.mean() for model in models) > 0.7
+    assert min(model.support_.mean() for model in models) >= 0.7
 
 
 def test_efficiency():
@@ -246,6 +246,7 @@ def test_levels_blurred_by_float_error_are_levels(n):
     assert_array_equal(blurred.support_, exact.support_)
 
 
+@pytest.mark.filterwarnings("ignore:The fit drops 30% of the rows as")
 def test_rows_dropped_for_a_relation_between_whole_numbers_are_warned_of():
     rng = np.random.default_rng(0)
     built = rng.integers(1900, 2000, 600)

@@ -87,7 +87,7 @@ def between(close: Weighted, wide: Weighted, blend: float) -> Weighted:
     return wide._replace(
         coef=close.coef,
         weights=(1 - blend) * close.weights + blend * wide.weights,
-        scale=(1 - blend) * close.scale + blend * wide.scale,
+        scale=(1 - blend) * close.scale * close.correction + blend * wide.scale,
         error=error if blend else close.error,
         n_iter=max(close.n_iter, wide.n_iter),
         converged=close.converged and wide.converged,

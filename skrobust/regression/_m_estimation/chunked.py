@@ -15,7 +15,12 @@ from skrobust._core.stats.regular import EFFICIENCY
 from skrobust.regression._m_estimation.blend import between
 from skrobust.regression._m_estimation.divergence import whitener_of
 from skrobust.regression._m_estimation.efficient import Weighted
-from skrobust.regression._m_estimation.losses import Bisquare, Trimming, bisquare_for
+from skrobust.regression._m_estimation.losses import (
+    Bisquare,
+    Trimming,
+    bisquare_for,
+    normal_variance,
+)
 from skrobust.regression._m_estimation.remote import Group, outside
 from skrobust.regression._m_estimation.s_estimate import S_LOSS
 from skrobust.regression._m_estimation.sandwich import Sandwich
@@ -42,6 +47,7 @@ class Equations(NamedTuple):
     gram: Floats | None = None  # weighted, as last summed
     capped_squares: float = 0.0  # of the residuals, up to `capped_at` times c
     capped_at: float = 0.0
+    variance: float = 1.0  # the weighted mean square of the residuals, in scales
 
     def sums(self, X: Floats, y: Floats) -> list[Floats]:
         design = self.design.with_rows(X, y.ravel())
@@ -59,14 +65,15 @@ class Equations(NamedTuple):
         informative = u[is_informative]
         balance = self.balance or np.zeros_like
         numbers = [balance(informative * np.exp(-nudge)).sum() for nudge in (0, _NUDGE)]
+        capped = np.fmin(u * u, self.loss.c**2)
         return [
             *sums_of(points, weights * u, curvatures),
             weighted_gram(points, weights, None),
-            np.array([*numbers, np.fmin(u * u, self.loss.c**2).sum()]),
+            np.array([*numbers, capped.sum(), weights @ capped, weights.sum()]),
         ]
 
     def step(self, sums: list[Floats]) -> tuple[Self, float]:
-        score, hessian, gram, (excess, nudged, capped) = sums
+        score, hessian, gram, (excess, nudged, capped, squares, total) = sums
         root = _power(gram, -0.5)
         growth = _NUDGE * excess / (excess - nudged) if excess > nudged else 0.0
         growth = np.clip(growth, -_LONGEST_STEP, _LONGEST_STEP)
@@ -77,6 +84,7 @@ class Equations(NamedTuple):
             gram=gram,
             capped_squares=capped * self.scale**2,
             capped_at=self.scale,
+            variance=squares / total,
         )
         mass = np.trace(gram) / len(gram)
         return moved, max(np.abs(score @ root).max(), abs(growth) * mass**0.5)
@@ -84,6 +92,10 @@ class Equations(NamedTuple):
     def improve(self, fit: Weighted) -> Weighted:
         """The sample's `fit`, with this solution and its precision."""
         error = partial(_sharpened, fit, self.gram)
+        if isinstance(self.loss, Bisquare):
+            fit = fit._replace(
+                correction=(self.variance / normal_variance(self.loss)) ** 0.5
+            )
         return fit._replace(coef=self.coef, scale=self.scale, error=error)
 
 
@@ -207,8 +219,10 @@ def _equations(design: Design, fit: Weighted, efficiency: float) -> list[Equatio
 
 def _improved(fit: Weighted, solved: Sequence[Equations]) -> Weighted:
     """The sample's `fit`, for all rows. Blended weights blend the Gram matrices."""
-    if len(solved) == 1:
+    if not fit.ends:
         return solved[0].improve(fit)
+    if fit.blend == 0:
+        return between(solved[0].improve(fit.ends[0]), fit.ends[1], 0.0)
     close, wide = (e.improve(end) for e, end in zip(solved, fit.ends, strict=True))
     near, far = (cast(Floats, e.gram) for e in solved)
     inverse = _power((1 - fit.blend) * near + fit.blend * far, -1)

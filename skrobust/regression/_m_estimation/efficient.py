@@ -17,7 +17,7 @@ from skrobust._core.linear.least_squares import (
 from skrobust._core.linear.newton import Limits, Minimum, minimise
 from skrobust._core.stats.regular import WIDE, Regular, regular_rows
 from skrobust._core.stats.ties import captured_by_ties, grid_step
-from skrobust.regression._m_estimation.losses import bisquare_for
+from skrobust.regression._m_estimation.losses import bisquare_for, normal_variance
 from skrobust.regression._m_estimation.remote import Group, outside, wrong_groups
 from skrobust.regression._m_estimation.s_estimate import MScale, nearer_half
 from skrobust.regression._m_estimation.sandwich import (
@@ -44,6 +44,7 @@ class Weighted(NamedTuple):
     wrong: Sequence[Group] = ()  # cells of X, whose rows were left out
     is_tied: Mask | None = None  # the rows of a value of y that would capture the fit
     step: float = 0.0  # of y's grid, in its units, if most rows lie exactly on a plane
+    correction: float = 1.0  # of an S-scale, to the deviation of the weighted rows
     misfit: float = 1.0  # from 0, if the normal model holds, to 1
     blend: float = 1.0  # from 0, the bisquare's fit, to 1, the skipped one
     ends: tuple["Weighted", ...] = ()  # those two, if it was chosen between them
@@ -124,7 +125,17 @@ def bisquare_step(
     )
     weighing = Weighing(u, weights, loss.slopes(u) * rows, influence)
     error = partial(sandwich, weighing, fit.scale, counts, limits.n_jobs)
-    return Weighted(fit.coef, weights, fit.scale, error, *fit[2:], blend=0.0)
+    masses, n_rows = weights * shares, design.count(weights > 0)
+    variance = (
+        masses
+        @ np.square(u.clip(-loss.c, loss.c))
+        / masses.sum()
+        / normal_variance(loss)
+    )
+    correction = float(np.sqrt(variance * n_rows / max(n_rows - fit.coef.size, 1)))
+    return Weighted(
+        fit.coef, weights, fit.scale, error, *fit[2:], correction=correction, blend=0.0
+    )
 
 
 def exact_fit(design: Design, coef: Floats, n_jobs: int | None) -> Weighted:

@@ -8,6 +8,9 @@ from scipy.optimize import brentq
 
 from skrobust._core.arrays import Floats
 
+_GRID = np.linspace(0, 9, 9001)[1::2]  # for means over normal residuals
+_DENSITY = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
+
 
 class Bisquare(NamedTuple):
     """Tukey's loss, which is constant beyond `c`."""
@@ -45,11 +48,16 @@ class Trimming(NamedTuple):
 
 
 @cache
+def normal_variance(loss: Bisquare) -> float:
+    """The weighted mean square of standard normal residuals."""
+    masses = _DENSITY * loss.weights_and_curvatures(_GRID)[0]
+    return float(np.average(_GRID**2, weights=masses))
+
+
+@cache
 def bisquare_for(efficiency: float) -> Bisquare:
     """The bisquare that is nearest to this efficiency at the normal."""
-    u = np.linspace(0, 9, 9001)[1::2]
-    density = np.exp(-u * u / 2)
-    density /= density.sum()
+    u, density = _GRID, _DENSITY
 
     def surplus(c: float) -> float:
         psi = u * Bisquare(c).weights_and_curvatures(u)[0]

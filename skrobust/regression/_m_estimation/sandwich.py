@@ -100,10 +100,9 @@ def sandwich(
     rarity = weighted_gram(points, masses * leverages * (1 + np.abs(psi) / 100), n_jobs)
     axes = root @ np.linalg.eigh(root.T @ rarity @ root)[1]
     room = np.where(leverages > _MOST_LEVERAGE, np.inf, 1 - leverages)
+    is_lone = (leverages > 1 - 1e-6) & (np.abs(u) < 1e-6)
     moments = _moments(points, axes, masses, masses * values / room, n_jobs)
-    return Sandwich(
-        covariance_root, *moments, np.flatnonzero(leverages > 1 - 1e-6).tolist()
-    )
+    return Sandwich(covariance_root, *moments, np.flatnonzero(is_lone).tolist())
 
 
 def averaged(
