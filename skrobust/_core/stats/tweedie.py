@@ -1,7 +1,6 @@
 """The laws whose variance is a power of their mean: Poisson at 1, gamma at 2."""
 
 import numpy as np
-from scipy.special import xlogy
 
 from skrobust._core.arrays import Floats, Mask
 
@@ -10,7 +9,7 @@ def deviances(y: Floats, mean: Floats, power: float) -> Floats:
     """Each row's deviance; infinite for a `y` outside the law's range."""
     with np.errstate(all="ignore"):
         if power == 1:
-            halves = xlogy(y, y / mean) - y + mean
+            halves = y * np.log(np.where(y > 0, y / mean, 1)) - y + mean
         elif power == 2:
             halves = y / mean - np.log(y / mean) - 1
         else:

@@ -85,10 +85,11 @@ def fit_default(
     problem: Problem, unit: float, start: Start, pool: Mask, limits: Limits
 ) -> QuasiFit:
     y, counts, coef = problem.y, problem.design.counts, start.coef
+    rough = limits._replace(tol=limits.tol**0.5)  # these fits only set the weights
 
     def fit_rows(rows: Mask) -> tuple[float, Floats]:
         nonlocal coef
-        coef = problem.solve(rows, coef, limits).coef
+        coef = problem.solve(rows, coef, rough).coef
         sizes = np.abs(log_residuals(y, problem.means(coef)))
         rows = rows & (y > 0)  # the zeros of a rare event would make every event remote
         squares = np.average(sizes[rows] ** 2, weights=part_of(counts, rows))
@@ -97,7 +98,7 @@ def fit_default(
 
     first = start.rows & pool
     wide = regular_rows(fit_rows, first if y[first].any() else pool, counts)
-    close = _close_fit(problem, unit, coef, start.core & wide.rows, wide.rows, limits)
+    close = _close_fit(problem, unit, coef, start.core & wide.rows, wide.rows, rough)
     blend = close.misfit
     weights = (1 - blend) * close.weights + blend * wide.rows
     fit = problem.solve(weights, coef if blend else close.coef, limits)
