@@ -3,8 +3,6 @@
 import inspect
 import warnings
 
-_MANY_DROPPED = 0.25
-
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning from the innermost caller outside this package."""
@@ -12,11 +10,3 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("skrobust."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
-
-
-def warn_of_many_dropped(share: float, advice: str) -> None:
-    if share > _MANY_DROPPED:
-        warn(
-            f"The fit drops {share:.0%} of the rows as outliers. So many may be a real "
-            f"group: {advice}"
-        )

@@ -12,7 +12,7 @@ from skrobust._core.inputs.collecting import pairs_rows
 from skrobust._core.inputs.tables import require_rows
 from skrobust._core.inputs.weights import Rows, mean_score
 from skrobust._core.numeric.linalg import thin_svd
-from skrobust._core.warn import warn_of_many_dropped
+from skrobust._core.stats.regular import warn_of_many_dropped
 from skrobust._divergence.moments import Moments, robust_moments
 from skrobust._divergence.search import check_beta_parameters
 

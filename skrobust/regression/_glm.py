@@ -302,7 +302,7 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
         line = line._replace(
             parameters=parameters, noise=normal_noise(0.0), is_undetermined=is_open
         )
-        self._lines = [line.to_state()]
+        self._line = line.to_state()
         if not converged:
             warn(
                 f"The fit did not converge in {self.n_iter_} iterations. Increase "
@@ -330,6 +330,9 @@ class RobustGLM(CoefficientsMixin, OutlierTableMixin, RegressorMixin, Estimator)
                 ConvergenceWarning,
             )
         return is_open
+
+    def _fitted_lines(self) -> list[Line]:
+        return [Line.from_state(self._line)]
 
     def _means(self, X: Floats, exposure: Any) -> Floats:
         offsets = np.log(validate_exposures(exposure, len(X)))

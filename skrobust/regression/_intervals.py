@@ -18,11 +18,11 @@ from skrobust.regression._inference.line import Line
 
 
 class CoefficientsMixin(WaldMixin):
-    """The methods of a regression whose `_lines` have a sampling error."""
+    """The methods of a regression whose lines have a sampling error."""
 
     coef_: Floats
     intercept_: Any
-    _lines: list[dict[str, Any]]
+    _fitted_lines: Callable[..., list[Line]]
 
     def coef_table(self, *, coverage: float = 0.95) -> dict[str, np.ndarray]:
         """Tabulate the coefficients with their standard errors and p-values.
@@ -69,9 +69,6 @@ class CoefficientsMixin(WaldMixin):
 
     def _output_correlation(self) -> Floats:
         return np.ones((1, 1))
-
-    def _fitted_lines(self) -> list[Line]:
-        return [Line.from_state(state) for state in self._lines]
 
     def _lines_with_intervals(self) -> list[Line]:
         if (lines := self._fitted_lines())[0].noise is None:

@@ -15,6 +15,7 @@ from skrobust._core.arrays import Floats, Mask
 from skrobust._core.inputs.weights import part_of, total_of
 from skrobust._core.linear.refit import refit
 from skrobust._core.numeric.selection import weighted_order_statistic
+from skrobust._core.warn import warn
 
 CLOSE = 3.5  # deviations, for errors that are normal (Iglewicz and Hoaglin 1993)
 WIDE = 6.0
@@ -26,6 +27,7 @@ _CONTRAST = 2
 SIGNIFICANT = 3.0  # standard errors
 EFFICIENCY = 0.95
 MAX_ITER = 200
+_MANY_DROPPED = 0.25
 _BIN = 0.25  # of the tally, in deviations
 _N_BINS = round((2 * WIDE + STRETCH / 2) / _BIN)
 
@@ -107,3 +109,11 @@ def cutoff_of(tallied: Floats, efficiency: float = EFFICIENCY) -> float:
     gap = farthest_first[n_rows[farthest_first].argmin()]
     spare = n_rows[gap:].max() - _CONTRAST * n_rows[gap]
     return float(middles[gap]) if spare > max(1, TAIL * tallied.sum()) else WIDE
+
+
+def warn_of_many_dropped(share: float, advice: str) -> None:
+    if share > _MANY_DROPPED:
+        warn(
+            f"The fit drops {share:.0%} of the rows as outliers. So many may be a real "
+            f"group: {advice}"
+        )

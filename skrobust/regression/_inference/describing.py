@@ -12,9 +12,9 @@ from skrobust._core.linear.design import Design
 from skrobust._core.numeric.linalg import thin_svd
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.stats.consistency import MAD_CONSTANT
-from skrobust._core.stats.regular import CLOSE, WIDE
+from skrobust._core.stats.regular import CLOSE, WIDE, warn_of_many_dropped
 from skrobust._core.stats.units import centers_and_scales
-from skrobust._core.warn import warn, warn_of_many_dropped
+from skrobust._core.warn import warn
 from skrobust.regression._inference.line import Line
 from skrobust.regression._inference.noise import censored_rows, fit_noise, normal_noise
 from skrobust.regression._m_estimation.blend import CORE
