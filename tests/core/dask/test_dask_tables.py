@@ -168,6 +168,22 @@ def test_trimmed_squares_are_those_of_all_rows(h):
     assert squares.sum() < whole.objective_ * (1 + 2e-4)
 
 
+@pytest.mark.parametrize(
+    "model", [MMRegressor(), EvolutionaryLTS(reweight="mm")], ids=str
+)
+def test_a_fit_between_its_ends_agrees_with_that_in_memory(model):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-2, 2, (N, 2))
+    y = X.sum(axis=1) + np.exp(X[:, 0] / 2) * rng.exponential(size=N)
+    model.set_params(random_state=0)
+    ours, whole = (clone(model).fit(*d) for d in (in_chunks(X, y), (X, y)))
+    skipped = seeded(MMRegressor, loss="skipped").fit(X, y)
+    assert "weighted least squares" in ours.summary()
+    assert abs(ours.coef_[0] - whole.coef_[0]) < 0.2 * abs(
+        skipped.coef_[0] - whole.coef_[0]
+    )
+
+
 def test_summary_describes_all_rows():
     X, _, y, _ = spoilt()
     model, whole = (seeded(MMRegressor).fit(*d) for d in (in_chunks(X, y), (X, y)))
