@@ -74,6 +74,7 @@ class WeightedPCA(BetaPCA):
         ("log_likelihood", WeightedPCA()),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The fit drops")
 def test_a_search_weighs_each_of_its_scorers(name, model):
     X, y, rows = np.c_[GUESS, CHANCES], 1 * (TRUTH > 0), np.arange(30)
     scorer, weights = metrics.get_scorer(name), 1 + rows % 3

@@ -63,7 +63,8 @@ def describe(
     noise, is_regular[kept] = fit_noise(
         some, predictions, residuals, scale, n_coefs, is_known, reach
     )
-    if noise.sizes.max() > CORE * scale:
+    is_textbook = fit.blend == 0 and not fit.ends  # its errors stay those of lmrob
+    if noise.sizes.max() > CORE * scale and not is_textbook:
         deviations = noise.deviations(X, line.predict(X)) / design.scales[-1]
         error = _with_lucky_rows(points, design, fit, error, deviations)
         line = Line.of(design, fit.coef, fit.weights, error, X)
