@@ -77,7 +77,6 @@ class BaseCovariance(
 ):
     assume_centered: bool
     contamination: float | str
-    score_beta: float | str
     # With dummy or code columns: what `distances_given_levels` takes after the rows.
     _judge: tuple | None = None
     # With nearly constant or collinear columns: the maps of `transform` and back.
@@ -124,8 +123,12 @@ class BaseCovariance(
         """Return the β-likelihood of the rows that are no outliers, on a log scale."""
         X = self._validate_new(X)
         rows = Rows.of(sample_weight, X.shape)
-        likelihood = HeldOutLikelihood(X[rows.indices], self.score_beta, rows.weights)
+        likelihood = HeldOutLikelihood(X[rows.indices], self._score_beta, rows.weights)
         return likelihood.of(self.location_, self._whitener, self._log_det)
+
+    @property
+    def _score_beta(self) -> float | str:
+        return getattr(self, "score_beta", "auto")  # the MCD has no such argument
 
     def _log_densities(self, X: ArrayLike) -> Floats:
         distances = squared_distances(
@@ -230,7 +233,7 @@ class BaseBetaCovariance(BaseCovariance):
 
     def _check_parameters(self) -> None:
         check_choice("covariance_type", self.covariance_type, ("auto", "full", "diag"))
-        check_non_negative("score_beta", self.score_beta, also=("auto",))
+        check_non_negative("score_beta", self._score_beta, also=("auto",))
         check_iteration_parameters(self)
         super()._check_parameters()
 

@@ -93,8 +93,6 @@ class MCDCovariance(BaseCovariance):
     array([-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1,  1,  1])
     """
 
-    score_beta = "auto"
-
     def __init__(
         self,
         *,

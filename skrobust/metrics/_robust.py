@@ -13,13 +13,12 @@ from skrobust._core.inputs.tables import validate_targets
 from skrobust._core.inputs.weights import mean_score
 from skrobust._core.linear.refit import refit
 from skrobust._core.numeric.selection import weighted_median
-from skrobust._core.stats.regular import MAX_ITER, regular_sizes
+from skrobust._core.stats.regular import CORE, MAX_ITER, regular_sizes
 from skrobust._core.stats.tweedie import deviances
 from skrobust.metrics._classification import observed_probabilities
 from skrobust.metrics._trimming import weigh
 
 _BISQUARE = 1.5476  # makes the S-scale of normal errors their standard deviation
-_CUTOFF = 2.5  # deviations, as in the reweighting of Rousseeuw and Leroy (1987)
 _POWERS = {"PoissonRegressor": 1, "GammaRegressor": 2}
 
 
@@ -118,7 +117,7 @@ def _cellwise_likelihoods(model: Any, X: Any) -> Floats:
     pivots = np.linalg.pinv(covariance / np.outer(units, units)).diagonal()
     sizes = np.abs(as_array(model.cell_residuals(X))[:, is_number])
     # A flagged cell costs the cap, or else flagging more would always pay.
-    sizes[sizes > min(ndtri((1 + model.quantile) / 2), _CUTOFF)] = _CUTOFF
+    sizes[sizes > min(ndtri((1 + model.quantile) / 2), CORE)] = CORE
     return np.nansum((np.log(pivots) - sizes**2) / 2 - np.log(units), axis=1)
 
 
@@ -136,7 +135,7 @@ def _regular_likelihood(logs: Floats, weights: Floats) -> float:
     def cutoff(rows: Any) -> float:
         center = np.average(sizes[rows], weights=weights[rows])
         variance = np.average((sizes[rows] - center) ** 2, weights=weights[rows])
-        return max(center + _CUTOFF * np.sqrt(variance), median)
+        return max(center + CORE * np.sqrt(variance), median)
 
     rows = refit(cutoff, lambda most: sizes <= most, sizes <= median, MAX_ITER).rows
     share = np.average(rows, weights=weights)

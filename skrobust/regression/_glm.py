@@ -61,8 +61,6 @@ _SHARED = """
         overdispersed data do, it drops only far outliers, and so keeps the total.
         "huber" is R's `glmrob`, for the Poisson and gamma laws. It needs its law to be
         true, and does not withstand wrong rows of `X`.
-    fit_intercept : bool, default=True
-        Whether to fit an intercept.
     max_iter : int, default=100
         The maximum number of Newton's steps.
     tol : float, default=1e-6
@@ -88,10 +86,6 @@ _SHARED = """
         False for the training rows that `is_outlier` flags.
     n_iter_ : int
         The number of Newton's steps in the last fit.
-    n_features_in_ : int
-        The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if `X` had names that are all strings.
 
     References
     ----------
@@ -373,7 +367,10 @@ class RobustPoissonRegressor(RobustGLM):
     ----------
     {alpha, loss, fit_intercept, max_iter, tol, solver, random_state}
 
-    {Attributes, References}
+    {Attributes}
+    {n_features_in_, feature_names_in_}
+
+    {References}
 
     See Also
     --------
@@ -405,7 +402,10 @@ class RobustGammaRegressor(RobustGLM):
     ----------
     {alpha, loss, fit_intercept, max_iter, tol, solver, random_state}
 
-    {Attributes, References}
+    {Attributes}
+    {n_features_in_, feature_names_in_}
+
+    {References}
 
     See Also
     --------
@@ -443,7 +443,10 @@ class RobustTweedieRegressor(RobustGLM):
         Both are the log link.
     {alpha, loss, fit_intercept, max_iter, tol, solver, random_state}
 
-    {Attributes, References}
+    {Attributes}
+    {n_features_in_, feature_names_in_}
+
+    {References}
 
     See Also
     --------

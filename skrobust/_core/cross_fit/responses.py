@@ -16,11 +16,11 @@ from skrobust._core.cross_fit.trimming import CrossFit
 from skrobust._core.inputs.weights import copies
 from skrobust._core.numeric.selection import weighted_median
 from skrobust._core.stats.consistency import MAD_CONSTANT
-from skrobust._core.stats.regular import WIDE, regular_sizes
-from skrobust._core.stats.ties import grid_step
+from skrobust._core.stats.regular import CORE, WIDE, regular_sizes
+from skrobust._core.stats.ties import grid_step, least_scale
 from skrobust._core.warn import warn
 
-_CLOSE, _LEVEL = 2.5, 0.01  # the cutoff, and the level of the three tests for it
+_LEVEL = 0.01  # of the three tests for the close cut
 # The floating-point error of a prediction, beside the range and the size of y.
 _OF_RANGE, _OF_SIZE = 1e-12, 16 * np.finfo(np.float64).eps
 
@@ -54,7 +54,7 @@ class Cut(NamedTuple):
 
     @property
     def is_close(self) -> bool:
-        return self.spread.cutoff == _CLOSE
+        return self.spread.cutoff == CORE
 
 
 def cut_responses(problem: CrossFit) -> tuple[Cut, TargetScale]:
@@ -106,7 +106,7 @@ class _Judge:
         first = self._close_cut(wide.predictions, wide)
         n_out, n_in = evidence @ ~first.rows, evidence @ first.rows
         # The binomial chance that normal errors would put so many rows beyond it.
-        if not n_out or betainc(n_out, n_in + 1, 2 * ndtr(-_CLOSE)) > _LEVEL:
+        if not n_out or betainc(n_out, n_in + 1, 2 * ndtr(-CORE)) > _LEVEL:
             return wide
         close = self._close_cut(self._held_out(first.rows & wide.rows), wide)
         with np.errstate(all="ignore"):
@@ -142,7 +142,7 @@ class _Judge:
     def _regular_cut(self, y: Floats, fitted: Floats) -> Cut:
         rows = self.informative
         center = self._center(y, fitted, rows)
-        least = max(self.blur, self.step / 12**0.5)  # Sheppard (1898)
+        least = max(self.blur, least_scale(self.step))
         sizes = Spread(center, 1, WIDE).scores(y, fitted).clip(least)
         regular = regular_sizes(sizes[rows], self.counts[rows])
         return self._at(y, fitted, Spread(center, regular.fit, regular.cutoff))
@@ -150,11 +150,11 @@ class _Judge:
     def _close_cut(self, fitted: Floats, wide: Cut) -> Cut:
         rows, counts = self.informative & wide.rows, self.counts
         center = self._center(self.y, fitted, rows)
-        sizes = Spread(center, 1, _CLOSE).scores(self.y, fitted)
+        sizes = Spread(center, 1, CORE).scores(self.y, fitted)
         # An error of one step is ordinary in rounded values.
         least = max(self.blur, self.step / 2)
         mad = max(MAD_CONSTANT * _median(sizes[rows], counts[rows]), least)
-        spread = Spread(center, mad, _CLOSE, *self._local(fitted, center, rows))
+        spread = Spread(center, mad, CORE, *self._local(fitted, center, rows))
         # The local deviations give the shape, and the median of the scores the size.
         scores = spread.scores(self.y, fitted)[rows]
         size = MAD_CONSTANT * _median(scores, counts[rows])

@@ -17,6 +17,7 @@ from skrobust._core.linear.refit import refit
 from skrobust._core.numeric.selection import weighted_order_statistic
 from skrobust._core.warn import warn
 
+CORE = 2.5  # deviations, as in the reweighting of Rousseeuw and Leroy (1987)
 CLOSE = 3.5  # deviations, for errors that are normal (Iglewicz and Hoaglin 1993)
 WIDE = 6.0
 # The most of a law with one peak that lies farther (Vysochanskij and Petunin 1980).

@@ -66,6 +66,11 @@ def grid_step(values: Floats) -> float:
     return float(recurring[0]) if recurring.size else 0.0
 
 
+def least_scale(step: float) -> float:
+    """The deviation of the error that rounding to `step` adds (Sheppard 1898)."""
+    return step / 12**0.5
+
+
 def captured_by_ties(X: Floats, y: Floats, half: Mask) -> Mask | None:
     """The rows of one value of y, if they are most of `half` and y depends on X.
 

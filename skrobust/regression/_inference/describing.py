@@ -12,12 +12,11 @@ from skrobust._core.linear.design import Design
 from skrobust._core.numeric.linalg import thin_svd
 from skrobust._core.numeric.selection import sample_of
 from skrobust._core.stats.consistency import MAD_CONSTANT
-from skrobust._core.stats.regular import CLOSE, WIDE, warn_of_many_dropped
+from skrobust._core.stats.regular import CLOSE, CORE, WIDE, warn_of_many_dropped
 from skrobust._core.stats.units import centers_and_scales
 from skrobust._core.warn import warn
 from skrobust.regression._inference.line import Line
 from skrobust.regression._inference.noise import censored_rows, fit_noise, normal_noise
-from skrobust.regression._m_estimation.blend import CORE
 from skrobust.regression._m_estimation.efficient import NEGLIGIBLE, ONE_STEP, Weighted
 from skrobust.regression._m_estimation.remote import outside
 from skrobust.regression._m_estimation.sandwich import Sandwich, root_of

@@ -17,7 +17,7 @@ from skrobust._core.inputs.weights import part_of, times, total_of
 from skrobust._core.linear.design import Design
 from skrobust._core.linear.least_squares import least_squares_on
 from skrobust._core.linear.newton import LEAST_CURVATURE, Limits, Minimum
-from skrobust._core.stats.regular import EFFICIENCY
+from skrobust._core.stats.regular import CORE, EFFICIENCY
 from skrobust.regression._m_estimation.efficient import (
     Weighted,
     bisquare_step,
@@ -26,7 +26,6 @@ from skrobust.regression._m_estimation.efficient import (
 from skrobust.regression._m_estimation.losses import bisquare_for
 from skrobust.regression._m_estimation.sandwich import averaged
 
-CORE = 2.5  # scales (Rousseeuw and Leroy 1987)
 REFUTED = 0.5  # the misfit beyond which a summary tells of it
 _LEVEL, _CERTAIN = 0.05, 1e-4  # of the tests
 _MOST_ROWS = 500  # that a test counts: with more, any trifle would be significant

@@ -16,7 +16,7 @@ from skrobust._core.linear.least_squares import (
 )
 from skrobust._core.linear.newton import Limits, Minimum, minimise
 from skrobust._core.stats.regular import WIDE, Regular, regular_rows
-from skrobust._core.stats.ties import captured_by_ties, grid_step
+from skrobust._core.stats.ties import captured_by_ties, grid_step, least_scale
 from skrobust.regression._m_estimation.losses import bisquare_for, normal_variance
 from skrobust.regression._m_estimation.remote import Group, outside, wrong_groups
 from skrobust.regression._m_estimation.s_estimate import MScale, nearer_half
@@ -67,7 +67,7 @@ def skipped_step(
     def regular_among(pool: Mask) -> Regular[RowsFit]:
         def fit_rows(rows: Mask) -> tuple[RowsFit, Floats]:
             fit = least_squares_on(design, rows, start, n_jobs, is_tied)
-            floored = fit._replace(scale=max(fit.scale, step / 12**0.5))
+            floored = fit._replace(scale=max(fit.scale, least_scale(step)))
             return fit, np.where(pool, distances_from(design, floored, n_jobs), np.inf)
 
         first = half & pool if (half & pool).any() else pool
